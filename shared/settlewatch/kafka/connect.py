@@ -1,0 +1,98 @@
+"""Open Kafka clients with the deployment's address, TLS and login."""
+
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+
+from settlewatch.settings import Settings, SettingsError
+
+# A fetch returns as soon as there is data, so this is not a delay: it bounds how long a
+# partition that was left out of a request waits for the next one.
+FETCH_WAIT_MS = 250
+
+
+class KafkaUnavailableError(ConnectionError):
+    """The brokers could not be reached, or would not do what was asked."""
+
+
+def client_options(settings: Settings) -> dict[str, Any]:
+    protocol = "SSL" if settings.kafka_tls else "PLAINTEXT"
+    options: dict[str, Any] = {"bootstrap_servers": settings.kafka, "client_id": "settlewatch"}
+    if settings.kafka_tls:
+        options["ssl_context"] = _tls(settings)
+    if settings.kafka_password:
+        protocol = f"SASL_{protocol}"
+        options["sasl_mechanism"] = settings.kafka_sasl_mechanism
+        options["sasl_plain_username"] = settings.kafka_username
+        options["sasl_plain_password"] = settings.kafka_password.get_secret_value()
+    return options | {"security_protocol": protocol}
+
+
+def consumer_options(settings: Settings) -> dict[str, Any]:
+    return client_options(settings) | {
+        "enable_auto_commit": False,
+        "auto_offset_reset": "earliest",
+        "isolation_level": "read_committed",
+        "fetch_max_wait_ms": FETCH_WAIT_MS,
+    }
+
+
+@asynccontextmanager
+async def open_producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
+    producer = AIOKafkaProducer(
+        **client_options(settings),
+        enable_idempotence=True,
+        compression_type="zstd",
+        max_batch_size=512 * 1024,
+    )
+    async with _opened(settings, producer.start, producer.stop):
+        yield producer
+
+
+@asynccontextmanager
+async def open_consumer(settings: Settings) -> AsyncIterator[AIOKafkaConsumer]:
+    """A consumer outside any group, to be given its partitions."""
+    consumer = AIOKafkaConsumer(**consumer_options(settings))
+    async with _opened(settings, consumer.start, consumer.stop):
+        yield consumer
+
+
+@asynccontextmanager
+async def open_admin(settings: Settings) -> AsyncIterator[AIOKafkaAdminClient]:
+    admin = AIOKafkaAdminClient(**client_options(settings))
+    async with _opened(settings, admin.start, admin.close):
+        yield admin
+
+
+@asynccontextmanager
+async def _opened(
+    settings: Settings, start: Callable[[], Awaitable[None]], stop: Callable[[], Awaitable[None]]
+) -> AsyncIterator[None]:
+    try:
+        try:
+            await start()
+        except KafkaError as error:
+            raise KafkaUnavailableError(
+                f"cannot connect to Kafka at {settings.kafka}: check SETTLEWATCH_KAFKA, "
+                f"and the TLS and SASL settings ({error})"
+            ) from error
+        yield
+    except KafkaError as error:
+        raise KafkaUnavailableError(f"Kafka at {settings.kafka} failed: {error}") from error
+    finally:
+        await stop()
+
+
+def _tls(settings: Settings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
+        if settings.kafka_cert_file:
+            context.load_cert_chain(settings.kafka_cert_file, settings.kafka_key_file)
+    except OSError as error:
+        raise SettingsError(f"Kafka's certificate or key file is not usable PEM: {error}") from None
+    return context

@@ -1,0 +1,24 @@
+"""Liveness means progress: a process whose loops have stopped turning is as good as dead."""
+
+import time
+from collections.abc import Callable
+
+
+class Health:
+    def __init__(self, now_s: Callable[[], float] = time.monotonic) -> None:
+        self.ready = False
+        self._now_s = now_s
+        self._last_beat_s: dict[str, float] = {}
+
+    def beat(self, loop: str) -> None:
+        """Record that `loop` has done its work, or found none. From now on it is watched."""
+        self._last_beat_s[loop] = self._now_s()
+
+    def stalled(self, timeout_s: float) -> list[str]:
+        now_s = self._now_s()
+        beats = self._last_beat_s.copy()  # Probes are answered from another thread.
+        return sorted(loop for loop, beat_s in beats.items() if now_s - beat_s > timeout_s)
+
+
+health = Health()
+"""This process's health, as its probes report it."""

@@ -1,0 +1,64 @@
+"""Run a long-lived coroutine as a process should be run."""
+
+import asyncio
+import signal
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack
+
+import structlog
+
+from settlewatch.ops.health import health
+from settlewatch.ops.logs import configure_logs
+from settlewatch.ops.server import ops_server
+from settlewatch.settings import Settings, SettingsError
+
+log = structlog.get_logger(__name__)
+
+
+class StopError(Exception):
+    """A foreseen reason to stop. Its message is logged without a traceback."""
+
+
+def operate(service: str, settings: Settings, main: Callable[[], Awaitable[object]]) -> int:
+    """Run `main` with JSON logs and the ops port, and give the process's exit status.
+
+    SIGTERM and SIGINT cancel `main`, which finishes its work in hand in `finally` blocks.
+    """
+    configure_logs(service, settings.log_level)
+    try:
+        with ExitStack() as stack:
+            if port := settings.ops_port:
+                timeout_s = settings.stall_timeout_s
+                stack.enter_context(ops_server(settings.ops_host, port, health, timeout_s))
+            log.info("starting", prefix=settings.prefix, generation=settings.generation)
+            asyncio.run(_until_signalled(main))
+    except SettingsError as error:
+        log.error("cannot run as configured", cause=str(error))
+        return 2
+    except (StopError, OSError) as error:
+        log.error("stopped early", cause=str(error))
+        return 1
+    except Exception:
+        log.exception("failed")
+        return 1
+    log.info("stopped")
+    return 0
+
+
+async def _until_signalled(main: Callable[[], Awaitable[object]]) -> None:
+    task = asyncio.ensure_future(main())
+    signalled = False
+
+    def stop() -> None:
+        nonlocal signalled
+        if not signalled:
+            signalled, health.ready = True, False
+            task.cancel()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    try:
+        await task
+    except asyncio.CancelledError:
+        if not signalled:
+            raise

@@ -1,0 +1,102 @@
+"""Where a deployment's servers are and how to reach them, read from `SETTLEWATCH_*` variables."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, FilePath, SecretStr, ValidationError, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+ENV_PREFIX = "SETTLEWATCH_"
+
+
+class SettingsError(Exception):
+    """The deployment is configured in a way that cannot work. Trying again will not help."""
+
+
+class Settings(BaseSettings):
+    """Every field is described in docs/configuration.md."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    kafka: str = Field(pattern=r"^[^\s,/]+:\d+(,[^\s,/]+:\d+)*$")
+    kafka_tls: bool = False
+    kafka_ca_file: FilePath | None = None
+    kafka_cert_file: FilePath | None = None
+    kafka_key_file: FilePath | None = None
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    kafka_username: str | None = None
+    kafka_password: SecretStr | None = None
+
+    redis: str | None = Field(default=None, repr=False)  # The URL may hold a password.
+    redis_password: SecretStr | None = None
+    redis_ca_file: FilePath | None = None
+
+    prefix: str = Field(default="settlewatch.", pattern=r"^[A-Za-z0-9._-]{1,100}$")
+    generation: int = Field(default=1, ge=1, le=9999)
+    first_date: date | None = None
+    partitions: int = Field(default=4, ge=1, le=256)
+    topic_partitions: int = Field(default=1, ge=1, le=256)
+    replication_factor: int | None = Field(default=None, ge=1)
+
+    ops_host: str = "127.0.0.1"
+    ops_port: int | None = Field(default=None, ge=1, le=65535)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    session_timeout_s: float = Field(default=20, ge=1, le=300)
+    stall_timeout_s: float = Field(default=300, ge=1)
+    dead_letter_limit: int = Field(default=1000, ge=0)
+    clock_overdue_s: float = Field(default=3900, ge=0)
+
+    @field_validator("redis")
+    @classmethod
+    def _is_a_redis_url(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("must be a URL such as redis://host:6379/0, or rediss:// for TLS")
+        return url
+
+    @model_validator(mode="after")
+    def _security_is_whole(self) -> Self:
+        """Half a configuration must not fall back to a connection in the clear."""
+        sasl = (self.kafka_sasl_mechanism, self.kafka_username, self.kafka_password)
+        if any(sasl) and not all(sasl):
+            raise ValueError(
+                "SETTLEWATCH_KAFKA_SASL_MECHANISM, _USERNAME and _PASSWORD must be set together"
+            )
+        files = (self.kafka_ca_file, self.kafka_cert_file, self.kafka_key_file)
+        if any(files) and not self.kafka_tls:
+            raise ValueError("a Kafka certificate file needs SETTLEWATCH_KAFKA_TLS=true")
+        if self.kafka_key_file and not self.kafka_cert_file:
+            raise ValueError("SETTLEWATCH_KAFKA_KEY_FILE needs SETTLEWATCH_KAFKA_CERT_FILE")
+        if self.redis_ca_file and not (self.redis or "").startswith("rediss://"):
+            raise ValueError("SETTLEWATCH_REDIS_CA_FILE needs a rediss:// URL")
+        return self
+
+    @classmethod
+    def load(cls) -> Self:
+        """Read the environment, or raise `SettingsError` naming each variable that is wrong."""
+        try:
+            return cls()
+        except ValidationError as error:
+            faults = []
+            for fault in error.errors():
+                cause = fault["msg"].removeprefix("Value error, ")
+                if fault["loc"] == ("kafka",):
+                    cause = "set it to the brokers' addresses, as host:port[,host:port]"
+                name = "".join(f"{ENV_PREFIX}{str(part).upper()}: " for part in fault["loc"])
+                faults.append(name + cause)
+            raise SettingsError("; ".join(faults)) from None
+
+    def topic(self, name: str) -> str:
+        """The name Kafka knows a topic by."""
+        return self.prefix + name
+
+    def environment(self) -> dict[str, str]:
+        """The variables that would give another process these settings."""
+        return {
+            ENV_PREFIX + name.upper(): (
+                value.get_secret_value() if isinstance(value, SecretStr) else str(value)
+            )
+            for name, value in self
+            if value is not None
+        }
