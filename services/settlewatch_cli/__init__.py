@@ -1,0 +1,1 @@
+"""The `settlewatch` command: the one package that knows every service."""

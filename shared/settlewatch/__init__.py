@@ -1,0 +1,1 @@
+"""The library that every Settlewatch service is built on."""

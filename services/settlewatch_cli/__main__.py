@@ -1,0 +1,3 @@
+from settlewatch_cli.main import main
+
+main()

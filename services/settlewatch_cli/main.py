@@ -1,0 +1,38 @@
+"""The entry point. It imports only the command that was asked for, to start quickly."""
+
+import sys
+from collections.abc import Iterable
+from pkgutil import resolve_name
+
+import typer
+
+# A command is a function, or a Typer for a group of them.
+COMMANDS = {
+    "run": "run:run",
+}
+
+
+def build(names: Iterable[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+    )
+
+    @app.callback()
+    def settlewatch() -> None:
+        """Imbalance settlement and credit cover for Great Britain's electricity market."""
+
+    for name in names:
+        command = resolve_name(f"settlewatch_cli.{COMMANDS[name]}")
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    asked = [name for name in sys.argv[1:2] if name in COMMANDS]
+    build(asked or COMMANDS)(prog_name="settlewatch")

@@ -1,0 +1,1 @@
+"""The rows that travel on topics, and their JSON."""

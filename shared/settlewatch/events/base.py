@@ -1,0 +1,70 @@
+"""What all rows have in common: facts come from outside, results from a service."""
+
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from settlewatch.events.fields import Date, Time
+from settlewatch.rules.calendar import periods_in
+
+
+class Row(BaseModel):
+    model_config = ConfigDict(populate_by_name=True, serialize_by_alias=True, defer_build=True)
+
+    topic: ClassVar[str]
+    identity: ClassVar[tuple[str, ...]]
+    """The fields that say what the row is about. The rest are its value."""
+
+    withdrawn: bool = False
+
+    @property
+    def identifier(self) -> tuple[str, ...]:
+        return tuple([str(getattr(self, name)) for name in self.identity])
+
+
+class Fact(Row):
+    """A statement from outside. Of two about one thing, the later `issued_at` wins."""
+
+    # A misspelt optional field, if ignored, would silently become its default.
+    model_config = ConfigDict(extra="forbid")
+
+    table: ClassVar[str]
+    """The plain table that holds such facts, as `missing` names it."""
+
+    issued_at: Time
+
+    def rank(self) -> tuple[Any, ...]:
+        """Decides between facts issued together: a withdrawal wins, then the greater value."""
+        skip = {*self.identity, *Fact.model_fields}
+        values = [getattr(self, name) for name in type(self).model_fields if name not in skip]
+        return self.withdrawn, [(value is not None, value) for value in values]
+
+
+class DayFact(Fact):
+    """A fact with a value for each period of a day. A null is a value that is not stated."""
+
+    scales: ClassVar[dict[str, int]]
+    """The fields that hold a value for each period, and the scale that each is stored at."""
+
+    date: Date
+
+    @model_validator(mode="after")
+    def _one_value_for_each_period(self) -> Self:
+        periods = periods_in(self.date)
+        for name in self.scales:
+            values = getattr(self, name)
+            if values is not None and len(values) != periods:
+                raise ValueError(
+                    f"{name} has {len(values)} values, but {self.date} has {periods} periods"
+                )
+        return self
+
+
+class Result(Row):
+    """A service's statement. It replaces, whole, any of a lower generation and revision.
+
+    A withdrawn result has only its identity, so every other field has a default.
+    """
+
+    generation: int = 0
+    revision: int = 0

@@ -1,0 +1,26 @@
+"""The one check that needs the time: nothing may claim to come from the future.
+
+A future `issued_at` or clock would outrank every honest one after it.
+"""
+
+from datetime import datetime, timedelta
+
+from settlewatch.events.base import Fact, Row
+from settlewatch.events.facts import Clock, MeteredVolume
+from settlewatch.rules.calendar import period_at
+
+CLOCK_SKEW = timedelta(minutes=5)
+
+
+def from_the_future(row: Row, now: datetime) -> str | None:
+    """Why the row is refused, or None if it is not. A withdrawal may name a future volume."""
+    limit = now + CLOCK_SKEW
+    if isinstance(row, Fact) and row.issued_at > limit:
+        return f"issued_at {row.issued_at.isoformat()} is in the future"
+    if isinstance(row, Clock) and row.time > limit:
+        return f"the clock time {row.time.isoformat()} is in the future"
+    if isinstance(row, MeteredVolume) and not row.withdrawn and row.date >= limit.date():
+        last = max((n for n, mwh in enumerate(row.mwh, 1) if mwh is not None), default=0)
+        if (row.date, last) > period_at(limit):
+            return f"a metered volume for {row.date} period {last} is in the future"
+    return None

@@ -1,0 +1,1 @@
+"""The results that services publish, a module for each service."""

@@ -1,0 +1,56 @@
+"""What the credit service publishes."""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import Field
+
+from settlewatch.events.base import Result
+from settlewatch.events.fields import Figures
+
+CreditState = Literal["normal", "query", "cure", "level_1", "level_2"]
+
+
+class Indebtedness(Result):
+    """The rolling 22 days to `date`. Positive `understated`: the party owed more than was seen."""
+
+    topic, identity = "indebtedness", ("party", "date")
+
+    party: str
+    date: dt.date
+    days: int = Field(0, description="Days in the window that have complete charges")
+    revised_days: int = Field(0, description="Those whose volume a later run has changed")
+    estimated_days: int = Field(0, description="Those that rest on estimated volumes")
+    charges_gbp: float | None = None
+    indebtedness_mwh: float | None = None
+    value_first_gbp: float | None = None
+    value_latest_gbp: float | None = None
+    understated_mwh: float | None = None
+    understated_gbp: float | None = None
+    revised_mwh: float | None = None
+    missing: list[str] = []
+
+
+class CreditPosition(Result):
+    """A party's day of Credit Cover Percentages. `state` is null in a period not assessed."""
+
+    topic, identity = "credit-positions", ("party", "date")
+
+    party: str
+    date: dt.date
+    cap: float | None = None
+    aei_mwh: Figures = []
+    mei_mwh: Figures = []
+    cei_mwh: Figures = []
+    cover_gbp: Figures = []
+    ccp: Figures = []
+    state: list[CreditState | None] = []
+    deadline: dt.datetime | None = Field(
+        None, description="When the query or cure period ends, as of the last period assessed"
+    )
+    lodge_gbp: float | None = Field(
+        None, description="Further cover that brings the last period assessed down to `cure_ccp`"
+    )
+    unknown_days: list[dt.date] = Field([], description="Days in the window that add nothing")
+    estimated: bool = Field(False, description="Some actual day rests on estimated volumes")
+    missing: list[str] = []

@@ -1,0 +1,71 @@
+"""What the imbalance service publishes."""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import Field
+
+from settlewatch.events.base import Result
+from settlewatch.events.fields import Figures
+from settlewatch.rules.calendar import Run
+from settlewatch.rules.register import Account
+
+NeutralSource = Literal["supplied", "market_index", "system_prices"]
+
+
+class ImbalanceCashflow(Result):
+    """An account's day at one run. A positive cashflow is owed; a positive residual is paid."""
+
+    topic, identity = "imbalance-cashflows", ("party", "account", "date", "run")
+
+    party: str
+    account: Account
+    date: dt.date
+    run: Run
+    imbalance_mwh: Figures = []
+    neutral_price: Figures = []
+    neutral_source: list[NeutralSource | None] = []
+    cashflow_gbp: Figures = []
+    band_cashflow_gbp: Figures = []
+    residual_gbp: Figures = []
+    band_residual_gbp: Figures = []
+    estimated: bool = Field(False, description="Some volume is an estimate")
+    missing: list[str] = []
+    missing_periods: dict[str, list[int]] = Field(
+        {}, description="For an input in `missing` that only some periods lack, those periods"
+    )
+
+
+class DailyCharges(Result):
+    """A party's cashflows less residuals for a day and run. Positive: the party owes."""
+
+    topic, identity = "daily-charges", ("party", "date", "run")
+
+    party: str
+    date: dt.date
+    run: Run
+    charges_gbp: float | None = None
+    cashflow_gbp: float | None = None
+    band_cashflow_gbp: float | None = None
+    residual_gbp: float | None = None
+    band_residual_gbp: float | None = None
+    imbalance_mwh: float | None = None
+    volume_mwh: float | None = Field(None, description="The party's share of metered volume")
+    volume_exact_kwh: str | None = Field(None, description="That share unrounded, as a fraction")
+    value_gbp: float | None = Field(None, description="That share at the day's mean SBP")
+    complete: bool = Field(False, description="Fit to count towards indebtedness")
+    volumes_complete: bool = False
+    estimated: bool = Field(False, description="Some volume is an estimate")
+    missing: list[str] = []
+
+
+class QualifyingVolume(Result):
+    """What stands in for the capability of a party's credit-qualifying unit or interconnector."""
+
+    topic, identity = "qualifying-volumes", ("party", "date", "bm_unit")
+
+    party: str
+    date: dt.date
+    bm_unit: str
+    metered_mwh: Figures | None = Field(None, description="The whole unit's, at the earliest run")
+    fpn_mwh: Figures | None = None

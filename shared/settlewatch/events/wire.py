@@ -1,0 +1,109 @@
+"""Rows to and from the JSON of an event: {"schema_version": 1, "rows": [...]}."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import from_json, to_json
+
+from settlewatch.events.base import Row
+
+R = TypeVar("R", bound=Row)
+
+SCHEMA_VERSION = 1
+MAX_EVENT_BYTES = 256 * 1024
+MAX_EVENT_ROWS = 1000
+
+_HEAD, _TAIL = b'{"schema_version":%d,"rows":[' % SCHEMA_VERSION, b"]}"
+
+
+class Event(BaseModel, Generic[R]):
+    schema_version: Literal[1]
+    rows: list[R] = Field(max_length=MAX_EVENT_ROWS)
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """An event, or one row of it, that cannot be used. `payload` is an event of its own."""
+
+    cause: str
+    payload: bytes
+
+
+@cache
+def event_model(model: type[R]) -> type[Event[R]]:
+    return Event[model]  # type: ignore[valid-type]
+
+
+def dump(row: Row) -> bytes:
+    """One row as JSON. A withdrawn result and a fact's unstated columns stay short."""
+    brief = row.withdrawn or hasattr(row, "issued_at")
+    return row.__pydantic_serializer__.to_json(row, exclude_defaults=brief)
+
+
+def encode(rows: Iterable[Row]) -> Iterator[bytes]:
+    """Rows of one model as events, each within the limits."""
+    batch: list[bytes] = []
+    size = len(_HEAD + _TAIL)
+    for text in map(dump, rows):
+        if batch and (size + len(text) > MAX_EVENT_BYTES or len(batch) == MAX_EVENT_ROWS):
+            yield _event(batch)
+            batch, size = [], len(_HEAD + _TAIL)
+        batch.append(text)
+        size += len(text) + 1
+    if batch:
+        yield _event(batch)
+
+
+def decode(model: type[R], payload: bytes) -> tuple[list[R], list[Rejection]]:
+    """The usable rows of an event, and what was wrong with the rest. Never raises."""
+    if len(payload) > MAX_EVENT_BYTES:
+        cause = f"the event has {len(payload):,} bytes; the limit is {MAX_EVENT_BYTES:,}"
+        return [], [Rejection(cause, payload)]
+    try:
+        return event_model(model).model_validate_json(payload).rows, []
+    except ValidationError:
+        pass
+    try:
+        items = _items(payload)
+    except ValueError as error:
+        return [], [Rejection(str(error), payload)]
+    rows, rejections = [], []
+    for index, text in enumerate(map(to_json, items)):
+        try:
+            rows.append(model.model_validate_json(text))
+        except ValidationError as error:
+            rejections.append(Rejection(f"rows[{index}]: {describe(error)}", _event([text])))
+    return rows, rejections
+
+
+def describe(error: ValidationError) -> str:
+    """A validation error in one line: field, value and cause."""
+    first = error.errors(include_url=False)[0]
+    cause = first["msg"].removeprefix("Value error, ")
+    place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in first["loc"])[1:80]
+    if place and first["type"] != "missing":
+        place += f" is {first['input']!r:.80}"
+    return f"{place}: {cause}" if place else cause
+
+
+def _event(rows: list[bytes]) -> bytes:
+    return _HEAD + b",".join(rows) + _TAIL
+
+
+def _items(payload: bytes) -> list[Any]:
+    try:
+        event = from_json(payload)
+    except ValueError as error:
+        raise ValueError(f"the event is not JSON: {error}") from None
+    if not isinstance(event, dict) or not isinstance(event.get("rows"), list):
+        raise ValueError('an event is {"schema_version": 1, "rows": [...]}')
+    if (version := event.get("schema_version")) != SCHEMA_VERSION:
+        raise ValueError(f"schema_version is {version!r:.40}; this release reads {SCHEMA_VERSION}")
+    if len(event["rows"]) > MAX_EVENT_ROWS:
+        raise ValueError(
+            f"the event has {len(event['rows']):,} rows; the limit is {MAX_EVENT_ROWS}"
+        )
+    return list(event["rows"])

@@ -1,0 +1,117 @@
+"""Every constant of the rules, as a dated parameter."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+from difflib import get_close_matches
+from functools import lru_cache
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+Method = Literal["proportional", "five_week_mean", "five_week_total", "issue_38", "issue_38_gross"]
+HolidayRule = Literal["none", "england", "all", "regional"]
+
+Number = Annotated[Decimal, Field(ge=0, le=10**9, decimal_places=9)]
+Positive = Annotated[Decimal, Field(gt=0, le=10**9, decimal_places=9)]
+Days = Annotated[int, Field(ge=1, le=120)]
+Lag = Annotated[int, Field(ge=0, le=60)]
+Hour = Annotated[int, Field(ge=0, le=23)]
+
+_BY_CLASS = ("weight", "loss_weight")
+
+
+def _party_list(text: object) -> object:
+    if not isinstance(text, str):
+        return text
+    names = {name.strip().upper() for name in text.replace(";", ",").split(",")} - {""}
+    if not names:
+        raise ValueError("list at least one party, or say 'all'")
+    return None if names == {"ALL"} else names
+
+
+class Parameters(BaseModel):
+    """The parameters in force on one day. docs/parameters.md describes each."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    parties: Annotated[frozenset[str] | None, BeforeValidator(_party_list)] = None
+    whole_market: bool = False
+    whole_group: bool | None = None
+    ii_working_days: Lag = 5
+    sf_working_days: Lag = 16
+
+    # Imbalance
+    band_mwh: Annotated[Number, Field(le=10**6)] = Decimal(1)
+    band_in_force: bool = False
+
+    # Credit
+    cap: Positive | None = None
+    indebtedness_days: Days = 22
+    credit_days: Days = 29
+    metered_working_days: Lag = 2
+    warning_ccp: Positive = Decimal(70)
+    cure_ccp: Positive = Decimal(75)
+    level_1_ccp: Positive = Decimal(80)
+    level_2_ccp: Positive = Decimal(90)
+    exhausted_ccp: Positive = Decimal(100)
+    no_cover_ccp: Positive = Decimal(1000)
+    clearing_points: Number = Decimal(2)
+    query_hours: Annotated[int, Field(ge=0, le=240)] = 24
+    query_business_hours: Annotated[int, Field(ge=0, le=8)] = 5
+    business_opens: Annotated[Hour, Field(le=9)] = 9
+    business_closes: Annotated[Hour, Field(ge=17)] = 17
+    cure_working_days: Lag = 1
+
+    # GSP Group Correction
+    weight: Mapping[str, Number] = {}
+    loss_weight: Mapping[str, Number] = {}
+
+    # Estimation
+    estimation_method: Method = "issue_38"
+    holiday_rule: HolidayRule = "england"
+
+    @property
+    def holds_whole_group(self) -> bool:
+        return self.whole_market if self.whole_group is None else self.whole_group
+
+    def reports_on(self, party: str) -> bool:
+        return self.parties is None or party.upper() in self.parties
+
+
+def parse_parameters(values: Mapping[str, str]) -> Parameters:
+    """Parameters from names and text. Raises ValueError, naming the first that is wrong."""
+    fields: dict[str, Any] = {}
+    for name, text in values.items():
+        family, _, member = name.partition(".")
+        if family in _BY_CLASS and member:
+            fields.setdefault(family, {})[member.upper()] = text
+        elif name in Parameters.model_fields and name not in _BY_CLASS:
+            fields[name] = text
+        else:
+            names = [f"{n}.<class>" if n in _BY_CLASS else n for n in Parameters.model_fields]
+            hint = "".join(f"; did you mean {n}?" for n in get_close_matches(name, names, 1))
+            raise ValueError(f"unknown parameter {name!r}{hint}")
+    try:
+        return Parameters(**fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = ".".join(map(str, first["loc"]))
+        raise ValueError(f"parameter {name} cannot be {first['input']!r}: {first['msg']}") from None
+
+
+class ParameterHistory:
+    """Dated values: the one in force on a day is the latest effective on or before it."""
+
+    def __init__(self, values: Iterable[tuple[date, str, str]] = ()) -> None:
+        """`values` are (effective from, name, text)."""
+        self._values = sorted(values)
+        self.on = lru_cache(maxsize=4096)(self._on)
+
+    def _on(self, day: date) -> Parameters:
+        return _parsed(tuple((name, text) for start, name, text in self._values if start <= day))
+
+
+@lru_cache(maxsize=256)
+def _parsed(values: tuple[tuple[str, str], ...]) -> Parameters:
+    return parse_parameters(dict(values))

@@ -1,0 +1,109 @@
+"""Whose each BM Unit is on a day, and who shares its volume."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from settlewatch.rules.calendar import is_working_day, periods_in
+from settlewatch.rules.exact import PERCENT, Ints
+
+Account = Literal["P", "C"]
+
+# A share of 100%, in the unit that `Share.percent` uses.
+WHOLE = 100 * PERCENT
+
+
+@dataclass(frozen=True, slots=True)
+class Registration:
+    bm_unit: str
+    party: str
+    account: Account
+    effective_from: date
+    gsp_group: str | None = None
+    working_day_watts: int | None = None
+    non_working_day_watts: int | None = None
+    credit_qualifying: bool = False
+    interconnector: bool = False
+
+    def capability_watts(self, day: date) -> int | None:
+        """The Credit Assessment capability, import negative."""
+        return self.working_day_watts if is_working_day(day) else self.non_working_day_watts
+
+
+@dataclass(frozen=True, slots=True)
+class Notification:
+    """A Metered Volume Reallocation Notification, in favour of a subsidiary party."""
+
+    bm_unit: str
+    party: str
+    effective_from: date
+    effective_to: date | None
+    percent: int
+    fixed_kwh: int
+    period: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Share:
+    """What one subsidiary party takes of a unit in each period (QMPR and QMFR)."""
+
+    percent: Ints
+    fixed_kwh: Ints
+
+
+class Register:
+    def __init__(
+        self, registrations: Iterable[Registration], notifications: Iterable[Notification] = ()
+    ) -> None:
+        self._registrations: dict[str, list[Registration]] = defaultdict(list)
+        self._notifications: dict[str, list[Notification]] = defaultdict(list)
+        self._ever: dict[str, set[str]] = defaultdict(set)
+        for registration in sorted(registrations, key=lambda r: r.effective_from):
+            self._registrations[registration.bm_unit].append(registration)
+            self._ever[registration.party].add(registration.bm_unit)
+        for notification in notifications:
+            self._notifications[notification.bm_unit].append(notification)
+            self._ever[notification.party].add(notification.bm_unit)
+        self.units = frozenset(self._registrations)
+        self.parties = sorted(self._ever)
+
+    def on(self, bm_unit: str, day: date) -> Registration | None:
+        """The latest registration effective by `day`.
+
+        Users hold only today's register, so the earliest also stands for the days before it.
+        """
+        history = self._registrations.get(bm_unit)
+        if not history:
+            return None
+        return next((r for r in reversed(history) if r.effective_from <= day), history[0])
+
+    def shares(self, bm_unit: str, day: date) -> dict[str, Share]:
+        """The share of each subsidiary party. Notifications that overlap are added together."""
+        shares: dict[str, Share] = {}
+        for notice in self._notifications.get(bm_unit, ()):
+            if notice.effective_from <= day <= (notice.effective_to or day):
+                share = shares.setdefault(
+                    notice.party, Share(*np.zeros((2, periods_in(day)), np.int64))
+                )
+                periods = slice(notice.period - 1, notice.period) if notice.period else slice(None)
+                share.percent[periods] += notice.percent
+                share.fixed_kwh[periods] += notice.fixed_kwh
+        return shares
+
+    def holders(self, bm_unit: str, day: date) -> set[str]:
+        """The lead party and every subsidiary."""
+        registration = self.on(bm_unit, day)
+        return {registration.party, *self.shares(bm_unit, day)} if registration else set()
+
+    def units_of(self, party: str, day: date) -> list[Registration]:
+        """The units that a party leads or shares."""
+        held = (self.on(unit, day) for unit in sorted(self._ever.get(party, ())))
+        return [r for r in held if r and (r.party == party or party in self.shares(r.bm_unit, day))]
+
+    def units_in(self, gsp_group: str, day: date) -> list[Registration]:
+        held = (self.on(unit, day) for unit in sorted(self._registrations))
+        return [r for r in held if r and r.gsp_group == gsp_group]

@@ -1,0 +1,94 @@
+"""One partition of one service: merges rows, and at a step publishes what has changed.
+
+It does no I/O beyond reading its state, and is deterministic: given the same inbox, however
+batched, it gives the same results with the same revisions. Every host is built on it.
+"""
+
+import heapq
+import json
+from collections.abc import Iterable, Iterator
+from hashlib import blake2b
+
+from settlewatch.events.base import Result, Row
+from settlewatch.events.wire import dump
+from settlewatch.runtime.facts import month_of
+from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.state import State, Table, join, split
+
+# A step stops at whichever comes first, so that no change makes one huge write.
+STEP_KEYS = 1000
+STEP_ROWS = 2000
+
+_DIRTY = Table.of("dirty", bool)
+_SEEN = Table.of("seen", int)  # the highest revision merged of each result from upstream
+_PUBLISHED = Table.of("published", dict[str, bytes])  # for each key, a digest of each result
+
+
+class Engine:
+    def __init__(self, service: Service, state: State, generation: int = 1) -> None:
+        self.service, self.state, self.generation = service, state, generation
+        self._models = {model.topic: model for model in service.publishes}
+
+    @property
+    def dirty(self) -> int:
+        """How many keys await a step."""
+        return len(_DIRTY.open(self.state))
+
+    def merge(self, rows: Iterable[Row]) -> None:
+        keys: set[Key] = set()
+        for row in rows:
+            self.state.trim()
+            if not isinstance(row, Result) or self._is_news(row):
+                keys.update(self.service.merge(self.state, row))
+        dirty = _DIRTY.open(self.state)
+        for key in keys:
+            dirty.put(join(*key), True)
+
+    def step(self, revision: int) -> list[Result]:
+        """Compute the lowest dirty keys; give the results that differ or have gone."""
+        queue = _DIRTY.open(self.state).members()  # sorted, and so already a heap
+        computed: dict[Key, list[Result]] = {}
+        keys = rows = 0
+        while queue and keys < STEP_KEYS and rows < STEP_ROWS:
+            self.state.trim()
+            name = heapq.heappop(queue)
+            key = tuple(split(name))
+            dirty = _DIRTY.open(self.state)
+            dirty.put(name, None)
+            results = computed[key] = []
+            for item in self.service.compute(self.state, key):
+                if isinstance(item, Result):
+                    results.append(item)
+                elif dirty.put(consequence := join(*item), True):
+                    heapq.heappush(queue, consequence)
+            keys, rows = keys + 1, rows + len(results)
+        changed = [row for key, results in computed.items() for row in self._diff(key, results)]
+        for row in changed:
+            row.generation, row.revision = self.generation, revision
+        return changed
+
+    def _is_news(self, row: Result) -> bool:
+        if row.generation != self.generation:
+            return False
+        month = month_of(getattr(row, "date", ""))
+        seen = _SEEN.open(self.state, row.topic, self.service.key(row), month)
+        member = join(*row.identifier)
+        held = seen.get(member)
+        return (held is None or row.revision > held) and seen.put(member, row.revision)
+
+    def _diff(self, key: Key, results: list[Result]) -> Iterator[Result]:
+        published = _PUBLISHED.open(self.state, *key[:-1])
+        before, now = published.get(key[-1]) or {}, {}
+        for row in results:
+            name = join(row.topic, *row.identifier)
+            if name in now:
+                raise RuntimeError(f"{self.service.name} gave {split(name)} twice for {key}")
+            now[name] = blake2b(dump(row), digest_size=12).digest()
+            if before.get(name) != now[name]:
+                yield row
+        for name in sorted(before.keys() - now.keys()):
+            topic, *identifier = split(name)
+            model = self._models[topic]
+            fields = dict(zip(model.identity, identifier, strict=True))
+            yield model.model_validate_json(json.dumps({**fields, "withdrawn": True}))
+        published.put(key[-1], now or None)

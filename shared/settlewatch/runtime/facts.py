@@ -1,0 +1,99 @@
+"""Tables of facts, which keep for each thing the statement that was issued last."""
+
+import logging
+from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+from pydantic import TypeAdapter
+
+from settlewatch.events.base import DayFact, Fact
+from settlewatch.runtime.cells import Day
+from settlewatch.runtime.state import Bucket, State, Table, join
+
+F = TypeVar("F", bound=Fact)
+
+conflicts = logging.getLogger("settlewatch.conflicts")
+
+
+def _log_conflict(row: Fact) -> None:
+    conflicts.warning(
+        "%s %s has different values issued at %s; the greater is used",
+        row.table,
+        " ".join(row.identifier),
+        row.issued_at.isoformat(),
+    )
+
+
+def _parts(row: Fact, names: tuple[str, ...]) -> list[object]:
+    """`month` stands for that of the row's date, to keep a bucket from growing for ever."""
+    return [month_of(vars(row)["date"]) if n == "month" else getattr(row, n) for n in names]
+
+
+def month_of(day: object) -> str:
+    return str(day)[:7]
+
+
+class DayTable:
+    """Day facts in buckets named by the fields `by`. A member is the rest of the identity."""
+
+    def __init__(
+        self, model: type[DayFact], by: tuple[str, ...], columns: tuple[str, ...] | None = None
+    ) -> None:
+        self._by, self._columns = by, columns or tuple(model.scales)
+        self._member = tuple(name for name in model.identity if name not in by)
+        self._table = Table(model.table, Day.encode, Day.decode)
+
+    def open(self, state: State, *bucket: object) -> Bucket[Day]:
+        return self._table.open(state, *bucket)
+
+    def merge(self, state: State, row: DayFact) -> bool:
+        """Says whether any value changed."""
+        bucket, member = self.open(state, *_parts(row, self._by)), join(*_parts(row, self._member))
+        held, day = bucket.get(member), Day.of(row, self._columns)
+        if held is not None:
+            day, conflict = held.merged(day)
+            if conflict:
+                _log_conflict(row)
+        bucket.put(member, day)
+        return held is None or not day.says_the_same_as(held)
+
+
+class RecordTable(Generic[F]):
+    """Other facts, in buckets named by the fields `by`.
+
+    A member holds every record that shares the fields `member`, withdrawals among them: a
+    withdrawal must be remembered to outrank what it withdraws, should that arrive later.
+    """
+
+    def __init__(self, model: type[F], member: tuple[str, ...], by: tuple[str, ...] = ()) -> None:
+        self._by, self._member = by, member
+        rows: TypeAdapter[list[F]] = TypeAdapter(list[model])  # type: ignore[valid-type]
+        self._table: Table[list[F]] = Table(
+            model.table,
+            lambda held: rows.dump_json(held, exclude_defaults=True),
+            rows.validate_json,
+        )
+
+    def open(self, state: State, *bucket: object) -> Bucket[list[F]]:
+        return self._table.open(state, *bucket)
+
+    def merge(self, state: State, row: F) -> bool:
+        """Says whether the record's value changed."""
+        bucket, member = self.open(state, *_parts(row, self._by)), join(*_parts(row, self._member))
+        records = {held.identifier: held for held in bucket.get(member) or ()}
+        held = records.get(row.identifier)
+        differs = held is None or held.rank() != row.rank()
+        if held is not None:
+            if differs and held.issued_at == row.issued_at and held.withdrawn == row.withdrawn:
+                _log_conflict(row)
+            if (held.issued_at, held.rank()) >= (row.issued_at, row.rank()):
+                return False
+        records[row.identifier] = row
+        bucket.put(member, [records[identifier] for identifier in sorted(records)])
+        return differs
+
+
+def live(bucket: Bucket[list[F]], member: str | None = None) -> Iterator[F]:
+    """The records that are not withdrawn, of one member or of all."""
+    for name in bucket.members() if member is None else [member]:
+        yield from (row for row in bucket.get(name) or () if not row.withdrawn)

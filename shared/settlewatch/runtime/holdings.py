@@ -1,0 +1,69 @@
+"""What a subscriber ends up holding: the newest revision of each result."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TypeVar
+
+from settlewatch.events.base import Result
+from settlewatch.events.topics import RESULTS
+from settlewatch.events.wire import dump
+
+R = TypeVar("R", bound=Result)
+
+
+class Revisions:
+    """Tells news from duplicates and stale revisions."""
+
+    def __init__(self) -> None:
+        self.generation = 0
+        self._highest: dict[tuple[str, ...], int] = {}
+
+    def accept(self, row: Result) -> bool:
+        """Whether the row is news. If it raises `generation`, all earlier rows are void."""
+        if row.generation > self.generation:
+            self.generation, self._highest = row.generation, {}
+        name = (row.topic, *row.identifier)
+        if row.generation < self.generation or row.revision <= self._highest.get(name, -1):
+            return False
+        self._highest[name] = row.revision
+        return True
+
+
+class Holdings:
+    """The results in force. They are kept as JSON, which is a fifth of the size of the models."""
+
+    def __init__(self) -> None:
+        self._revisions = Revisions()
+        self._rows: dict[str, dict[tuple[str, ...], bytes]] = defaultdict(dict)
+
+    def add(self, row: Result) -> bool:
+        """Says whether the row was news."""
+        if row.generation > self._revisions.generation:
+            self._rows.clear()
+        if not self._revisions.accept(row):
+            return False
+        if row.withdrawn:
+            self._rows[row.topic].pop(row.identifier, None)
+        else:
+            self._rows[row.topic][row.identifier] = dump(row)
+        return True
+
+    def rows(self, model: type[R]) -> Iterator[R]:
+        """In order of identity."""
+        held = self._rows[model.topic]
+        return (model.model_validate_json(held[name]) for name in sorted(held))
+
+    def identifiers(self, model: type[Result]) -> list[tuple[str, ...]]:
+        return sorted(self._rows[model.topic])
+
+    def get(self, model: type[R], *identifier: object) -> R | None:
+        raw = self._rows[model.topic].get(tuple(map(str, identifier)))
+        return None if raw is None else model.model_validate_json(raw)
+
+    def figures(self) -> dict[tuple[str, ...], dict[str, object]]:
+        """Everything held, without revisions: equal for any two hosts given the same facts."""
+        return {
+            (topic, *row.identifier): row.model_dump(exclude={"generation", "revision"})
+            for topic, model in RESULTS.items()
+            for row in self.rows(model)
+        }

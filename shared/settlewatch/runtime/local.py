@@ -1,0 +1,53 @@
+"""The in-process host: every service in one process, with its state in memory."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
+
+from settlewatch.events.base import Result, Row
+from settlewatch.runtime.engine import Engine
+from settlewatch.runtime.holdings import Holdings
+from settlewatch.runtime.service import Service
+from settlewatch.runtime.state import State
+
+
+class LocalHost:
+    def __init__(self, services: Sequence[Service], partitions: int = 1) -> None:
+        """`services` are in graph order: each reads only the results of those before it."""
+        self.results = Holdings()
+        self.engines = {
+            service.name: [
+                Engine(service, State())
+                for _ in range(1 if service.single_partition else partitions)
+            ]
+            for service in services
+        }
+        self._readers: dict[str, list[Service]] = defaultdict(list)
+        for service in services:
+            for model in service.reads:
+                self._readers[model.topic].append(service)
+        self._subscribers: list[Callable[[Result], object]] = [self.results.add]
+        self._revisions = count(1)
+
+    def subscribe(self, subscriber: Callable[[Result], object]) -> None:
+        """Have `subscriber` called with each result from now on, withdrawals among them."""
+        self._subscribers.append(subscriber)
+
+    def publish(self, rows: Iterable[Row]) -> None:
+        """Merge rows into the services that read them. Nothing is computed until `drain`."""
+        for row in rows:
+            for service in self._readers[row.topic]:
+                engines = self.engines[service.name]
+                for partition in service.partitions_for(row, len(engines)):
+                    engines[partition].merge([row])
+
+    def drain(self) -> None:
+        """Step each service in turn until nothing is dirty."""
+        for engines in self.engines.values():
+            for engine in engines:
+                while engine.dirty:
+                    results = engine.step(next(self._revisions))
+                    for subscriber in self._subscribers:
+                        for row in results:
+                            subscriber(row)
+                    self.publish(results)

@@ -1,0 +1,40 @@
+"""What a service is: three plain functions, with no network and no wall clock."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from zlib import crc32
+
+from settlewatch.events.base import Result, Row
+from settlewatch.runtime.state import State
+
+Key = tuple[str, ...]
+"""Names one piece of work. Keys are computed in sorted order, so order them by dependency."""
+
+
+@dataclass(frozen=True)
+class Service:
+    name: str
+    reads: tuple[type[Row], ...]
+    publishes: tuple[type[Result], ...]
+
+    key: Callable[[Row], str | None]
+    """The inbox key of a row, from its identity alone. None sends it to every partition."""
+
+    merge: Callable[[State, Row], Iterable[Key]]
+    """Store a row and name the work that it makes. A stale result never gets this far."""
+
+    compute: Callable[[State, Key], Iterable[Result | Key]]
+    """Every result that belongs to a key, and any keys that must be computed in consequence.
+
+    A result belongs to one key for good; one that is not given again is withdrawn. It may store
+    what it derives, for later keys to read.
+    """
+
+    single_partition: bool = False
+
+    def partitions_for(self, row: Row, count: int) -> range:
+        key = self.key(row)
+        if key is None:
+            return range(count)
+        partition = crc32(key.encode()) % count
+        return range(partition, partition + 1)

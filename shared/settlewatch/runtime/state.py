@@ -1,0 +1,139 @@
+"""One partition's state: typed tables of buckets, read through a bounded cache.
+
+A bucket is a small mapping that is loaded whole and written member by member: in Redis, a hash.
+"""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+import msgspec
+
+V = TypeVar("V")
+T = TypeVar("T")
+
+SEPARATOR = "\x1f"
+"""Joins the parts of a bucket's or a member's name. No code can contain it."""
+
+Changes = dict[str, dict[str, bytes | None]]
+"""For each bucket, the members written. None is a deletion."""
+
+# What Python spends on a dictionary entry and its two objects, and on an empty bucket.
+_MEMBER_BYTES, _BUCKET_BYTES = 150, 600
+
+
+def join(*parts: object) -> str:
+    return SEPARATOR.join(map(str, parts))
+
+
+def split(name: str) -> list[str]:
+    return name.split(SEPARATOR)
+
+
+class Store(Protocol):
+    def load(self, bucket: str) -> dict[str, bytes]:
+        """A copy of a bucket as last committed: empty if there is none."""
+
+
+class Bucket(Generic[V]):
+    """Values are decoded afresh at each read, so changing one changes nothing stored."""
+
+    def __init__(self, state: "State", name: str, table: "Table[V]", raw: dict[str, bytes]) -> None:
+        self._state, self._name, self._table, self._raw = state, name, table, raw
+        self._views: dict[Callable[..., Any], Any] = {}
+        self.size = _BUCKET_BYTES + sum(len(value) + _MEMBER_BYTES for value in raw.values())
+
+    def __contains__(self, member: str) -> bool:
+        return member in self._raw
+
+    def __len__(self) -> int:
+        return len(self._raw)
+
+    def get(self, member: str) -> V | None:
+        raw = self._raw.get(member)
+        return None if raw is None else self._table.decode(raw)
+
+    def members(self) -> list[str]:
+        return sorted(self._raw)
+
+    def items(self) -> Iterator[tuple[str, V]]:
+        return ((member, self._table.decode(self._raw[member])) for member in self.members())
+
+    def put(self, member: str, value: V | None) -> bool:
+        """Store a value, or with None delete it. Says whether anything changed."""
+        raw = None if value is None else self._table.encode(value)
+        old = self._raw.get(member)
+        if raw == old:
+            return False
+        growth = 0 if old is None else -len(old) - _MEMBER_BYTES
+        if raw is None:
+            del self._raw[member]
+        else:
+            self._raw[member] = raw
+            growth += len(raw) + _MEMBER_BYTES
+        self.size += growth
+        self._views.clear()
+        self._state.record(self._name, member, raw, growth)
+        return True
+
+    def view(self, derive: "Callable[[Bucket[V]], T]") -> T:
+        """`derive(self)`, remembered until the bucket changes. Treat it as read-only."""
+        if derive not in self._views:
+            self._views[derive] = derive(self)
+        view: T = self._views[derive]
+        return view
+
+
+@dataclass(frozen=True)
+class Table(Generic[V]):
+    name: str
+    encode: Callable[[V], bytes]
+    decode: Callable[[bytes], V]
+
+    @staticmethod
+    def of(name: str, kind: type[T]) -> "Table[T]":
+        """A table of plain values or dataclasses, stored as MessagePack."""
+        encoder = msgspec.msgpack.Encoder(order="deterministic")
+        return Table(name, encoder.encode, msgspec.msgpack.Decoder(kind).decode)
+
+    def open(self, state: "State", *bucket: object) -> Bucket[V]:
+        return state.bucket(self, join(self.name, *bucket))
+
+
+class State:
+    def __init__(self, store: Store | None = None, cache_bytes: int = 64 << 20) -> None:
+        """Without a store, the cache is the state: it keeps everything and records no changes."""
+        self._store, self._limit = store, cache_bytes
+        self._buckets: OrderedDict[str, Bucket[Any]] = OrderedDict()
+        self._changes: Changes = {}
+        self._size = 0
+
+    def bucket(self, table: Table[V], name: str) -> Bucket[V]:
+        bucket = self._buckets.get(name)
+        if bucket is None:
+            raw = self._store.load(name) if self._store else {}
+            bucket = self._buckets[name] = Bucket(self, name, table, raw)
+            self._size += bucket.size
+        else:
+            self._buckets.move_to_end(name)
+        return bucket
+
+    def record(self, bucket: str, member: str, raw: bytes | None, growth: int) -> None:
+        self._size += growth
+        if self._store:
+            self._changes.setdefault(bucket, {})[member] = raw
+
+    def take_changes(self) -> Changes:
+        """What was written since the last call. Commit it before using this state again."""
+        changes, self._changes = self._changes, {}
+        return changes
+
+    def trim(self) -> None:
+        """Forget the least used buckets that hold nothing uncommitted. Call with none open."""
+        if not self._store or self._size <= self._limit:
+            return
+        for name in [name for name in self._buckets if name not in self._changes]:
+            self._size -= self._buckets.pop(name).size
+            if self._size <= self._limit * 0.9:
+                return
