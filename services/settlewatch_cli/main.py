@@ -9,6 +9,7 @@ import typer
 # A command is a function, or a Typer for a group of them.
 COMMANDS = {
     "run": "run:run",
+    "study": "study:study",
 }
 
 

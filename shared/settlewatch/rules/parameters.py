@@ -36,6 +36,7 @@ class Parameters(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     parties: Annotated[frozenset[str] | None, BeforeValidator(_party_list)] = None
+    synthetic: bool = False
     whole_market: bool = False
     whole_group: bool | None = None
     ii_working_days: Lag = 5

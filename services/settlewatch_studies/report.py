@@ -1,0 +1,94 @@
+"""What a study gives: sections of prose, tables and charts. All text is plain, never markup."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import Literal
+
+Cell = str | int | float | Decimal | date | None
+
+
+class StudyError(Exception):
+    """The inputs allow no study at all. The message says what to supply."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    """The heading in the CSV file."""
+    heading: str
+    """The heading on the page."""
+    decimals: int | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Cell]]
+    file: str | None = None
+    """The CSV file that holds every row, written even when there are none."""
+    note: str = ""
+    shown: int = 40
+    """How many rows the page shows of a table that has a file. With 0 it only names the file."""
+
+
+@dataclass(frozen=True)
+class Points:
+    """One named series. A `y` of None is a gap."""
+
+    name: str
+    x: Sequence[str | float | date]
+    y: Sequence[float | None]
+    labels: Sequence[str] = ()
+    """Written beside each point of a scatter."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Bars take `x` as categories, and several series of them are grouped."""
+
+    kind: Literal["bar", "line", "scatter"]
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Points]
+    note: str = ""
+    log_y: bool = False
+
+
+Block = str | Table | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    """A string is a paragraph."""
+
+
+@dataclass(frozen=True)
+class Report:
+    name: str
+    """The page is written to `<name>.html`."""
+    title: str
+    findings: Sequence[str]
+    """The answer in a few sentences, which head the page and are printed."""
+    sections: Sequence[Section]
+    parameters: Sequence[str] = ()
+    """The names of the parameters that bear on the study."""
+    missing: Sequence[str] = ()
+    """A sentence for each thing left out for want of an input."""
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a report rests on."""
+
+    paths: Sequence[str] = ()
+    tables: Mapping[str, int] = field(default_factory=dict)
+    """How many facts were read of each table."""
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    synthetic: bool = False
+    refused: bool = False

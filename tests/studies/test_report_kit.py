@@ -1,0 +1,79 @@
+import csv
+import re
+from datetime import date
+from html.parser import HTMLParser
+
+import pytest
+
+from settlewatch_studies.provenance import Evidence
+from settlewatch_studies.report import Chart, Column, Points, Provenance, Report, Section, Table
+from settlewatch_studies.writing import render, write_report
+from tests.builders import LONG_AGO, parameter, prices
+
+COLUMNS = [Column("party", "Party"), Column("gbp", "Pounds", 2)]
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts = set(), []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.texts.append(data.strip())
+
+
+def report_of(*blocks):
+    return Report("trial", "Trial", ["A finding."], [Section("One", blocks)])
+
+
+@pytest.mark.parametrize("name", ["<b>x</b>", "$x$", "$\\frac$", "_A", "</svg><script>"])
+def test_a_name_stays_text_in_prose_tables_and_charts(name):
+    series = [Points(name, [name, "B"], [1, None]), Points("Other", [name], [-2])]
+    chart = Chart("bar", "Title", "Party", "MWh", series)
+    page = Page(render(report_of(name, Table("T", COLUMNS, [(name, 1)]), chart), Provenance()))
+    assert not page.tags & {"b", "script"}
+    assert page.texts.count(name) == 4  # paragraph, cell, tick and legend
+
+
+@pytest.mark.parametrize("kind", ["bar", "line", "scatter"])
+@pytest.mark.parametrize("x", [[], [1, 2], ["a", "b"], [date(2024, 1, 1)]])
+def test_every_kind_of_chart_has_its_title_and_units_and_fetches_nothing(kind, x):
+    chart = Chart(kind, "Heading", "Across", "Up (MWh)", [Points("S", x, [1.5] * len(x))])
+    html = render(report_of(chart), Provenance())
+    assert {"Heading", "Across", "Up (MWh)"} <= set(Page(html).texts)
+    assert not re.findall(r'(?:src|href)="(?!#|data:)', html)
+
+
+def test_the_file_holds_every_row_rounded_and_safe_for_a_spreadsheet(tmp_path):
+    rows = [("=1+1", -2.675), ("B", None), ("C", -0.001)]
+    report = report_of(Table("T", COLUMNS, rows, file="t.csv", shown=1))
+    table, page = write_report(report, Provenance(), tmp_path)
+    assert list(csv.reader(table.read_text().splitlines())) == [
+        ["party", "gbp"],
+        ["'=1+1", "-2.68"],
+        ["B", ""],
+        ["C", "0.00"],
+    ]
+    assert "The first 1 of 3 rows" in page.read_text()
+
+
+@pytest.mark.parametrize("synthetic", [True, False])
+def test_a_report_on_synthetic_data_says_so_on_the_page_and_in_each_chart(synthetic):
+    evidence = Evidence([parameter("synthetic", synthetic)])
+    chart = Chart("bar", "Heading", "x", "y", [Points("S", ["a"], [1])])
+    texts = Page(render(report_of(chart), evidence.provenance([], []))).texts
+    assert ("Synthetic data." in texts) == ("Heading (synthetic data)" in texts) == synthetic
+
+
+def test_a_report_states_its_inputs_and_the_history_of_its_parameters():
+    facts = [parameter("cap", 50), parameter("cap", 90, date(2021, 1, 1)), prices(LONG_AGO, 1)]
+    stated = Evidence(facts).provenance([], ["cap", "band_mwh"])
+    assert stated.tables == {"parameters": 2, "prices": 1}
+    assert stated.parameters == {
+        "cap": "50 from 2000-01-01; 90 from 2021-01-01",
+        "band_mwh": "1 (default)",
+    }
