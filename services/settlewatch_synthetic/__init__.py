@@ -1,0 +1,1 @@
+"""A seeded, synthetic electricity market of any size. None of its data is real."""

@@ -1,0 +1,112 @@
+"""The synthetic market as a stream of facts, each issued when it would have been known."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cached_property, partial
+
+from settlewatch.events.base import Fact
+from settlewatch.events.facts import Clock, Parameter, SettlementRun
+from settlewatch.rules.calendar import DAY, Run, add_working_days, at_local, days_from
+from settlewatch_synthetic import losses, register
+from settlewatch_synthetic.cast import UNDER_HEDGED, UNDERSTATED, Cast
+from settlewatch_synthetic.physics import Physics
+from settlewatch_synthetic.plan import RUN_WORKING_DAYS, Plan
+from settlewatch_synthetic.prices import PriceHistory
+from settlewatch_synthetic.runs import Runs
+from settlewatch_synthetic.trading import Trading
+
+# Facts are made only when their time comes, so a market of any length needs little memory.
+_Issue = tuple[datetime, Callable[[datetime], Iterable[Fact]]]
+
+_CENTRAL_WORKING_DAYS = 3
+_REFERENCE_DAYS = 21
+
+
+@dataclass(frozen=True, kw_only=True)
+class Market(Plan):
+    """The same options always give the same facts."""
+
+    @cached_property
+    def cast(self) -> Cast:
+        return Cast(self)
+
+    @property
+    def defaulter(self) -> str:
+        """The supplier that leaves a quarter of its demand unhedged."""
+        return self.cast.suppliers[UNDER_HEDGED]
+
+    @property
+    def understated(self) -> str:
+        """The supplier whose II volumes are always too low."""
+        return self.cast.suppliers[UNDERSTATED]
+
+    def facts(self) -> Iterator[Fact]:
+        """In order of `issued_at`. The clock is not among them: see `end` and `replay`."""
+        for issued_at, make in sorted(self._issues(), key=lambda issue: issue[0]):
+            if self.settled or issued_at <= self.end:
+                yield from make(issued_at)
+
+    def replay(self, step: timedelta = DAY) -> Iterator[tuple[datetime, list[Fact]]]:
+        """Each time, a `step` apart up to `end`, with the facts new by then and a clock."""
+        facts = self.facts()
+        waiting = next(facts, None)
+        for steps_left in range((self.end - at_local(self.start)) // step, -1, -1):
+            now, batch = self.end - steps_left * step, []
+            while waiting is not None and waiting.issued_at <= now:
+                batch.append(waiting)
+                waiting = next(facts, None)
+            yield now, [*batch, Clock(time=now, issued_at=now)]
+
+    def _issues(self) -> Iterator[_Issue]:
+        cast, physics = self.cast, Physics(self, self.cast)
+        prices, trading = PriceHistory(self, physics), Trading(self, cast, physics)
+        runs = Runs(self, cast, physics, prices, trading)
+
+        yield self.opening, self._standing_facts
+        for cap in prices.caps():
+            yield cap.issued_at, partial(_only, cap)
+        for day in days_from(self.start, self.last_day):
+            first = day == self.start
+            if first or register.starts_a_season(day):
+                notice = max(at_local(day - 14 * DAY, 9), self.opening)
+                yield self.opening if first else notice, partial(register.units, cast, physics, day)
+            if first or self._reviews_cover(day):
+                lodged = at_local(day, 0 if first else 12)
+                cover = partial(trading.cover, day, prices.level(day), lodged)
+                yield self.opening if first else lodged, cover
+            yield at_local(day - DAY, 11), partial(trading.day_ahead, day)
+            yield at_local(day + DAY, 1), partial(prices.facts, day)
+            for run in self.runs:
+                yield from self._run(runs, day, run)
+        if not self.settled:
+            yield at_local(self.last_day, 11), partial(trading.day_ahead, self.last_day + DAY)
+
+    def _reviews_cover(self, day: date) -> bool:
+        """On the first working day of each month."""
+        return day == add_working_days(day.replace(day=1) - DAY, 1)
+
+    def _run(self, runs: Runs, day: date, run: Run) -> Iterator[_Issue]:
+        due = early = at_local(add_working_days(day, RUN_WORKING_DAYS[run]), 10)
+        # An II take comes early only once there is a reference day from which to estimate.
+        if self.takes and run == "II" and (day - self.start).days >= _REFERENCE_DAYS:
+            early = at_local(add_working_days(day, _CENTRAL_WORKING_DAYS), 10)
+        yield early, partial(runs.central, day, run)
+        yield due, partial(runs.suppliers, day, run)
+        yield early, partial(_only, SettlementRun(date=day, run=run, issued_at=early))
+
+    def _standing_facts(self, issued_at: datetime) -> Iterator[Fact]:
+        values = {"synthetic": True, "whole_market": self.whole_market, "whole_group": True}
+        for name, value in values.items():
+            yield Parameter(
+                name=name,
+                value=str(value).lower(),
+                effective_from=date(2000, 1, 1),
+                issued_at=issued_at,
+            )
+        yield from register.reallocations(self.cast, self.start, issued_at)
+        yield from losses.standing_facts(self, self.cast.groups[: self.consumption_groups])
+
+
+def _only(fact: Fact, _issued_at: datetime) -> list[Fact]:
+    return [fact]
