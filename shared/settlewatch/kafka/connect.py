@@ -1,8 +1,9 @@
 """Open Kafka clients with the deployment's address, TLS and login."""
 
+import asyncio
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -14,6 +15,7 @@ from settlewatch.settings import Settings, SettingsError
 # A fetch returns as soon as there is data, so this is not a delay: it bounds how long a
 # partition that was left out of a request waits for the next one.
 FETCH_WAIT_MS = 250
+_CLOSE_PATIENCE_S = 5
 
 
 class KafkaUnavailableError(ConnectionError):
@@ -55,9 +57,9 @@ async def open_producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
 
 
 @asynccontextmanager
-async def open_consumer(settings: Settings) -> AsyncIterator[AIOKafkaConsumer]:
-    """A consumer outside any group, to be given its partitions."""
-    consumer = AIOKafkaConsumer(**consumer_options(settings))
+async def open_consumer(settings: Settings, *topics: str) -> AsyncIterator[AIOKafkaConsumer]:
+    """A consumer outside any group, which reads every partition of `topics`."""
+    consumer = AIOKafkaConsumer(*topics, **consumer_options(settings))
     async with _opened(settings, consumer.start, consumer.stop):
         yield consumer
 
@@ -85,7 +87,9 @@ async def _opened(
     except KafkaError as error:
         raise KafkaUnavailableError(f"Kafka at {settings.kafka} failed: {error}") from error
     finally:
-        await stop()
+        # A producer would otherwise wait for ever to deliver to a broker that has gone.
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stop(), _CLOSE_PATIENCE_S)
 
 
 def _tls(settings: Settings) -> ssl.SSLContext:

@@ -1,0 +1,28 @@
+"""What a service publishes in place of an event, or a row, that it cannot use."""
+
+import datetime as dt
+
+from pydantic import ConfigDict, Field
+
+from settlewatch.events.base import Row
+from settlewatch.events.topics import DEAD_LETTERS
+
+KEPT_PAYLOAD_BYTES = 64 * 1024
+
+
+class DeadLetter(Row):
+    """Each service that refuses a thing gives it the same id. Withdrawn: it has been dealt with."""
+
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
+    topic, identity = DEAD_LETTERS, ("id",)
+
+    id: str
+    service: str = ""
+    source_topic: str = Field("", description="Without the prefix")
+    partition: int = 0
+    offset: int = 0
+    received_at: dt.datetime | None = None
+    cause: str = ""
+    payload: bytes = Field(b"", description="The first 64 KB, in URL-safe Base64")
+    truncated: bool = False

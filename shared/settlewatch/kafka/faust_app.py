@@ -1,0 +1,187 @@
+"""A Faust app that hands over raw messages and leaves offsets to its caller.
+
+Left alone, Faust acknowledges a message whose agent raised, drops one it cannot decode, trusts
+Kafka's offsets over Redis's, and never hears of its group coordinator's errors. Everything that
+reaches into Faust's internals to change that is in this file, which is why its version is pinned.
+"""
+
+import asyncio
+import logging
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol, cast
+
+import faust
+import structlog
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from aiokafka.errors import IllegalStateError, KafkaError
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, Message
+
+from settlewatch.kafka.connect import consumer_options
+from settlewatch.ops import health
+from settlewatch.settings import Settings
+
+log = structlog.get_logger(__name__)
+
+BUFFERED_MESSAGES = 128
+_REQUEST_PATIENCE_S = 5
+_FAUST_LOG = logging.getLogger("faust")  # Else a subclass narrates under this module's name.
+
+
+class Member(Protocol):
+    """What the app tells, and asks of, the worker it feeds."""
+
+    def assigned(self, partitions: set[TP]) -> None: ...
+
+    async def revoked(self) -> None: ...
+
+    async def resume_offsets(self) -> Mapping[TP, int]:
+        """Where to read from. Partitions left out resume from the group's offset in Kafka."""
+
+
+class Undecoded(faust.Schema):
+    """Makes a stream yield each whole message, so that no payload can fail inside Faust."""
+
+    def loads_key(self, app: Any, message: Message, **_: Any) -> Any:
+        return None
+
+    def loads_value(self, app: Any, message: Message, **_: Any) -> Any:
+        return message
+
+
+class App(faust.App):
+    logger = _FAUST_LOG
+
+    class BootStrategy(faust.App.BootStrategy):  # type: ignore[name-defined,misc]
+        enable_web = False
+        enable_kafka_producer = False
+
+    def __init__(self, settings: Settings, group: str, member: Member) -> None:
+        self.deployment, self.member = settings, member
+        super().__init__(
+            group,
+            broker=[f"kafka://{address}" for address in settings.kafka.split(",")],
+            web_enabled=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            stream_buffer_maxsize=BUFFERED_MESSAGES,
+            stream_recovery_delay=0,
+        )
+
+    async def commit_offsets(self, offsets: Mapping[TP, int]) -> bool:
+        """False if Kafka would not take them now. Raises if the group cannot be rejoined."""
+        thread = cast(_Consumer, self.consumer).thread
+        return bool(await thread.call_thread(thread.try_commit, offsets))
+
+    def _new_transport(self) -> driver.Transport:
+        return _Transport(self.conf.broker_consumer, self)
+
+    def _create_directories(self) -> None:
+        """There are no tables, so the file system may be read-only."""
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    logger = _FAUST_LOG
+
+    def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
+        settings = cast(App, self.app).deployment
+        session_ms = int(settings.session_timeout_s * 1000)
+        return AIOKafkaConsumer(
+            **consumer_options(settings),
+            group_id=self.app.conf.id,
+            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+            max_poll_records=BUFFERED_MESSAGES,
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(1000, session_ms // 4),
+            rebalance_timeout_ms=max(30_000, session_ms),
+            request_timeout_ms=max(30_000, session_ms) + 10_000,
+        )
+
+    async def try_seek(self, offsets: Mapping[TP, int]) -> bool:
+        consumer = self._ensure_consumer()
+        try:
+            async with asyncio.timeout(_REQUEST_PATIENCE_S):
+                for partition in consumer.assignment():
+                    offset = offsets.get(TP(*partition))
+                    if offset is None:
+                        offset = await consumer.committed(partition) or 0
+                    consumer.seek(partition, offset)
+        except (KafkaError, IllegalStateError, TimeoutError) as error:
+            log.warning("seek put off", cause=repr(error))
+            return False
+        return True
+
+    async def try_commit(self, offsets: Mapping[TP, int]) -> bool:
+        consumer = self._ensure_consumer()
+        consumer._coordinator.check_errors()
+        try:
+            if offsets:
+                async with asyncio.timeout(_REQUEST_PATIENCE_S):
+                    await consumer.commit({TopicPartition(*tp): at for tp, at in offsets.items()})
+        except (KafkaError, IllegalStateError, TimeoutError) as error:
+            log.warning("commit put off", cause=repr(error))
+            return False
+        return True
+
+
+class _Consumer(driver.Consumer):
+    """Seeks between fetches, in the task that fetches, so no message can slip past a seek."""
+
+    logger = _FAUST_LOG
+    _seeks_asked = 1
+    _seeks_done = 0
+
+    @property
+    def thread(self) -> _Thread:
+        return cast(_Thread, self._thread)
+
+    @property
+    def _member(self) -> Member:
+        return cast(App, self.app).member
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        await self._member.revoked()
+        await super().on_partitions_revoked(revoked)
+
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        self._seeks_asked += 1
+        self._member.assigned(assigned)
+        await super().on_partitions_assigned(assigned, generation_id)
+
+    def resume_partitions(self, tps: Iterable[TP]) -> None:
+        self._seeks_asked += 1
+        super().resume_partitions(tps)
+
+    async def perform_seek(self) -> None:
+        self._seeks_asked += 1
+
+    async def _wait_next_records(self, timeout: float) -> Any:
+        records = await super()._wait_next_records(timeout)
+        health.beat("fetch")
+        return records
+
+    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+        asked = self._seeks_asked
+        if asked != self._seeks_done:
+            offsets = await self._member.resume_offsets()
+            if not await self.thread.call_thread(self.thread.try_seek, offsets):
+                await self.sleep(0.5)
+                return {}
+            self._read_offset.clear()
+            self._seeks_done = asked
+        records = await super()._getmany(active_partitions, timeout)
+        return records if asked == self._seeks_asked else {}
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """A full buffer already holds the fetcher back; pausing too idles it for a second."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust's own stall warnings go by acknowledgements, which are not used."""
+
+
+class _Transport(driver.Transport):
+    Consumer = _Consumer

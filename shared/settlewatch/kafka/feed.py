@@ -1,0 +1,160 @@
+"""Feed a worker's stages from Faust agents, a batch at a time, through rebalances."""
+
+import asyncio
+from collections.abc import AsyncIterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Protocol
+
+import structlog
+from faust.types import TP, Message
+
+from settlewatch.kafka import metrics
+from settlewatch.kafka.faust_app import BUFFERED_MESSAGES, App, Undecoded
+from settlewatch.ops import StopError, health
+from settlewatch.settings import Settings
+
+log = structlog.get_logger(__name__)
+
+_BATCH_BYTES = 2 * 1024 * 1024  # Decoded rows take several times the room of their JSON.
+_IDLE_S = 1.0
+_LULL_S = 0.02  # Work put off during a backlog starts this soon after it ends.
+_COMMIT_EVERY_S = 0.2
+_STOP_PATIENCE_S = 10
+
+
+class Stage(Protocol):
+    """Calls to `handle` never overlap each other or `assign`."""
+
+    name: str
+    topics: Sequence[str]
+
+    def assign(self, partitions: set[TP]) -> None:
+        """These are now the stage's partitions. Whatever it held in memory may be stale."""
+
+    async def resume_offsets(self) -> Mapping[TP, int]:
+        """Offsets that the stage keeps itself, in place of the group's."""
+
+    async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
+        """Return only when the messages are safe to forget. Called with none when idle."""
+
+
+class Feed:
+    def __init__(self, settings: Settings, group: str, stages: Sequence[Stage]) -> None:
+        self._settings = settings
+        self._app = App(settings, group, self)
+        self._lanes = [_Lane(stage, self._app) for stage in stages]
+        self._handled: dict[TP, int] = {}
+        self._committed: dict[TP, int] = {}
+        self._partitions: set[TP] | None = None  # None between a revocation and an assignment.
+
+    async def run(self) -> None:
+        """Run until cancelled, or until anything fails: a failure is never acknowledged."""
+        health.beat("fetch")
+        tasks = [asyncio.create_task(self._pump(lane)) for lane in self._lanes]
+        tasks.append(asyncio.create_task(self._start_and_watch()))
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            with suppress(Exception):
+                await asyncio.wait_for(self.revoked(), _STOP_PATIENCE_S)
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._app.stop(), _STOP_PATIENCE_S)
+
+    def assigned(self, partitions: set[TP]) -> None:
+        for lane in self._lanes:
+            lane.stage.assign({tp for tp in partitions if tp.topic in lane.stage.topics})
+        self._partitions, health.ready = set(partitions), True
+        log.info("assigned", partitions=sorted(f"{tp.topic}/{tp.partition}" for tp in partitions))
+
+    async def revoked(self) -> None:
+        self._partitions, health.ready = None, False
+        for lane in self._lanes:
+            async with lane.busy:
+                lane.stage.assign(set())
+        if self._handled:
+            await self._commit()
+        self._handled, self._committed = {}, {}
+        metrics.LAG.clear()
+
+    async def resume_offsets(self) -> Mapping[TP, int]:
+        offsets = dict(self._handled)
+        for lane in self._lanes:
+            offsets |= await lane.stage.resume_offsets()
+        return offsets
+
+    async def _pump(self, lane: "_Lane") -> None:
+        name, backlog = lane.stage.name, False
+        while True:
+            health.beat(name)
+            batch = await lane.take(_LULL_S if backlog else _IDLE_S)
+            async with lane.busy:
+                if self._partitions is None:
+                    backlog = False
+                    continue
+                # What was fetched before a rebalance is fetched again by whoever owns it now.
+                generation = self._app.consumer_generation_id
+                batch = [m for m in batch if m.generation_id == generation]  # type: ignore[attr-defined]
+                backlog = any(not other.queue.empty() for other in self._lanes)
+                with metrics.timed_batch(name, batch):
+                    await lane.stage.handle(batch, backlog=backlog)
+                self._handled.update({message.tp: message.offset + 1 for message in batch})
+
+    async def _start_and_watch(self) -> None:
+        starting = asyncio.create_task(self._app.start())
+        try:
+            while not self._app.crashed:
+                await asyncio.sleep(_COMMIT_EVERY_S)
+                if starting.done():
+                    starting.result()
+                    await self._commit()
+                    self._measure_lag()
+                if stalled := health.stalled(self._settings.stall_timeout_s):
+                    raise StopError(f"no progress in: {', '.join(stalled)}")
+        finally:
+            starting.cancel()
+        raise RuntimeError("Faust crashed") from self._app._crash_reason
+
+    async def _commit(self) -> None:
+        offsets = {tp: at for tp, at in self._handled.items() if self._committed.get(tp) != at}
+        if await self._app.commit_offsets(offsets):
+            self._committed |= offsets
+
+    def _measure_lag(self) -> None:
+        for tp, offset in self._handled.items():
+            with suppress(AssertionError, KeyError):  # Raised once a rebalance has taken it.
+                end = self._app.consumer.highwater(tp) or 0
+                metrics.LAG.labels(tp.topic, tp.partition).set(max(0, end - offset))
+
+
+class _Lane:
+    """One stage's agent, and the messages it has received but not yet handled."""
+
+    def __init__(self, stage: Stage, app: App) -> None:
+        self.stage = stage
+        self.busy = asyncio.Lock()
+        self.queue: asyncio.Queue[Message] = asyncio.Queue(BUFFERED_MESSAGES)
+
+        async def receive(messages: AsyncIterable[Message]) -> None:
+            async for message in messages:
+                await self.queue.put(message)
+
+        app.agent(app.topic(*stage.topics, schema=Undecoded(), acks=False), name=stage.name)(
+            receive
+        )
+
+    async def take(self, patience_s: float) -> list[Message]:
+        """Whatever is waiting. Unlike Faust's `take`, it never waits for a batch to fill."""
+        try:
+            async with asyncio.timeout(patience_s):
+                batch = [await self.queue.get()]
+        except TimeoutError:
+            return []
+        size = len(batch[0].value or b"")
+        while size < _BATCH_BYTES and not self.queue.empty():
+            batch.append(self.queue.get_nowait())
+            size += len(batch[-1].value or b"")
+        return batch
