@@ -71,6 +71,14 @@ class Parameters(BaseModel):
     # Estimation
     estimation_method: Method = "issue_38"
     holiday_rule: HolidayRule = "england"
+    reference_lag_days: Annotated[Days, Field(le=70)] = 21
+    reference_weeks: Annotated[int, Field(ge=1, le=10)] = 5
+    whole_group_percent: Number = Decimal(1)
+    near_zero_ratio: Positive = Decimal(20)
+
+    # Cover study
+    cover_target_ccp: Positive = Decimal(50)
+    cover_cost_percent: Number = Decimal(1)
 
     @property
     def holds_whole_group(self) -> bool:
