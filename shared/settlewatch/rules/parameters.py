@@ -67,6 +67,14 @@ class Parameters(BaseModel):
     # GSP Group Correction
     weight: Mapping[str, Number] = {}
     loss_weight: Mapping[str, Number] = {}
+    mhhs_correction: bool = False
+    gcf_low: Number = Decimal("0.9")
+    gcf_high: Number = Decimal("1.1")
+    correction_alert_days: Days = 29
+    loss_scale_up: Annotated[Number, Field(le=100)] = Decimal("1.2")
+    loss_scale_down: Annotated[Number, Field(le=100)] = Decimal("0.8")
+    materiality_price: Number = Decimal(56)
+    loss_change_percent: Number = Decimal(20)
 
     # Estimation
     estimation_method: Method = "issue_38"
