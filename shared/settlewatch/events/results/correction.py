@@ -1,6 +1,9 @@
 """What the correction service publishes."""
 
 import datetime as dt
+from typing import Literal
+
+from pydantic import Field
 
 from settlewatch.events.base import Result
 from settlewatch.events.fields import Figures
@@ -15,7 +18,10 @@ class CorrectionFactor(Result):
     gsp_group: str
     date: dt.date
     run: Run
-    gcf: Figures = []
+    gcf: Figures = Field([], description="The factor; that for import, where there are two")
+    export_gcf: Figures | None = Field(None, description="Null where one factor serves for both")
+    source: Literal["computed", "published"] | None = None
+    missing: list[str] = []
 
 
 class CorrectedVolume(Result):

@@ -1,0 +1,1 @@
+"""The correction service: GSP Group Correction Factors and corrected BM Unit volumes."""

@@ -1,0 +1,110 @@
+"""On consumption, a take, a factor or a weight: correct again the groups and runs that use it."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+import numpy as np
+
+from settlewatch.events.base import DayFact, Result, Row
+from settlewatch.events.facts import (
+    Clock,
+    Consumption,
+    LossFactor,
+    Parameter,
+    PublishedFactor,
+    Take,
+)
+from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.correction import CorrectedVolume, CorrectionFactor
+from settlewatch.rules.correction_day import GCF, Correction, GroupDay, correct
+from settlewatch.rules.exact import KWH
+from settlewatch.runtime import reference
+from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.state import State
+from settlewatch_correction import alerts, held
+from settlewatch_correction.findings import findings
+from settlewatch_correction.held import GroupRun
+
+# A key is (date, group, run), or (date, group, _ALERTS), which sorts after every run.
+_ALERTS = "alerts"
+_PARAMETERS = {
+    "whole_market",
+    "whole_group",
+    "weight",
+    "loss_weight",
+    "mhhs_correction",
+    "gcf_low",
+    "gcf_high",
+    "correction_alert_days",
+}
+
+
+def key(row: Row) -> str | None:
+    return row.date.isoformat() if isinstance(row, DayFact) else None
+
+
+def merge(state: State, row: Row) -> Iterable[Key]:
+    match row:
+        case LossFactor() if held.LOSS_FACTORS.merge(state, row):
+            return held.users_of(state, row)
+        case Consumption() if held.CONSUMPTION.merge(state, row):
+            held.note_consumption(state, _place(row), row.distributor, row.llfc)
+            return [_place(row)]
+        case Take() | PublishedFactor():
+            table = held.TAKES if isinstance(row, Take) else held.PUBLISHED
+            if table.merge(state, row) and held.has_consumption(state, _place(row)):
+                return [_place(row)]
+        case Parameter() if row.name.partition(".")[0] in _PARAMETERS:
+            if reference.PARAMETERS.merge(state, row):
+                return held.group_runs_from(state, row.effective_from)
+        case Clock():
+            before = reference.clock(state)
+            if reference.merge_clock(state, row):
+                return {(*where[:2], _ALERTS) for where in alerts.aged(state, before, row.time)}
+    return ()
+
+
+def compute(state: State, key: Key) -> Iterator[Result | Key]:
+    day, gsp_group, task = key
+    if task == _ALERTS:
+        yield from alerts.alerts(state, date.fromisoformat(day), gsp_group)
+        return
+    where, outcome = GroupRun(*key), None
+    if lines := held.lines(state, where):
+        parameters = reference.parameters(state).on(where.day)
+        inputs = held.take_wh(state, where), held.published(state, where)
+        result = correct(GroupDay(lines, parameters), *inputs)
+        yield from _results(where, result, computed=parameters.holds_whole_group)
+        corrected = [n + 1 for n in np.flatnonzero(result.gcf.known).tolist()]
+        outcome = alerts.Outcome(corrected, list(findings(result, parameters)))
+    alerts.OUTCOMES.open(state, day, gsp_group).put(where.run, outcome)
+    yield day, gsp_group, _ALERTS
+
+
+def _place(row: Consumption | Take | PublishedFactor) -> GroupRun:
+    return GroupRun(row.date.isoformat(), row.gsp_group, row.run)
+
+
+def _results(where: GroupRun, result: Correction, *, computed: bool) -> Iterator[Result]:
+    separate = result.export_gcf.known.any()
+    if result.gcf.known.any() or separate:
+        missing = {gap.name for gap in result.gaps} | ({"consumption"} if result.patchy else set())
+        yield CorrectionFactor(
+            **where._asdict(),
+            gcf=result.gcf.natural(GCF),
+            export_gcf=result.export_gcf.natural(GCF) if separate else None,
+            source="computed" if computed else "published",
+            missing=sorted(missing),
+        )
+    for bm_unit, kwh in result.volumes_kwh.items():
+        yield CorrectedVolume(**where._asdict(), bm_unit=bm_unit, mwh=kwh.natural(KWH))
+
+
+SERVICE = Service(
+    name="correction",
+    reads=(Consumption, Take, PublishedFactor, LossFactor, Parameter, Clock),
+    publishes=(CorrectionFactor, CorrectedVolume, Alert),
+    key=key,
+    merge=merge,
+    compute=compute,
+)
