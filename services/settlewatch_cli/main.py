@@ -9,7 +9,11 @@ import typer
 # A command is a function, or a Typer for a group of them.
 COMMANDS = {
     "run": "run:run",
+    "synthesise": "synthesise:synthesise",
     "study": "study:study",
+    "tail": "tail:tail",
+    "export": "export:export",
+    "schemas": "schemas:schemas",
 }
 
 

@@ -41,10 +41,19 @@ class Market(Plan):
         """The supplier whose II volumes are always too low."""
         return self.cast.suppliers[UNDERSTATED]
 
+    @property
+    def last_issue(self) -> datetime:
+        """No fact is issued later than this."""
+        if not self.settled:
+            return self.end
+        lag = max((RUN_WORKING_DAYS[run] for run in self.runs), default=0)
+        return at_local(add_working_days(self.last_day, lag) + 2 * DAY)
+
     def facts(self) -> Iterator[Fact]:
         """In order of `issued_at`. The clock is not among them: see `end` and `replay`."""
+        last_issue = self.last_issue
         for issued_at, make in sorted(self._issues(), key=lambda issue: issue[0]):
-            if self.settled or issued_at <= self.end:
+            if issued_at <= last_issue:
                 yield from make(issued_at)
 
     def replay(self, step: timedelta = DAY) -> Iterator[tuple[datetime, list[Fact]]]:

@@ -40,6 +40,9 @@ class Plan:
 
     reported: bool = True
     spike: bool = True
+    spike_start: date | None = None
+    """By default, early enough for the default that the spike causes to run its course."""
+
     price_spread: float = 0.0
     """The fraction by which SSP lies below SBP."""
 
@@ -79,8 +82,7 @@ class Plan:
 
     @property
     def spike_days(self) -> tuple[date, ...]:
-        """Early enough for the default that it causes to run its course."""
-        first = self.start + max(self.days - 20, 0) * DAY
+        first = self.spike_start or self.start + max(self.days - 20, 0) * DAY
         return tuple(first + n * DAY for n in range(6 if self.spike else 0))
 
     def random(self, *subject: object) -> np.random.Generator:
