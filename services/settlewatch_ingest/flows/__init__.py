@@ -1,0 +1,1 @@
+"""Elexon's pipe-separated flows."""

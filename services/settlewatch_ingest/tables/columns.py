@@ -1,0 +1,138 @@
+"""How the text of a cell becomes the value of a field."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import TypeAdapter, ValidationError
+
+from settlewatch.events.base import Fact
+from settlewatch_ingest.tables.dates import Dates
+from settlewatch_ingest.tables.numbers import Marks
+
+Parser = Callable[[str], Any]
+
+_YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
+_NO_VALUE = {"null", "none", "nan", "n/a", "na", "#n/a", "-"}
+_INVISIBLE = str.maketrans("", "", "\ufeff\u200b")
+_PERIOD = re.compile(r"(?:sp|p|hh|period)? ?([0-9]{1,6})(?:[.,]0{1,2})?")
+_FORMULA = re.compile(r'="(.*)"')
+_LONG_NAMES = {"production": "p", "consumption": "c"}
+
+
+@dataclass(frozen=True)
+class Column:
+    field: str
+    headings: tuple[str, ...]
+    """The first is the one that messages and templates use."""
+    annotation: Any
+    """The type of one cell, with its limits."""
+    required: bool = True
+    """The table must have this column."""
+    may_be_empty: bool = False
+    then: Parser | None = None
+    """Turns what the cell says into what the field holds."""
+
+    @property
+    def kind(self) -> Any:
+        return _bare(self.annotation)
+
+    def parser(self, marks: Marks, dates: Dates) -> Parser:
+        """A function from a cell to its value, or None if it is empty. It raises ValueError."""
+        read, then = self._reader(marks, dates), self.then
+        validate = _adapter(self.annotation).validator.validate_python
+        is_text = self.kind is str
+
+        def parse(text: str) -> Any:
+            text = tidy(text)
+            if not text or (not is_text and text.lower() in _NO_VALUE):
+                return None
+            try:
+                value = validate(read(text))
+            except ValidationError as error:
+                raise ValueError(_cause(error)) from None
+            return then(value) if then else value
+
+        return parse
+
+    def _reader(self, marks: Marks, dates: Dates) -> Parser:
+        if get_origin(self.kind) is Literal:
+            return _one_of(get_args(self.kind))
+        if self.field == "percent":
+            return lambda text: marks.number(text.removesuffix("%").rstrip())
+        readers: dict[type, Parser] = {
+            float: marks.pounds if self.field.endswith("_gbp") else marks.number,
+            int: _period,
+            bool: _yes_or_no,
+            date: dates.day,
+            datetime: dates.instant,
+            str: str,
+        }
+        return readers[self.kind]
+
+
+def column_of(model: type[Fact], name: str, *headings: str, **changes: Any) -> Column:
+    """The column for one of a fact's fields. For a series, it holds one period's value."""
+    info = model.model_fields[name]
+    annotation: Any = Annotated[info.annotation, *info.metadata, None]
+    if name in getattr(model, "scales", ()):
+        (annotation,) = get_args(_bare(info.annotation))
+    optional = not info.is_required()
+    defaults = {"annotation": annotation, "required": not optional, "may_be_empty": optional}
+    return Column(name, headings or (info.alias or name,), **defaults | changes)
+
+
+def tidy(text: str) -> str:
+    """Drops the padding, and the wrappers that keep a spreadsheet from changing a cell."""
+    text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    if text.startswith(("'", "=")):
+        formula = _FORMULA.fullmatch(text)
+        return (formula[1] if formula else text.removeprefix("'")).strip()
+    return text
+
+
+@cache
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation)
+
+
+def _bare(annotation: Any) -> Any:
+    """A type without its limits, and without None."""
+    while get_origin(annotation) in (Annotated, Union, UnionType):
+        annotation = next(a for a in get_args(annotation) if a is not NoneType)
+    return annotation
+
+
+def _cause(error: ValidationError) -> str:
+    first = error.errors()[0]
+    if first["type"] == "string_pattern_mismatch":
+        return "it holds a control character"
+    return re.sub("^(Input|String|Value error,) ", "it ", first["msg"]).replace("it a ", "a ")
+
+
+def _period(text: str) -> int:
+    if not (found := _PERIOD.fullmatch(text.lower())):
+        raise ValueError("not a period number")
+    return int(found[1])
+
+
+def _yes_or_no(text: str) -> bool:
+    if text.lower() not in _YES + _NO:
+        raise ValueError("write true or false")
+    return text.lower() in _YES
+
+
+def _one_of(choices: tuple[Any, ...]) -> Parser:
+    known = {str(choice).lower(): choice for choice in choices}
+
+    def choose(text: str) -> Any:
+        name = "_".join(text.lower().split())
+        if (choice := known.get(_LONG_NAMES.get(name, name))) is None:
+            raise ValueError(f"it must be one of {', '.join(map(str, choices))}")
+        return choice
+
+    return choose

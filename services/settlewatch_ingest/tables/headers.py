@@ -1,0 +1,148 @@
+"""Recognises a table by its header."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from settlewatch.events import facts
+from settlewatch_ingest.outcomes import UnreadableError, quoted
+from settlewatch_ingest.tables.columns import Column
+from settlewatch_ingest.tables.elexon import ELEXON, NOT_INPUTS
+from settlewatch_ingest.tables.layouts import PERIOD, PLAIN, Layout
+
+LAYOUTS = (*PLAIN.values(), *ELEXON)
+
+# Only Settlewatch's own units may be dropped from a heading: "(kWh)" must not pass for MWh.
+_UNITS = re.compile(r"[(\[] ?(mwh|(£|gbp|\ufffd) ?(/|per) ?mwh|%|£|gbp) ?[)\]]$")
+_OF_A_PERIOD = re.compile(r"(.*?)(?:settlementperiod|period|sp|hh|p)??0?([1-9][0-9]?)")
+
+# With a column per period nothing names the value, so the other columns must leave no doubt.
+_CLEAR_WITHOUT_A_VALUE = (facts.MeteredVolume, facts.Contract, facts.Consumption, facts.LossFactor)
+
+
+@dataclass(frozen=True)
+class Header:
+    layout: Layout
+    cells: Sequence[str]
+    places: dict[str, int]
+    """Where each field is."""
+    periods: dict[int, dict[str, int]]
+    """In a table with a column per period, where each period's values are."""
+
+    @property
+    def ignored(self) -> tuple[str, ...]:
+        used = {*self.places.values(), *(n for p in self.periods.values() for n in p.values())}
+        return tuple(c.strip() for n, c in enumerate(self.cells) if n not in used and c.strip())
+
+    @property
+    def lacking(self) -> list[Column]:
+        found = {*self.places, *(n for p in self.periods.values() for n in ("period", *p))}
+        return [column for column in self.layout.required if column.field not in found]
+
+
+@lru_cache(maxsize=4096)
+def spellings(heading: str) -> frozenset[str]:
+    """A heading without case, spacing or punctuation; with its unit, and without."""
+    text = heading.lower().strip()
+    forms = text.replace("£", "gbp"), _UNITS.sub("", text)
+    return frozenset(re.sub(r"[\W_]", "", form) for form in forms) - {""}
+
+
+def recognise(cells: Sequence[str]) -> Header | None:
+    """None if this is not a header. Raises UnreadableError if it is one, but is in doubt."""
+    tried = _tried(cells)
+    whole = [header for header in tried if not header.lacking]
+    best = [h for h in whole if not any(_is_less_specific(h, other) for other in whole)]
+    if not best:
+        return None
+    header = best[0]
+    if rivals := [other for other in best if _signature(other) != _signature(header)]:
+        raise UnreadableError(
+            f"its header fits both {header.layout.name} and {rivals[0].layout.name}; "
+            "give each table a file of its own"
+        )
+    if header.layout.model is facts.MeteredVolume:
+        _check_it_is_not_consumption(next(h for h in tried if h.layout.model is facts.Consumption))
+    if header.layout.model is facts.ReportedImbalance and "band_cashflow_gbp" in cells:
+        raise UnreadableError("this is one of Settlewatch's result files, which is not an input")
+    _check_for_repeats(header)
+    return header
+
+
+def nearest(cells: Sequence[str]) -> tuple[float, str]:
+    """How near a row comes to being a header, from 0 to 1, and why it is not one."""
+    present = {form for cell in cells for form in spellings(cell)}
+    for name, headings in NOT_INPUTS.items():
+        if all(spellings(heading) & present for heading in headings) and len(cells) < 10:
+            return 1, f"this is {name}, which is not an input"
+    header = max(_tried(cells), key=_share_found)
+    lacking = ", ".join(column.headings[0] for column in header.lacking)
+    cause = f"not recognised: it is most like {header.layout.name}, but has no column {lacking}"
+    if {"1", "46"} <= present or {"sp1", "sp46"} <= present:
+        cause += "; with a column per period, name the value too, as in take_mwh_1"
+    return _share_found(header), cause
+
+
+def _tried(cells: Sequence[str]) -> list[Header]:
+    places: dict[str, int] = {}
+    for index, cell in reversed(list(enumerate(cells))):
+        places |= dict.fromkeys(spellings(cell), index)
+    return [_fit(layout, cells, places) for layout in LAYOUTS]
+
+
+def _fit(layout: Layout, cells: Sequence[str], where: dict[str, int]) -> Header:
+    places: dict[str, int] = {}
+    for column in layout.columns:
+        if found := [where[name] for name in _names(column) if name in where]:
+            places[column.field] = found[0]
+    periods: dict[int, dict[str, int]] = {}
+    if layout.series and PERIOD.field not in places and not places.keys() & layout.series:
+        series = [column for column in layout.columns if column.field in layout.series]
+        named = {name: column.field for column in series for name in _names(column)}
+        if layout is PLAIN[layout.model] and layout.model in _CLEAR_WITHOUT_A_VALUE:
+            named[""] = series[0].field
+        for name, index in where.items():
+            if (parts := _OF_A_PERIOD.fullmatch(name)) and parts[1] in named:
+                periods.setdefault(int(parts[2]), {})[named[parts[1]]] = index
+    return Header(layout, cells, places, dict(sorted(periods.items())))
+
+
+def _names(column: Column) -> list[str]:
+    return [name for heading in column.headings for name in spellings(heading)]
+
+
+def _signature(header: Header) -> set[int]:
+    """The places of the columns that made the header fit."""
+    return {header.places.get(column.field, -1) for column in header.layout.required}
+
+
+def _is_less_specific(header: Header, other: Header) -> bool:
+    # Volumes often come with the unit's party and account, and contracts never with a unit and run.
+    if header.layout.model is facts.Contract and other.layout.model is facts.MeteredVolume:
+        return True
+    return _signature(header) < _signature(other)
+
+
+def _share_found(header: Header) -> float:
+    found = len(header.layout.required) - len(header.lacking)
+    return found / len(header.layout.required) if found > 1 else 0
+
+
+def _check_it_is_not_consumption(consumption: Header) -> None:
+    """The two have opposite signs, so one must never pass for the other."""
+    if consumption.places.keys() & {"consumption_class", "llfc"}:
+        lacking = ", ".join(column.headings[0] for column in consumption.lacking)
+        raise UnreadableError(
+            f"it looks like consumption, but has no column {lacking}; "
+            "if it is volumes, remove the class and llfc columns"
+        )
+
+
+def _check_for_repeats(header: Header) -> None:
+    used = {spellings(header.cells[n]) for p in header.periods.values() for n in p.values()}
+    names = {name for forms in used for name in forms}
+    names.update(name for column in header.layout.columns for name in _names(column))
+    for heading in header.ignored:
+        if spellings(heading) & names:
+            raise UnreadableError(f"column {quoted(heading)} repeats another; remove one of them")

@@ -1,0 +1,214 @@
+"""Turns the rows under a header into facts."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import Any, get_args
+
+from settlewatch.events.base import DayFact, Fact
+from settlewatch.events.facts import Parameter
+from settlewatch.rules.calendar import DAY, periods_in
+from settlewatch_ingest import limits
+from settlewatch_ingest.gathering import Days, Records
+from settlewatch_ingest.outcomes import Recognised, Refusal, UnreadableError, quoted
+from settlewatch_ingest.stamps import Stamp
+from settlewatch_ingest.tables.columns import Column, tidy
+from settlewatch_ingest.tables.dates import Dates
+from settlewatch_ingest.tables.headers import Header
+from settlewatch_ingest.tables.numbers import Marks
+
+Row = tuple[int, Sequence[str] | ValueError]
+"""A line number, and the line's cells or what is wrong with it."""
+
+SAMPLE_ROWS = 2000
+
+
+class Table:
+    """Give it every row with `take`, then ask for its `facts`.
+
+    `sample` is the first rows, from which the decimal mark is learnt.
+    """
+
+    def __init__(
+        self, file: str, header: Header, stamp: Stamp, sample: Sequence[Row], delimiter: str = ","
+    ) -> None:
+        self.file, self.header, self._stamp = file, header, stamp
+        self._layout, self._dates, self._bad_run = header.layout, Dates(), 0
+        self.columns = {column.field: column for column in header.layout.columns}
+        rows = [cells for _, cells in sample if not isinstance(cells, ValueError)]
+        self._usual_width = max(
+            (widths := Counter(map(len, rows))), key=widths.__getitem__, default=0
+        )
+        self.marks = Marks.shown_by(self._numbers_in(rows), delimiter)
+        self.parsers = {
+            name: lru_cache(4096)(column.parser(self.marks, self._dates))
+            for name, column in self.columns.items()
+        }
+        found = {*header.places, *(name for p in header.periods.values() for name in p)}
+        model = header.layout.model
+        self.series = [name for name in header.layout.series if name in found]
+        self.keys = [*(name for name in model.identity if name in found), "issued_at", "withdrawn"]
+        self._needed = [n for n, c in self.columns.items() if n in found and not c.may_be_empty]
+        self._issued_at = None if "issued_at" in found else stamp.default()
+        self.gathered = (
+            Days(file, model, self.keys, self.series, stamp)
+            if issubclass(model, DayFact)
+            else Records(file, model, stamp)
+        )
+
+    @property
+    def recognised(self) -> Recognised:
+        return Recognised(self.file, self._layout.name, self.header.ignored)
+
+    def take(self, rows: Iterable[Row]) -> Iterator[Refusal]:
+        for line, cells in rows:
+            try:
+                if isinstance(cells, ValueError):
+                    raise cells
+                if self.header.periods:
+                    yield from self._take_periods(line, cells)
+                else:
+                    self._add(line, self._values(cells, self.header.places))
+                self._bad_run = 0
+            except ValueError as error:
+                if isinstance(cells, ValueError) or not self._is_filler(cells):
+                    yield self._refusal(line, error)
+
+    def note_good_rows(self) -> None:
+        """For a caller that fills `gathered` by itself."""
+        self._bad_run = 0
+
+    def facts(self) -> Iterator[Fact]:
+        if example := self._dates.month_first:
+            raise UnreadableError(
+                f"its dates seem to be month first, as in {quoted(example)}; "
+                "write them day first, or as 2025-03-17"
+            )
+        return self.gathered.facts()
+
+    def key(self, values: dict[str, Any]) -> tuple[Any, ...]:
+        """Which day fact a row belongs to."""
+        self._complete(values)
+        return tuple([values[name] for name in self.keys])
+
+    def _complete(self, values: dict[str, Any]) -> None:
+        values["issued_at"] = values.get("issued_at") or self._issued_at or self._stamp.default()
+        values["withdrawn"] = bool(values.get("withdrawn"))
+
+    def _values(self, cells: Sequence[str], places: dict[str, int]) -> dict[str, Any]:
+        if len(cells) != len(self.header.cells):
+            cells = self._fitted(cells)
+        values = {}
+        for name, place in places.items():
+            try:
+                values[name] = self.parsers[name](cells[place])
+            except ValueError as error:
+                heading = self.header.cells[place].strip()
+                raise ValueError(f"{heading} is {quoted(cells[place])}: {error}") from None
+        return values
+
+    def _fitted(self, cells: Sequence[str]) -> Sequence[str]:
+        """A typed row may stop early, and a saved one may end in a spare delimiter."""
+        width = len(self.header.cells)
+        if len(cells) > width and (
+            len(cells) != self._usual_width or any(map(tidy, cells[width:]))
+        ):
+            raise ValueError(
+                f"the row has {len(cells)} cells and the header {width}, ending "
+                f"{quoted(','.join(cells[width - 1 :]))}; put quotes round a value with a comma"
+            )
+        return [*cells, *[""] * (width - len(cells))]
+
+    def _take_periods(self, line: int, cells: Sequence[str]) -> Iterator[Refusal]:
+        shared = self._values(cells, self.header.places)
+        for name in self._needed:
+            if name in shared and shared[name] is None:
+                raise self._empty(name)
+        causes, stated = {}, False
+        for period, places in self.header.periods.items():
+            try:
+                values = self._values(cells, places)
+                if any(value is not None for value in values.values()):
+                    stated = True
+                    self._add(
+                        line, dict.fromkeys(self.series) | shared | values | {"period": period}
+                    )
+            except ValueError as error:
+                causes[str(error)] = error
+        if not stated and not causes:
+            self._add(line, dict.fromkeys([*self.series, "period"]) | shared)
+        yield from (self._refusal(line, error) for error in causes.values())
+
+    def _add(self, line: int, values: dict[str, Any]) -> None:
+        for name in self._needed:
+            if values[name] is None and not self._may_omit(name, values):
+                raise self._empty(name)
+        if isinstance(self.gathered, Records):
+            self._complete(values)
+            if (fields := self._record(values)) is not None:
+                self.gathered.add(line, {n: v for n, v in fields.items() if v is not None})
+        elif values.get("withdrawn"):
+            # A withdrawal names its periods by stating any value in them.
+            whole_day = range(1, periods_in(values["date"]) + 1)
+            for period in [values["period"]] if values["period"] else whole_day:
+                self.gathered.add(line, self.key(values), period, [1] * len(self.series))
+        else:
+            numbers = [values[name] for name in self.series]
+            if None in numbers and values.get("mwh") and values.get("price", 0) is None:
+                raise self._empty("price")
+            if numbers.count(None) == len(numbers):
+                raise self._empty(self.series[0])
+            self.gathered.add(line, self.key(values), values["period"], numbers)
+
+    def _may_omit(self, name: str, values: dict[str, Any]) -> bool:
+        """A withdrawal needs only to say what it withdraws."""
+        return bool(values.get("withdrawn")) and name not in self._layout.model.identity
+
+    def _record(self, values: dict[str, Any]) -> dict[str, Any] | None:
+        if self._layout.build:
+            return self._layout.build(values)
+        if self._layout.model is Parameter:
+            return values | {"value": self._parameter_value(values)}
+        omitted = (name for name in self._needed if values[name] is None)
+        return values | {name: _stand_in(self.columns[name], values) for name in omitted}
+
+    def _parameter_value(self, values: dict[str, Any]) -> str:
+        text: str = values["value"] or ""
+        if values["name"].lower() == "parties" or not any(map(str.isdigit, text)):
+            return text.lower() if values["name"].lower() != "parties" else text
+        try:
+            return f"{self.marks.number(text):.15g}"
+        except ValueError as error:
+            if text[0].isalpha():
+                return text.lower()
+            raise ValueError(f"value is {quoted(text)}: {error}") from None
+
+    def _numbers_in(self, rows: list[Sequence[str]]) -> set[str]:
+        places = [self.header.places, *self.header.periods.values()]
+        numeric = {n for n, c in self.columns.items() if c.kind is float or n == "value"}
+        indices = [index for each in places for name, index in each.items() if name in numeric]
+        return {tidy(cells[n]) for cells in rows for n in indices if n < len(cells)}
+
+    def _empty(self, name: str) -> ValueError:
+        place = self.header.places.get(name)
+        return ValueError(f"{name if place is None else self.header.cells[place].strip()} is empty")
+
+    def _is_filler(self, cells: Sequence[str]) -> bool:
+        """An empty row, a comment, or the header again where files were joined."""
+        texts = [text for text in map(tidy, cells) if text]
+        is_comment = len(texts) == 1 and texts[0].startswith("#")
+        return is_comment or texts in ([], [t for t in map(tidy, self.header.cells) if t])
+
+    def _refusal(self, line: int, error: ValueError) -> Refusal:
+        self._bad_run += 1
+        if self._bad_run > limits.BAD_ROWS_IN_A_ROW:
+            cause = f"over {limits.BAD_ROWS_IN_A_ROW:,} rows running were refused"
+            raise UnreadableError(cause, line)
+        return Refusal(self.file, line, str(error))
+
+
+def _stand_in(column: Column, values: dict[str, Any]) -> Any:
+    """A value for a field that a withdrawal left empty, and that nothing will read."""
+    if column.field == "due":
+        return values["date"] + DAY
+    return {float: 0.0, str: "-"}.get(column.kind, *get_args(column.kind)[:1])
