@@ -88,6 +88,19 @@ class Parameters(BaseModel):
     cover_target_ccp: Positive = Decimal(50)
     cover_cost_percent: Number = Decimal(1)
 
+    # Reconciliation
+    tolerance_ccp: Number = Decimal("0.5")
+    tolerance_indebtedness_mwh: Number = Decimal(1)
+    tolerance_imbalance_mwh: Number = Decimal("0.01")
+    tolerance_gbp: Number = Decimal(1)
+    tolerance_gcf: Number = Decimal("0.0001")
+    reconciliation_days: Annotated[int, Field(ge=1, le=31)] = 7
+
+    # Band study
+    band_percent: Annotated[Number, Field(le=100)] = Decimal(2)
+    small_account_mwh: Number = Decimal(100)
+    minimum_trade_mwh: Number = Decimal(5)
+
     @property
     def holds_whole_group(self) -> bool:
         return self.whole_market if self.whole_group is None else self.whole_group
