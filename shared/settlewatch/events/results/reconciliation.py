@@ -62,5 +62,6 @@ class RunChange(Result):
     imbalance_change_mwh: float | None = Field(None, description="Positive: longer")
     value_change_gbp: float | None = Field(None, description="The volume at the day's mean SBP")
     charges_change_gbp: float | None = Field(None, description="Positive: the party owes more")
+    reported_change_gbp: float | None = Field(None, description="The same, in Elexon's charges")
     estimated: bool = Field(False, description="Either run rests on estimated volumes")
     missing: list[str] = []

@@ -1,0 +1,68 @@
+"""The reconciliation service, partitioned by party or GSP Group."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import get_args
+
+from settlewatch.events.base import Result, Row
+from settlewatch.events.facts import Parameter, ReportedCharges
+from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.events.results.reconciliation import Reconciliation, RunChange
+from settlewatch.runtime import reference
+from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.state import State
+from settlewatch_reconciliation import alerts, changes, ours, reported
+from settlewatch_reconciliation.compare import comparisons
+from settlewatch_reconciliation.figures import MEASURES
+
+# In the order in which they must be computed.
+_CHANGE, _COMPARE, _WARN = "change", "compare", "warn"
+_PARAMETERS = {"parties", "reconciliation_days", *(m.parameter for m in MEASURES.values())}
+
+
+def key(row: Row) -> str | None:
+    subject: str | None = getattr(row, "party", None) or getattr(row, "gsp_group", None)
+    return subject
+
+
+def merge(state: State, row: Row) -> Iterator[Key]:
+    subject = key(row) or ""
+    if isinstance(row, Parameter):
+        if row.name in _PARAMETERS and reference.PARAMETERS.merge(state, row):
+            for day, covered in reported.covered_since(state, row.effective_from):
+                yield from ((_COMPARE, day, covered), (_CHANGE, day, covered))
+    elif isinstance(row, reported.Report):
+        if reported.keep(state, subject, row):
+            yield _COMPARE, str(row.date), subject
+            if isinstance(row, ReportedCharges):
+                yield _CHANGE, str(row.date), subject
+    elif isinstance(row, ours.Upstream):
+        if ours.keep(state, subject, row) and reported.covers(state, subject, row.date):
+            yield _COMPARE, str(row.date), subject
+        if isinstance(row, DailyCharges) and changes.keep(state, row):
+            yield _CHANGE, str(row.date), subject
+
+
+def compute(state: State, work: Key) -> Iterator[Result | Key]:
+    kind, when, subject = work
+    if kind == _CHANGE:
+        yield from changes.changes(state, subject, date.fromisoformat(when))
+    elif kind == _COMPARE:
+        day = date.fromisoformat(when)
+        rows = list(comparisons(state, subject, day))
+        yield from rows
+        for month in sorted(alerts.record(state, subject, day, rows)):
+            yield _WARN, month, subject
+    else:
+        yield from alerts.alerts(state, subject, when)
+
+
+SERVICE = Service(
+    name="reconciliation",
+    reads=(Parameter, *get_args(reported.Report), *get_args(ours.Upstream)),
+    publishes=(Reconciliation, RunChange, Alert),
+    key=key,
+    merge=merge,
+    compute=compute,
+)
