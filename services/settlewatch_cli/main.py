@@ -9,6 +9,10 @@ import typer
 # A command is a function, or a Typer for a group of them.
 COMMANDS = {
     "run": "run:run",
+    "serve": "serve:serve",
+    "status": "status:status",
+    "dead-letters": "dead_letters:dead_letters",
+    "rebuild": "rebuild:rebuild",
     "synthesise": "synthesise:synthesise",
     "study": "study:study",
     "tail": "tail:tail",

@@ -159,12 +159,12 @@ class _Consumer(driver.Consumer):
     async def perform_seek(self) -> None:
         self._seeks_asked += 1
 
-    async def _wait_next_records(self, timeout: float) -> Any:
+    async def _wait_next_records(self, timeout: float) -> Any:  # noqa: ASYNC109
         records = await super()._wait_next_records(timeout)
         health.beat("fetch")
         return records
 
-    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:  # noqa: ASYNC109
         asked = self._seeks_asked
         if asked != self._seeks_done:
             offsets = await self._member.resume_offsets()

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 from contextlib import AsyncExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import structlog
@@ -34,6 +34,9 @@ class Batch:
 
     connected: bool
     """The brokers have answered lately, so that no rows really means no news."""
+
+    sent_at_s: list[float] = field(default_factory=list)
+    """Kafka's timestamp for each row."""
 
 
 class Subscriber:
@@ -89,9 +92,11 @@ class Subscriber:
         wait_ms = 1000 if self._announced or self._unread else 0
         fetched = await self._consumer.getmany(timeout_ms=wait_ms, max_records=_BATCH_EVENTS)
         rows: list[Row] = []
+        sent_at_s: list[float] = []
         for record in (record for records in fetched.values() for record in records):
             usable, rejections = decode(self._models[record.topic], record.value or b"")
             rows += usable
+            sent_at_s += [record.timestamp / 1000] * len(usable)
             if rejections:
                 place = f"{record.topic}/{record.partition}@{record.offset}"
                 log.warning("unusable event skipped", place=place, cause=rejections[0].cause)
@@ -100,7 +105,7 @@ class Subscriber:
             if await self._consumer.position(partition) >= end:
                 del self._unread[partition]
         self._announced = not self._unread
-        return Batch(rows, caught_up=self._announced, connected=self._connected(bool(fetched)))
+        return Batch(rows, self._announced, self._connected(bool(fetched)), sent_at_s)
 
     def _connected(self, fetched: bool) -> bool:
         if fetched:

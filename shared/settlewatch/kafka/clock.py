@@ -1,0 +1,103 @@
+"""Publish the time, and raise an alert when nobody does."""
+
+import asyncio
+from datetime import UTC, datetime, timedelta
+
+import structlog
+
+from settlewatch.events.base import Row
+from settlewatch.events.facts import Clock
+from settlewatch.events.future import from_the_future
+from settlewatch.events.results.alerts import Alert, alert_id
+from settlewatch.kafka.publisher import Publisher
+from settlewatch.kafka.subscriber import Subscriber
+from settlewatch.ops import health
+from settlewatch.rules.calendar import period_at
+from settlewatch.settings import Settings
+
+log = structlog.get_logger(__name__)
+
+_SUBJECT, _KIND = "CLOCK", "data_missing"
+_OPEN, _CLEARED = 0, 1  # Revisions: an alert's id is never used again once it has cleared.
+
+
+async def publish_time(settings: Settings) -> None:
+    """At once, and then as each settlement period begins."""
+    published = None
+    async with Publisher(settings, "clock") as publisher:
+        while True:
+            now = datetime.now(UTC)
+            if period_at(now) != published:
+                await publisher.publish([Clock(time=now, issued_at=now)])
+                published, health.ready = period_at(now), True
+                log.info("published the time", clock=now.isoformat())
+            health.beat("clock")
+            await asyncio.sleep(1)
+
+
+class ClockWatch:
+    """Services have no wall clock, so they cannot notice that time has stopped. This can.
+
+    It keeps nothing of its own: it learns from `alerts` what any earlier watch left open.
+    """
+
+    def __init__(self, overdue: timedelta, generation: int, started_at: datetime) -> None:
+        self._overdue, self._generation, self._started_at = overdue, generation, started_at
+        self._latest: datetime | None = None
+        self._alerts: dict[str, Alert] = {}
+
+    def see(self, row: Row, now: datetime) -> None:
+        if isinstance(row, Clock) and not row.withdrawn and not from_the_future(row, now):
+            self._latest = max(row.time, self._latest or row.time)
+        elif isinstance(row, Alert) and (row.subject, row.kind) == (_SUBJECT, _KIND):
+            held = self._alerts.get(row.id)
+            if row.generation == self._generation and not (held and held.revision > row.revision):
+                self._alerts[row.id] = row
+
+    def changes(self, now: datetime) -> list[Alert]:
+        still_open = [alert for alert in self._alerts.values() if alert.status == "open"]
+        if now - (self._latest or self._started_at) > self._overdue:
+            changed = [] if still_open else [self._alert(now)]
+        elif self._latest:
+            cleared = {"status": "cleared", "cleared_at": self._latest, "revision": _CLEARED}
+            changed = [alert.model_copy(update=cleared) for alert in still_open]
+        else:
+            changed = []
+        changed = [alert for alert in changed if self._is_news(alert)]
+        self._alerts |= {alert.id: alert for alert in changed}
+        return changed
+
+    def _is_news(self, alert: Alert) -> bool:
+        return alert.id not in self._alerts or alert.revision > self._alerts[alert.id].revision
+
+    def _alert(self, now: datetime) -> Alert:
+        day, period = period_at(self._latest + self._overdue if self._latest else now)
+        since = f"since {self._latest:%Y-%m-%d %H:%M} UTC" if self._latest else "at all"
+        return Alert(
+            subject=_SUBJECT,
+            kind=_KIND,
+            id=alert_id(_SUBJECT, _KIND, self._latest),
+            date=day,
+            period=period,
+            severity="critical",
+            message=f"No clock event has arrived {since}, so credit is not being assessed. "
+            "Check that `settlewatch serve clock` is running.",
+            missing=[Clock.table],
+            generation=self._generation,
+            revision=_OPEN,
+        )
+
+
+async def watch_time(settings: Settings) -> None:
+    overdue = timedelta(seconds=settings.clock_overdue_s)
+    watch = ClockWatch(overdue, settings.generation, datetime.now(UTC))
+    async with (
+        Publisher(settings, "clock", patience_s=None) as publisher,
+        Subscriber(settings, [Clock.topic, Alert.topic]) as batches,
+    ):
+        async for batch in batches:
+            now = datetime.now(UTC)
+            for row in batch.rows:
+                watch.see(row, now)
+            if batch.caught_up and batch.connected:
+                await publisher.publish(watch.changes(now))

@@ -1,0 +1,100 @@
+"""The stage that works through a service's inbox: merge, step, publish, commit."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from faust.types import TP, Message
+
+from settlewatch.kafka import metrics
+from settlewatch.kafka.names import Names
+from settlewatch.kafka.partition import STEP, Partition, Record
+from settlewatch.kafka.publisher import Event, Publisher, events_of
+from settlewatch.kafka.redis_store import Connection, RedisStore
+from settlewatch.runtime.service import Service
+
+_CACHE_BYTES = 256 << 20  # Shared among a worker's partitions.
+_VERIFY_EVERY_S = 2
+_LONGEST_DEFERRAL_S = 5  # A step waits for a backlog to clear, but not for ever.
+
+
+@dataclass
+class _Owned:
+    tp: TP
+    partition: Partition
+    step_offset: int = -1
+    settled_s: float = field(default_factory=time.monotonic)
+    verified_s: float = field(default_factory=time.monotonic)
+
+
+class Inbox:
+    name = "inbox"
+
+    def __init__(
+        self, service: Service, names: Names, redis: Connection, publisher: Publisher
+    ) -> None:
+        self.topics: Sequence[str] = [names.inbox]
+        self._service, self._names = service, names
+        self._redis, self._publisher = redis, publisher
+        self._assigned: set[TP] = set()
+        self._owned: dict[TP, _Owned] = {}
+
+    def assign(self, partitions: set[TP]) -> None:
+        self._assigned, self._owned = partitions, {}
+
+    async def resume_offsets(self) -> Mapping[TP, int]:
+        assigned, owned = self._assigned, self._owned  # A rebalance may replace both meanwhile.
+        for tp in assigned - owned.keys():
+            owned[tp] = await asyncio.to_thread(self._open, tp, _CACHE_BYTES // len(assigned))
+        return {tp: held.partition.store.offset for tp, held in owned.items()}
+
+    async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
+        records: dict[TP, list[Record]] = defaultdict(list)
+        for message in messages:
+            kind = (message.key or b"").decode(errors="replace")
+            records[message.tp].append(Record(message.offset, kind, message.value or b""))
+        # Side by side, so that one partition computes while another waits for a disk.
+        outcomes = await asyncio.gather(
+            *(self._advance(held, records[tp], backlog) for tp, held in self._owned.items()),
+            return_exceptions=True,
+        )
+        for outcome in outcomes:
+            if isinstance(outcome, BaseException):
+                raise outcome
+
+    def _open(self, tp: TP, cache_bytes: int) -> _Owned:
+        store = RedisStore(self._redis, self._names.partition_key(tp.partition))
+        return _Owned(tp, Partition(self._service, store, self._names.generation, cache_bytes))
+
+    async def _advance(self, held: _Owned, records: list[Record], backlog: bool) -> None:
+        partition, key = held.partition, f"{self._service.name}/{held.tp.partition}".encode()
+        for run in partition.runs(records):
+            await self._publisher.send(await asyncio.to_thread(_apply, partition, run), key)
+            # A step is always safe, so it need not wait for the commit.
+            last = run[-1] is records[-1]
+            await asyncio.gather(
+                asyncio.to_thread(partition.commit), self._ask_for_step(held, backlog or not last)
+            )
+            held.verified_s = time.monotonic()
+        await self._ask_for_step(held, backlog)
+        if time.monotonic() - held.verified_s > _VERIFY_EVERY_S:
+            await asyncio.to_thread(partition.store.verify)
+            held.verified_s = time.monotonic()
+
+    async def _ask_for_step(self, held: _Owned, backlog: bool) -> None:
+        now_s = time.monotonic()
+        if not held.partition.dirty or held.partition.offset <= held.step_offset:
+            held.settled_s = now_s
+        elif not backlog or now_s - held.settled_s > _LONGEST_DEFERRAL_S:
+            sent = await self._publisher.producer.send_and_wait(
+                held.tp.topic, b"", STEP.encode(), held.tp.partition
+            )
+            held.step_offset = sent.offset
+
+
+def _apply(partition: Partition, run: list[Record]) -> list[Event]:
+    results = partition.apply(run)
+    metrics.RESULTS.inc(len(results))
+    return list(events_of(results))

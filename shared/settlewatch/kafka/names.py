@@ -1,0 +1,42 @@
+"""What one generation of one service is called in Kafka and in Redis."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from settlewatch.runtime.service import Service
+from settlewatch.settings import Settings
+
+
+@dataclass(frozen=True)
+class Names:
+    prefix: str
+    generation: int
+    service: str
+
+    @classmethod
+    def of(cls, settings: Settings, service: Service) -> "Names":
+        return cls(settings.prefix, settings.generation, service.name)
+
+    @property
+    def group(self) -> str:
+        return f"{self.prefix}g{self.generation}.{self.service}"
+
+    @property
+    def inbox(self) -> str:
+        return f"{self.group}.inbox"
+
+    @property
+    def service_key(self) -> str:
+        return f"{self.group}:service"
+
+    def partition_key(self, partition: int) -> str:
+        """The partition's own hash, and the start of its buckets' keys. Braces make a hash tag."""
+        return f"{self.group}:{{{partition}}}"
+
+
+def inboxes_among(topics: Iterable[str], prefix: str) -> list[Names]:
+    """Every inbox of a deployment, of whatever generation."""
+    pattern = re.compile(rf"{re.escape(prefix)}g(\d+)\.([a-z_]+)\.inbox")
+    matches = filter(None, map(pattern.fullmatch, topics))
+    return [Names(prefix, int(match[1]), match[2]) for match in matches]

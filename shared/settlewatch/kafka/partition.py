@@ -1,0 +1,94 @@
+"""Apply one partition of an inbox to its state. Nothing here touches Kafka."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from settlewatch.events.base import Result
+from settlewatch.events.wire import decode
+from settlewatch.ops import StopError
+from settlewatch.runtime.engine import Engine
+from settlewatch.runtime.service import Service
+from settlewatch.runtime.state import Changes, State, Store
+
+STEP = "step"
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    offset: int
+    kind: str
+    """The public topic that the payload came from, or `STEP`. In Kafka it is the record's key."""
+
+    payload: bytes
+
+
+class OffsetStore(Store, Protocol):
+    offset: int
+
+    def commit(self, changes: Changes, offset: int, dirty: int) -> None: ...
+
+    def verify(self) -> None: ...
+
+
+class Partition:
+    """For each of `runs`: `apply` it, publish what that gives, and only then `commit`.
+
+    A crash before the commit repeats the same results with the same revisions.
+    """
+
+    def __init__(
+        self, service: Service, store: OffsetStore, generation: int, cache_bytes: int = 64 << 20
+    ) -> None:
+        self.store = store
+        self._engine = Engine(service, State(store, cache_bytes), generation)
+        self._models = {model.topic: model for model in service.reads}
+        self.offset = store.offset
+        self.dirty = self._engine.dirty
+
+    def runs(self, records: Sequence[Record]) -> Iterator[list[Record]]:
+        """The records not yet applied, cut after each step so that no run gives a huge write."""
+        run: list[Record] = []
+        expected = self.offset
+        for record in records:
+            if record.offset > expected:
+                raise StopError(
+                    f"the inbox skips from offset {expected} to {record.offset}. If a restart does "
+                    "not help, Kafka has deleted part of it: run `settlewatch rebuild`"
+                )
+            if record.offset == expected:
+                run.append(record)
+                expected += 1
+                if record.kind == STEP:
+                    yield run
+                    run = []
+        if run:
+            yield run
+
+    def apply(self, run: Sequence[Record]) -> list[Result]:
+        results: list[Result] = []
+        for record in run:
+            if record.kind == STEP:
+                results += self._engine.step(revision=record.offset)
+            else:
+                self._merge(record)
+            self.offset = record.offset + 1
+        self.dirty = self._engine.dirty
+        return results
+
+    def commit(self) -> None:
+        self.store.commit(self._engine.state.take_changes(), self.offset, self.dirty)
+
+    def _merge(self, record: Record) -> None:
+        cause = f"this release does not read {record.kind!r:.80}"
+        if model := self._models.get(record.kind):
+            rows, rejections = decode(model, record.payload)
+            if not rejections:
+                self._engine.merge(rows)
+                return
+            cause = rejections[0].cause
+        # A router passed it, so it is not bad input: it is a release that differs from this one.
+        raise StopError(
+            f"the inbox record at offset {record.offset} cannot be used ({cause}): "
+            "run the release that wrote it, or `settlewatch rebuild`"
+        )

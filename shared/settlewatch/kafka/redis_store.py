@@ -1,0 +1,159 @@
+"""A partition's state in Redis, which is only ever the result of its inbox up to one offset."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import redis
+import structlog
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from settlewatch.kafka import metrics
+from settlewatch.ops import StopError
+from settlewatch.runtime.state import Changes
+from settlewatch.settings import Settings, SettingsError
+
+T = TypeVar("T")
+log = structlog.get_logger(__name__)
+
+LAYOUT = 1
+"""Raise this whenever stored bytes, keys or inbox records come to mean something else."""
+
+_RETRY_S = 0.5
+
+_LOAD = """
+if (redis.call('HGET', KEYS[1], 'offset') or '0') ~= ARGV[1] then return false end
+return redis.call('HGETALL', KEYS[2])
+"""
+
+# ARGV: the offset expected, the new offset, the dirty count and the layout; then for each write
+# the index of its key, its member, and its value behind a '+', or a '-' for a deletion.
+# Redis does not roll a script back, so every check comes before the first write. Offsets are
+# compared as text, since Lua's numbers are doubles.
+_COMMIT = """
+local stored = redis.call('HGET', KEYS[1], 'offset') or '0'
+if stored == ARGV[2] then return 1 end
+if stored ~= ARGV[1] then return 0 end
+redis.call('HSET', KEYS[1], 'offset', ARGV[2], 'dirty', ARGV[3], 'layout', ARGV[4])
+for i = 5, #ARGV, 3 do
+  local key, value = KEYS[tonumber(ARGV[i])], ARGV[i + 2]
+  if value == '-' then
+    redis.call('HDEL', key, ARGV[i + 1])
+  else
+    redis.call('HSET', key, ARGV[i + 1], string.sub(value, 2))
+  end
+end
+return 1
+"""
+
+
+class RedisUnavailableError(ConnectionError):
+    """Redis could not be reached, or would not do what was asked."""
+
+
+class StateMovedError(StopError):
+    """Another worker has the partition now, or Redis has lost writes. A restart mends either."""
+
+
+class Connection:
+    """Synchronous, for use from threads. A patient one waits out an outage until it is closed."""
+
+    def __init__(self, settings: Settings, *, patient: bool = False) -> None:
+        if settings.redis is None:
+            raise SettingsError("SETTLEWATCH_REDIS: set it to a URL such as redis://host:6379/0")
+        options: dict[str, Any] = {"socket_connect_timeout": 5, "socket_timeout": 20}
+        if settings.redis_password:
+            options["password"] = settings.redis_password.get_secret_value()
+        if settings.redis.startswith("rediss://"):
+            options |= {"ssl_ca_certs": settings.redis_ca_file, "ssl_check_hostname": True}
+        # RESP2, so that replies have one shape whichever release of the client is installed.
+        self.client: Any = redis.Redis.from_url(
+            settings.redis, protocol=2, retry=Retry(NoBackoff(), 1), **options
+        )
+        self.patient = patient
+        self._closed = threading.Event()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        self.client.close()
+
+    def call(self, command: Callable[..., T], *arguments: object) -> T:
+        while True:
+            try:
+                return command(*arguments)
+            except redis.AuthenticationError as error:
+                raise SettingsError(f"Redis refused SETTLEWATCH_REDIS_PASSWORD: {error}") from None
+            except (redis.ConnectionError, redis.TimeoutError) as error:
+                if not self.patient or self._closed.wait(_RETRY_S):
+                    raise RedisUnavailableError(f"cannot reach Redis: {error}") from error
+                metrics.REDIS_RETRIES.inc()
+                log.warning("waiting for Redis", cause=str(error))
+            except (redis.OutOfMemoryError, redis.ReadOnlyError) as error:
+                raise RedisUnavailableError(f"Redis will not take writes: {error}") from error
+
+
+@dataclass(frozen=True)
+class Progress:
+    offset: int
+    """The next inbox record to apply."""
+
+    dirty: int
+
+    @classmethod
+    def read(cls, connection: Connection, key: str) -> Self:
+        fields = ["offset", "dirty", "layout"]
+        offset, dirty, layout = connection.call(connection.client.hmget, key, fields)
+        if layout is not None and int(layout) != LAYOUT:
+            remedy = "upgrade Settlewatch" if int(layout) > LAYOUT else "run `settlewatch rebuild`"
+            raise SettingsError(
+                f"{key} in Redis has layout {int(layout)}, but this release reads {LAYOUT}: {remedy}"
+            )
+        return cls(int(offset or 0), int(dirty or 0))
+
+
+class RedisStore:
+    """Every read and write is refused unless Redis is still at `offset`."""
+
+    def __init__(self, connection: Connection, key: str) -> None:
+        self._connection, self._key = connection, key
+        self._load = connection.client.register_script(_LOAD)
+        self._commit = connection.client.register_script(_COMMIT)
+        self.offset = Progress.read(connection, key).offset
+
+    def load(self, bucket: str) -> dict[str, bytes]:
+        keys = [self._key, f"{self._key}:{bucket}"]
+        flat = self._connection.call(self._load, keys, [self.offset])
+        if flat is None:
+            raise self._moved()
+        return dict(zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True))
+
+    def commit(self, changes: Changes, offset: int, dirty: int) -> None:
+        """Write everything or nothing.
+
+        Finding `offset` already stored is success: either this call's first try did it and the
+        reply was lost, or another worker did, and one inbox gives one state.
+        """
+        keys = [self._key, *(f"{self._key}:{bucket}" for bucket in changes)]
+        arguments: list[object] = [self.offset, offset, dirty, LAYOUT]
+        for index, members in enumerate(changes.values(), 2):
+            place = b"%d" % index
+            for member, value in members.items():
+                arguments += place, member.encode(), b"-" if value is None else b"+" + value
+        if not self._connection.call(self._commit, keys, arguments):
+            raise self._moved()
+        self.offset = offset
+
+    def verify(self) -> None:
+        if Progress.read(self._connection, self._key).offset != self.offset:
+            raise self._moved()
+
+    def _moved(self) -> StateMovedError:
+        return StateMovedError(
+            f"{self._key} in Redis is no longer at offset {self.offset}: another worker has taken "
+            "over, or Redis has lost writes. A restart carries on from where Redis is"
+        )

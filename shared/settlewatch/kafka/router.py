@@ -1,0 +1,72 @@
+"""The stage that copies what a service reads from the public topics into its inbox."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+
+import structlog
+from faust.types import TP, Message
+
+from settlewatch.kafka import metrics
+from settlewatch.kafka.breaker import Breaker
+from settlewatch.kafka.publisher import Publisher
+from settlewatch.kafka.routing import Arrival, Routing
+
+log = structlog.get_logger(__name__)
+
+_LOG_APPEND_TIME = 1
+
+
+class Router:
+    name = "router"
+
+    def __init__(
+        self,
+        topics: Mapping[str, str],
+        inbox: str,
+        routing: Routing,
+        breaker: Breaker,
+        publisher: Publisher,
+    ) -> None:
+        """`topics` gives, for each topic's name in Kafka, its name without the prefix."""
+        self.topics: Sequence[str] = list(topics)
+        self._unprefixed, self._inbox = topics, inbox
+        self._routing, self._breaker, self._publisher = routing, breaker, publisher
+
+    def assign(self, partitions: set[TP]) -> None:
+        """A router holds nothing between batches."""
+
+    async def resume_offsets(self) -> Mapping[TP, int]:
+        return {}
+
+    async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
+        deliveries, letters = [], []
+        send = self._publisher.producer.send
+        for message in messages:
+            arrival = self._arrival(message)
+            records, refused = self._routing.route(arrival)
+            for partition, payload in records:
+                deliveries.append(
+                    await send(self._inbox, payload, arrival.topic.encode(), partition)
+                )
+            metrics.saw_input(arrival.topic, arrival.received_at.timestamp())
+            self._breaker.count(refused=bool(refused) and not records)
+            if refused:
+                letters += refused
+                metrics.DEAD_LETTERS.labels(arrival.topic).inc(len(refused))
+                place = f"{message.topic}/{message.partition}@{message.offset}"
+                log.warning("refused", place=place, count=len(refused), cause=refused[0].cause)
+        await asyncio.gather(*deliveries)
+        await self._publisher.publish(letters)
+        await self._breaker.stop_if_tripped()
+
+    def _arrival(self, message: Message) -> Arrival:
+        # A producer's own timestamp is not trusted: its clock may be the very thing that is wrong.
+        by_broker = message.timestamp_type == _LOG_APPEND_TIME
+        return Arrival(
+            self._unprefixed[message.topic],
+            message.partition,
+            message.offset,
+            datetime.fromtimestamp(message.timestamp, UTC) if by_broker else datetime.now(UTC),
+            message.value or b"",
+        )
