@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from settlewatch.rules.exact import Ints
 from settlewatch_synthetic.plan import GSP_GROUPS, Floats, Plan
 
 # The two suppliers that the story is about, by their place in the list.
@@ -28,7 +29,7 @@ class Cast:
         self.station_share = random.dirichlet(np.full(len(self.stations), 6.0))
         self.credit_qualifying = self.generator_of % 2 == 0
         # The first station's lead party passes some of its output to the last generator.
-        self.output_share: Floats = np.bincount(self.generator_of, self.station_share)
+        self.output_share = _add_up(self.station_share, self.generator_of, generators)
         passed = self.station_share[0] * REALLOCATED_PERCENT / 100
         self.output_share[0] -= passed
         self.output_share[-1] += passed
@@ -63,7 +64,7 @@ class Cast:
         return _add_up(by_unit, self.group_of, len(self.groups))
 
 
-def _add_up(rows: Floats, owner: np.ndarray, owners: int) -> Floats:
+def _add_up(rows: Floats, owner: Ints, owners: int) -> Floats:
     totals = np.zeros((owners, *rows.shape[1:]))
     np.add.at(totals, owner, rows)
     return totals

@@ -46,7 +46,7 @@ def _factors(kind: _Class, day: date) -> Floats:
     evening = (peak(day, 17.5, 1.5) > 0.4) * (in_winter and is_working_day(day))
     night = peak(day, 3.5, 3.5) > 0.4
     shape = (1.1 if in_winter else 0.9) + 0.25 * evening - 0.2 * night
-    return (1 + kind.losses * shape).round(3)
+    return np.asarray(1 + kind.losses * shape).round(3)
 
 
 def standing_facts(plan: Plan, groups: tuple[str, ...]) -> Iterator[Fact]:

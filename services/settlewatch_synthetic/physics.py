@@ -19,7 +19,7 @@ _ERROR_LEFT: dict[Run, float] = {"II": 1.0, "SF": 0.1, "R1": 0.0}
 @lru_cache(maxsize=1024)
 def clock_hours(day: date) -> Floats:
     """The middle of each period, by London's clocks."""
-    return np.array(matching_periods(day, _ORDINARY_DAY)) / 2 + 0.25
+    return np.array([index / 2 + 0.25 for index in matching_periods(day, _ORDINARY_DAY)])
 
 
 def peak(day: date, hour: float, width_hours: float) -> Floats:
@@ -55,7 +55,7 @@ class Physics:
 
     def capability_mw(self, day: date, working: bool) -> Floats:
         """Each supplier unit's mean demand on such a day."""
-        return 2 * self._flows(day, np.zeros(3), working).demand.mean(axis=1)  # type: ignore[no-any-return]
+        return np.asarray(2 * self._flows(day, np.zeros(3), working).demand.mean(axis=1))
 
     def expected(self, day: date) -> Flows:
         """In the weather that was forecast the day before."""
