@@ -1,0 +1,1 @@
+"""The estimation service: II volumes from takes and earlier days, and the error of each method."""

@@ -1,0 +1,150 @@
+"""On each fact, which GSP Groups and days to estimate and score again.
+
+A volume names no group, and an estimate reaches back seven weeks, so there is one partition.
+"""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from hashlib import blake2b
+from itertools import pairwise
+
+from settlewatch.events.base import Result, Row
+from settlewatch.events.facts import Clock, MeteredVolume, Parameter, Take, Unit
+from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.correction import CorrectedVolume
+from settlewatch.events.results.estimation import EstimatedVolume, EstimationScore
+from settlewatch.rules.calendar import DAY
+from settlewatch.rules.reference_days import FURTHEST_BACK, reference_days
+from settlewatch.rules.register import Register, Registration
+from settlewatch.runtime import reference
+from settlewatch.runtime.facts import live, month_of
+from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.state import State, Table, join
+from settlewatch_estimation import alerts, results, takes, volumes
+
+# Keys are (stage, day, group), but for the first: (stage, first day, last day, group).
+REGROUP = "1 regroup"
+REFERENCE = "2 reference"
+ESTIMATE = "3 estimate"
+SCORE = "4 score"
+ALERT = "5 alert"
+
+_PARAMETERS = frozenset(
+    {
+        "estimation_method",
+        "holiday_rule",
+        "reference_lag_days",
+        "reference_weeks",
+        "whole_group_percent",
+        "near_zero_ratio",
+        "credit_days",
+        "sf_working_days",
+    }
+)
+_DIGESTS = Table.of("reference_digests", bytes)
+
+
+def merge(state: State, row: Row) -> Iterator[Key]:
+    match row:
+        case MeteredVolume() | CorrectedVolume():
+            if row.run != "II" and volumes.merge(state, row) and takes.any_on(state, row.date):
+                for group in _groups_of(state, row):
+                    if takes.is_held(state, group, row.date):
+                        yield REFERENCE, str(row.date), group
+        case Take():
+            if takes.merge(state, row):
+                yield ESTIMATE if row.run == "II" else REFERENCE, str(row.date), row.gsp_group
+        case Unit():
+            yield from _merge_unit(state, row)
+        case Parameter():
+            if row.name in _PARAMETERS and reference.PARAMETERS.merge(state, row):
+                for group in takes.groups(state):
+                    for day in takes.days(state, group, row.effective_from):
+                        yield ESTIMATE, str(day), group
+        case Clock():
+            if reference.merge_clock(state, row):
+                yield from ((ALERT, *name) for name in alerts.due_for_review(state, row.time))
+
+
+def compute(state: State, key: Key) -> Iterator[Result | Key]:
+    stage, day, group = key[0], date.fromisoformat(key[1]), key[-1]
+    if stage == REGROUP:
+        for held in takes.days(state, group, day, date.fromisoformat(key[2])):
+            yield REFERENCE, str(held), group
+            yield ESTIMATE, str(held), group
+    elif stage == REFERENCE:
+        yield SCORE, str(day), group
+        if alerts.is_noted(state, group, day):
+            yield ALERT, str(day), group
+        if _reference_changed(state, group, day):
+            yield from ((ESTIMATE, str(later), group) for later in _dependants(state, group, day))
+    elif stage == ESTIMATE:
+        made = results.estimate_day(state, group, day)
+        if made:
+            yield from results.estimated_volumes(made)
+        yield SCORE, str(day), group
+        if alerts.note(state, group, day, made):
+            yield ALERT, str(day), group
+    elif stage == SCORE:
+        yield from results.score_day(state, group, day)
+    else:
+        yield from alerts.alert(state, group, day)
+
+
+def _groups_of(state: State, row: MeteredVolume | CorrectedVolume) -> Iterable[str]:
+    """The groups whose day a volume may be part of."""
+    if isinstance(row, CorrectedVolume):
+        return [row.gsp_group]
+    registration = reference.register(state).on(row.bm_unit, row.date)
+    if registration and registration.gsp_group:
+        return [registration.gsp_group]
+    footprint = volumes.footprint(state, row.bm_unit)
+    return footprint.corrected_in if footprint else ()
+
+
+def _merge_unit(state: State, row: Unit) -> Iterator[Key]:
+    """Only a change of group matters, and only on days that the unit's volumes reach."""
+
+    def history() -> list[Registration]:
+        return list(map(reference.registration, live(reference.UNITS.open(state), row.bm_unit)))
+
+    before, footprint = history(), volumes.footprint(state, row.bm_unit)
+    if not reference.UNITS.merge(state, row) or footprint is None:
+        return
+    after = history()
+    groups = footprint.corrected_in | {r.gsp_group for r in before + after if r.gsp_group}
+    first, end = footprint.first, footprint.last + FURTHEST_BACK
+    changes = {r.effective_from for r in before + after if first < r.effective_from < end}
+    for start, stop in pairwise(sorted({first, *changes, end})):
+        old, new = (Register(held).on(row.bm_unit, start) for held in (before, after))
+        if not (old and new and old.gsp_group == new.gsp_group):
+            yield from ((REGROUP, str(start), str(stop - DAY), group) for group in groups)
+
+
+def _reference_changed(state: State, gsp_group: str, day: date) -> bool:
+    """Most runs after SF leave a reference day as it was, and so need no new estimates."""
+    digest = None
+    if held := volumes.reference_day(state, gsp_group, day):
+        hashed = blake2b(join(*held.volumes.units).encode(), digest_size=16)
+        for series in (held.take, *held.volumes.columns):
+            hashed.update(series.values.tobytes() + series.known.tobytes())
+        digest = hashed.digest()
+    return _DIGESTS.open(state, month_of(day)).put(join(day, gsp_group), digest)
+
+
+def _dependants(state: State, gsp_group: str, day: date) -> Iterator[date]:
+    parameters = reference.parameters(state)
+    for later in takes.days(state, gsp_group, day, day + FURTHEST_BACK):
+        if day in reference_days(later, gsp_group, parameters.on(later)):
+            yield later
+
+
+SERVICE = Service(
+    name="estimation",
+    reads=(Take, MeteredVolume, CorrectedVolume, Unit, Parameter, Clock),
+    publishes=(EstimatedVolume, EstimationScore, Alert),
+    key=lambda row: "all",
+    merge=merge,
+    compute=compute,
+    single_partition=True,
+)

@@ -1,0 +1,126 @@
+"""The volumes held at SF and later, and how they are gathered into a GSP Group's day."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+
+from settlewatch.events.facts import MeteredVolume, Unit
+from settlewatch.events.results.correction import CorrectedVolume
+from settlewatch.rules.calendar import Run, periods_in
+from settlewatch.rules.estimation_volumes import (
+    LATER_RUNS,
+    GroupVolumes,
+    Reference,
+    earliest_reference,
+)
+from settlewatch.rules.exact import KWH, Series
+from settlewatch.runtime import reference
+from settlewatch.runtime.facts import DayTable, live
+from settlewatch.runtime.state import Bucket, State, Table
+from settlewatch_estimation import takes
+
+_COLUMNS = ("mwh", "import_mwh", "export_mwh")
+_METERED = DayTable(MeteredVolume, by=("date", "run"), columns=_COLUMNS)
+_CORRECTED_KWH = Table.of("corrected_kwh", list[int | None])
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Where a unit has had volumes, and so where a change to its registration can matter."""
+
+    first: date
+    last: date
+    corrected_in: frozenset[str]
+
+
+_FOOTPRINTS = Table.of("footprints", Footprint)
+
+
+def merge(state: State, row: MeteredVolume | CorrectedVolume) -> bool:
+    """Says whether any value changed."""
+    _widen_footprint(state, row)
+    if isinstance(row, MeteredVolume):
+        return _METERED.merge(state, row)
+    kwh = None
+    if not row.withdrawn and len(row.mwh) == periods_in(row.date):
+        series = Series.parse(row.mwh, KWH)
+        cells = zip(series.values.tolist(), series.known.tolist(), strict=True)
+        kwh = [value if known else None for value, known in cells]
+    return _CORRECTED_KWH.open(state, row.gsp_group, row.date, row.run).put(row.bm_unit, kwh)
+
+
+def footprint(state: State, bm_unit: str) -> Footprint | None:
+    return _FOOTPRINTS.open(state).get(bm_unit)
+
+
+def reference_day(state: State, gsp_group: str, day: date) -> Reference | None:
+    if not takes.is_held(state, gsp_group, day):
+        return None
+    units = _members(state, gsp_group, day)
+    return earliest_reference(
+        (takes.take(state, gsp_group, day, run), _stated(state, gsp_group, day, run, units))
+        for run in LATER_RUNS
+    )
+
+
+def by_run(state: State, gsp_group: str, day: date) -> dict[Run, GroupVolumes]:
+    """What each run states, leaving out the runs that state nothing."""
+    units = _members(state, gsp_group, day)
+    stated = ((run, _stated(state, gsp_group, day, run, units)) for run in LATER_RUNS)
+    return {run: volumes for run, volumes in stated if volumes}
+
+
+def may_belong(state: State, gsp_group: str, day: date, units: tuple[str, ...]) -> list[bool]:
+    """For each unit, whether it is registered, and not in another group."""
+    register = reference.register(state)
+    held = (register.on(unit, day) for unit in units)
+    return [r is not None and r.gsp_group in (gsp_group, None) for r in held]
+
+
+def _widen_footprint(state: State, row: MeteredVolume | CorrectedVolume) -> None:
+    held = footprint(state, row.bm_unit) or Footprint(date.max, date.min, frozenset())
+    groups = {row.gsp_group} if isinstance(row, CorrectedVolume) else set()
+    wider = Footprint(
+        min(held.first, row.date), max(held.last, row.date), held.corrected_in | groups
+    )
+    if wider != held:
+        _FOOTPRINTS.open(state).put(row.bm_unit, wider)
+
+
+def _members(state: State, gsp_group: str, day: date) -> list[str]:
+    """The units registered in the group, and those with no group that are corrected in it."""
+    register = reference.register(state)
+    ever = reference.UNITS.open(state).view(_units_by_group).get(gsp_group, ())
+    units = {u for u in ever if (r := register.on(u, day)) and r.gsp_group == gsp_group}
+    for run in LATER_RUNS:
+        corrected = _CORRECTED_KWH.open(state, gsp_group, day, run).members()
+        units.update(u for u in corrected if (r := register.on(u, day)) and r.gsp_group is None)
+    return sorted(units)
+
+
+def _units_by_group(bucket: Bucket[list[Unit]]) -> dict[str | None, set[str]]:
+    units: dict[str | None, set[str]] = defaultdict(set)
+    for row in live(bucket):
+        units[row.gsp_group].add(row.bm_unit)
+    return units
+
+
+def _stated(
+    state: State, gsp_group: str, day: date, run: Run, units: list[str]
+) -> GroupVolumes | None:
+    """Within a run, metered beats corrected."""
+    metered = _METERED.open(state, day, run)
+    corrected = _CORRECTED_KWH.open(state, gsp_group, day, run)
+    unknown = Series.unknown(periods_in(day))
+    sources = (
+        {unit: [held[name] for name in _COLUMNS] for unit in units if (held := metered.get(unit))},
+        {
+            unit: [Series.parse(kwh, 1), unknown, unknown]
+            for unit in units
+            if (kwh := corrected.get(unit))
+        },
+    )
+    volumes: GroupVolumes | None = None
+    for rows in filter(None, sources):
+        volumes = volumes.otherwise(GroupVolumes.of(rows)) if volumes else GroupVolumes.of(rows)
+    return volumes if volumes and volumes.net.known.any() else None
