@@ -55,7 +55,7 @@ def prices(day, ssp, sbp=None, **more):
     return fact(facts.Prices, date=day, ssp=ssp, sbp=ssp if sbp is None else sbp, **more)
 
 
-def cover(party, gbp, start=LONG_AGO, **more):
+def cover(party, gbp, start, **more):
     return fact(facts.Cover, party=party, cover_gbp=gbp, effective_from=start, **more)
 
 

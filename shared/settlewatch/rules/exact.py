@@ -69,6 +69,11 @@ def scaled(value: float | Decimal, scale: int) -> int:
     return int((Decimal(str(value)) * scale).to_integral_value(ROUND_HALF_UP))
 
 
+def natural(value: int | None, scale: int) -> float | None:
+    """A stored value in its natural unit."""
+    return None if value is None else value / scale
+
+
 def _largest(values: Ints | int) -> int:
     return abs(values) if isinstance(values, int) else int(np.max(np.abs(values), initial=0))
 

@@ -138,6 +138,11 @@ class ParameterHistory:
         self._values = sorted(values)
         self.on = lru_cache(maxsize=4096)(self._on)
 
+    def longest(self, name: Literal["credit_days", "indebtedness_days"]) -> int:
+        """The most days that a window has ever been set to."""
+        starts = {date.min, *(start for start, each, _ in self._values if each == name)}
+        return max(int(getattr(self.on(start), name)) for start in starts)
+
     def _on(self, day: date) -> Parameters:
         return _parsed(tuple((name, text) for start, name, text in self._values if start <= day))
 

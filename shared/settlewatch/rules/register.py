@@ -1,7 +1,7 @@
 """Whose each BM Unit is on a day, and who shares its volume."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -101,8 +101,14 @@ class Register:
 
     def units_of(self, party: str, day: date) -> list[Registration]:
         """The units that a party leads or shares."""
-        held = (self.on(unit, day) for unit in sorted(self._ever.get(party, ())))
-        return [r for r in held if r and (r.party == party or party in self.shares(r.bm_unit, day))]
+        return sorted(self._held(party, day), key=lambda registration: registration.bm_unit)
+
+    def has_units(self, party: str, day: date) -> bool:
+        return any(self._held(party, day))
+
+    def _held(self, party: str, day: date) -> Iterator[Registration]:
+        held = (self.on(unit, day) for unit in self._ever.get(party, ()))
+        return (r for r in held if r and (r.party == party or party in self.shares(r.bm_unit, day)))
 
     def units_in(self, gsp_group: str, day: date) -> list[Registration]:
         held = (self.on(unit, day) for unit in sorted(self._registrations))

@@ -48,6 +48,12 @@ class Day:
         return cls(periods, columns)
 
     @classmethod
+    def holding(cls, periods: int, columns: dict[str, Series]) -> Self:
+        """Series that are not facts, and so are never merged, in the same compact form."""
+        cells = {name: np.where(s.known, s.values, _UNSTATED) for name, s in columns.items()}
+        return cls(periods, {name: (0, _pack(values)) for name, values in cells.items()})
+
+    @classmethod
     def decode(cls, raw: bytes) -> Self:
         return cls(*_decode(raw))
 

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 
 from settlewatch.events.facts import CalendarEntry, Clock, Parameter, Reallocation, Unit
-from settlewatch.rules.calendar import Run, Timetable
+from settlewatch.rules.calendar import FIRST_DAY, Run, Timetable
 from settlewatch.rules.exact import KWH, PERCENT, WATTS, scaled
 from settlewatch.rules.parameters import ParameterHistory
 from settlewatch.rules.register import Notification, Register, Registration
@@ -40,6 +40,12 @@ def merge_ownership(state: State, row: Unit | Reallocation) -> set[str]:
     before = parties()
     changed = UNITS.merge(state, row) if isinstance(row, Unit) else REALLOCATIONS.merge(state, row)
     return before | parties() if changed else set()
+
+
+def first_day_affected(state: State, row: Unit | Reallocation) -> date:
+    """A unit's earliest registration also stands for every day before it."""
+    earlier = (u.effective_from < row.effective_from for u in live(UNITS.open(state), row.bm_unit))
+    return row.effective_from if isinstance(row, Reallocation) or any(earlier) else FIRST_DAY
 
 
 def clock(state: State) -> datetime | None:

@@ -8,6 +8,9 @@ from settlewatch.events.base import Result
 
 Severity = Literal["info", "warning", "critical"]
 
+MARKET = "market"
+"""The subject of an alert about no one party or group. Codes are upper case, so none is this."""
+
 
 class Alert(Result):
     """A condition that began at `date` and `period`, and is still open or has cleared.

@@ -1,14 +1,12 @@
 """What the credit service publishes."""
 
 import datetime as dt
-from typing import Literal
 
 from pydantic import Field
 
 from settlewatch.events.base import Result
 from settlewatch.events.fields import Figures
-
-CreditState = Literal["normal", "query", "cure", "level_1", "level_2"]
+from settlewatch.rules.default import CreditState
 
 
 class Indebtedness(Result):
@@ -32,7 +30,10 @@ class Indebtedness(Result):
 
 
 class CreditPosition(Result):
-    """A party's day of Credit Cover Percentages. `state` is null in a period not assessed."""
+    """A party's day of Credit Cover Percentages. `cover_gbp` is null in a period not assessed.
+
+    Where `ccp` is null, `state` is the one that the party was left in, or null if that was normal.
+    """
 
     topic, identity = "credit-positions", ("party", "date")
 

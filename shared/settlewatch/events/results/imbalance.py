@@ -1,16 +1,14 @@
 """What the imbalance service publishes."""
 
 import datetime as dt
-from typing import Literal
 
 from pydantic import Field
 
 from settlewatch.events.base import Result
 from settlewatch.events.fields import Figures
 from settlewatch.rules.calendar import Run
+from settlewatch.rules.neutral_price import NeutralSource
 from settlewatch.rules.register import Account
-
-NeutralSource = Literal["supplied", "market_index", "system_prices"]
 
 
 class ImbalanceCashflow(Result):

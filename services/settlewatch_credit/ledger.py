@@ -1,0 +1,146 @@
+"""A party's ledger: each day's facts reduced to the few figures that windows add up."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+from settlewatch.events.results.credit import Indebtedness
+from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.rules.assessment import energy_indebtedness_grains, expected_volume
+from settlewatch.rules.calendar import DAY, RUNS, days_from, periods_in
+from settlewatch.rules.credit import CreditDay
+from settlewatch.rules.exact import KWH, PENCE, Ints, Series, natural, scaled
+from settlewatch.rules.indebtedness import RunCharges, rolling_sum, settled_day
+from settlewatch.runtime import reference
+from settlewatch.runtime.facts import live, month_of
+from settlewatch.runtime.state import Bucket, State, join
+from settlewatch_credit import tables
+
+_OBSTACLES = {"prices", "settlement_runs", "volumes"}
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A day's energy indebtedness, period by period."""
+
+    grains: Ints
+    contract_kwh: Series
+    doubtful_units: bool
+
+    def missing(self, has_units: bool, periods: int | None = None) -> tuple[str, ...]:
+        """What the first `periods` lack. A party without units need have no contracts."""
+        gap = has_units and not self.contract_kwh.known[:periods].all()
+        return ("contracts",) * gap + ("units",) * self.doubtful_units
+
+
+def contracted(state: State, party: str, day: date) -> Series:
+    """Both accounts together, in kWh."""
+    bucket, both = (
+        tables.CONTRACTS.open(state, party, month_of(day)),
+        Series.unknown(periods_in(day)),
+    )
+    for account in "CP":
+        if held := bucket.get(join(account, day)):
+            kwh = held["mwh"]
+            both = Series(both.values + kwh.values, both.known | kwh.known)
+    return both
+
+
+def assess(state: State, party: str, day: date, *, metered: bool = False) -> Assessment:
+    stated = {
+        unit: held["metered"].otherwise(held["fpn"]) if metered else held["fpn"]
+        for unit, held in tables.QUALIFYING.open(state, party, day).items()
+        if metered or "fpn" in held
+    }
+    contract = contracted(state, party, day)
+    expected = expected_volume(party, day, reference.register(state), stated)
+    return Assessment(
+        energy_indebtedness_grains(contract.values, expected), contract, expected.doubtful
+    )
+
+
+def enter_day(state: State, party: str, day: date) -> bool:
+    """Bring one day's entry up to date, and say whether it changed."""
+    has_units = reference.register(state).has_units(party, day)
+    assessed = metered = assess(state, party, day)
+    if tables.QUALIFYING.open(state, party, day):
+        metered = assess(state, party, day, metered=True)
+    held = tables.CHARGES.open(state, party, month_of(day))
+    ours = [charges for run in RUNS if (charges := held.get(join(day, run)))]
+    entry = CreditDay(
+        date=day,
+        has_units=has_units,
+        has_contracts=bool(assessed.contract_kwh.known.any()),
+        assessed_grains=assessed.grains.sum(),
+        metered_grains=metered.grains.sum(),
+        assessment_missing=assessed.missing(has_units),
+        settled=settled_day(_complete_runs(state, party, day, ours)),
+        unsettled_missing=tuple(sorted(_OBSTACLES & {*ours[0].missing})) if ours else ("volumes",),
+    )
+    tables.PARTIES.open(state).put(party, True)
+    tables.MONTHS.open(state, party).put(month_of(day), True)
+    return tables.LEDGER.open(state, party, month_of(day)).put(str(day), entry)
+
+
+def entries(state: State, party: str, days: list[date]) -> list[CreditDay]:
+    """One for each of the days, blank where nothing is held."""
+    register, held = reference.register(state), {}
+    for month in {(day.year, day.month) for day in days}:
+        held.update(tables.LEDGER.open(state, party, month_of(date(*month, 1))).view(_by_date))
+    return [held.get(day) or CreditDay(day, register.has_units(party, day)) for day in days]
+
+
+def entered_days(state: State, party: str, since: str) -> Iterator[str]:
+    for month in tables.MONTHS.open(state, party).members():
+        if month >= month_of(since):
+            yield from (d for d in tables.LEDGER.open(state, party, month).members() if d >= since)
+
+
+def indebtedness(state: State, party: str, day: date) -> Iterator[Indebtedness]:
+    rules = reference.parameters(state).on(day)
+    window = entries(state, party, [*days_from(day - (rules.indebtedness_days - 1) * DAY, day)])
+    if window[-1].settled and rules.reports_on(party):
+        days = [entry.settled for entry in window if entry.settled]
+        summed = rolling_sum(days, rules.cap)
+        yield Indebtedness(
+            party=party,
+            date=day,
+            days=len(days),
+            revised_days=summed.revised_days,
+            estimated_days=sum(each.first.estimated for each in days),
+            charges_gbp=summed.charges_pence / PENCE,
+            indebtedness_mwh=natural(summed.indebtedness_kwh, KWH),
+            value_first_gbp=summed.value_first_pence / PENCE,
+            value_latest_gbp=summed.value_latest_pence / PENCE,
+            understated_mwh=summed.understated_kwh / KWH,
+            understated_gbp=summed.understated_pence / PENCE,
+            revised_mwh=natural(summed.revised_kwh, KWH),
+            missing=sorted(summed.missing),
+        )
+
+
+def _by_date(bucket: Bucket[CreditDay]) -> dict[date, CreditDay]:
+    return {entry.date: entry for _, entry in bucket.items()}
+
+
+def _complete_runs(
+    state: State, party: str, day: date, ours: list[DailyCharges]
+) -> Iterator[RunCharges]:
+    """Charges that Elexon reported replace ours, and are complete by themselves."""
+    reports = live(tables.REPORTED.open(state, party, month_of(day)), str(day))
+    reported, computed = {r.run: r.charges_gbp for r in reports}, {row.run: row for row in ours}
+    for run in RUNS:
+        row = computed.get(run)
+        pounds = reported.get(run, row.charges_gbp if row and row.complete else None)
+        if pounds is not None:
+            volumes = row if row and row.volumes_complete else None
+            value = volumes.value_gbp if volumes else None
+            yield RunCharges(
+                run=run,
+                charges_pence=scaled(pounds, PENCE),
+                volume_exact_kwh=volumes.volume_exact_kwh if volumes else None,
+                value_pence=None if value is None else scaled(value, PENCE),
+                reported=run in reported,
+                estimated=bool(volumes and volumes.estimated),
+                missing=tuple(row.missing) if row and run not in reported else (),
+            )

@@ -1,0 +1,167 @@
+"""The credit service: on this fact, recompute that."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from settlewatch.events import facts
+from settlewatch.events.base import Result, Row
+from settlewatch.events.results.alerts import MARKET, Alert
+from settlewatch.events.results.credit import CreditPosition, Indebtedness
+from settlewatch.events.results.imbalance import DailyCharges, QualifyingVolume
+from settlewatch.rules.calendar import DAY, FIRST_DAY, days_from, period_at, periods_in
+from settlewatch.rules.exact import KWH, Series
+from settlewatch.runtime import reference
+from settlewatch.runtime.cells import Day
+from settlewatch.runtime.facts import month_of
+from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.state import State, join
+from settlewatch_credit import ledger, tables
+from settlewatch_credit.alerts import credit_alerts
+from settlewatch_credit.overdue import overdue_runs
+from settlewatch_credit.position import judge_day
+
+# A key is (party, stage, date), so a party's stages are computed in this order, oldest day first.
+ALL_SINCE = "0-all-since"  # stands for every stage of every day from the date
+POSITIONS_SINCE = "0-positions-since"
+LEDGER = "1-ledger"
+INDEBTEDNESS = "2-indebtedness"
+POSITION = "3-position"
+ALERTS = "4-alerts"
+EVERYONE = ""  # in place of a party
+OVERDUE: Key = (MARKET, "overdue", "")
+
+PartyDay = facts.Contract | facts.ReportedCharges | DailyCharges | QualifyingVolume
+
+
+def key(row: Row) -> str | None:
+    if isinstance(row, PartyDay | facts.Cover):
+        return row.party
+    return MARKET if isinstance(row, facts.SettlementRun) else None
+
+
+def merge(state: State, row: Row) -> Iterator[Key]:
+    match row:
+        case _ if isinstance(row, PartyDay) and _merge_party_day(state, row):
+            yield row.party, LEDGER, str(row.date)
+        case facts.Cover() if tables.COVER.merge(state, row):
+            yield row.party, POSITIONS_SINCE, str(period_at(row.effective_from)[0])
+        case facts.Unit() | facts.Reallocation():
+            for party in reference.merge_ownership(state, row):
+                yield party, ALL_SINCE, str(reference.first_day_affected(state, row))
+        case facts.Parameter() if reference.PARAMETERS.merge(state, row):
+            yield from [(EVERYONE, ALL_SINCE, str(row.effective_from)), OVERDUE]
+        case facts.CalendarEntry() if reference.CALENDAR.merge(state, row):
+            yield from [(EVERYONE, POSITIONS_SINCE, str(row.date)), OVERDUE]
+        case facts.SettlementRun() if tables.SETTLEMENT_RUNS.merge(state, row):
+            yield OVERDUE
+        case facts.Clock():
+            before = _today(state)
+            if reference.merge_clock(state, row):
+                yield EVERYONE, POSITIONS_SINCE, str(before or FIRST_DAY)
+                if _today(state) != before:
+                    yield OVERDUE
+
+
+def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
+    party, stage, when = dirty
+    if dirty == OVERDUE:
+        yield from overdue_runs(state)
+    elif party == EVERYONE:
+        known = {*tables.PARTIES.open(state).members(), *tables.COVER.open(state).members()}
+        yield from ((each, stage, when) for each in known)
+    elif stage == ALERTS:
+        yield from credit_alerts(state, party)
+    elif stage == ALL_SINCE:
+        for day in ledger.entered_days(state, party, when):
+            yield from [(party, LEDGER, day), (party, INDEBTEDNESS, day)]
+        yield party, POSITIONS_SINCE, when
+    elif stage == POSITIONS_SINCE:
+        days = _assessed(state, party, date.fromisoformat(when), date.max)
+        yield from ((party, POSITION, str(day)) for day in days)
+    elif stage == LEDGER:
+        yield from _enter(state, party, date.fromisoformat(when))
+    elif stage == INDEBTEDNESS:
+        yield from ledger.indebtedness(state, party, date.fromisoformat(when))
+    else:
+        yield from _position(state, party, date.fromisoformat(when))
+
+
+def _enter(state: State, party: str, day: date) -> Iterator[Key]:
+    """Update a day's entry and, if it changed, name the windows that hold it."""
+    settled = ledger.entries(state, party, [day])[0].settled
+    last = day  # a change within the day can leave its totals as they were
+    if ledger.enter_day(state, party, day):
+        history = reference.parameters(state)
+        last = day + (history.longest("credit_days") - 1) * DAY
+        later = [*days_from(day, day + (history.longest("indebtedness_days") - 1) * DAY)]
+        entries = ledger.entries(state, party, later)
+        if entries[0].settled != settled:
+            ends = (entry.date for entry in entries if entry.settled or entry.date == day)
+            yield from ((party, INDEBTEDNESS, str(end)) for end in ends)
+    yield from ((party, POSITION, str(each)) for each in _assessed(state, party, day, last))
+
+
+def _position(state: State, party: str, day: date) -> Iterator[Result | Key]:
+    """The default process runs on from day to day, so a change is passed on until it dies out."""
+    judged = judge_day(state, party, day)
+    standings = tables.STANDINGS.open(state, party, month_of(day))
+    moved = standings.put(str(day), judged.standing if judged else None)
+    stirred = tables.ENDED.open(state, party).put(str(day), (judged and judged.ended) or None)
+    if day == _today(state):
+        tables.PRESENT.open(state).put(party, judged.present if judged else None)
+        stirred = True
+    elif moved:
+        yield party, POSITION, str(day + DAY)
+    if stirred:
+        yield party, ALERTS, ""
+    if judged:
+        yield judged.position
+
+
+def _assessed(state: State, party: str, first: date, last: date) -> Iterator[date]:
+    """Those of the days that may have, or have had, a position: withdrawn cover counts."""
+    records, today = tables.COVER.open(state).get(party), _today(state)
+    if records and today:
+        covered = period_at(min(record.effective_from for record in records))[0]
+        yield from days_from(max(first, covered), min(last, today))
+
+
+def _today(state: State) -> date | None:
+    clock = reference.clock(state)
+    return period_at(clock)[0] if clock else None
+
+
+def _merge_party_day(state: State, row: PartyDay) -> bool:
+    if isinstance(row, facts.Contract):
+        return tables.CONTRACTS.merge(state, row)
+    if isinstance(row, facts.ReportedCharges):
+        return tables.REPORTED.merge(state, row)
+    if isinstance(row, DailyCharges):
+        bucket = tables.CHARGES.open(state, row.party, month_of(row.date))
+        return bucket.put(join(row.date, row.run), None if row.withdrawn else row)
+    stated = {"metered": row.metered_mwh, "fpn": row.fpn_mwh}
+    columns = {name: Series.parse(mwh, KWH) for name, mwh in stated.items() if mwh}
+    day = Day.holding(periods_in(row.date), columns) if columns else None
+    return tables.QUALIFYING.open(state, row.party, row.date).put(row.bm_unit, day)
+
+
+SERVICE = Service(
+    name="credit",
+    reads=(
+        facts.Parameter,
+        facts.CalendarEntry,
+        facts.Unit,
+        facts.Reallocation,
+        facts.Cover,
+        facts.Contract,
+        facts.ReportedCharges,
+        facts.SettlementRun,
+        DailyCharges,
+        QualifyingVolume,
+        facts.Clock,
+    ),
+    publishes=(Indebtedness, CreditPosition, Alert),
+    key=key,
+    merge=merge,
+    compute=compute,
+)

@@ -1,0 +1,51 @@
+"""What the credit service stores. Its partitions divide the parties between them."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import msgspec
+
+from settlewatch.events import facts
+from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.events.wire import dump
+from settlewatch.rules.credit import CreditDay
+from settlewatch.rules.episodes import Episode, Standing
+from settlewatch.runtime.cells import Day
+from settlewatch.runtime.facts import DayTable, RecordTable
+from settlewatch.runtime.state import Table
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Present:
+    """A party's position in the clock's period."""
+
+    standing: Standing
+    ccp: float | None
+    lodge_gbp: float | None
+    missing: list[str]
+
+
+def json_table(name: str, kind: type[T]) -> Table[T]:
+    """For values that hold grains, which are too large for MessagePack's integers."""
+    return Table(name, msgspec.json.encode, msgspec.json.Decoder(kind).decode)
+
+
+COVER = RecordTable(facts.Cover, member=("party",))
+CONTRACTS = DayTable(facts.Contract, by=("party", "month"))
+REPORTED = RecordTable(facts.ReportedCharges, by=("party", "month"), member=("date",))
+SETTLEMENT_RUNS = RecordTable(facts.SettlementRun, member=("date",))
+
+# The imbalance service's results. Charges are by party and month; a member is a date and run.
+CHARGES = Table("charges", dump, DailyCharges.model_validate_json)
+QUALIFYING = Table("qualifying", Day.encode, Day.decode)  # by party and date; a member is a unit
+
+# Derived by party and month; a member is a date.
+LEDGER = json_table("ledger", CreditDay)
+STANDINGS = Table.of("standings", Standing)  # after the day's last assessed period
+
+MONTHS = Table.of("months", bool)  # by party: the months that its ledger reaches
+PARTIES = Table.of("parties", bool)  # those with a ledger
+ENDED = Table.of("ended", list[Episode])  # by party; a member is the date on which they ended
+PRESENT = Table.of("present", Present)  # a member is a party

@@ -1,0 +1,1 @@
+"""Imbalance cashflows with and without the Trading Neutrality Band, and daily charges."""

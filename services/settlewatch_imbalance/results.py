@@ -1,0 +1,160 @@
+"""The rows that the imbalance service publishes for a day."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from settlewatch.events.base import Result
+from settlewatch.events.results.alerts import MARKET, Alert, alert_id
+from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
+from settlewatch.rules.exact import KWH, PENCE, PRICE, Ints, Series, natural, rounded
+from settlewatch.rules.imbalance import value_pence
+from settlewatch.runtime.state import State
+from settlewatch_imbalance.accounts import AccountDay, PartyRun, Settlement
+from settlewatch_imbalance.residuals import residuals
+
+Residuals = tuple[Series, Series]
+
+
+def party_results(state: State, settlement: Settlement, party: str) -> Iterator[Result]:
+    for figures in settlement.of(party):
+        if any(account.active.any() for account in figures.accounts):
+            settled = [
+                (account, residuals(state, settlement, figures, account))
+                for account in figures.accounts
+                if account.settled.any()
+            ]
+            cashflows = [_cashflow(settlement, figures, *each) for each in settled]
+            yield from cashflows
+            yield _charges(settlement, figures, settled, cashflows)
+    yield from _qualifying_volumes(settlement, party)
+
+
+def day_alerts(settlement: Settlement) -> Iterator[Alert]:
+    day, volumes = settlement.day, settlement.volumes
+    if strangers := sorted(filter(volumes.holds, volumes.units() - settlement.register.units)):
+        more = f" and {len(strangers) - 10:,} more" if len(strangers) > 10 else ""
+        message = (
+            f"Volumes for {day} are left out because their BM Units are not registered: "
+            f"{', '.join(strangers[:10])}{more}. They will count once the units are sent."
+        )
+        yield _data_missing(settlement, "units", 1, message)
+    unpriced = np.flatnonzero(~settlement.prices.known) + 1
+    if len(unpriced) and settlement.announced.intersection(settlement.runs):
+        message = (
+            f"{day} has no system price in {len(unpriced)} of its {settlement.periods} periods, "
+            "so no party's charges for it are complete."
+        )
+        yield _data_missing(settlement, "prices", int(unpriced[0]), message)
+
+
+def _data_missing(settlement: Settlement, table: str, period: int, message: str) -> Alert:
+    return Alert(
+        subject=MARKET,
+        kind="data_missing",
+        id=alert_id(MARKET, "data_missing", settlement.day, table),
+        date=settlement.day,
+        period=period,
+        message=message,
+        missing=[table],
+    )
+
+
+def _cashflow(
+    settlement: Settlement, figures: PartyRun, account: AccountDay, shares: Residuals
+) -> ImbalanceCashflow:
+    def shown(values: Ints, scale: int) -> list[float | None]:
+        return Series(values, account.settled).natural(scale)
+
+    plain, banded = shares
+    lacking = {**account.lacking, "residual_rates": ~(plain.known & banded.known)}
+    periods = {name: np.flatnonzero(mask & account.settled) + 1 for name, mask in lacking.items()}
+    missing = sorted(name for name in periods if len(periods[name]))
+    sources = zip(settlement.prices.neutral_source, account.settled.tolist(), strict=True)
+    return ImbalanceCashflow(
+        party=figures.party,
+        account=account.account,
+        date=settlement.day,
+        run=figures.run,
+        imbalance_mwh=shown(account.imbalance_kwh, KWH),
+        neutral_price=shown(settlement.prices.neutral.values, PRICE),
+        neutral_source=[source if settled else None for source, settled in sources],
+        cashflow_gbp=shown(account.cashflow_pence, PENCE),
+        band_cashflow_gbp=shown(account.band_cashflow_pence, PENCE),
+        residual_gbp=plain.natural(PENCE),
+        band_residual_gbp=banded.natural(PENCE),
+        estimated=account.estimated,
+        missing=missing,
+        missing_periods={
+            name: periods[name].tolist()
+            for name in missing
+            if len(periods[name]) < account.settled.sum()
+        },
+    )
+
+
+def _charges(
+    settlement: Settlement,
+    figures: PartyRun,
+    settled: Sequence[tuple[AccountDay, Residuals]],
+    cashflows: Sequence[ImbalanceCashflow],
+) -> DailyCharges:
+    """Without one priced period there are no charges, and the row only says why."""
+
+    def added(columns: list[Ints]) -> int | None:
+        return sum(sum(column.tolist()) for column in columns) if columns else None
+
+    plain, banded = (
+        added([pair[band].values for _, pair in settled if pair[band].known.any()])
+        for band in (0, 1)
+    )
+    cashflow = added([account.cashflow_pence for account, _ in settled])
+    band_cashflow = added([account.band_cashflow_pence for account, _ in settled])
+    owed, paid = (band_cashflow, banded) if settlement.rules.band_in_force else (cashflow, plain)
+    volume = sum((account.metered_kwh for account in figures.accounts), Fraction(0))
+    obstacles = {
+        "settlement_runs": figures.run not in settlement.announced,
+        "prices": not settlement.prices.known.all(),
+        "volumes": not figures.volumes_complete,
+    }
+    missing = {name for name, stands in obstacles.items() if stands}
+    missing.update(name for row in cashflows for name in row.missing)
+    missing.update(n for a in figures.accounts for n, mask in a.lacking.items() if mask.any())
+    return DailyCharges(
+        party=figures.party,
+        date=settlement.day,
+        run=figures.run,
+        charges_gbp=None if owed is None else (owed - (paid or 0)) / PENCE,
+        cashflow_gbp=natural(cashflow, PENCE),
+        band_cashflow_gbp=natural(band_cashflow, PENCE),
+        residual_gbp=natural(plain, PENCE),
+        band_residual_gbp=natural(banded, PENCE),
+        imbalance_mwh=natural(added([account.imbalance_kwh for account, _ in settled]), KWH),
+        volume_mwh=rounded(volume) / KWH,
+        volume_exact_kwh=str(volume),
+        value_gbp=natural(value_pence(volume, settlement.prices.sbp), PENCE),
+        complete=not any(obstacles.values()),
+        volumes_complete=figures.volumes_complete,
+        estimated=any(account.estimated for account in figures.accounts),
+        missing=sorted(missing),
+    )
+
+
+def _qualifying_volumes(settlement: Settlement, party: str) -> Iterator[QualifyingVolume]:
+    def shown(kwh: Series | None) -> list[float | None] | None:
+        return kwh.natural(KWH) if kwh and kwh.known.any() else None
+
+    for unit in settlement.register.units_of(party, settlement.day):
+        if unit.credit_qualifying or unit.interconnector:
+            notified = settlement.notifications.get(unit.bm_unit)
+            metered = settlement.volumes.earliest_metered(unit.bm_unit)
+            row = QualifyingVolume(
+                party=party,
+                date=settlement.day,
+                bm_unit=unit.bm_unit,
+                metered_mwh=shown(metered if unit.credit_qualifying else None),
+                fpn_mwh=shown(notified["fpn_mwh"] if notified else None),
+            )
+            if row.metered_mwh or row.fpn_mwh:
+                yield row

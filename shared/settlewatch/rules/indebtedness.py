@@ -1,0 +1,95 @@
+"""The rolling 22 days: what the credit check saw, and what later runs say it missed [P253]."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from settlewatch.rules.calendar import RUNS, Run
+from settlewatch.rules.exact import KWH, PENCE, rounded
+
+
+@dataclass(frozen=True)
+class RunCharges:
+    """A party's complete charges for a day at one run."""
+
+    run: Run
+    charges_pence: int
+    volume_exact_kwh: str | None
+    """A fraction, as text. None if the charges are Elexon's and the volumes are not complete."""
+    value_pence: int | None
+    reported: bool = False
+    estimated: bool = False
+    missing: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class SettledDay:
+    first: RunCharges
+    latest: RunCharges
+
+    @property
+    def understated_kwh(self) -> Fraction | None:
+        first, latest = self.first.volume_exact_kwh, self.latest.volume_exact_kwh
+        if first is None or latest is None:
+            return None
+        return Fraction(0) if first == latest else Fraction(first) - Fraction(latest)
+
+    @property
+    def values_pence(self) -> tuple[int, int] | None:
+        """At the first run and the latest. One alone would look like a revision."""
+        first, latest = self.first.value_pence, self.latest.value_pence
+        return None if first is None or latest is None else (first, latest)
+
+
+def settled_day(runs: Iterable[RunCharges]) -> SettledDay | None:
+    """The first and latest runs. One that rests on estimates counts only if there is no other."""
+    ordered = sorted(runs, key=lambda charges: RUNS.index(charges.run))
+    counted = [run for run in ordered if run.reported or not run.estimated] or ordered
+    return SettledDay(counted[0], counted[-1]) if counted else None
+
+
+@dataclass(frozen=True)
+class RollingSum:
+    charges_pence: int
+    indebtedness_kwh: int | None
+    value_first_pence: int
+    value_latest_pence: int
+    understated_kwh: int
+    revised_days: int
+    missing: set[str]
+
+    @property
+    def understated_pence(self) -> int:
+        return self.value_first_pence - self.value_latest_pence
+
+    @property
+    def revised_kwh(self) -> int | None:
+        owed = self.indebtedness_kwh
+        return None if owed is None else owed + self.understated_kwh
+
+
+def charges_as_kwh(charges_pence: int, cap: Decimal) -> int:
+    """Money as energy, at the Credit Assessment Price."""
+    top, bottom = cap.as_integer_ratio()
+    return rounded(charges_pence * KWH * bottom, PENCE * top)
+
+
+def rolling_sum(days: Sequence[SettledDay], cap: Decimal | None) -> RollingSum:
+    charges = sum(day.first.charges_pence for day in days)
+    changes = [day.understated_kwh for day in days]
+    values = [pair for day in days if (pair := day.values_pence)]
+    missing = {name for day in days for name in (*day.first.missing, *day.latest.missing)}
+    if any(change is None for change in changes):
+        missing.add("volumes")
+    if len(values) < sum(change is not None for change in changes):
+        missing.add("prices")
+    return RollingSum(
+        charges_pence=charges,
+        indebtedness_kwh=None if cap is None else charges_as_kwh(charges, cap),
+        value_first_pence=sum(first for first, _ in values),
+        value_latest_pence=sum(latest for _, latest in values),
+        understated_kwh=rounded(sum(filter(None, changes))),
+        revised_days=sum(map(bool, changes)),
+        missing=missing | ({"cap"} if cap is None else set()),
+    )
