@@ -111,7 +111,7 @@ class Progress:
         if layout is not None and int(layout) != LAYOUT:
             remedy = "upgrade Settlewatch" if int(layout) > LAYOUT else "run `settlewatch rebuild`"
             raise SettingsError(
-                f"{key} in Redis has layout {int(layout)}, but this release reads {LAYOUT}: {remedy}"
+                f"{key} in Redis has layout {int(layout)}; this release reads {LAYOUT}: {remedy}"
             )
         return cls(int(offset or 0), int(dirty or 0))
 
