@@ -52,6 +52,19 @@ def redis_server() -> Path:
     return _require("redis-server", "Redis (Debian: redis-server; macOS: brew install redis)")
 
 
+def manifest_tool(program: str) -> Path:
+    """`kubectl` or `docker-compose`: from the PATH, or else conda-forge's build."""
+    prefix = HOME / "deployment"
+    fetched = prefix / "bin" / program
+    conda = shutil.which("micromamba") or shutil.which("conda")
+    with _fetching():
+        if conda and not fetched.exists() and not shutil.which(program):
+            channel = ["--override-channels", "--channel", "conda-forge"]
+            packages = ["kubernetes-client", "docker-compose"]
+            _run(program, conda, "create", "-qy", "-p", str(prefix), *channel, *packages)
+    return fetched if fetched.exists() else _require(program, "it, or micromamba to fetch it")
+
+
 def _require(program: str, advice: str) -> Path:
     if found := shutil.which(program):
         return Path(found)

@@ -1,0 +1,211 @@
+"""No container engine or cluster is used: the files are validated, and held against the product."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer.main
+import yaml
+
+from harness.fetch import ServersUnavailableError, manifest_tool
+from settlewatch.settings import ENV_PREFIX, Settings
+from settlewatch_api.config import ApiSettings
+from settlewatch_cli import catalogue
+from settlewatch_cli.main import build
+from settlewatch_notifier.config import FILE_VARIABLE
+
+ROOT = Path(__file__).parents[2]
+SERVICES = {*catalogue.COMPUTING, *catalogue.SUBSCRIBERS, "clock"}
+VARIABLES = {
+    *(ENV_PREFIX + name.upper() for name in Settings.model_fields),
+    *(f"{ENV_PREFIX}API_{name.upper()}" for name in ApiSettings.model_fields),
+    FILE_VARIABLE,
+}
+SECRETS = {"username": "name", "password": "word", "tokens": '{"sixteen-characters": "all"}'}
+
+
+def output_of(program, *arguments):
+    try:
+        tool = manifest_tool(program)
+    except ServersUnavailableError as error:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(error))
+    # With no configuration, neither tool has a cluster or an engine to turn to.
+    with tempfile.TemporaryDirectory() as home:
+        bare = {"PATH": os.environ["PATH"], "HOME": home}
+        done = subprocess.run(
+            [tool, *arguments], cwd=ROOT, env=bare, capture_output=True, text=True
+        )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def rendered():
+    return output_of("kubectl", "kustomize", "k8s")
+
+
+@pytest.fixture(scope="module")
+def resources(rendered):
+    return list(yaml.safe_load_all(rendered))
+
+
+@pytest.fixture(scope="module")
+def compose():
+    return yaml.safe_load(output_of("docker-compose", "config"))["services"]
+
+
+def of_kind(resources, kind):
+    return [resource for resource in resources if resource["kind"] == kind]
+
+
+def pods(resources):
+    """Each Deployment's labels, pod and only container."""
+    for deployment in of_kind(resources, "Deployment"):
+        template = deployment["spec"]["template"]
+        (container,) = template["spec"]["containers"]
+        yield template["metadata"]["labels"], template["spec"], container
+
+
+def selecting(resources, kind, field, labels):
+    specs = (resource["spec"] for resource in of_kind(resources, kind))
+    return [spec for spec in specs if spec[field]["matchLabels"].items() <= labels.items()]
+
+
+def complaints(text, tmp_path):
+    """A kind that the validator does not know is only a warning, with an exit status of 0."""
+    (tmp_path / "all.yaml").write_text(text)
+    validator = Path(sys.executable).with_name("kubernetes-validate")
+    command = [validator, "--strict", "--quiet", tmp_path / "all.yaml"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    return done.stdout + done.stderr or done.returncode
+
+
+def accepted(arguments, environment):
+    """The settings that the product makes of a container's, once it has parsed its command."""
+    name, *rest = arguments
+    typer.main.get_command(build([name])).commands[name].make_context(name, rest)
+    assert environment.keys() <= VARIABLES
+    with pytest.MonkeyPatch.context() as patch:
+        for variable in VARIABLES:
+            patch.setenv(variable, environment.get(variable, ""))
+        return Settings.load(), ApiSettings.load()
+
+
+def test_the_manifests_fit_the_kubernetes_schemas(rendered, tmp_path):
+    assert not complaints(rendered, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "slip", [("kind: Service", "kind: Servise"), ("targetPort", "targetPorts")], ids=str
+)
+def test_a_misspelt_kind_or_field_would_be_caught(resources, slip, tmp_path):
+    assert complaints(yaml.safe_dump_all(of_kind(resources, "Service")).replace(*slip), tmp_path)
+
+
+def test_both_deployments_run_every_service(resources, compose):
+    expected = sorted(["serve", name] for name in SERVICES)
+    assert sorted(container["args"] for *_, container in pods(resources)) == expected
+    commands = (service["command"] for service in compose.values() if "build" in service)
+    assert sorted(command for command in commands if command[0] == "serve") == expected
+
+
+def test_the_product_accepts_each_pod_and_listens_where_it_is_probed(resources):
+    (shared,) = of_kind(resources, "ConfigMap")
+    (service,) = of_kind(resources, "Service")
+    for labels, pod, container in pods(resources):
+        assert container["envFrom"] == [{"configMapRef": {"name": shared["metadata"]["name"]}}]
+        assert pod["enableServiceLinks"] is False
+        own = {
+            item["name"]: item.get("value") or SECRETS[item["valueFrom"]["secretKeyRef"]["key"]]
+            for item in container["env"]
+        }
+        settings, api = accepted(container["args"], shared["data"] | own)
+        ports = {port["name"]: port["containerPort"] for port in container["ports"]}
+        for probe, path in [("liveness", "/healthz"), ("readiness", "/readyz")]:
+            request = container[f"{probe}Probe"]["httpGet"]
+            assert (request["path"], ports[request["port"]]) == (path, settings.ops_port)
+        assert settings.ops_host == "0.0.0.0"
+        assert bool(settings.redis_password) == (container["args"][1] in catalogue.COMPUTING)
+        served = service["spec"]["selector"].items() <= labels.items()
+        assert served == (container["args"][1] == "api")
+        if served:
+            target = service["spec"]["ports"][0]["targetPort"]
+            assert (api.host, api.port) == ("0.0.0.0", ports[target])
+
+
+def test_each_pod_is_confined_budgeted_and_can_reach_the_servers_it_needs(resources):
+    (shared,) = of_kind(resources, "ConfigMap")
+    kafka, redis = (
+        int(re.search(r":(\d+)", shared["data"][ENV_PREFIX + name])[1])
+        for name in ("KAFKA", "REDIS")
+    )
+    for labels, pod, container in pods(resources):
+        assert pod["securityContext"]["runAsNonRoot"]
+        assert container["securityContext"]["readOnlyRootFilesystem"]
+        assert container["resources"]["requests"] and container["resources"]["limits"]["memory"]
+        assert len(selecting(resources, "PodDisruptionBudget", "selector", labels)) == 1
+        policies = selecting(resources, "NetworkPolicy", "podSelector", labels)
+        rules = (rule for policy in policies for rule in policy.get("egress", ()))
+        reachable = {port["port"] for rule in rules for port in rule["ports"]}
+        assert {53, kafka} <= reachable
+        assert (redis in reachable) == (container["args"][1] in catalogue.COMPUTING)
+
+
+def test_secrets_are_only_referred_to_and_the_manual_says_how_to_make_each(rendered, resources):
+    assert not of_kind(resources, "Secret")
+    manual = (ROOT / "docs" / "deployment.md").read_text()
+    names = set(re.findall(r"(?:secretName|key: \w+\n +name): (\S+)", rendered))
+    assert names == set(re.findall(r"create secret generic (\S+)", manual)) != set()
+
+
+def test_the_product_accepts_each_compose_service(compose):
+    advertised = compose["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
+    assert compose["demo"]["command"][0] == "synthesise"
+    for name, service in compose.items():
+        assert all(port["host_ip"] == "127.0.0.1" for port in service.get("ports", ()))
+        if "build" in service:
+            settings, api = accepted(service["command"], service["environment"])
+            assert f"://{settings.kafka}" in advertised
+            if name in SERVICES:
+                assert f":{settings.ops_port}/readyz" in service["healthcheck"]["test"][-1]
+            if name == "api":
+                assert (api.host, api.port) == ("0.0.0.0", service["ports"][0]["target"])
+
+
+def test_the_image_is_built_from_files_that_exist_and_runs_as_the_pods_user(resources):
+    dockerfile = (ROOT / "Dockerfile").read_text()
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    copied = {
+        n for line in re.findall(r"^COPY (\w.*) \S+$", dockerfile, re.M) for n in line.split()
+    }
+    assert copied == set(re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.M))
+    assert [name for name in copied if not (ROOT / name).exists()] == []
+    packaged = project["tool"]["hatch"]["build"]["targets"]["wheel"]["only-include"]
+    assert {*packaged, project["project"]["readme"]} <= copied
+    assert re.search(r'ENTRYPOINT \["(.+)"\]', dockerfile)[1] in project["project"]["scripts"]
+    user = int(re.search(r"^USER (\d+)", dockerfile, re.M)[1])
+    for _, pod, container in pods(resources):
+        assert pod["securityContext"]["runAsUser"] == user != 0
+        assert container["image"] == f"settlewatch:{project['project']['version']}"
+
+
+def test_the_overlay_in_the_manual_changes_the_image_and_the_servers(tmp_path):
+    manual = (ROOT / "docs" / "deployment.md").read_text()
+    shutil.copytree(ROOT / "k8s", tmp_path / "k8s")
+    (tmp_path / "ours").mkdir()
+    (tmp_path / "ours" / "kustomization.yaml").write_text(
+        re.search(r"```yaml\n(.+?) *```", manual, re.S)[1]
+    )
+    resources = list(yaml.safe_load_all(output_of("kubectl", "kustomize", tmp_path / "ours")))
+    (shared,) = of_kind(resources, "ConfigMap")
+    assert shared["data"].keys() <= VARIABLES
+    assert "example.com" in shared["data"]["SETTLEWATCH_KAFKA"]
+    for *_, container in pods(resources):
+        assert container["image"].startswith("registry.example.com/")
+        assert container["envFrom"][0]["configMapRef"]["name"] == shared["metadata"]["name"]
