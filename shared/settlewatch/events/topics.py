@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from settlewatch.events import facts, results
 from settlewatch.events.base import Fact, Result, Row
+from settlewatch.events.deliveries import Delivery
 
 R = TypeVar("R", bound=Row)
 
@@ -22,4 +23,4 @@ FACTS = _by_topic(Fact, [facts.__name__])
 RESULTS = _by_topic(
     Result, [m.name for m in pkgutil.iter_modules(results.__path__, f"{results.__name__}.")]
 )
-MODELS: dict[str, type[Row]] = {**FACTS, **RESULTS}
+MODELS: dict[str, type[Row]] = {**FACTS, **RESULTS, Delivery.topic: Delivery}

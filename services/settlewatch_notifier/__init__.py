@@ -1,0 +1,1 @@
+"""Tells people about alerts: by signed webhook, email, Slack and Teams."""

@@ -1,0 +1,92 @@
+"""Who is told what. Targets come from this file alone, never from an event."""
+
+import base64
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Self, get_args
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SecretStr,
+    StringConstraints,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from settlewatch.events.fields import Code
+from settlewatch.events.results.alerts import Alert, Severity
+from settlewatch.settings import SettingsError
+
+FILE_VARIABLE = "SETTLEWATCH_NOTIFIER_FILE"
+_LEAST_KEY_BYTES = 24  # Standard Webhooks' minimum
+
+
+def rank(severity: Severity) -> int:
+    return get_args(Severity).index(severity)
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+
+class Target(_Section):
+    webhook: SecretStr | None = None
+    secret: SecretStr | None = None
+    apprise: SecretStr | None = None
+    subjects: frozenset[Code] | None = Field(None, min_length=1)
+    severity: Severity = "warning"
+
+    def wants(self, alert: Alert) -> bool:
+        listed = self.subjects is None or alert.subject in self.subjects
+        return listed and rank(alert.severity) >= rank(self.severity)
+
+    @field_validator("secret")
+    @classmethod
+    def _is_a_key(cls, secret: SecretStr) -> SecretStr:
+        text = secret.get_secret_value().removeprefix("whsec_")
+        try:
+            key = base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+        except ValueError:
+            key = b""
+        if len(key) < _LEAST_KEY_BYTES:
+            raise ValueError(f"must be whsec_ and at least {_LEAST_KEY_BYTES} bytes in base64")
+        return secret
+
+    @model_validator(mode="after")
+    def _has_one_address(self) -> Self:
+        if (self.webhook is None) == (self.apprise is None):
+            raise ValueError("give either webhook or apprise")
+        if (self.webhook is None) != (self.secret is None):
+            raise ValueError("a webhook needs a secret, and nothing else takes one")
+        return self
+
+
+class Config(_Section):
+    settle_s: float = Field(30, ge=0, le=3600)
+    rebuild_s: float = Field(300, ge=0, le=86_400)
+    first_retry_s: float = Field(2, gt=0, le=300)
+    targets: dict[Annotated[str, StringConstraints(pattern=r"^[\w-]{1,64}$")], Target] = {}
+
+    @classmethod
+    def load(cls) -> Self:
+        """Raises `SettingsError`, which names the place and the cause but never a value."""
+        if not (path := os.environ.get(FILE_VARIABLE)):
+            return cls()
+        try:
+            return cls.model_validate(tomllib.loads(Path(path).read_text(encoding="utf-8-sig")))
+        except OSError as error:
+            cause = str(error.strerror)
+        except UnicodeDecodeError:
+            cause = "it is not UTF-8"
+        except tomllib.TOMLDecodeError as error:
+            cause = f"it is not TOML: {error}"
+        except ValidationError as error:
+            cause = "; ".join(
+                f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].removeprefix('Value error, ')}"
+                for fault in error.errors()
+            )
+        raise SettingsError(f"{FILE_VARIABLE} ({path}): {cause}")

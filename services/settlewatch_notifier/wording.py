@@ -1,0 +1,63 @@
+"""A delivery in plain text: who, what, by when, how much, and what was missing."""
+
+import re
+from datetime import datetime
+
+from settlewatch.events.deliveries import Delivery
+from settlewatch.rules.calendar import LONDON
+
+_ENDINGS = {
+    "cleared": "This alert has cleared.",
+    "withdrawn": "This alert is withdrawn: the latest data does not bear it out.",
+}
+
+
+def title(delivery: Delivery) -> str:
+    """Chat services do not all escape a title, so it keeps only characters that mean nothing."""
+    alert = delivery.alert
+    heading = {"opened": alert.severity, "updated": f"{alert.severity}, updated"}.get(
+        delivery.change, delivery.change
+    )
+    about = re.sub(r"[^\w-]+", " ", f"{alert.subject} {alert.kind.replace('_', ' ')}")
+    return f"Settlewatch {heading}: {about.strip():.150}"
+
+
+def body(delivery: Delivery) -> str:
+    alert = delivery.alert
+    began = f"{alert.date}, period {alert.period}" if alert.date and alert.period else alert.date
+    fields: dict[str, object] = {"Who": alert.subject}
+    if ending := _ENDINGS.get(delivery.change):
+        fields |= {
+            "What": f"{ending} It said: {alert.message}" if alert.withdrawn else ending,
+            "Detail": None if alert.withdrawn else alert.message,
+            "From": began,
+            "Until": _uk_time(alert.cleared_at),
+        }
+    else:
+        fields |= {
+            "What": alert.message or alert.kind,
+            "From": began,
+            "By when": _uk_time(alert.deadline) or "no deadline",
+            "How much": None if alert.amount_gbp is None else _pounds(alert.amount_gbp),
+        }
+    fields |= {
+        "Missing inputs": None if alert.withdrawn else ", ".join(alert.missing) or "none",
+        "Also open": ", ".join(delivery.still_open),
+        "As at": _uk_time(delivery.decided_at),
+        "Alert": alert.id + (f", which replaces {delivery.replaces}" if delivery.replaces else ""),
+    }
+    # Teams joins lines that have no blank line between them.
+    return "\n\n".join(f"{name}: {_one_line(value)}" for name, value in fields.items() if value)
+
+
+def _one_line(value: object) -> str:
+    """So that no text can pose as a field of its own."""
+    return "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def _uk_time(instant: datetime | None) -> str | None:
+    return instant and instant.astimezone(LONDON).strftime("%H:%M %Z on %a %d %b %Y")
+
+
+def _pounds(gbp: float) -> str:
+    return f"{'-' if gbp < 0 else ''}£{abs(gbp):,.2f}"

@@ -1,0 +1,108 @@
+"""`settlewatch serve notifier`, as a process, on real Kafka."""
+
+import os
+import sys
+from collections import defaultdict
+
+import pytest
+from standardwebhooks import Webhook
+
+from harness.process import Process
+from settlewatch.kafka import Publisher, read_all
+from settlewatch_notifier.config import FILE_VARIABLE
+from tests.notifier.support import SECRET, alert, endpoint, until
+
+
+@pytest.fixture
+def notifier_for(settings, tmp_path):
+    file = tmp_path / "notifier.toml"
+    variables = settings.environment() | {FILE_VARIABLE: str(file)}
+    process = Process(
+        [sys.executable, "-m", "settlewatch_cli", "serve", "notifier"],
+        tmp_path / "notifier.log",
+        os.environ | variables | {"SETTLEWATCH_LOG_LEVEL": "debug", "SETTLEWATCH_REDIS": ""},
+    )
+
+    def start(**hooks):
+        targets = (
+            f'[targets.{name}]\nwebhook = "{hook.url}"\nsecret = "{SECRET}"\n'
+            for name, hook in hooks.items()
+        )
+        file.write_text("settle_s = 0\nrebuild_s = 0\nfirst_retry_s = 0.1\n" + "".join(targets))
+        process.start()
+        return process
+
+    yield start
+    process.kill()
+
+
+async def publish(settings, *rows):
+    async with Publisher(settings) as publisher:
+        await publisher.publish(rows)
+
+
+async def test_every_alert_arrives_once_signed_and_with_a_stable_id(settings, notifier_for):
+    first = [alert(f"a{n}", subject=f"P{n}", revision=5) for n in range(5)]
+    await publish(settings, *first, alert("history", status="cleared"))
+
+    with endpoint(503) as hook:
+        notifier = notifier_for(desk=hook)
+
+        async def hears(change, id):
+            await until(lambda: (change, id) in hook.heard, notifier.log_tail)
+
+        await until(lambda: len(hook.requests) >= 10, notifier.log_tail)
+        notifier.kill()
+
+        # While it is down one alert clears and another opens. The first was open, so is still owed.
+        await publish(settings, alert("a0", subject="P0", status="cleared", revision=6))
+        await publish(settings, alert("late", revision=7))
+        refused = len(hook.requests)
+        notifier.start()
+        await until(lambda: len(hook.requests) >= refused + 6, notifier.log_tail)
+        hook.status = 200
+        await until(lambda: len(hook.accepted) == 7, notifier.log_tail)
+        notifier.stop()
+        assert notifier.exit_status == 0
+
+        # Neither a replay nor moving figures page anybody again.
+        notifier.start()
+        moved = [row.model_copy(update={"revision": 8, "amount_gbp": 9.0}) for row in first[1:]]
+        await publish(settings, *first, *moved, alert("marker", subject="Z1", revision=9))
+        await hears("alert.opened", "marker")
+
+        # Nor does a rebuild, which passes through a time when a0 was open and the rest were not.
+        def rebuilt(rows):
+            return (row.model_copy(update={"generation": 2}) for row in rows)
+
+        await publish(settings, *rebuilt([first[0]]))
+        present = [*moved, alert("late"), alert("marker", subject="Z1"), alert("new", subject="Z2")]
+        ended = alert("a0", subject="P0", status="cleared", revision=6)
+        await publish(settings, *rebuilt([ended, *present]))
+        await hears("alert.opened", "new")
+        notifier.stop()
+
+    opened = ["a0", "a1", "a2", "a3", "a4", "late", "marker", "new"]
+    assert sorted(hook.heard) == [("alert.cleared", "a0"), *(("alert.opened", id) for id in opened)]
+    assert hook.heard.index(("alert.opened", "a0")) < hook.heard.index(("alert.cleared", "a0"))
+    attempts = defaultdict(set)
+    for request in hook.requests:
+        event = Webhook(SECRET).verify(request.body, request.headers)
+        attempts[event["type"], event["data"]["id"]].add(
+            (request.headers["webhook-id"], request.body)
+        )
+    assert all(len(versions) == 1 for versions in attempts.values())
+    recorded = {row.id for row in await read_all(settings, ["deliveries"]) if row.delivered_at}
+    assert recorded == {request.headers["webhook-id"] for request in hook.accepted}
+    log = notifier.log.read_text()
+    assert "HTTP 503" in log
+    assert "hush" not in log
+    assert SECRET.removeprefix("whsec_") not in log
+
+
+async def test_an_endpoint_that_never_answers_holds_up_no_other(settings, notifier_for):
+    await publish(settings, *(alert(f"a{n}", subject=f"P{n}") for n in range(30)))
+    with endpoint(None) as dead, endpoint() as alive:
+        notifier = notifier_for(dead=dead, alive=alive)
+        await until(lambda: len(alive.accepted) == 30 and dead.requests, notifier.log_tail)
+    assert len(dead.requests) < 30

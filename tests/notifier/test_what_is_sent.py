@@ -1,0 +1,163 @@
+"""Each story is what is published, and when; and what the target is then sent, and when."""
+
+import random
+from datetime import date
+
+import pytest
+
+from settlewatch_notifier.config import Config
+from settlewatch_notifier.desk import Desk
+from tests.notifier.support import SECRET, alert, withdrawal
+
+TARGET = {"webhook": "http://127.0.0.1/", "secret": SECRET}
+
+
+def desk(**target):
+    return Desk(Config(settle_s=30, targets={"desk": TARGET | target}))
+
+
+def play(story, restarting=False, **target):
+    """Revisions follow the time. A restart reads the records back shuffled, and twice."""
+    notifier, published, recorded, sent = desk(**target), [], [], []
+    for now_s in range(0, 400, 10):
+        if restarting:
+            notifier = desk(**target)
+            for record in random.Random(now_s).sample(recorded * 2, 2 * len(recorded)):
+                notifier.add(record, now_s)
+            for row, at_s in published:
+                notifier.add(row, at_s)
+        for at_s, row in story:
+            if at_s == now_s:
+                published.append((row.model_copy(update={"revision": row.revision or at_s}), at_s))
+                notifier.add(*published[-1])
+        for due in notifier.due(now_s):
+            notifier.add(due, now_s)
+            recorded.append(due)
+            replaces = f" for {due.replaces}" if due.replaces else ""
+            sent.append((now_s, f"{due.change} {due.alert.id}{replaces}"))
+    return sent, recorded
+
+
+def cleared(id="a", **fields):
+    return alert(id, status="cleared", **fields)
+
+
+OPEN, TOLD = (0, alert()), (30, "opened a")
+STORIES = {
+    "an open alert is sent once it has settled": ([OPEN], [TOLD]),
+    "a duplicate is not sent": ([OPEN, OPEN, (100, alert(revision=1))], [TOLD]),
+    "moving figures neither page again nor put off the first page": (
+        [(at_s, alert(amount_gbp=at_s, message=f"{at_s}%")) for at_s in range(0, 300, 10)],
+        [TOLD],
+    ),
+    "one that cleared in the past is not sent": ([(0, cleared())], []),
+    "one withdrawn while settling is not sent": ([OPEN, (20, withdrawal())], []),
+    "one that clears while settling is not sent": ([OPEN, (20, cleared())], []),
+    "a stale revision does not reopen one": ([(10, cleared()), (20, alert(revision=5))], []),
+    "its clearing is told": ([OPEN, (100, cleared())], [TOLD, (130, "cleared a")]),
+    "its withdrawal is told": ([OPEN, (100, withdrawal())], [TOLD, (130, "withdrawn a")]),
+    "a brief withdrawal is not told": ([OPEN, (100, withdrawal()), (120, alert())], [TOLD]),
+    "an ending is told once": (
+        [OPEN, (100, cleared()), (200, withdrawal())],
+        [TOLD, (130, "cleared a")],
+    ),
+    "a replacement is an update": (
+        [OPEN, (100, withdrawal()), (100, alert("b"))],
+        [TOLD, (130, "updated b for a")],
+    ),
+    "a replacement that comes a little later is still an update": (
+        [OPEN, (100, withdrawal()), (120, alert("b"))],
+        [TOLD, (150, "updated b for a")],
+    ),
+    "a replacement that comes a little earlier is still an update": (
+        [OPEN, (100, alert("b")), (120, withdrawal())],
+        [TOLD, (130, "updated b for a")],
+    ),
+    "a milder replacement is an update, not an all-clear": (
+        [OPEN, (100, withdrawal()), (100, alert("b", severity="info"))],
+        [TOLD, (130, "updated b for a")],
+    ),
+    "a replacement that does not last leaves a withdrawal": (
+        [OPEN, (100, withdrawal()), (120, alert("b")), (140, withdrawal("b"))],
+        [TOLD, (140, "withdrawn a")],
+    ),
+    "the replacement of one never sent is new": (
+        [OPEN, (10, withdrawal()), (10, alert("b"))],
+        [(40, "opened b")],
+    ),
+    "another kind or subject replaces nothing": (
+        [OPEN, (100, cleared()), (100, alert("b", kind="cure")), (100, alert("c", subject="TIN"))],
+        [TOLD, (130, "cleared a"), (130, "opened b"), (130, "opened c")],
+    ),
+    "two of a kind may be open together": (
+        [OPEN, (100, alert("b", date=date(2025, 7, 4)))],
+        [TOLD, (130, "opened b")],
+    ),
+    "an id that opens again after clearing pages again": (
+        [OPEN, (100, cleared()), (200, alert())],
+        [TOLD, (130, "cleared a"), (230, "opened a")],
+    ),
+    "growing more severe is an update, but only once": (
+        [
+            OPEN,
+            (100, alert(severity="critical")),
+            (150, alert()),
+            (200, alert(severity="critical")),
+        ],
+        [TOLD, (100, "updated a")],
+    ),
+    "one too mild is sent when it grows severe enough": (
+        [(0, alert(severity="info")), (100, alert())],
+        [(100, "opened a")],
+    ),
+    "a new generation of the same alerts pages nobody": (
+        [OPEN, (100, alert(generation=2, revision=1)), (200, cleared(revision=900))],
+        [TOLD],
+    ),
+    "what a new generation lacks is withdrawn, and what it adds is sent": (
+        [OPEN, (100, alert("b", kind="cure", generation=2))],
+        [TOLD, (100, "withdrawn a"), (130, "opened b")],
+    ),
+}
+
+
+@pytest.mark.parametrize("restarting", [False, True], ids=["running", "restarting"])
+@pytest.mark.parametrize("name", STORIES)
+def test_a_target_is_sent_what_the_story_calls_for(name, restarting):
+    story, expected = STORIES[name]
+    sent, recorded = play(story, restarting)
+    assert sent == expected
+    assert len({record.id for record in recorded}) == len(recorded)
+    assert recorded == play(story)[1]
+
+
+@pytest.mark.parametrize(
+    ("target", "expected"),
+    [
+        ({}, "bcd"),
+        ({"severity": "info"}, "abcd"),
+        ({"severity": "critical"}, "c"),
+        ({"subjects": ["gold"]}, "bc"),
+        ({"subjects": ["_A", "TIN"], "severity": "info"}, "d"),
+    ],
+)
+def test_alerts_are_routed_by_subject_and_severity(target, expected):
+    alerts = [
+        alert("a", kind="ccp_70", severity="info"),
+        alert("b"),
+        alert("c", kind="level_1", severity="critical"),
+        alert("d", subject="_A", kind="gcf_out_of_band"),
+    ]
+    _, recorded = play([(0, row) for row in alerts], **target)
+    assert "".join(record.alert.id for record in recorded) == expected
+
+
+def test_a_page_carries_the_latest_figures():
+    _, [record] = play([(0, alert(amount_gbp=1)), (20, alert(amount_gbp=2))])
+    assert record.alert.amount_gbp == 2
+
+
+def test_an_ending_names_what_is_still_open_so_that_it_is_no_false_all_clear():
+    story = [(0, alert(kind="query")), (100, cleared(kind="query")), (100, alert("b", kind="cure"))]
+    ending = play(story)[1][-1]
+    assert (ending.change, ending.still_open) == ("cleared", ["cure"])
