@@ -1,6 +1,7 @@
 """`settlewatch study`: questions asked of a span of files, answered in CSV and one HTML report."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,7 @@ import typer
 
 if TYPE_CHECKING:
     from settlewatch.runtime.factset import FactSet
+    from settlewatch_cli.inputs import Inputs
     from settlewatch_studies.report import Report
 
 Paths = Annotated[
@@ -29,10 +31,48 @@ def _group() -> None:
     """Write a study: CSV files and one HTML report."""
 
 
-def conduct(
-    make: "Callable[[FactSet], Report]", paths: list[Path], out: Path, sets: list[str] | None
+@study.command()
+def losses(
+    paths: Paths,
+    out: Out,
+    sets: Sets = None,
+    scale: Annotated[
+        list[float] | None,
+        typer.Option(metavar="K", help="Also multiply all losses by K, such as 1.05. Repeatable."),
+    ] = None,
+    replacement: Annotated[
+        list[Path] | None,
+        typer.Option(exists=True, metavar="PATH", help="Also try these loss factors. Repeatable."),
+    ] = None,
 ) -> None:
-    """Read the files, make a report of their facts, write it, and exit."""
+    """What a change of Line Loss Factors costs each supplier, and how they moved year on year."""
+    from settlewatch.runtime.factset import FactSet
+    from settlewatch_cli.inputs import Inputs
+    from settlewatch_cli.options import wrong_usage
+    from settlewatch_studies.losses import study as make
+
+    if not all(0 <= k <= 100 and k == round(k, 9) for k in scale or ()):
+        wrong_usage("--scale takes a number from 0 to 100, with at most nine decimals")
+    for new in replacement or ():
+        if any(new.resolve().is_relative_to(path.resolve()) for path in paths):
+            wrong_usage(f"{new} would be read as the present factors too: keep it out of PATH")
+    scales = [Decimal(str(k)) for k in scale or ()]
+    other = Inputs(replacement) if replacement else None
+    new_factors = FactSet(other.facts()) if other else None
+    conduct(lambda facts: make(facts, scales, new_factors), paths, out, sets, other)
+
+
+def conduct(
+    make: "Callable[[FactSet], Report]",
+    paths: list[Path],
+    out: Path,
+    sets: list[str] | None,
+    beside: "Inputs | None" = None,
+) -> None:
+    """Read the files, make a report of their facts, write it, and exit.
+
+    `beside` is further input, already read, that the report and the exit status must own to.
+    """
     from settlewatch_cli.inputs import Inputs
     from settlewatch_studies.provenance import Evidence
     from settlewatch_studies.report import StudyError
@@ -42,6 +82,9 @@ def conduct(
     evidence = Evidence(inputs.facts())
     try:
         report = make(evidence.facts)
+        if beside:
+            paths = [*paths, *beside.paths]
+            inputs.refused += beside.refused
         provenance = evidence.provenance(paths, report.parameters, refused=bool(inputs.exit_status))
         written = write_report(report, provenance, out)
     except (StudyError, OSError) as error:

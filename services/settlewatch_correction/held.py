@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from settlewatch.events.facts import Consumption, LossFactor, PublishedFactor, Take
@@ -14,10 +14,24 @@ from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, month_of
 from settlewatch.runtime.state import State, Table, join, split
 
+
+@lru_cache(maxsize=8192)
+def _shared(raw: bytes) -> bytes:
+    return raw
+
+
+class _LossFactors(DayTable):
+    """A year of a class's factors is a few days repeated, so equal days share their memory."""
+
+    def __init__(self) -> None:
+        super().__init__(LossFactor, by=("date", "distributor"))
+        self._table = Table(LossFactor.table, lambda day: _shared(day.encode()), Day.decode)
+
+
 CONSUMPTION = DayTable(Consumption, by=("date", "gsp_group", "run"))
 TAKES = DayTable(Take, by=("date",))
 PUBLISHED = DayTable(PublishedFactor, by=("date",))
-LOSS_FACTORS = DayTable(LossFactor, by=("date", "distributor"))
+LOSS_FACTORS = _LossFactors()
 
 # Where there is consumption. No other fact makes any work without it.
 _MONTHS = Table.of("months", bool)

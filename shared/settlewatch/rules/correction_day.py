@@ -102,8 +102,8 @@ def correct(day: GroupDay, take_wh: Series, published: Published) -> Correction:
         gcf=_reported(factors.for_import, factors.per, known),
         export_gcf=_reported(factors.for_export, factors.per, export_known),
         volumes_kwh=_unit_volumes(day, units, factors, unusable),
-        out_of_band=(known & _outside(factors.for_import, factors.per, parameters))
-        | (export_known & _outside(factors.for_export, factors.per, parameters)),
+        out_of_band=(known & outside_band(factors.for_import, factors.per, parameters))
+        | (export_known & outside_band(factors.for_export, factors.per, parameters)),
         undefined=known & factors.undefined,
         gaps=[gap for gap in (gap, *day.gaps()) if gap.periods.any()],
         patchy=bool((wanted & ~day.stated).any()),
@@ -127,7 +127,8 @@ def _reported(step: Ints, per: Ints, known: Mask) -> Series:
     return Series.where(known, divide((per + step) * GCF, per))
 
 
-def _outside(step: Ints, per: Ints, parameters: Parameters) -> Mask:
+def outside_band(step: Ints, per: Ints, parameters: Parameters) -> Mask:
+    """Where the unrounded factor 1 + step / per is beyond `gcf_low` or `gcf_high`."""
     low, high = Fraction(parameters.gcf_low), Fraction(parameters.gcf_high)
     gcf = per + step
     below = gcf * low.denominator < per * low.numerator
