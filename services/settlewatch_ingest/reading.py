@@ -1,19 +1,25 @@
 """Files in, facts out. Each file is recognised by what it holds, never by its name."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import Consumption, MeteredVolume, SettlementRun, Take
 from settlewatch.rules.calendar import Run
-from settlewatch_ingest import sources
+from settlewatch_ingest import limits, sources, text
+from settlewatch_ingest.flows import reader as flows
+from settlewatch_ingest.flows.envelope import ENVELOPES
 from settlewatch_ingest.outcomes import Outcome, Recognised, Refusal, UnreadableError
 from settlewatch_ingest.sources import Progress, Source
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables import delimited
+from settlewatch_ingest.tables import delimited, json_rows, workbook
 
 __all__ = ["Progress", "Refusal", "outcomes", "read", "read_source", "with_runs"]
+
+# A title such as "[Draft] volumes" also starts with a bracket.
+_JSON = re.compile(r'\[\s*([\[\]{"]|$)|\{\s*(["}]|$)')
 
 
 def read(
@@ -22,12 +28,14 @@ def read(
     issued_at: datetime | None = None,
     now: datetime | None = None,
     progress: Progress | None = None,
+    skip: Iterable[Path] = (),
 ) -> Iterator[Fact | Refusal]:
     """The facts in files and folders, and what was refused. Settlement runs come last.
 
-    `issued_at` replaces the files' own issue times.
+    `issued_at` replaces the files' own issue times. Files and folders in `skip` are passed over.
     """
-    for outcome in with_runs(outcomes(paths, issued_at=issued_at, now=now, progress=progress)):
+    found = outcomes(paths, issued_at=issued_at, now=now, progress=progress, skip=skip)
+    for outcome in with_runs(found):
         if not isinstance(outcome, Recognised):
             yield outcome
 
@@ -38,9 +46,10 @@ def outcomes(
     issued_at: datetime | None = None,
     now: datetime | None = None,
     progress: Progress | None = None,
+    skip: Iterable[Path] = (),
 ) -> Iterator[Outcome]:
     """What each file was taken for, followed by its refusals and facts."""
-    for found in sources.find(paths, progress):
+    for found in sources.find(paths, progress, skip):
         for source in [found] if isinstance(found, Refusal) else sources.unpack(found):
             if isinstance(source, Refusal):
                 yield source
@@ -51,12 +60,30 @@ def outcomes(
 
 def read_source(source: Source, stamp: Stamp) -> Iterator[Outcome]:
     """Every reader finds what spoils a whole file before it gives the file's first fact."""
+    refused, has_facts = 0, False
     try:
-        yield from delimited.read(source, stamp)
+        for outcome in _reader(source)(source, stamp):
+            if type(outcome) is not Refusal:
+                has_facts = has_facts or type(outcome) is not Recognised
+            elif (refused := refused + 1) > limits.BAD_ROWS:
+                cause = f"over {limits.BAD_ROWS:,} rows were refused, so reading stopped here"
+                yield Refusal(source.name, outcome.line, cause, whole=not has_facts)
+                return
+            yield outcome
     except UnreadableError as error:
         yield error.refusal(source.name)
     except sources.DAMAGE as error:
         yield sources.damaged(source, error)
+
+
+def _reader(source: Source) -> Callable[[Source, Stamp], Iterator[Outcome]]:
+    if source.head(4) in workbook.SIGNATURES:
+        return workbook.read
+    with text.open_text(source) as stream:
+        start = stream.read(1024).lstrip()
+    if start.startswith(tuple(f"{header}|" for header in ENVELOPES)):
+        return flows.read
+    return json_rows.read if _JSON.match(start) else delimited.read
 
 
 def with_runs(found: Iterable[Outcome]) -> Iterator[Outcome]:

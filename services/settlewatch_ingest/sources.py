@@ -44,9 +44,11 @@ class Source:
             return stream.read(size)
 
 
-def find(paths: Iterable[Path], progress: Progress | None = None) -> Iterator[Source | Refusal]:
+def find(
+    paths: Iterable[Path], progress: Progress | None = None, skip: Iterable[Path] = ()
+) -> Iterator[Source | Refusal]:
     """Every file named, and every file under a folder that is named, once each."""
-    seen: set[str] = set()
+    seen = {os.path.realpath(path) for path in skip}
     for path in paths:
         yield from _walk(Path(path), seen, progress)
 

@@ -4,12 +4,13 @@ import codecs
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 
 from settlewatch_ingest import limits
 from settlewatch_ingest.outcomes import UnreadableError
 from settlewatch_ingest.sources import Source
 
-_BLOCK_CHARACTERS = 2**20
+_BLOCK_CHARACTERS = 2**18
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -64,5 +65,4 @@ def blocks(source: Source) -> Iterator[list[str]]:
 
 
 def lines(source: Source) -> Iterator[str]:
-    for block in blocks(source):
-        yield from block
+    return chain.from_iterable(blocks(source))

@@ -17,10 +17,11 @@ from settlewatch_ingest.tables.numbers import Marks
 Parser = Callable[[str], Any]
 
 _YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
-_NO_VALUE = {"null", "none", "nan", "n/a", "na", "#n/a", "-"}
+_NO_VALUE = {"null", "none", "nan", "n/a", "na", "-"}
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b")
 _PERIOD = re.compile(r"(?:sp|p|hh|period)? ?([0-9]{1,6})(?:[.,]0{1,2})?")
 _FORMULA = re.compile(r'="(.*)"')
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 _LONG_NAMES = {"production": "p", "consumption": "c"}
 
 
@@ -41,6 +42,9 @@ class Column:
     def kind(self) -> Any:
         return _bare(self.annotation)
 
+    def allows(self, value: object) -> bool:
+        return _adapter(self.annotation).validator.isinstance_python(value)
+
     def parser(self, marks: Marks, dates: Dates) -> Parser:
         """A function from a cell to its value, or None if it is empty. It raises ValueError."""
         read, then = self._reader(marks, dates), self.then
@@ -51,6 +55,8 @@ class Column:
             text = tidy(text)
             if not text or (not is_text and text.lower() in _NO_VALUE):
                 return None
+            if is_text and _SPREADSHEET_ERROR.fullmatch(text):
+                raise ValueError("that is a spreadsheet's error")
             try:
                 value = validate(read(text))
             except ValidationError as error:
@@ -62,7 +68,7 @@ class Column:
     def _reader(self, marks: Marks, dates: Dates) -> Parser:
         if get_origin(self.kind) is Literal:
             return _one_of(get_args(self.kind))
-        if self.field == "percent":
+        if self.field in ("percent", "ccp"):
             return lambda text: marks.number(text.removesuffix("%").rstrip())
         readers: dict[type, Parser] = {
             float: marks.pounds if self.field.endswith("_gbp") else marks.number,

@@ -6,17 +6,23 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from settlewatch_ingest import limits, text
-from settlewatch_ingest.outcomes import Outcome, UnreadableError, quoted
+from settlewatch_ingest.gathering import Days
+from settlewatch_ingest.outcomes import Outcome, Refusal, UnreadableError, quoted
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables.headers import Header, nearest, recognise
+from settlewatch_ingest.tables.headers import find_header
 from settlewatch_ingest.tables.table import SAMPLE_ROWS, Table
+
+BULK_LINES = 30_000
+BATCH_CHARACTERS = 8 * 2**20
 
 _DELIMITERS = ",;\t|"
 
 
 def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
     top = list(islice(text.lines(source), limits.TITLE_ROWS + 1))
+    if not "".join(top).strip():
+        raise UnreadableError("it is empty")
     tries = (
         (line, cells, delimiter)
         for line in range(1, len(top) + 1)
@@ -25,32 +31,37 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
         for _, cells in islice(split(iter(top[line - 1 :]), delimiter, line), 1)
         if not isinstance(cells, ValueError)
     )
-    line, header, delimiter = find_header(tries, is_empty=not "".join(top).strip())
-    rows = split(islice(text.lines(source), line - 1, None), delimiter, line)
-    next(rows)
-    sample = list(islice(rows, SAMPLE_ROWS))
-    table = Table(source.name, header, stamp, sample, delimiter)
+    line, header, delimiter = find_header(tries)
+    line += "".join(header.cells).count("\n")
+    sample = islice(split(islice(text.lines(source), line, None), delimiter, line + 1), SAMPLE_ROWS)
+    table = Table(source.name, header, stamp, list(sample), delimiter)
     yield table.recognised
-    yield from table.take(chain(sample, rows))
+    yield from _take(table, islice(text.lines(source), line, None), delimiter, line + 1)
     yield from table.facts()
 
 
-def find_header(
-    tries: Iterator[tuple[int, list[str], str]], *, is_empty: bool = False
-) -> tuple[int, Header, str]:
-    """The first of the (line, cells, delimiter) that is a header."""
-    best, cause = 0.49, "not recognised: no row near the top is the header of a known table"
-    best_line = None
-    for line, cells, delimiter in tries:
-        try:
-            if header := recognise(cells):
-                return line, header, delimiter
-        except UnreadableError as error:
-            raise UnreadableError(error.cause, line) from None
-        share, why = nearest(cells)
-        if share > best:
-            best, best_line, cause = share, line, why
-    raise UnreadableError("it is empty" if is_empty else cause, best_line)
+def _take(table: Table, lines: Iterator[str], delimiter: str, first_line: int) -> Iterator[Refusal]:
+    batch = _batch(lines)
+    if isinstance(table.gathered, Days) and not table.header.periods and len(batch) >= BULK_LINES:
+        from settlewatch_ingest.tables import bulk  # slow to import, so small files go without
+
+        while batch and (left := bulk.take(table, table.gathered, batch, delimiter)) is not None:
+            for index in left:
+                yield from table.take(
+                    split(iter(batch[index : index + 1]), delimiter, first_line + index)
+                )
+            first_line += len(batch)
+            batch = _batch(lines)
+    yield from table.take(split(chain(batch, lines), delimiter, first_line))
+
+
+def _batch(lines: Iterator[str]) -> list[str]:
+    batch: list[str] = []
+    size = 0
+    while size < BATCH_CHARACTERS and (more := list(islice(lines, 256))):
+        batch += more
+        size += len("".join(more)) + len(more)
+    return batch
 
 
 def split(

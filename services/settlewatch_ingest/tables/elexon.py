@@ -104,8 +104,6 @@ ELEXON = (
     _like(
         "Insights B1610",
         facts.MeteredVolume,
-        # Only B1610 has this column, and a bare "quantity" could be in any unit and of any sign.
-        Column("marker", ("halfHourEndTime",), str, may_be_empty=True),
         mwh="quantity",
         issued_at="publishTime|issued_at",
     ),

@@ -1,11 +1,13 @@
 """Recognises a table by its header."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import lru_cache
 
 from settlewatch.events import facts
+from settlewatch_ingest import limits
 from settlewatch_ingest.outcomes import UnreadableError, quoted
 from settlewatch_ingest.tables.columns import Column
 from settlewatch_ingest.tables.elexon import ELEXON, NOT_INPUTS
@@ -35,6 +37,16 @@ class Header:
         used = {*self.places.values(), *(n for p in self.periods.values() for n in p.values())}
         return tuple(c.strip() for n, c in enumerate(self.cells) if n not in used and c.strip())
 
+    def look_alikes(self) -> Iterator[tuple[str, str]]:
+        """Ignored headings that may be misspelt optional ones, each with the one that it is like."""
+        absent = [c.headings[0] for c in self.layout.columns if c.field not in self.places]
+        names = {min(spellings(heading)): heading for heading in absent if not self.periods}
+        for heading in self.ignored:
+            written = min(spellings(heading), default="")
+            shuffled = [name for name in names if sorted(name) == sorted(written)]
+            for name in (shuffled or get_close_matches(written, names, 1, 0.8))[:1]:
+                yield heading, names[name]
+
     @property
     def lacking(self) -> list[Column]:
         found = {*self.places, *(n for p in self.periods.values() for n in ("period", *p))}
@@ -49,7 +61,31 @@ def spellings(heading: str) -> frozenset[str]:
     return frozenset(re.sub(r"[\W_]", "", form) for form in forms) - {""}
 
 
-def recognise(cells: Sequence[str]) -> Header | None:
+def find_header(
+    tries: Iterable[tuple[int, Sequence[str], str]],
+) -> tuple[int, Header, str]:
+    """The first of the (line, cells, delimiter) that is a header."""
+    best, cause = 0.49, "not recognised: no row near the top is the header of a known table"
+    best_line = None
+    for line, cells, delimiter in tries:
+        try:
+            if len(cells) > limits.COLUMNS:
+                raise UnreadableError(f"it has more than {limits.COLUMNS:,} columns")
+            if header := _recognise(cells):
+                return line, header, delimiter
+        except UnreadableError as error:
+            raise UnreadableError(error.cause, line) from None
+        share, why = _nearest(cells)
+        if share > best:
+            best, best_line, cause = share, line, why
+    raise UnreadableError(cause, best_line)
+
+
+def is_known(heading: str, layout: Layout) -> bool:
+    return any(spellings(heading).intersection(_names(column)) for column in layout.columns)
+
+
+def _recognise(cells: Sequence[str]) -> Header | None:
     """None if this is not a header. Raises UnreadableError if it is one, but is in doubt."""
     tried = _tried(cells)
     whole = [header for header in tried if not header.lacking]
@@ -70,7 +106,7 @@ def recognise(cells: Sequence[str]) -> Header | None:
     return header
 
 
-def nearest(cells: Sequence[str]) -> tuple[float, str]:
+def _nearest(cells: Sequence[str]) -> tuple[float, str]:
     """How near a row comes to being a header, from 0 to 1, and why it is not one."""
     present = {form for cell in cells for form in spellings(cell)}
     for name, headings in NOT_INPUTS.items():
@@ -140,9 +176,8 @@ def _check_it_is_not_consumption(consumption: Header) -> None:
 
 
 def _check_for_repeats(header: Header) -> None:
-    used = {spellings(header.cells[n]) for p in header.periods.values() for n in p.values()}
-    names = {name for forms in used for name in forms}
-    names.update(name for column in header.layout.columns for name in _names(column))
+    periods = (header.cells[n] for places in header.periods.values() for n in places.values())
+    of_periods = {name for heading in periods for name in spellings(heading)}
     for heading in header.ignored:
-        if spellings(heading) & names:
+        if is_known(heading, header.layout) or spellings(heading) & of_periods:
             raise UnreadableError(f"column {quoted(heading)} repeats another; remove one of them")

@@ -1,5 +1,6 @@
 """Turns the rows under a header into facts."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -8,9 +9,8 @@ from typing import Any, get_args
 from settlewatch.events.base import DayFact, Fact
 from settlewatch.events.facts import Parameter
 from settlewatch.rules.calendar import DAY, periods_in
-from settlewatch_ingest import limits
 from settlewatch_ingest.gathering import Days, Records
-from settlewatch_ingest.outcomes import Recognised, Refusal, UnreadableError, quoted
+from settlewatch_ingest.outcomes import Recognised, Refusal, UnreadableError, printable, quoted
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import Column, tidy
 from settlewatch_ingest.tables.dates import Dates
@@ -21,6 +21,8 @@ Row = tuple[int, Sequence[str] | ValueError]
 """A line number, and the line's cells or what is wrong with it."""
 
 SAMPLE_ROWS = 2000
+
+log = logging.getLogger("settlewatch.ingest")
 
 
 class Table:
@@ -33,7 +35,7 @@ class Table:
         self, file: str, header: Header, stamp: Stamp, sample: Sequence[Row], delimiter: str = ","
     ) -> None:
         self.file, self.header, self._stamp = file, header, stamp
-        self._layout, self._dates, self._bad_run = header.layout, Dates(), 0
+        self._layout, self._dates = header.layout, Dates()
         self.columns = {column.field: column for column in header.layout.columns}
         rows = [cells for _, cells in sample if not isinstance(cells, ValueError)]
         self._usual_width = max(
@@ -55,6 +57,10 @@ class Table:
             if issubclass(model, DayFact)
             else Records(file, model, stamp)
         )
+        for heading, meant in header.look_alikes():
+            log.warning(
+                "%s: column %s is ignored; is it %s?", printable(file), quoted(heading), meant
+            )
 
     @property
     def recognised(self) -> Recognised:
@@ -65,18 +71,15 @@ class Table:
             try:
                 if isinstance(cells, ValueError):
                     raise cells
+                if self._is_comment(cells):
+                    continue
                 if self.header.periods:
                     yield from self._take_periods(line, cells)
                 else:
                     self._add(line, self._values(cells, self.header.places))
-                self._bad_run = 0
             except ValueError as error:
                 if isinstance(cells, ValueError) or not self._is_filler(cells):
                     yield self._refusal(line, error)
-
-    def note_good_rows(self) -> None:
-        """For a caller that fills `gathered` by itself."""
-        self._bad_run = 0
 
     def facts(self) -> Iterator[Fact]:
         if example := self._dates.month_first:
@@ -90,6 +93,12 @@ class Table:
         """Which day fact a row belongs to."""
         self._complete(values)
         return tuple([values[name] for name in self.keys])
+
+    def is_plain_key(self, values: dict[str, Any]) -> bool:
+        """The row says in full what it is about, and is not a withdrawal."""
+        return not values.get("withdrawn") and all(
+            values.get(n, "") is not None for n in self._needed
+        )
 
     def _complete(self, values: dict[str, Any]) -> None:
         values["issued_at"] = values.get("issued_at") or self._issued_at or self._stamp.default()
@@ -193,17 +202,18 @@ class Table:
         place = self.header.places.get(name)
         return ValueError(f"{name if place is None else self.header.cells[place].strip()} is empty")
 
+    def _is_comment(self, cells: Sequence[str]) -> bool:
+        # In a column of the user's own, "# 12" may be the number of a trade.
+        return cells[0].startswith("# ") and (
+            0 in self.header.places.values() or not any(cells[1:])
+        )
+
     def _is_filler(self, cells: Sequence[str]) -> bool:
-        """An empty row, a comment, or the header again where files were joined."""
+        """An empty row, or the header again where files were joined."""
         texts = [text for text in map(tidy, cells) if text]
-        is_comment = len(texts) == 1 and texts[0].startswith("#")
-        return is_comment or texts in ([], [t for t in map(tidy, self.header.cells) if t])
+        return texts in ([], [text for text in map(tidy, self.header.cells) if text])
 
     def _refusal(self, line: int, error: ValueError) -> Refusal:
-        self._bad_run += 1
-        if self._bad_run > limits.BAD_ROWS_IN_A_ROW:
-            cause = f"over {limits.BAD_ROWS_IN_A_ROW:,} rows running were refused"
-            raise UnreadableError(cause, line)
         return Refusal(self.file, line, str(error))
 
 
