@@ -44,7 +44,7 @@ _SUMMARY = (
     Column("description", "What changes"),
     Column("days", "Days"),
     Column("loss_change_mwh", "Change in losses (MWh)", 3),
-    Column("extra_cost_gbp", "Cost to those who lose (£)", 2),
+    Column("extra_cost_gbp", "Cost to losers (£)", 2),
     Column("worst_party", "Loses most"),
     Column("worst_gbp", "Its cost (£)", 2),
     Column("best_party", "Gains most"),
@@ -52,9 +52,11 @@ _SUMMARY = (
 )
 _METHOD = (
     "The take is held fixed, so whatever a variation adds to losses, GSP Group Correction takes "
-    "back, but from suppliers in proportion to their weighted consumption. A supplier whose net "
-    "change is positive is allocated more energy, and pays the materiality. Totals and charts "
-    "count each group's day once, at the latest run that could be studied."
+    "back, but from suppliers in proportion to their weighted consumption (NHH 1 and HH 0, unless "
+    "weights are set). A supplier whose net change is positive is allocated more energy; its "
+    "materiality is that energy at the materiality price given at the foot of this page. Totals "
+    "and charts count each group's day once, at the latest run that could be studied. In the "
+    "totals of variation 7, winter and summer days offset each other."
 )
 
 
@@ -138,30 +140,36 @@ def _findings(titles: dict[str, str], latest: dict[str, list[Outcome]]) -> Itera
     groups = {outcome.place.gsp_group for outcomes in latest.values() for outcome in outcomes}
     span = f"{min(days)}" if len(days) == 1 else f"{len(days)} days from {min(days)} to {max(days)}"
     yield f"Studied {len(titles)} variations in GSP Group {', '.join(sorted(groups))} on {span}."
-    costliest = max(PAPER_TITLES.keys() & titles, key=lambda n: (_cost_pence(latest[n]), -int(n)))
+    pence = {name: _by_party(latest[name], "materiality_pence") for name in titles}
+    costliest = max((n for n in titles if n in PAPER_TITLES), key=lambda n: max(pence[n].values()))
     for name in (costliest, *(name for name in titles if name not in PAPER_TITLES)):
-        lead = "Of the paper's, variation" if name == costliest else "Variation"
-        pence = _by_party(latest[name], "materiality_pence")
-        worst = max(pence, key=pence.__getitem__)
-        if pence[worst] > 0:
+        label = _label(name, titles[name])
+        if name == costliest:
+            label += " (the paper's hardest on any one party)"
+        worst = max(pence[name], key=pence[name].__getitem__)
+        if pence[name][worst] > 0:
             yield (
-                f"{lead} {name} ({titles[name]}) {'moves most' if name == costliest else 'moves'}"
-                f" money: £{_cost_pence(latest[name]) / PENCE:,.2f} in all, of which "
-                f"£{pence[worst] / PENCE:,.2f} falls on {worst}."
+                f"{label}. It costs {worst} £{pence[name][worst] / PENCE:,.2f}, and all who lose "
+                f"£{_cost_pence(latest[name]) / PENCE:,.2f}."
             )
-        elif name != costliest:
-            yield f"Variation {name} ({titles[name]}) costs no party anything."
+        else:
+            yield f"{label}. It costs no party anything."
+
+
+def _label(name: str, title: str) -> str:
+    return f"Variation {name}: {title}" if name in PAPER_TITLES else title
 
 
 def _section(name: str, title: str, outcomes: list[Outcome]) -> Section:
-    parts = {"": outcomes}
+    label = _label(name, title)
+    parts = {label: outcomes}
     if name == SEASONS:  # the two seasons move opposite ways, and would cancel if added
         parts = {
-            ", November to February": [o for o in outcomes if is_winter(o.place.date)],
-            ", March to October": [o for o in outcomes if not is_winter(o.place.date)],
+            f"{label}, November to February": [o for o in outcomes if is_winter(o.place.date)],
+            f"{label}, March to October": [o for o in outcomes if not is_winter(o.place.date)],
         }
-    charts = (_charts(f"Variation {name}{when}", part) for when, part in parts.items() if part)
-    return Section(f"Variation {name}: {title}", [chart for pair in charts for chart in pair])
+    charts = (_charts(heading, part) for heading, part in parts.items() if part)
+    return Section(label, [chart for pair in charts for chart in pair])
 
 
 def _charts(title: str, outcomes: list[Outcome]) -> tuple[Chart, Chart]:
@@ -179,6 +187,6 @@ def _charts(title: str, outcomes: list[Outcome]) -> tuple[Chart, Chart]:
     volumes = [points("Losses", "losses_kwh", KWH), points("Correction", "correction_kwh", KWH)]
     money = [points("Materiality", "materiality_pence", PENCE)]
     return (
-        Chart("bar", f"{title}: changes", "Supplier", "MWh (import positive)", volumes, note),
-        Chart("bar", f"{title}: materiality", "Supplier", "£ (a cost is positive)", money, note),
+        Chart("bar", f"{title}. Changes", "Supplier", "MWh (import positive)", volumes, note),
+        Chart("bar", f"{title}. Materiality", "Supplier", "£ (a cost is positive)", money, note),
     )

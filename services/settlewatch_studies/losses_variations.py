@@ -24,9 +24,9 @@ PAPER_TITLES = {
     "4": "Site-specific losses down",
     "5": "Export losses up",
     "6": "Export losses down",
-    SEASONS: "Winter and summer factors swapped",
-    "8": "HV losses up, LV making up the difference",
-    "9": "HV losses down, LV making up the difference",
+    SEASONS: "Seasons swapped",
+    "8": "HV up, LV down",
+    "9": "HV down, LV up",
 }
 
 
@@ -51,10 +51,10 @@ class Variations:
         self._scales = {f"scale_{scale.normalize():f}": scale for scale in scales}
         self._classes = {(row.distributor, row.llfc): row for row in facts.records(LossClass)}
         self.titles = PAPER_TITLES | {
-            name: f"All losses multiplied by {scale}" for name, scale in self._scales.items()
+            name: f"All losses times {scale}" for name, scale in self._scales.items()
         }
         if replacement is not None:
-            self.titles[REPLACEMENT] = "The replacement factors"
+            self.titles[REPLACEMENT] = "Replacement factors"
 
     def of(self, baseline: Baseline, day: date) -> Iterator[tuple[str, Uncorrected | Lacking]]:
         parameters = baseline.day.parameters

@@ -150,6 +150,15 @@ def test_rows_are_kept_to_the_parties_asked_for():
     assert changes(report, "1") == {"WORKS": (0.2, 0, 0.2, 11.2)}
 
 
+def test_the_findings_name_who_loses_most_and_by_how_much():
+    report = report_on(*REFERENCE, *group(), scales=[Decimal(1)])
+    assert report.findings[1:3] == [
+        "Variation 1: All losses up (the paper's hardest on any one party). "
+        "It costs WORKS £11.20, and all who lose £11.20.",
+        "All losses times 1. It costs no party anything.",
+    ]
+
+
 def test_the_users_own_scale_is_a_further_variation():
     report = report_on(*REFERENCE, *group(), scales=[Decimal("1.10")])
     assert changes(report, "scale_1.1")["WORKS"] == (0.1, 0, 0.1, 5.6)
@@ -187,9 +196,9 @@ def test_each_variation_has_two_charts_that_count_each_day_at_its_latest_run_onl
 def test_the_swap_is_charted_for_each_season_so_that_they_do_not_cancel():
     report = report_on(*REFERENCE, *group(), *group(date(2024, 7, 16)))
     assert [chart.title for chart in blocks(report, Chart) if "7" in chart.title] == [
-        f"Variation 7, {season}: {what}"
+        f"Variation 7: Seasons swapped, {season}. {what}"
         for season in ("November to February", "March to October")
-        for what in ("changes", "materiality")
+        for what in ("Changes", "Materiality")
     ]
 
 
