@@ -82,3 +82,22 @@ def test_the_order_of_arrival_changes_nothing(group, other, dice):
             host.drain()
     host.drain()
     assert host.results.figures() == drained([SERVICE], rows).results.figures()
+
+
+@settings(max_examples=60)
+@given(st.randoms(use_true_random=True), st.booleans())
+def test_values_at_the_limits_of_what_is_accepted_give_only_volumes_within_them(dice, whole):
+    def series(*choices):
+        return [dice.choice([None, *choices, *choices]) for _ in range(48)]
+
+    mwh = (-1e7, -1e-6, 0, 1e-6, 1e7)
+    rows = [parameter("whole_group", whole), take(series(*mwh)), published(series(-1e4, 0, 1e4))]
+    for name in ("weight.NHH", "weight.HH", "loss_weight.NHH", "gcf_low", "gcf_high"):
+        rows.append(parameter(name, dice.choice(["0", "0.000000001", "1", "1000000000"])))
+    for llfc in "123":
+        rows.append(loss_factor(series(0, 1, 1.000001, 100), llfc))
+        rows += [consumption(u, series(*mwh), dice.choice(["NHH", "HH"]), llfc) for u in "AB"]
+    host = drained([SERVICE], rows)
+    assert list(host.results.rows(CorrectionFactor))
+    volumes = [mwh for row in host.results.rows(CorrectedVolume) for mwh in row.mwh]
+    assert all(abs(mwh or 0) <= 1e7 for mwh in volumes)
