@@ -41,7 +41,8 @@ class Servers:
 
     def settings(self, **changes: Any) -> Settings:
         """A deployment of its own on these servers, whatever the environment says."""
-        values = {name: field.default for name, field in Settings.model_fields.items()} | {
+        values: dict[str, Any] = {name: f.default for name, f in Settings.model_fields.items()}
+        values |= {
             "kafka": self.kafka.address,
             "redis": self.redis.url,
             "prefix": f"{uuid.uuid4().hex[:8]}.",

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from settlewatch.kafka import generations
-from settlewatch.kafka.names import inboxes_among
+from settlewatch.kafka import breaker, generations
+from settlewatch.kafka.names import Names, inboxes_among
 from settlewatch.kafka.status import open_monitor
 from settlewatch.kafka.topics import partition_counts
 from settlewatch.settings import ENV_PREFIX, Settings, SettingsError
@@ -60,6 +60,8 @@ async def _begin(settings: Settings) -> Settings:
         for service in catalogue.services():
             if any(names.service == service.name for names in inboxes):
                 await generations.establish(monitor.admin, monitor.redis, begun, service)
+                # It will refuse again whatever was refused before, which is no cause to halt.
+                breaker.resume(monitor.redis, Names.of(begun, service))
     return begun
 
 

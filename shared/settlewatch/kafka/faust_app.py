@@ -15,6 +15,7 @@ import structlog
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from aiokafka.errors import IllegalStateError, KafkaError
+from faust.app import base
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 
@@ -40,7 +41,7 @@ class Member(Protocol):
         """Where to read from. Partitions left out resume from the group's offset in Kafka."""
 
 
-class Undecoded(faust.Schema):
+class Undecoded(faust.Schema[None, Message]):
     """Makes a stream yield each whole message, so that no payload can fail inside Faust."""
 
     def loads_key(self, app: Any, message: Message, **_: Any) -> Any:
@@ -53,7 +54,7 @@ class Undecoded(faust.Schema):
 class App(faust.App):
     logger = _FAUST_LOG
 
-    class BootStrategy(faust.App.BootStrategy):  # type: ignore[name-defined,misc]
+    class BootStrategy(base.BootStrategy):
         enable_web = False
         enable_kafka_producer = False
 
@@ -73,6 +74,14 @@ class App(faust.App):
         """False if Kafka would not take them now. Raises if the group cannot be rejoined."""
         thread = cast(_Consumer, self.consumer).thread
         return bool(await thread.call_thread(thread.try_commit, offsets))
+
+    def quiet_positions(self, handled: Mapping[TP, int]) -> dict[TP, int]:
+        """How far the consumer has read in partitions where all it fetched has been handled.
+
+        That can be past the last message: a transaction's marker takes an offset of its own.
+        """
+        quiet = cast(_Consumer, self.consumer).quiet
+        return {tp: at for tp, (fetched, at) in quiet.items() if fetched <= handled.get(tp, 0)}
 
     def _new_transport(self) -> driver.Transport:
         return _Transport(self.conf.broker_consumer, self)
@@ -112,6 +121,13 @@ class _Thread(driver.AIOKafkaConsumerThread):
             return False
         return True
 
+    async def positions(self) -> dict[TP, int]:
+        assignment = self._ensure_consumer()._subscription.subscription.assignment
+        if not (assignment and assignment.active):
+            return {}
+        states = {TP(*tp): assignment.state_value(tp) for tp in assignment.tps}
+        return {tp: state.position for tp, state in states.items() if state.has_valid_position}
+
     async def try_commit(self, offsets: Mapping[TP, int]) -> bool:
         consumer = self._ensure_consumer()
         consumer._coordinator.check_errors()
@@ -129,8 +145,18 @@ class _Consumer(driver.Consumer):
     """Seeks between fetches, in the task that fetches, so no message can slip past a seek."""
 
     logger = _FAUST_LOG
-    _seeks_asked = 1
-    _seeks_done = 0
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.quiet: dict[TP, tuple[int, int]] = {}
+        """When a fetch last gave nothing: where the messages fetched ended, and the position."""
+
+        self._fetched: dict[TP, int] = {}
+        self._seeks_asked, self._seeks_done = 1, 0
+
+    def _ask_for_seek(self) -> None:
+        self._seeks_asked += 1
+        self.quiet, self._fetched = {}, {}
 
     @property
     def thread(self) -> _Thread:
@@ -144,20 +170,21 @@ class _Consumer(driver.Consumer):
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        self._ask_for_seek()
         await self._member.revoked()
         await super().on_partitions_revoked(revoked)
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
-        self._seeks_asked += 1
+        self._ask_for_seek()
         self._member.assigned(assigned)
         await super().on_partitions_assigned(assigned, generation_id)
 
     def resume_partitions(self, tps: Iterable[TP]) -> None:
-        self._seeks_asked += 1
+        self._ask_for_seek()
         super().resume_partitions(tps)
 
     async def perform_seek(self) -> None:
-        self._seeks_asked += 1
+        self._ask_for_seek()
 
     async def _wait_next_records(self, timeout: float) -> Any:  # noqa: ASYNC109
         records = await super()._wait_next_records(timeout)
@@ -174,7 +201,12 @@ class _Consumer(driver.Consumer):
             self._read_offset.clear()
             self._seeks_done = asked
         records = await super()._getmany(active_partitions, timeout)
-        return records if asked == self._seeks_asked else {}
+        positions = {} if records else await self.thread.call_thread(self.thread.positions)
+        if asked != self._seeks_asked:
+            return {}
+        self._fetched |= {TP(*tp): some[-1].offset + 1 for tp, some in records.items() if some}
+        self.quiet = {tp: (self._fetched.get(tp, 0), at) for tp, at in positions.items()}
+        return records
 
     def on_buffer_full(self, tp: TP) -> None:
         """A full buffer already holds the fetcher back; pausing too idles it for a second."""

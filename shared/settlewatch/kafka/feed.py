@@ -97,7 +97,7 @@ class Feed:
                     continue
                 # What was fetched before a rebalance is fetched again by whoever owns it now.
                 generation = self._app.consumer_generation_id
-                batch = [m for m in batch if m.generation_id == generation]  # type: ignore[attr-defined]
+                batch = [m for m in batch if m.generation_id == generation]
                 backlog = any(not other.queue.empty() for other in self._lanes)
                 with metrics.timed_batch(name, batch):
                     await lane.stage.handle(batch, backlog=backlog)
@@ -110,6 +110,7 @@ class Feed:
                 await asyncio.sleep(_COMMIT_EVERY_S)
                 if starting.done():
                     starting.result()
+                    self._pass_over_markers()
                     await self._commit()
                     self._measure_lag()
                 if stalled := health.stalled(self._settings.stall_timeout_s):
@@ -117,6 +118,11 @@ class Feed:
         finally:
             starting.cancel()
         raise RuntimeError("Faust crashed") from self._app._crash_reason
+
+    def _pass_over_markers(self) -> None:
+        for tp, position in self._app.quiet_positions(self._handled).items():
+            if tp in (self._partitions or ()):
+                self._handled[tp] = max(position, self._handled.get(tp, 0))
 
     async def _commit(self) -> None:
         offsets = {tp: at for tp, at in self._handled.items() if self._committed.get(tp) != at}

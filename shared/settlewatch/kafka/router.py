@@ -50,7 +50,7 @@ class Router:
                     await send(self._inbox, payload, arrival.topic.encode(), partition)
                 )
             metrics.saw_input(arrival.topic, arrival.received_at.timestamp())
-            self._breaker.count(refused=bool(refused) and not records)
+            self._breaker.count(message.timestamp, refused=bool(refused) and not records)
             if refused:
                 letters += refused
                 metrics.DEAD_LETTERS.labels(arrival.topic).inc(len(refused))

@@ -28,6 +28,7 @@ async def work(service: Service, settings: Settings) -> None:
         async with open_admin(settings) as admin:
             partitions = await establish(admin, redis, settings, service)
         await _check_offsets(settings, redis, names, partitions)
+        breaker = Breaker(settings.dead_letter_limit, redis, names)
         redis.patient = True
         async with Publisher(settings, service.name, patience_s=None) as publisher:
             models = (*service.reads, *service.publishes)
@@ -36,7 +37,7 @@ async def work(service: Service, settings: Settings) -> None:
                 {settings.topic(model.topic): model.topic for model in service.reads},
                 names.inbox,
                 Routing(service, partitions, settings.generation, settings.first_date),
-                Breaker(settings.dead_letter_limit, redis, names),
+                breaker,
                 publisher,
             )
             inbox = Inbox(service, names, redis, publisher)

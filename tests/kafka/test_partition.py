@@ -1,0 +1,43 @@
+import pytest
+
+from settlewatch.events.wire import encode
+from settlewatch.kafka.partition import STEP, Partition, Record
+from settlewatch.ops import StopError
+from tests.contract.toys import CHARGER, sale
+
+
+class EmptyStore:
+    def __init__(self, offset):
+        self.offset = offset
+
+    def load(self, bucket):
+        return {}
+
+
+def fact(offset):
+    return Record(offset, "contracts", next(encode([sale("A", 1, 2.0)])))
+
+
+def step(offset):
+    return Record(offset, STEP, b"")
+
+
+def test_records_already_applied_are_skipped_and_a_run_ends_at_each_step():
+    partition = Partition(CHARGER, EmptyStore(offset=2), generation=3)
+    runs = list(partition.runs([fact(1), fact(2), step(3), fact(2), step(3), step(4), fact(5)]))
+    assert [[record.offset for record in run] for run in runs] == [[2, 3], [4], [5]]
+    (result,) = partition.apply(runs[0])
+    assert (result.generation, result.revision, result.charges_gbp) == (3, 3, 2)
+
+
+def test_a_gap_in_the_inbox_stops_the_worker():
+    with pytest.raises(StopError, match="skips from offset 1 to 2"):
+        list(Partition(CHARGER, EmptyStore(0), 1).runs([fact(0), fact(2)]))
+
+
+@pytest.mark.parametrize(
+    "record", [Record(0, "contracts", b'{"schema_version":2,"rows":[]}'), Record(0, "new", b"")]
+)
+def test_an_inbox_record_from_another_release_stops_the_worker_rather_than_be_skipped(record):
+    with pytest.raises(StopError, match="offset 0 cannot be used"):
+        Partition(CHARGER, EmptyStore(0), 1).apply([record])
