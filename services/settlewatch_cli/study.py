@@ -7,21 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from settlewatch_cli.options import Out, Paths, Sets, wrong_usage
+
 if TYPE_CHECKING:
     from settlewatch.runtime.factset import FactSet
     from settlewatch_cli.inputs import Inputs
     from settlewatch_studies.report import Report
-
-Paths = Annotated[
-    list[Path], typer.Argument(exists=True, metavar="PATH...", help="Files or folders to read.")
-]
-Out = Annotated[
-    Path, typer.Option(file_okay=False, metavar="DIR", help="The folder for the CSV and HTML.")
-]
-Sets = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="A parameter, for all dates. Repeatable."),
-]
 
 study = typer.Typer(no_args_is_help=True)
 
@@ -29,6 +20,14 @@ study = typer.Typer(no_args_is_help=True)
 @study.callback()
 def _group() -> None:
     """Write a study: CSV files and one HTML report."""
+
+
+@study.command()
+def band(paths: Paths, out: Out, sets: Sets = None) -> None:
+    """What a Trading Neutrality Band would do to cashflows, at each size and neutral price."""
+    from settlewatch_cli.study_band import band_report
+
+    conduct(band_report, paths, out, sets)
 
 
 @study.command()
@@ -48,7 +47,6 @@ def losses(
     """What a change of Line Loss Factors costs each supplier, and how they moved year on year."""
     from settlewatch.runtime.factset import FactSet
     from settlewatch_cli.inputs import Inputs
-    from settlewatch_cli.options import wrong_usage
     from settlewatch_studies.losses import study as make
 
     if not all(0 <= k <= 100 and k == round(k, 9) for k in scale or ()):
@@ -60,6 +58,26 @@ def losses(
     other = Inputs(replacement) if replacement else None
     new_factors = FactSet(other.facts()) if other else None
     conduct(lambda facts: make(facts, scales, new_factors), paths, out, sets, other)
+
+
+@study.command()
+def estimation(paths: Paths, out: Out, sets: Sets = None) -> None:
+    """How close each method and holiday rule for estimating II volumes comes to the actuals."""
+    from settlewatch_cli.catalogue import service
+    from settlewatch_studies.estimation import study as make
+
+    services = [service(name) for name in ("correction", "estimation")]
+    conduct(lambda facts: make(facts, services), paths, out, sets)
+
+
+@study.command()
+def cover(paths: Paths, out: Out, sets: Sets = None) -> None:
+    """What errors in II volumes cost each party in credit cover, and what debt they hide."""
+    from settlewatch_cli.catalogue import service
+    from settlewatch_studies.cover import study as make
+
+    services = [service(name) for name in ("correction", "estimation", "imbalance", "credit")]
+    conduct(lambda facts: make(facts, services), paths, out, sets)
 
 
 def conduct(
@@ -78,7 +96,7 @@ def conduct(
     from settlewatch_studies.report import StudyError
     from settlewatch_studies.writing import write_report
 
-    inputs = Inputs(paths, sets or [], None)
+    inputs = Inputs(paths, sets, skip=[out])
     evidence = Evidence(inputs.facts())
     try:
         report = make(evidence.facts)

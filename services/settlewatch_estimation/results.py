@@ -52,6 +52,11 @@ def estimate_day(state: State, gsp_group: str, day: date) -> EstimatedDay | None
 def estimated_volumes(made: EstimatedDay) -> Iterator[EstimatedVolume]:
     estimates = made.estimates
     given = {m: np.asarray(series.known.any(axis=1)) for m, series in estimates.methods.items()}
+    near_zero = {
+        method: (np.flatnonzero(periods) + 1).tolist()
+        for method, periods in estimates.exploded.items()
+        if periods.any()
+    }
     for row, bm_unit in enumerate(estimates.units):
         methods = {m: _mwh(series, row) for m, series in estimates.methods.items() if given[m][row]}
         if methods and made.published[row]:
@@ -61,6 +66,7 @@ def estimated_volumes(made: EstimatedDay) -> Iterator[EstimatedVolume]:
                 bm_unit=bm_unit,
                 reference_date=made.reference_date,
                 methods=methods,
+                near_zero_periods=near_zero,
                 mwh=_mwh(estimates.passed_on, row),
             )
 

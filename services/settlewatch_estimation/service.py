@@ -47,7 +47,7 @@ _DIGESTS = Table.of("reference_digests", bytes)
 def merge(state: State, row: Row) -> Iterator[Key]:
     match row:
         case MeteredVolume() | CorrectedVolume():
-            if row.run != "II" and volumes.merge(state, row) and takes.any_on(state, row.date):
+            if volumes.merge(state, row) and takes.any_on(state, row.date):
                 for group in _groups_of(state, row):
                     if takes.is_held(state, group, row.date):
                         yield REFERENCE, str(row.date), group

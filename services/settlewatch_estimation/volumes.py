@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 from settlewatch.events.facts import MeteredVolume, Unit
 from settlewatch.events.results.correction import CorrectedVolume
@@ -12,16 +12,18 @@ from settlewatch.rules.estimation_volumes import (
     GroupVolumes,
     Reference,
     earliest_reference,
+    is_supplier_unit,
 )
 from settlewatch.rules.exact import KWH, Series
 from settlewatch.runtime import reference
+from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, live
 from settlewatch.runtime.state import Bucket, State, Table
 from settlewatch_estimation import takes
 
 _COLUMNS = ("mwh", "import_mwh", "export_mwh")
 _METERED = DayTable(MeteredVolume, by=("date", "run"), columns=_COLUMNS)
-_CORRECTED_KWH = Table.of("corrected_kwh", list[int | None])
+_CORRECTED = Table("corrected_volumes", Day.encode, Day.decode)
 
 
 @dataclass(frozen=True)
@@ -34,19 +36,20 @@ class Footprint:
 
 
 _FOOTPRINTS = Table.of("footprints", Footprint)
+_SLACK = timedelta(days=31)  # so that a footprint is not written again with each new day
 
 
 def merge(state: State, row: MeteredVolume | CorrectedVolume) -> bool:
-    """Says whether any value changed."""
+    """Says whether any value changed that an estimate or a score can rest on."""
+    if row.run not in LATER_RUNS or not is_supplier_unit(row.bm_unit):
+        return False
     _widen_footprint(state, row)
     if isinstance(row, MeteredVolume):
         return _METERED.merge(state, row)
-    kwh = None
-    if not row.withdrawn and len(row.mwh) == periods_in(row.date):
-        series = Series.parse(row.mwh, KWH)
-        cells = zip(series.values.tolist(), series.known.tolist(), strict=True)
-        kwh = [value if known else None for value, known in cells]
-    return _CORRECTED_KWH.open(state, row.gsp_group, row.date, row.run).put(row.bm_unit, kwh)
+    day, periods = None, periods_in(row.date)
+    if not row.withdrawn and len(row.mwh) == periods:
+        day = Day.holding(periods, {"mwh": Series.parse(row.mwh, KWH)})
+    return _CORRECTED.open(state, row.gsp_group, row.date, row.run).put(row.bm_unit, day)
 
 
 def footprint(state: State, bm_unit: str) -> Footprint | None:
@@ -80,10 +83,9 @@ def may_belong(state: State, gsp_group: str, day: date, units: tuple[str, ...]) 
 def _widen_footprint(state: State, row: MeteredVolume | CorrectedVolume) -> None:
     held = footprint(state, row.bm_unit) or Footprint(date.max, date.min, frozenset())
     groups = {row.gsp_group} if isinstance(row, CorrectedVolume) else set()
-    wider = Footprint(
-        min(held.first, row.date), max(held.last, row.date), held.corrected_in | groups
-    )
-    if wider != held:
+    if not (held.first <= row.date <= held.last and groups <= held.corrected_in):
+        last = row.date + _SLACK if row.date > held.last else held.last
+        wider = Footprint(min(held.first, row.date), last, held.corrected_in | groups)
         _FOOTPRINTS.open(state).put(row.bm_unit, wider)
 
 
@@ -93,7 +95,7 @@ def _members(state: State, gsp_group: str, day: date) -> list[str]:
     ever = reference.UNITS.open(state).view(_units_by_group).get(gsp_group, ())
     units = {u for u in ever if (r := register.on(u, day)) and r.gsp_group == gsp_group}
     for run in LATER_RUNS:
-        corrected = _CORRECTED_KWH.open(state, gsp_group, day, run).members()
+        corrected = _CORRECTED.open(state, gsp_group, day, run).members()
         units.update(u for u in corrected if (r := register.on(u, day)) and r.gsp_group is None)
     return sorted(units)
 
@@ -109,18 +111,9 @@ def _stated(
     state: State, gsp_group: str, day: date, run: Run, units: list[str]
 ) -> GroupVolumes | None:
     """Within a run, metered beats corrected."""
-    metered = _METERED.open(state, day, run)
-    corrected = _CORRECTED_KWH.open(state, gsp_group, day, run)
-    unknown = Series.unknown(periods_in(day))
-    sources = (
-        {unit: [held[name] for name in _COLUMNS] for unit in units if (held := metered.get(unit))},
-        {
-            unit: [Series.parse(kwh, 1), unknown, unknown]
-            for unit in units
-            if (kwh := corrected.get(unit))
-        },
-    )
     volumes: GroupVolumes | None = None
-    for rows in filter(None, sources):
-        volumes = volumes.otherwise(GroupVolumes.of(rows)) if volumes else GroupVolumes.of(rows)
+    for bucket in (_METERED.open(state, day, run), _CORRECTED.open(state, gsp_group, day, run)):
+        held = ((unit, bucket.get(unit)) for unit in units)
+        if rows := {unit: [cells[name] for name in _COLUMNS] for unit, cells in held if cells}:
+            volumes = volumes.otherwise(GroupVolumes.of(rows)) if volumes else GroupVolumes.of(rows)
     return volumes if volumes and volumes.net.known.any() else None

@@ -101,6 +101,14 @@ def test_corrected_volumes_serve_until_metered_ones_beat_them_even_with_no_regis
     assert estimates(host, "proportional") == [-100]
 
 
+def test_a_centrally_metered_unit_in_the_group_is_no_part_of_its_take():
+    station = [
+        unit("E_STATION-1", "GEN", gsp_group="_A"),
+        volume("E_STATION-1", REFERENCE, 500, "SF"),
+    ]
+    assert estimates(run([*worked_example(), *station])) == [-700, -58.333, 458.333]
+
+
 def test_a_unit_that_has_left_the_group_still_counts_on_the_reference_day_but_is_not_estimated():
     moved = unit("BMU2", "P2", gsp_group="_B", start=weeks_before(1))
     host = run([*units(2), moved, take(DAY, 200), *settled_day(REFERENCE, 100, [-60, -40])])

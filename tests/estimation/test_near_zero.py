@@ -1,5 +1,6 @@
 from datetime import timedelta
 
+from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.rules.calendar import at_local
 from tests.builders import clock, parameter
 from tests.estimation.helpers import (
@@ -50,6 +51,7 @@ def test_the_guard_is_judged_period_by_period_and_a_ratio_of_exactly_twenty_pass
     assert estimates(host, "proportional", period=3) == [None, None]
     (alert,) = alerts(host)
     assert alert.period == 2
+    assert next(host.results.rows(EstimatedVolume)).near_zero_periods == {"proportional": [2, 3, 5]}
     assert "periods 2 to 3, 5 of" in alert.message
 
 

@@ -4,7 +4,7 @@ G is the day's II take; G' and QM' are a reference day's take and volumes. Takes
 positive; volumes are in kWh, export positive. Each estimate is rounded once, at the end.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import reduce
@@ -24,9 +24,11 @@ class Estimates:
 
     units: tuple[str, ...]
     methods: dict[Method, Series]
+    exploded: dict[Method, Mask]
+    """For a method that divides by reference takes, the periods in which they are near zero."""
     passed_on: Series
     near_zero: Mask
-    """The periods in which a reference take is too near zero to divide by."""
+    """The periods in which the chosen method or `proportional` has exploded."""
 
 
 @dataclass(frozen=True)
@@ -61,14 +63,22 @@ def estimate(
     methods["issue_38"] = share_of_change(take, first, size, whole)
     methods["issue_38_gross"] = share_of_change(take, first, gross, whole)
 
-    passed_on = Series.where(np.zeros_like(volumes.net.known), volumes.net.values)
-    near_zero = np.zeros_like(take.known)
-    for method in (parameters.estimation_method, "proportional"):
-        if method in methods:
-            unsafe, series = exploded.get(method, np.zeros_like(take.known)), methods[method]
-            passed_on = passed_on.otherwise(Series.where(series.known & ~unsafe, series.values))
-            near_zero |= unsafe
-    return Estimates(units, methods, passed_on, near_zero)
+    passed_on = pass_on(parameters.estimation_method, methods, exploded)
+    near_zero = exploded["proportional"] | exploded.get(parameters.estimation_method, False)
+    return Estimates(units, methods, exploded, passed_on, near_zero)
+
+
+def pass_on(
+    chosen: Method, methods: Mapping[Method, Series], exploded: Mapping[Method, Mask]
+) -> Series:
+    """The chosen method's estimate, else `proportional`, but never one that has exploded."""
+    nothing = np.zeros_like(next(iter(methods.values())).known)
+    passed_on = Series(nothing.astype(np.int64), nothing)
+    for method in (chosen, "proportional"):
+        if series := methods.get(method):
+            safe = series.known & ~exploded.get(method, nothing)
+            passed_on = passed_on.otherwise(Series.where(safe, series.values))
+    return passed_on
 
 
 def share_of_take(take: Series, days: Sequence[Reference]) -> Series:

@@ -13,6 +13,14 @@ from settlewatch.rules.exact import Ints, Mask, Series
 # II volumes are what is being estimated, so they are neither a reference nor an actual.
 LATER_RUNS = RUNS[1:]
 
+# How Elexon names transmission, embedded, interconnector, miscellaneous and secondary BM Units.
+_NOT_SUPPLIERS = ("T_", "E_", "I_", "M_", "V__")
+
+
+def is_supplier_unit(bm_unit: str) -> bool:
+    """Only Supplier BM Units make up a take, though the register gives others a group too."""
+    return not bm_unit.startswith(_NOT_SUPPLIERS)
+
 
 @dataclass(frozen=True, eq=False)
 class GroupVolumes:

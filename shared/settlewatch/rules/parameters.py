@@ -64,6 +64,15 @@ class Parameters(BaseModel):
     business_closes: Annotated[Hour, Field(ge=17)] = 17
     cure_working_days: Lag = 1
 
+    # Forecast
+    forecast_days: Annotated[Days, Field(le=60)] = 29
+    forecast_target_ccp: Positive = Decimal(75)
+    forecast_hedge_days: Days = 14
+    forecast_price_days: Days = 14
+    stress_price_percent: Annotated[Number, Field(le=10_000)] = Decimal(50)
+    stress_volume_percent: Annotated[Number, Field(le=100)] = Decimal(2)
+    withdrawal_days: Days = 10
+
     # GSP Group Correction
     weight: Mapping[str, Number] = {}
     loss_weight: Mapping[str, Number] = {}
@@ -87,6 +96,7 @@ class Parameters(BaseModel):
     # Cover study
     cover_target_ccp: Positive = Decimal(50)
     cover_cost_percent: Number = Decimal(1)
+    large_supplier_mw: Number = Decimal(100)
 
     # Reconciliation
     tolerance_ccp: Number = Decimal("0.5")

@@ -20,6 +20,9 @@ class EstimatedVolume(Result):
     bm_unit: str
     reference_date: dt.date | None = None
     methods: dict[Method, Figures] = {}
+    near_zero_periods: dict[Method, list[int]] = Field(
+        {}, description="Where a method divides by a take near zero, and is not to be trusted"
+    )
     mwh: Figures = Field([], description="The estimate passed on to imbalance and credit")
 
 

@@ -1,0 +1,259 @@
+"""The cover study: what errors in II volumes cost in credit cover, and what they hide [P253]."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from fractions import Fraction
+
+from settlewatch.rules import cover_study as rule
+from settlewatch.rules.exact import PENCE, natural, rounded
+from settlewatch.rules.parameters import ParameterHistory, Parameters
+from settlewatch.runtime.factset import FactSet
+from settlewatch.runtime.service import Service
+from settlewatch_studies.cover_days import HELD, PartyDays, party_days
+from settlewatch_studies.cover_errors import PARTY, WAY, error_sections
+from settlewatch_studies.estimation_scores import METHODS
+from settlewatch_studies.report import Chart, Column, Points, Report, Section, StudyError, Table
+
+_PARAMETERS = (
+    "cap",
+    "cover_target_ccp",
+    "cover_cost_percent",
+    "large_supplier_mw",
+    "indebtedness_days",
+    "estimation_method",
+    "holiday_rule",
+)
+_MOST_BARS = 16
+
+
+@dataclass(frozen=True)
+class _Case:
+    """One party under one way: indebtedness x CAP at the end of each day, in pence."""
+
+    party: PartyDays
+    way: str
+    seen: dict[date, Fraction]
+    accurate: dict[date, Fraction]
+    cover: rule.PartyCover
+
+
+def study(facts: FactSet, services: Sequence[Service]) -> Report:
+    """`services` are correction, estimation, imbalance and credit."""
+    parties = party_days(facts, services)
+    if not parties:
+        raise StudyError(
+            "no party has a day with both II volumes (or takes to estimate them from) and complete "
+            "charges at SF or later. That needs units, prices, and whole days of volumes."
+        )
+    rules = facts.parameters.on(max(day for party in parties for day in party.latest))
+    ways = [way for way in (HELD, *METHODS) if any(way in party.ways for party in parties)]
+    main = next(way for way in (HELD, rules.estimation_method, *ways) if way in ways)
+    cases = [case for party in parties for case in _cases(party, ways, facts.parameters, rules)]
+    totals = {
+        way: (len(covers), rule.market_cover(covers, rules.cover_cost_percent))
+        for way in ways
+        if (covers := [case.cover for case in cases if case.way == way])
+    }
+    sections, findings = error_sections(parties, ways, main, facts, rules)
+    return Report(
+        name="cover",
+        title="The cost in credit cover of errors in II volumes",
+        findings=[*_findings(totals, main), *findings],
+        sections=[_market(totals, rules), _parties(cases, main, rules), *sections],
+        parameters=_PARAMETERS,
+        missing=list(_missing(parties, cases, ways, rules)),
+    )
+
+
+def _cases(
+    party: PartyDays, ways: list[str], history: ParameterHistory, rules: Parameters
+) -> Iterator[_Case]:
+    def revised(volumes: dict[date, Fraction]) -> dict[date, Fraction]:
+        changes = {day: party.first[day] - kwh for day, kwh in volumes.items()}
+        return {
+            day: rule.revised_pence(kwh, rule.window_sum(changes, day, history.on(day)), cap)
+            for day, kwh in party.indebtedness_kwh.items()
+            if (cap := history.on(day).cap)
+        }
+
+    if accurate := revised(party.latest):
+        for way in filter(party.ways.__contains__, ways):
+            seen = revised(party.ways[way])
+            cover = rule.party_cover([*seen.values()], [*accurate.values()], rules.cover_target_ccp)
+            yield _Case(party, way, seen, accurate, cover)
+
+
+def _findings(totals: dict[str, tuple[int, rule.MarketCover]], main: str) -> Iterator[str]:
+    for way, (count, total) in totals.items():
+        if way == main or (way in METHODS and total is _cheapest_estimate(totals)):
+            source = "the II volumes held" if way == HELD else f"{way} estimates"
+            if way != main:
+                source += ", the method that ties up least"
+            yield (
+                f"On {source}, {_pounds(total.removable_pence)} of cover across {count} "
+                f"{'party' if count == 1 else 'parties'} is more than accurate volumes need, and "
+                f"costs {_pounds(total.saving_pence)} a year. A party's worst day is under-stated "
+                f"by {_pounds(total.worst_understated_pence)} on average."
+            )
+
+
+def _cheapest_estimate(totals: dict[str, tuple[int, rule.MarketCover]]) -> rule.MarketCover:
+    """Among the methods that reach the most parties, since a total over fewer is smaller."""
+    estimates = [pair for way, pair in totals.items() if way != HELD]
+    return min(estimates, key=lambda pair: (-pair[0], pair[1].removable_pence))[1]
+
+
+def _market(totals: dict[str, tuple[int, rule.MarketCover]], rules: Parameters) -> Section:
+    prose = (
+        f"A party is taken to lodge enough to keep its peak at {rules.cover_target_ccp}% of its "
+        f"cover, at a cost of {rules.cover_cost_percent}% a year. Its indebtedness at the end of "
+        f"each day is revised by the error in its volumes over the last {rules.indebtedness_days} "
+        "days. The way called ii is the II volumes held; the others are estimates, as they would "
+        "be passed on if that method were chosen."
+    )
+    table = Table(
+        "Market totals",
+        [
+            WAY,
+            Column("parties", "Parties"),
+            Column("removable_gbp", "Removable cover (£)", 2),
+            Column("saving_gbp", "Yearly saving (£)", 2),
+            Column("under_covered", "Parties under-covered"),
+            Column("mean_understated_gbp", "Their mean under-statement (£)", 2),
+            Column("worst_understated_gbp", "Worst day, mean of all parties (£)", 2),
+        ],
+        [
+            (
+                *(way, count, t.removable_pence / PENCE, t.saving_pence / PENCE, t.under_covered),
+                *(natural(t.mean_understated_pence, PENCE), t.worst_understated_pence / PENCE),
+            )
+            for way, (count, t) in totals.items()
+        ],
+        file="cover_totals.csv",
+        note="Only positive excesses are summed. Compare totals only over the same parties.",
+    )
+    chart = Chart(
+        "bar",
+        "Cover beyond what accurate volumes need",
+        "Way of getting II volumes",
+        "Removable cover (£)",
+        [
+            Points(
+                "Removable cover",
+                [f"{way} ({count})" for way, (count, _) in totals.items()],
+                [total.removable_pence / PENCE for _, total in totals.values()],
+            )
+        ],
+        note="In brackets, the number of parties that the way gives volumes for.",
+    )
+    return Section("The market", [prose, chart, table] if totals else [prose, table])
+
+
+def _parties(cases: list[_Case], main: str, rules: Parameters) -> Section:
+    covers = Table(
+        "Cover required by each party",
+        [
+            PARTY,
+            WAY,
+            Column("days", "Days of this way"),
+            Column("required_gbp", "Required (£)", 2),
+            Column("accurate_gbp", "On accurate volumes (£)", 2),
+            Column("excess_gbp", "Excess (£)", 2),
+            Column("cost_gbp", "Yearly cost (£)", 2),
+            Column("mean_understated_gbp", "Mean under-statement (£)", 2),
+            Column("worst_understated_gbp", "Worst (£)", 2),
+        ],
+        [
+            (c.party.party, c.way, len(c.party.ways[c.way]), *_cover_gbp(c.cover, rules))
+            for c in cases
+        ],
+        file="cover.csv",
+        note="A negative excess is cover that was lacking. A positive under-statement is debt "
+        "that the credit check did not see. On its other days a way keeps the volumes first held.",
+    )
+    daily = Table(
+        "Indebtedness x CAP at the end of each day",
+        [
+            PARTY,
+            WAY,
+            Column("date", "Date"),
+            Column("seen_gbp", "Seen (£)", 2),
+            Column("accurate_gbp", "Accurate (£)", 2),
+        ],
+        [
+            (c.party.party, c.way, day, _gbp(seen), _gbp(c.accurate[day]))
+            for c in cases
+            for day, seen in c.seen.items()
+        ],
+        file="cover_indebtedness.csv",
+        shown=0,
+    )
+    ranked = sorted((c for c in cases if c.way == main), key=lambda c: -abs(c.cover.excess_pence))
+    charts = _party_charts(ranked[:_MOST_BARS], cases) if ranked else []
+    return Section("Each party", [*charts, covers, daily])
+
+
+def _party_charts(largest: list[_Case], cases: list[_Case]) -> list[Chart]:
+    names, top = [case.party.party for case in largest], largest[0]
+    bars = Chart(
+        "bar",
+        f"Excess cover and worst under-statement by party, on {top.way}",
+        "Party",
+        "£",
+        [
+            Points("Excess cover", names, [c.cover.excess_pence / PENCE for c in largest]),
+            Points(
+                "Worst under-statement",
+                names,
+                [c.cover.worst_understated_pence / PENCE for c in largest],
+            ),
+        ],
+        note=f"Up to {_MOST_BARS} parties, in order of the size of their excess.",
+    )
+    series = {"accurate": top.accurate} | {c.way: c.seen for c in cases if c.party is top.party}
+    lines = Chart(
+        "line",
+        f"Indebtedness of {top.party.party} under each way of getting II volumes",
+        "Settlement day",
+        "Indebtedness x CAP (£)",
+        [Points(way, list(days), [*map(_gbp, days.values())]) for way, days in series.items()],
+    )
+    return [bars, lines]
+
+
+def _cover_gbp(cover: rule.PartyCover, rules: Parameters) -> list[float]:
+    cost = rule.yearly_cost_pence(cover.excess_pence, rules.cover_cost_percent)
+    pence = (cover.required_pence, cover.accurate_pence, cover.excess_pence, cost)
+    return [
+        p / PENCE for p in (*pence, cover.mean_understated_pence, cover.worst_understated_pence)
+    ]
+
+
+def _missing(
+    parties: list[PartyDays], cases: list[_Case], ways: list[str], rules: Parameters
+) -> Iterator[str]:
+    assessed = {case.party.party for case in cases}
+    if rules.cap is None:
+        yield "No cover can be priced without the Credit Assessment Price: add --set cap=VALUE."
+    elif lacking := [party.party for party in parties if party.party not in assessed]:
+        yield f"No indebtedness for {_some(lacking)}: it needs contracts or reported credit."
+    if short := sum(party.short_windows for party in parties):
+        yield (
+            f"{short:,} of the daily indebtedness figures leave out days with no contracts, as "
+            "those of the first four weeks of any data do."
+        )
+    if absent := [way for way in (HELD, *METHODS) if way not in ways]:
+        yield f"No volumes by {', '.join(absent)}. Estimates need takes and their reference days."
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if names[10:] else "")
+
+
+def _gbp(pence: Fraction) -> float:
+    return rounded(pence) / PENCE
+
+
+def _pounds(pence: int) -> str:
+    return f"£{rounded(pence, PENCE):,}"

@@ -1,0 +1,122 @@
+"""What the cover study needs of single units: how wrong their estimates were, and their size."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from fractions import Fraction
+
+import numpy as np
+
+from settlewatch.events.facts import MeteredVolume
+from settlewatch.events.results.correction import CorrectedVolume
+from settlewatch.events.results.estimation import EstimatedVolume
+from settlewatch.rules.calendar import periods_in
+from settlewatch.rules.estimation import import_and_export_kwh, pass_on
+from settlewatch.rules.estimation_volumes import (
+    LATER_RUNS,
+    GroupVolumes,
+    is_supplier_unit,
+    latest_volumes,
+)
+from settlewatch.rules.exact import KWH, TLM, Series
+from settlewatch.rules.imbalance import UnitDay, account_volumes
+from settlewatch.rules.parameters import Method
+from settlewatch.rules.register import Registration
+from settlewatch.runtime.factset import FactSet
+from settlewatch.runtime.holdings import Holdings
+from settlewatch_studies.estimation_scores import METHODS
+
+_COLUMNS = ("mwh", "import_mwh", "export_mwh")
+
+
+class UnitVolumes:
+    def __init__(self, facts: FactSet, results: Holdings) -> None:
+        self._facts, self._results, self._register = facts, results, facts.register
+        self._groups: dict[str, set[str]] = defaultdict(set)
+        for identifier in results.identifiers(CorrectedVolume):
+            self._groups[identifier[-1]].add(identifier[0])
+        self._estimated = {
+            (unit, day): group for group, day, unit in results.identifiers(EstimatedVolume)
+        }
+        self._ever_estimated = {unit for unit, _ in self._estimated}
+
+    def estimate_errors(self, party: str, day: date, used: set[Method]) -> dict[Method, Fraction]:
+        """Estimated less latest volume, in kWh, for each method that covers the party's whole day.
+
+        A method's estimate is the one that would be passed on were it chosen, so it may fall back
+        on `proportional`. Adds to `used` each method that gave an estimate of its own.
+        """
+        units = [
+            u for u in self._register.units_of(party, day) if u.bm_unit in self._ever_estimated
+        ]
+        latest = self._latest(units, day)
+        if latest is None:
+            return {}
+        units = [unit for unit in units if unit.bm_unit in latest.units]
+        rows = [self._estimate(unit.bm_unit, day) for unit in units]
+        estimates = [_by_method(row) for row in rows if row]
+        used.update(method for row in rows if row for method in row.methods)
+        actual = self._share(
+            party, day, units, list(map(Series, latest.net.values, latest.net.known))
+        )
+        return {
+            method: self._share(party, day, units, [each[method] for each in estimates]) - actual
+            for method in METHODS
+            if len(estimates) == len(units) and all(each[method].known.all() for each in estimates)
+        }
+
+    def size_of(self, party: str, days: Sequence[date]) -> tuple[bool, Fraction | None]:
+        """Whether the party's Supplier BM Units ever export, and their mean import in MW."""
+        imported = exported = periods = 0
+        for day in days:
+            units = [
+                unit
+                for unit in self._register.units_of(party, day)
+                if is_supplier_unit(unit.bm_unit) and (unit.gsp_group or unit.account == "C")
+            ]
+            if latest := self._latest(units, day):
+                taken, given = import_and_export_kwh(latest)
+                imported, exported = imported + taken, exported + given
+                periods += periods_in(day)
+        return exported > 0, Fraction(2 * imported, KWH * periods) if periods else None
+
+    def _estimate(self, bm_unit: str, day: date) -> EstimatedVolume | None:
+        group = self._estimated.get((bm_unit, str(day)))
+        return self._results.get(EstimatedVolume, group, day, bm_unit)
+
+    def _latest(self, units: Sequence[Registration], day: date) -> GroupVolumes | None:
+        """Within a run, metered beats corrected."""
+        unknown, stated = Series.unknown(periods_in(day)), []
+        for run in LATER_RUNS:
+            corrected, metered = {}, {}
+            for name in (unit.bm_unit for unit in units):
+                for group in sorted(self._groups.get(name, ())):
+                    if row := self._results.get(CorrectedVolume, group, day, run, name):
+                        corrected[name] = [Series.parse(row.mwh, KWH), unknown, unknown]
+                if (held := self._facts.day(MeteredVolume, name, day, run)) and held[
+                    "mwh"
+                ].known.any():
+                    metered[name] = [held[column] for column in _COLUMNS]
+            stated += [GroupVolumes.of(rows) for rows in (corrected, metered) if rows]
+        return latest_volumes(stated) if stated else None
+
+    def _share(
+        self, party: str, day: date, units: Sequence[Registration], kwh: Sequence[Series]
+    ) -> Fraction:
+        zero = np.zeros(periods_in(day), np.int64)
+        days = [
+            UnitDay(unit, self._register.shares(unit.bm_unit, day), each, zero + TLM, zero, zero)
+            for unit, each in zip(units, kwh, strict=True)
+        ]
+        return account_volumes(party, days, len(zero)).metered_kwh
+
+
+def _by_method(row: EstimatedVolume) -> dict[Method, Series]:
+    """What has exploded is dropped before it is read, as it may not fit in 64 bits."""
+    safe: dict[Method, Series] = {}
+    for method, mwh in row.methods.items():
+        exploded = row.near_zero_periods.get(method, ())
+        safe[method] = Series.parse(
+            [None if n in exploded else v for n, v in enumerate(mwh, 1)], KWH
+        )
+    return {method: pass_on(method, safe, {}) for method in METHODS}

@@ -1,0 +1,179 @@
+"""The estimation study: which way of estimating II volumes comes closest, and where [P253]."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from statistics import StatisticsError, correlation, linear_regression
+
+from settlewatch.rules.parameters import Method
+from settlewatch.runtime.factset import FactSet
+from settlewatch.runtime.service import Service
+from settlewatch_studies.estimation_holidays import holiday_section
+from settlewatch_studies.estimation_scores import (
+    METHODS,
+    GroupScores,
+    embedded_percent,
+    error_percent,
+    score_every_rule,
+)
+from settlewatch_studies.report import Chart, Column, Points, Report, Section, StudyError, Table
+
+_GROUP = Column("gsp_group", "GSP Group")
+_EMBEDDED = Column("embedded_percent", "Embedded generation (%)", 2)
+_NEEDS: dict[Method, str] = {
+    "proportional": "a reference take other than zero",
+    "five_week_mean": "five reference days, so at least eight weeks of data",
+    "five_week_total": "five reference days, so at least eight weeks of data",
+    "issue_38": "the whole group's volumes",
+    "issue_38_gross": "the whole group's import_mwh and export_mwh",
+}
+_PARAMETERS = (
+    "estimation_method",
+    "holiday_rule",
+    "reference_lag_days",
+    "reference_weeks",
+    "whole_group_percent",
+)
+
+
+def study(facts: FactSet, services: Sequence[Service]) -> Report:
+    """`services` are correction and estimation."""
+    groups = [group for group in score_every_rule(facts, services) if group.in_force]
+    if not groups:
+        raise StudyError(
+            "no day can be both estimated and scored. That needs units with a gsp_group, a day "
+            "with an II take and volumes at SF or later, and both a take and volumes at SF or "
+            "later for its reference day, three weeks before."
+        )
+    chosen = facts.parameters.on(max(s.date for g in groups for s in g.in_force)).estimation_method
+    # One method for every group, so that the groups can be compared with each other.
+    method = chosen if all(chosen in group.methods for group in groups) else "proportional"
+    parts = [_methods(groups), _embedded(groups, method), holiday_section(groups, method)]
+    return Report(
+        name="estimation",
+        title="Estimating II volumes: methods and holiday rules against actuals",
+        findings=[finding for _, findings in parts for finding in findings],
+        sections=[*(section for section, _ in parts), _daily(groups)],
+        parameters=_PARAMETERS,
+        missing=list(_missing(groups)),
+    )
+
+
+def _methods(groups: list[GroupScores]) -> tuple[Section, list[str]]:
+    errors: dict[str, dict[Method, float]] = {}
+    best: dict[str, list[str]] = defaultdict(list)
+    rows = []
+    for group in groups:
+        days = group.with_every_method()
+        found = {m: error for m in METHODS if (error := error_percent(days, m)) is not None}
+        errors[group.gsp_group] = found
+        least = min((round(error, 2) for error in found.values()), default=None)
+        winner = " = ".join(m for m, error in found.items() if round(error, 2) == least) or None
+        if winner:
+            best[winner].append(f"{group.gsp_group} ({least:.2f}%)")
+        rows.append([group.gsp_group, len(days), *(found.get(m) for m in METHODS), winner])
+    sizes = [error for found in errors.values() for error in found.values()]
+    chart = Chart(
+        "bar",
+        "Error of each method, by GSP Group",
+        "GSP Group",
+        "Error (% of actual volume)",
+        [
+            Points(method, list(errors), [found.get(method) for found in errors.values()])
+            for method in METHODS
+            if any(method in found for found in errors.values())
+        ],
+        log_y=bool(sizes) and 0 < 30 * min(sizes) < max(sizes),
+    )
+    table = Table(
+        "Error of each method (%)",
+        [
+            _GROUP,
+            Column("days", "Days"),
+            *(Column(m, m, 2) for m in METHODS),
+            Column("best", "Best"),
+        ],
+        rows,
+        file="estimation_methods.csv",
+        note="A group's methods are compared only on the days that have all of them.",
+    )
+    prose = (
+        "The error is the sum of |estimate - actual| over every unit and period, divided by the "
+        "sum of |actual|. Actuals are the latest volumes held at SF or later. A method is judged "
+        "on all its estimates, even those that a take near zero would keep from being passed on."
+    )
+    findings = [f"Least error: {name} in {', '.join(where)}." for name, where in best.items()]
+    return Section("Which method did best where", [prose, chart, table]), findings
+
+
+def _embedded(groups: list[GroupScores], method: Method) -> tuple[Section, list[str]]:
+    scored = {g.gsp_group: [s for s in g.in_force if method in s.error_mwh] for g in groups}
+    rows = [
+        (name, len(days), embedded_percent(days), error_percent(days, method))
+        for name, days in scored.items()
+    ]
+    points = [(name, x, y) for name, _, x, y in rows if x is not None and y is not None]
+    xs, ys = [x for _, x, _ in points], [y for _, _, y in points]
+    findings = []
+    try:
+        if len(points) > 2:  # any two points lie on a line
+            findings.append(
+                f"Across {len(points)} groups, each point of embedded generation goes with "
+                f"{linear_regression(xs, ys).slope:+.2f} points of error by {method} "
+                f"(correlation {correlation(xs, ys):.2f})."
+            )
+    except StatisticsError:
+        pass  # the groups do not differ, so there is no trend to state
+    chart = Chart(
+        "scatter",
+        f"Error against embedded generation, by {method}",
+        "Embedded generation (export as % of import)",
+        "Error (% of actual volume)",
+        [Points(method, xs, ys, [name for name, _, _ in points], fitted=bool(findings))],
+    )
+    table = Table(
+        "Error and embedded generation",
+        [_GROUP, Column("days", "Days"), _EMBEDDED, Column("error_percent", "Error (%)", 2)],
+        rows,
+        file="estimation_embedded.csv",
+        note=f"By {method}, on every day that it could be scored.",
+    )
+    return Section("Embedded generation", [*findings, chart, table]), findings
+
+
+def _daily(groups: list[GroupScores]) -> Section:
+    columns = [
+        _GROUP,
+        Column("date", "Date"),
+        Column("holiday_rule", "Holiday rule"),
+        Column("method", "Method"),
+        Column("reference_date", "Reference day"),
+        Column("run", "Actuals at"),
+        Column("error_mwh", "Error (MWh)", 3),
+        Column("actual_mwh", "Actual (MWh)", 3),
+        Column("error_percent", "Error (%)", 2),
+        _EMBEDDED,
+    ]
+    rows = [
+        (
+            *(group.gsp_group, day, rule, method, s.reference_date, s.run, error),
+            *(s.actual_mwh[method], s.error_percent.get(method), s.embedded_percent),
+        )
+        for group in groups
+        for rule, days in group.by_rule.items()
+        for day, s in days.items()
+        for method, error in s.error_mwh.items()
+    ]
+    rows.sort(key=lambda row: row[:4])
+    title = "Every method under every holiday rule, by group and day"
+    return Section("Daily scores", [Table(title, columns, rows, "estimation_days.csv", shown=0)])
+
+
+def _missing(groups: list[GroupScores]) -> Iterator[str]:
+    for method, need in _NEEDS.items():
+        if lacking := [group.gsp_group for group in groups if method not in group.methods]:
+            yield f"No {method} estimate for {', '.join(lacking)}: it needs {need}."
+    if netted := [g.gsp_group for g in groups if any(score.netted for score in g.in_force)]:
+        yield (
+            f"Some volumes in {', '.join(netted)} state no import_mwh and export_mwh, so embedded "
+            "generation there counts only the units that export on balance, and is understated."
+        )
