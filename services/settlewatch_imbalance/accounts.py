@@ -30,6 +30,7 @@ class AccountDay:
     settled: Mask
     """Those of them that have a price. Every figure below is 0 in the rest."""
     imbalance_kwh: Ints
+    credited_kwh: Ints
     gross_kwh: Ints
     cashflow_pence: Ints
     band_cashflow_pence: Ints
@@ -106,6 +107,7 @@ class Settlement:
             active=active,
             settled=settled,
             imbalance_kwh=imbalance,
+            credited_kwh=volumes.credited_kwh * settled,
             gross_kwh=volumes.gross_kwh * settled,
             cashflow_pence=cashflow_pence(imbalance, 0, self.prices),
             band_cashflow_pence=cashflow_pence(imbalance, self.band_kwh, self.prices),
