@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint tools stack-run chaos bench
+
+demo: .venv/.product  ## A synthetic market through every service, with no servers
+	$(BIN)/settlewatch demo $(ARGS)
+
+test: lint tools  ## Lint, types and every test
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+tools: .venv/.development  ## Kafka, Redis and the other programs that tests use
+	$(BIN)/python -m harness.fetch
+
+OUT_DIR = $(or $(OUT),out)
+stack-run: tools  ## As `settlewatch run IN --out OUT ARGS`, on a private Kafka and Redis
+	$(BIN)/python -m harness.stack_run $(IN) --out "$(OUT_DIR)" $(ARGS)
+
+chaos: tools  ## Every service under seeded faults, checked against the in-process result
+	$(BIN)/python -m harness.chaos $(ARGS)
+
+bench: tools  ## The benchmark at the size of the whole market
+	$(BIN)/python -m benchmarks --out "$(or $(OUT),out/bench.json)" $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+	  "Settlewatch needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) -e .
+	@touch $@
+
+.venv/.development: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) -e '.[dev]'
+	@touch $@ .venv/.product

@@ -1,0 +1,30 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+Paths = Annotated[
+    list[Path], typer.Argument(exists=True, metavar="PATH...", help="Files or folders to read.")
+]
+Out = Annotated[
+    Path, typer.Option(file_okay=False, metavar="DIR", help="The folder to write the results in.")
+]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A parameter, for all dates. Repeatable."),
+]
+AsOf = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DATE",
+        help="Assess credit up to this date's last period, this time, or `now`. By default now, "
+        "or the end of the newest volume's day if that is 29 days old or more.",
+    ),
+]
+
+
+def wrong_usage(message: object) -> NoReturn:
+    typer.echo(f"Error: {message}", err=True)
+    raise typer.Exit(2)

@@ -1,0 +1,132 @@
+"""What a run found, in a screenful."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import TypeVar
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.credit import CreditPosition, Indebtedness
+from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.rules.calendar import LONDON, period_at
+from settlewatch.runtime.holdings import Holdings
+
+R = TypeVar("R", CreditPosition, Indebtedness)
+
+_SHOWN = 12
+_URGENCY = {"critical": 0, "warning": 1, "info": 2}
+_IF_MISSING = {
+    "cap": "no CCP or indebtedness in MWh; give it with --set cap=POUNDS",
+    "contracts": "absent contracts count as zero in charges, and such days are left out of CCP",
+    "loss_multipliers": "some volumes have no loss multiplier, and use 1",
+    "prices": "a day without every price has no complete charges",
+    "residual_rates": "residuals count as zero; send the rates, or the whole market",
+    "settlement_runs": "a run counts once its settlement-run event has arrived",
+    "units": "a unit has no registration or capability for some day",
+    "volumes": "some volumes are absent or partial",
+}
+
+
+def console() -> Console:
+    """Input text is never read as markup, and a pipe never folds a figure."""
+    width = None if sys.stdout.isatty() else 160
+    return Console(markup=False, highlight=False, emoji=False, width=width)
+
+
+def summarise(results: Holdings, as_of: datetime, *, synthetic: bool = False) -> None:
+    out, (day, period) = console(), period_at(as_of)
+    label = "SYNTHETIC DATA. " * synthetic
+    out.print(
+        f"{label}As of {day} period {period} ({as_of.astimezone(LONDON):%H:%M %Z})", style="b"
+    )
+    positions, debts = _latest(results, CreditPosition), _latest(results, Indebtedness)
+    alerts = [alert for alert in results.rows(Alert) if alert.status == "open"]
+    if positions:
+        _credit_cover(out, positions)
+    else:
+        out.print("\nNo credit cover was assessed: no party has a cover record by this time.")
+    if debts:
+        _indebtedness(out, debts)
+    else:
+        out.print("\nNo party has a day of complete charges.")
+    if alerts:
+        out.print(f"\nOpen alerts: {len(alerts):,}", style="bold")
+        for alert in sorted(alerts, key=lambda alert: _URGENCY[alert.severity])[:_SHOWN]:
+            out.print(f"  {alert.kind}: {alert.message}", soft_wrap=True)
+        _and_more(out, alerts, "alerts.csv")
+    rows: list[CreditPosition | Indebtedness | DailyCharges] = [*positions, *debts]
+    rows += [] if debts else results.rows(DailyCharges)
+    if missing := {name for row in rows for name in row.missing}:
+        out.print("\nMissing inputs", style="bold")
+        for name in sorted(missing):
+            out.print(f"  {name}: {_IF_MISSING.get(name, 'see the result files')}", soft_wrap=True)
+
+
+def _latest(results: Holdings, model: type[R]) -> list[R]:
+    newest = {name[0]: name[1] for name in results.identifiers(model)}
+    return [row for party, day in newest.items() if (row := results.get(model, party, day))]
+
+
+def _credit_cover(out: Console, positions: list[CreditPosition]) -> None:
+    def now(row: CreditPosition) -> int:
+        return max(index for index, cover in enumerate(row.cover_gbp) if cover is not None)
+
+    def risk(row: CreditPosition) -> tuple[bool, float]:
+        return row.ccp[now(row)] is not None, -(row.ccp[now(row)] or 0)
+
+    lines = (
+        [
+            row.party,
+            _figure(row.ccp[now(row)]),
+            row.state[now(row)] or "unknown",
+            _figure(row.cover_gbp[now(row)]),
+            _figure(row.lodge_gbp),
+            " ".join(row.missing),
+        ]
+        for row in sorted(positions, key=risk)[:_SHOWN]
+    )
+    _table(
+        out, "Credit cover", ["Party", "CCP %", "State", "Cover £", "To lodge £", "Missing"], lines
+    )
+    _and_more(out, positions, "credit.csv")
+
+
+def _indebtedness(out: Console, debts: list[Indebtedness]) -> None:
+    lines = (
+        [
+            row.party,
+            str(row.date),
+            str(row.days),
+            _figure(row.charges_gbp),
+            _figure(row.value_latest_gbp),
+            _figure(row.understated_gbp),
+        ]
+        for row in sorted(debts, key=lambda row: -(row.charges_gbp or 0))[:_SHOWN]
+    )
+    headings = ["Party", "To", "Days", "Charges £", "Latest value £", "Understated £"]
+    _table(out, "Rolling indebtedness", headings, lines)
+    _and_more(out, debts, "indebtedness.csv")
+
+
+def _table(out: Console, title: str, headings: list[str], lines: Iterable[list[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for heading in headings:
+        figure = heading[-1] in "£%" or heading == "Days"
+        table.add_column(heading, justify="right" if figure else "left", overflow="fold")
+    for line in lines:
+        table.add_row(*line)
+    out.print(f"\n{title}", style="bold")
+    out.print(table)
+
+
+def _and_more(out: Console, rows: Sequence[object], file: str) -> None:
+    if len(rows) > _SHOWN:
+        out.print(f"  and {len(rows) - _SHOWN:,} more in {file}")
+
+
+def _figure(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:z,.2f}"

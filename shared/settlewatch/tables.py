@@ -1,0 +1,185 @@
+"""The result files: rows that hold a day, laid out as a line for each period."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from settlewatch.events.base import Result
+from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.correction import CorrectedVolume, CorrectionFactor
+from settlewatch.events.results.credit import CreditPosition, Indebtedness
+from settlewatch.events.results.estimation import EstimatedVolume
+from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
+from settlewatch.events.results.reconciliation import Reconciliation, RunChange
+from settlewatch.runtime.holdings import Holdings
+from settlewatch.spreadsheet import as_text, write_csv
+
+Record = Sequence[str]
+
+_DECIMALS = {"mwh": 3, "gbp": 2, "ccp": 2, "gcf": 7, "price": 5}
+_NAME_LISTS = {"missing", "unknown_days"}
+
+
+def cell(column: str, value: object) -> str:
+    """A number's decimals follow from the unit that ends its column's name."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return _numbers(column, [value])[0]
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, list):
+        return as_text(";".join(map(str, value)))
+    return as_text(value) if isinstance(value, str) else str(value)
+
+
+def _numbers(column: str, values: Iterable[float | None]) -> list[str]:
+    decimals = _DECIMALS.get(column.rpartition("_")[2])
+    style = "z" if decimals is None else f"z.{decimals}f"
+    return ["" if value is None else format(value, style) for value in values]
+
+
+def _by_period(fields: dict[str, Any], columns: Sequence[str], anchor: str) -> list[Record]:
+    """A line for each period in which the `anchor` column has a value."""
+    periods = len(fields[anchor])
+
+    def cells(column: str) -> list[str]:
+        value = range(1, periods + 1) if column == "period" else fields[column]
+        if not isinstance(value, list | range) or column in _NAME_LISTS:
+            return [cell(column, value)] * periods
+        if any(isinstance(each, float) for each in value):
+            return _numbers(column, value)
+        return ["" if each is None else str(each) for each in value]
+
+    lines = zip(*map(cells, columns), strict=True)
+    return [line for line, value in zip(lines, fields[anchor], strict=True) if value is not None]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    model: type[Result]
+    header: str
+    per_period: str | None = None
+    """The column whose values say which periods have a line. None for a line a row."""
+    lay_out: Callable[[Any, Sequence[str]], Iterable[Record]] | None = None
+    """For a row that needs a layout of its own."""
+
+    @property
+    def columns(self) -> list[str]:
+        return self.header.split()
+
+    def records(self, row: Result) -> Iterable[Record]:
+        if self.lay_out:
+            return self.lay_out(row, self.columns)
+        if self.per_period:
+            return _by_period(vars(row), self.columns, self.per_period)
+        return [[cell(column, getattr(row, column)) for column in self.columns]]
+
+    def rows(self, results: Holdings) -> Iterator[Result]:
+        """In the order of the leading columns."""
+        if self.model is Alert:
+            alerts = results.rows(Alert)
+            yield from sorted(alerts, key=lambda a: (a.subject, a.kind, a.date, a.period, a.id))
+            return
+        identity = self.model.identity
+        order = [identity.index(column) for column in self.columns if column in identity]
+        for name in sorted(results.identifiers(self.model), key=lambda n: [n[i] for i in order]):
+            if row := results.get(self.model, *name):
+                yield row
+
+
+def _imbalance(row: ImbalanceCashflow, columns: Sequence[str]) -> Iterator[Record]:
+    at = columns.index("missing")
+    for line in _by_period(vars(row), columns, "imbalance_mwh"):
+        if row.missing_periods:
+            period = int(line[columns.index("period")])
+            names = [n for n in row.missing if period in row.missing_periods.get(n, [period])]
+            yield [*line[:at], ";".join(names), *line[at + 1 :]]
+        else:
+            yield line
+
+
+def _estimates(row: EstimatedVolume, columns: Sequence[str]) -> list[Record]:
+    lines = chain.from_iterable(
+        _by_period({**vars(row), "method": method, "mwh": mwh}, columns, "mwh")
+        for method, mwh in sorted(row.methods.items())
+    )
+    at = columns.index("period")
+    return sorted(lines, key=lambda line: int(line[at]))
+
+
+def _reconciliation(row: Reconciliation, columns: Sequence[str]) -> Iterator[Record]:
+    """A line for each value reported, with that value's own status."""
+    values = zip(row.ours, row.reported, row.difference, strict=True)
+    for period, (ours, reported, difference) in enumerate(values, 1):
+        if reported is not None:
+            status = "differs" if abs(difference or 0) > (row.tolerance or 0) else "matches"
+            own = {
+                "period": str(period) if len(row.reported) > 1 else "",
+                "ours": cell(row.figure, ours),
+                "reported": cell(row.figure, reported),
+                "difference": cell(row.figure, difference),
+                "status": "not_compared" if difference is None else status,
+            }
+            yield [own[name] if name in own else cell(name, getattr(row, name)) for name in columns]
+
+
+SHEETS = {
+    "imbalance.csv": Sheet(
+        ImbalanceCashflow,
+        "party account date run period imbalance_mwh neutral_price cashflow_gbp band_cashflow_gbp"
+        " residual_gbp band_residual_gbp missing neutral_source estimated",
+        lay_out=_imbalance,
+    ),
+    "charges.csv": Sheet(
+        DailyCharges,
+        "party date run charges_gbp cashflow_gbp band_cashflow_gbp residual_gbp band_residual_gbp"
+        " imbalance_mwh volume_mwh value_gbp complete estimated missing",
+    ),
+    "indebtedness.csv": Sheet(
+        Indebtedness,
+        "party date days charges_gbp indebtedness_mwh value_first_gbp value_latest_gbp"
+        " understated_mwh understated_gbp revised_mwh missing revised_days estimated_days",
+    ),
+    "credit.csv": Sheet(
+        CreditPosition,
+        "party date period aei_mwh mei_mwh cei_mwh cover_gbp ccp state missing estimated",
+        per_period="cover_gbp",
+    ),
+    "correction.csv": Sheet(
+        CorrectionFactor, "gsp_group date run period gcf export_gcf source", per_period="gcf"
+    ),
+    "corrected_volumes.csv": Sheet(
+        CorrectedVolume, "bm_unit date run period mwh gsp_group", per_period="mwh"
+    ),
+    "estimates.csv": Sheet(
+        EstimatedVolume, "bm_unit date period method reference_date mwh", lay_out=_estimates
+    ),
+    "reconciliation.csv": Sheet(
+        Reconciliation,
+        "subject date figure run account period ours reported difference status missing note",
+        lay_out=_reconciliation,
+    ),
+    "run_changes.csv": Sheet(
+        RunChange,
+        "party date run previous_run volume_change_mwh imbalance_change_mwh value_change_gbp"
+        " charges_change_gbp reported_change_gbp estimated missing",
+    ),
+    "alerts.csv": Sheet(
+        Alert, "subject kind date period status id message severity deadline amount_gbp missing"
+    ),
+}
+
+
+def write_files(results: Holdings, folder: Path) -> list[Path]:
+    """Write every result file, with only a header if it has no rows."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, sheet in SHEETS.items():
+        records = chain.from_iterable(map(sheet.records, sheet.rows(results)))
+        write_csv(folder / name, sheet.columns, records)
+    return [folder / name for name in SHEETS]

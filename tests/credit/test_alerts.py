@@ -1,0 +1,96 @@
+"""A trader with £10,000 of cover at a CAP of £100, for whom each MWh sold is one point of CCP."""
+
+from datetime import date
+
+from settlewatch.events import facts
+from settlewatch.events.results.credit import CreditPosition
+from settlewatch.rules.calendar import DAY, at_local
+from tests import builders as b
+from tests.credit.supplier import SERVICES, alerts
+
+TUESDAY = date(2024, 6, 11)
+PROCESS = ("query", "cure", "level_1", "level_2")
+
+
+def trader(sales, clock, *more):
+    rows = [
+        b.parameter("cap", 100),
+        b.cover("TED", 10_000, TUESDAY),
+        b.contract("TED", TUESDAY, sales),
+    ]
+    return b.drained(SERVICES, [*rows, clock, *more])
+
+
+def move(host, *rows):
+    host.publish(rows)
+    host.drain()
+
+
+def story(host, *kinds):
+    return [(a.kind, (a.date - TUESDAY).days, a.period, a.status) for a in alerts(host, *kinds)]
+
+
+def test_each_line_alerts_when_passed_and_clears_two_points_below():
+    sales = {1: 70, 2: 0.001, 3: 10, 4: 10, 5: 10, 6: -2, 7: -0.001, 8: -30}
+    host = trader(sales, b.clock(TUESDAY, 6))
+    lines = ("ccp_70", "ccp_80", "ccp_90", "ccp_100")
+    assert story(host, *lines) == [(kind, 0, n, "open") for n, kind in enumerate(lines, 2)]
+    ids = [alert.id for alert in alerts(host, *lines)]
+    move(host, b.clock(TUESDAY, 7))
+    assert [alert.status for alert in alerts(host, *lines)] == ["open"] * 3 + ["cleared"]
+    move(host, b.clock(TUESDAY, 8))
+    assert [(a.id, a.status) for a in alerts(host, *lines)] == [(each, "cleared") for each in ids]
+
+
+def test_the_clock_alone_carries_a_party_from_query_through_cure_to_default():
+    host = trader({21: 85}, b.clock(TUESDAY, 21))
+    [query] = alerts(host, *PROCESS)
+    assert (query.deadline, query.amount_gbp) == (at_local(TUESDAY + DAY, 10), 1333.34)
+    assert "Lodge £1,333.34 by 10:00 BST on Wed 12 Jun 2024 to get to 75%" in query.message
+
+    move(host, b.clock(TUESDAY + 2 * DAY))
+    assert story(host, *PROCESS) == [("query", 0, 21, "cleared"), ("cure", 1, 21, "open")]
+    assert "at once" in alerts(host, "cure")[0].message
+    move(host, b.clock(TUESDAY + 3 * DAY, 1))
+    assert story(host, "level_1") == [("level_1", 3, 1, "open")]
+    states = host.results.get(CreditPosition, "TED", TUESDAY + 3 * DAY).state
+    assert states[:2] == ["level_1", None]
+
+
+def test_the_amount_advised_is_just_enough_to_cure():
+    lodged = at_local(TUESDAY + 2 * DAY, 12)
+    for pounds, ends in [(11_333.34, "normal"), (11_333.33, "level_1")]:
+        host = trader({21: 85}, b.clock(TUESDAY + 3 * DAY), b.cover("TED", pounds, lodged))
+        assert host.results.get(CreditPosition, "TED", TUESDAY + 3 * DAY).state[0] == ends
+
+
+def test_late_data_that_changes_the_past_withdraws_alerts_that_no_longer_hold():
+    host = trader({21: 95}, b.clock(TUESDAY + 40 * DAY))
+    assert {alert.kind for alert in alerts(host)} >= {*PROCESS, "ccp_90"}
+    heard = []
+    host.subscribe(heard.append)
+    move(host, b.contract("TED", TUESDAY, {21: 72}, at=1))
+    assert story(host) == [("ccp_70", 0, 21, "cleared")]
+    assert {row.kind for row in heard if row.withdrawn} == {*PROCESS, "ccp_80", "ccp_90"}
+
+
+def test_a_default_outlasts_the_window_of_the_day_that_caused_it_and_goes_with_it():
+    # 78% starts nothing, but it does not cure a default either.
+    steady = [b.contract("TED", TUESDAY + n * DAY, {1: 78}) for n in (29, 58)]
+    host = trader({1: 78, 21: 7}, b.clock(TUESDAY + 60 * DAY), *steady)
+    assert story(host, "level_1") == [("level_1", 3, 1, "open")]
+    move(host, b.contract("TED", TUESDAY, {21: 0}, at=1))
+    assert story(host, *PROCESS) == []
+
+
+def test_with_no_cover_the_ccp_takes_the_sign_of_the_debt():
+    host = trader({2: 1, 3: -2}, b.clock(TUESDAY), b.cover("TED", 0, TUESDAY, at=1))
+    assert host.results.get(CreditPosition, "TED", TUESDAY).ccp[:3] == [0, 1000, -1000]
+
+
+def test_the_published_calendar_overrides_the_working_day_lag():
+    report = b.fact(facts.ReportedCharges, party="TED", date=TUESDAY, run="II", charges_gbp=500)
+    host = trader({1: 50}, b.clock(TUESDAY + 3 * DAY), report)
+    assert host.results.get(CreditPosition, "TED", TUESDAY + 3 * DAY).ccp[0] == 50
+    move(host, b.fact(facts.CalendarEntry, date=TUESDAY, run="II", due=TUESDAY + 2 * DAY))
+    assert host.results.get(CreditPosition, "TED", TUESDAY + 3 * DAY).ccp[0] == 5

@@ -1,0 +1,60 @@
+from dataclasses import replace
+from datetime import date
+
+from settlewatch.events.results.credit import Indebtedness
+from settlewatch.rules.calendar import DAY, days_from
+from settlewatch_credit import service as credit
+from tests import builders as b
+from tests.credit.supplier import COVERED, FIRST, SERVICES, TODAY, hedged
+
+RESTATED = date(2024, 5, 20)
+
+
+def keys_computed_after(row):
+    computed = {"imbalance": [], "credit": []}
+
+    def watched(service):
+        def compute(state, key):
+            computed[service.name].append(key)
+            return service.compute(state, key)
+
+        return replace(service, compute=compute)
+
+    neighbour = [b.unit("V", "BOB"), *(b.volume("V", d, -1) for d in days_from(FIRST, TODAY))]
+    host = b.drained([watched(service) for service in SERVICES], [*hedged(), *neighbour])
+    for keys in computed.values():
+        keys.clear()
+    host.publish([row])
+    host.drain()
+    return computed
+
+
+def test_one_restated_volume_recomputes_only_its_day_and_the_windows_that_hold_it():
+    computed = keys_computed_after(b.volume("U", RESTATED, {7: -10.5}, at=1))
+
+    def days(stage):
+        return [date.fromisoformat(day) for _, each, day in computed["credit"] if each == stage]
+
+    assert [(day, party) for day, _, party in computed["imbalance"]] == [
+        (str(RESTATED), ""),
+        (str(RESTATED), "ANN"),
+    ]
+    assert {party for party, _, _ in computed["credit"]} == {"ANN"}
+    assert days(credit.LEDGER) == [RESTATED]
+    assert days(credit.INDEBTEDNESS) == [*days_from(RESTATED, RESTATED + 21 * DAY)]
+    assert days(credit.POSITION) == [*days_from(COVERED, RESTATED + 28 * DAY)]
+
+
+def test_the_same_value_again_recomputes_nothing():
+    assert keys_computed_after(b.volume("U", RESTATED, -10, at=1)) == {
+        "imbalance": [],
+        "credit": [],
+    }
+
+
+def test_the_papers_worked_figure_revises_40_000_mwh_to_50_000():
+    rows = [b.parameter("cap", 100), b.unit("U", "ANN"), b.prices(FIRST, 40)]
+    for run, mwh in [("II", -100_000), ("SF", -110_000)]:
+        rows += [b.volume("U", FIRST, [mwh] + [0] * 47, run), b.settled(FIRST, run)]
+    row = b.drained(SERVICES, rows).results.get(Indebtedness, "ANN", FIRST)
+    assert (row.indebtedness_mwh, row.understated_mwh, row.revised_mwh) == (40_000, 10_000, 50_000)

@@ -1,0 +1,136 @@
+from datetime import date
+
+import pytest
+
+from settlewatch.events import facts
+from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.correction import CorrectedVolume
+from settlewatch.events.results.estimation import EstimatedVolume
+from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
+from settlewatch_imbalance.service import SERVICE
+from tests.builders import (
+    LONG_AGO,
+    contract,
+    drained,
+    fact,
+    parameter,
+    prices,
+    settled,
+    unit,
+    volume,
+    whole_day,
+)
+
+DAY = date(2024, 6, 11)
+BASE = [unit("U", "ANN", -20, gsp_group="_A"), prices(DAY, 40, 60), settled(DAY)]
+
+
+def results(*rows):
+    return drained([SERVICE], rows).results
+
+
+def cashflow(held, party="ANN", run="II", account="C"):
+    return held.get(ImbalanceCashflow, party, account, DAY, run)
+
+
+def test_a_short_account_pays_sbp_but_the_neutral_price_inside_the_band():
+    row = cashflow(results(*BASE, volume("U", DAY, -10), contract("ANN", DAY, {1: -7, 2: -13})))
+    assert row.imbalance_mwh[:3] == [-3, 3, -10]
+    assert row.cashflow_gbp[:2] == [180, -120]
+    assert row.band_cashflow_gbp[:2] == [170, -130]
+    assert row.residual_gbp == [None] * 48
+    assert row.missing == ["contracts", "residual_rates"]
+    assert row.missing_periods == {"contracts": list(range(3, 49))}
+
+
+def test_the_neutral_price_is_supplied_else_the_market_index_else_the_mean():
+    index = [
+        fact(facts.MarketIndex, date=DAY, provider=name, mwh=mwh, price=price)
+        for name, mwh, price in [("A", {1: 1, 2: 1, 3: 0}, 10), ("B", {2: 2}, 20), ("C", 0, 0)]
+    ]
+    supplied = prices(DAY, 40, 60, neutral_price={1: 7})
+    row = cashflow(results(*BASE, *index, supplied, volume("U", DAY, -1)))
+    assert row.neutral_price[:3] == [7, 16.66667, 50]
+    assert row.neutral_source[:3] == ["supplied", "market_index", "system_prices"]
+
+
+def test_a_large_reallocated_volume_does_not_overflow_and_rounds_towards_zero():
+    share = {"effective_from": LONG_AGO, "percent": 33.33333, "fixed_mwh": 0}
+    held = results(
+        *BASE,
+        fact(facts.Reallocation, bm_unit="U", party="BOB", **share),
+        volume("U", DAY, 2000, tlm=1.0000004),
+    )
+    assert cashflow(held, "BOB").imbalance_mwh[0] == 666.666  # of 666.66687
+    assert cashflow(held).imbalance_mwh[0] == 1333.335  # the rest of 2000.001
+
+
+def test_with_the_whole_market_the_spare_penny_goes_to_the_first_party():
+    parties = ["ANN", "BOB", "CAT"]
+    rows = [row for p in parties for row in (unit(p, p), volume(p, DAY, -5), contract(p, DAY, -5))]
+    held = results(*rows, prices(DAY, 1), contract("DEE", DAY, 1), parameter("whole_market", True))
+    assert [cashflow(held, p).residual_gbp[0] for p in [*parties, "DEE"]] == [0.34, 0.33, 0.33, 0]
+
+
+def test_a_trading_units_direction_signs_the_volume_that_earns_a_residual():
+    rate = fact(facts.ResidualRate, date=DAY, run="II", residual_rate=2)
+    exporting = volume("U", DAY, 3, trading_unit_direction={1: -1, 2: 1})
+    assert cashflow(results(*BASE, rate, exporting)).residual_gbp[:3] == [-6, 6, 6]
+
+
+def test_zonal_loss_multipliers_serve_a_volume_that_states_none():
+    zone = {"date": DAY, "run": "II", "offtaking": 1.02, "delivering": 0.98}
+    metered = volume("U", DAY, {1: -10, 2: 10, 3: -10}, tlm={3: 1.5})
+    row = cashflow(results(*BASE, metered, fact(facts.LossMultipliers, gsp_group="_A", **zone)))
+    assert row.imbalance_mwh[:3] == [-10.2, 9.8, -15]
+    row = cashflow(results(*BASE, metered, fact(facts.LossMultipliers, gsp_group="_B", **zone)))
+    assert (row.imbalance_mwh[0], row.missing_periods["loss_multipliers"]) == (-10, [1, 2])
+
+
+def test_metered_beats_corrected_beats_estimated_and_a_later_run_beats_them_all():
+    about = {"gsp_group": "_A", "bm_unit": "U", "date": DAY, "generation": 1}
+    held = results(
+        *BASE,
+        volume("U", DAY, {1: -1}),
+        CorrectedVolume(run="II", mwh=whole_day(DAY, {1: -2, 2: -2}), **about),
+        EstimatedVolume(mwh=whole_day(DAY, -3), **about),
+        volume("U", DAY, {2: -4}, "SF"),
+    )
+    assert (cashflow(held).imbalance_mwh[:3], cashflow(held).estimated) == ([-1, -2, -3], True)
+    assert cashflow(held, run="SF").imbalance_mwh[:3] == [-1, -4, -3]
+
+
+@pytest.mark.parametrize(
+    ("rows", "lacking"),
+    [
+        ([*BASE[:2], volume("U", DAY, -1)], "settlement_runs"),
+        ([*BASE, volume("U", DAY, {1: -1})], "volumes"),
+        ([BASE[0], BASE[2], volume("U", DAY, -1), prices(DAY, {1: 50})], "prices"),
+        ([BASE[0], BASE[2], volume("U", DAY, -1)], "prices"),
+    ],
+)
+def test_incomplete_charges_say_what_they_lack(rows, lacking):
+    charges = results(*rows).get(DailyCharges, "ANN", DAY, "II")
+    assert not charges.complete
+    assert lacking in charges.missing
+
+
+def test_a_silent_unit_with_capability_is_named_but_leaves_the_charges_complete():
+    held = results(*BASE, unit("QUIET", "ANN", -1), volume("U", DAY, -1), contract("ANN", DAY, 0))
+    charges = held.get(DailyCharges, "ANN", DAY, "II")
+    assert (charges.complete, charges.missing) == (True, ["residual_rates", "volumes"])
+
+
+def test_an_unregistered_units_volume_is_held_and_alerted_on_until_it_is_registered():
+    host = drained([SERVICE], [*BASE, volume("NEW", DAY, -1)])
+    [alert] = host.results.rows(Alert)
+    assert (alert.kind, alert.missing, cashflow(host.results)) == ("data_missing", ["units"], None)
+    assert "NEW" in alert.message
+    host.publish([unit("NEW", "ANN")])
+    host.drain()
+    assert (cashflow(host.results).imbalance_mwh[0], [*host.results.rows(Alert)]) == (-1, [])
+
+
+def test_only_the_parties_listed_have_results():
+    rows = [*BASE, volume("U", DAY, -1), contract("BOB", DAY, 1), parameter("parties", "bob")]
+    assert {row.party for row in results(*rows).rows(ImbalanceCashflow)} == {"BOB"}
