@@ -9,6 +9,11 @@ import typer
 # A command is a function, or a Typer for a group of them.
 COMMANDS = {
     "run": "run:run",
+    "check": "check:check",
+    "init": "init:init",
+    "ingest": "ingest:ingest",
+    "retract": "ingest:retract",
+    "poll": "poll:poll",
     "serve": "serve:serve",
     "status": "status:status",
     "dead-letters": "dead_letters:dead_letters",

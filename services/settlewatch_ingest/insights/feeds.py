@@ -1,0 +1,60 @@
+"""The Insights datasets that Settlewatch follows, and how to ask each for a day."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from settlewatch.events import facts
+from settlewatch.events.base import DayFact, Fact
+from settlewatch.rules.calendar import DAY, add_working_days, at_local, periods_in
+from settlewatch_ingest.insights.client import Query
+
+
+@dataclass(frozen=True)
+class Feed:
+    name: str
+    model: type[Fact]
+    path: str
+    lag_working_days: int = 0
+    """How long after a day its first data is due."""
+
+    @property
+    def is_daily(self) -> bool:
+        return issubclass(self.model, DayFact)
+
+    def is_due(self, day: date, today: date) -> bool:
+        return add_working_days(day, self.lag_working_days) <= today
+
+    def request(self, day: date, units: Sequence[str]) -> tuple[str, Query]:
+        if not self.path.endswith("/stream"):
+            return self.path.format(day=day), []
+        # Both ends are included, so the day is covered whether the API goes by start or end times.
+        ends = ("from", at_local(day)), ("to", at_local(day + DAY))
+        query = [(name, f"{time:%Y-%m-%dT%H:%MZ}") for name, time in ends]
+        if self.model is facts.MeteredVolume:
+            query += [("bmUnit", unit) for unit in units]
+        return self.path, query
+
+
+FEEDS = {
+    feed.name: feed
+    for feed in (
+        Feed("units", facts.Unit, "reference/bmunits/all"),
+        Feed("prices", facts.Prices, "balancing/settlement/system-prices/{day}"),
+        Feed("market-index", facts.MarketIndex, "datasets/MID/stream"),
+        Feed("volumes", facts.MeteredVolume, "datasets/B1610/stream", lag_working_days=5),
+    )
+}
+
+
+def is_whole(found: Iterable[Fact], day: date, units: Sequence[str] = ()) -> bool:
+    """Something came, and each unit or provider has every period, at whichever run."""
+    periods: dict[object, set[int]] = defaultdict(set, {unit: set() for unit in units})
+    for fact in found:
+        if not isinstance(fact, DayFact):
+            return True
+        subject = vars(fact).get("bm_unit") or vars(fact).get("provider")
+        values = getattr(fact, next(iter(fact.scales)))
+        periods[subject].update(n for n, value in enumerate(values) if value is not None)
+    return bool(periods) and all(len(held) == periods_in(day) for held in periods.values())

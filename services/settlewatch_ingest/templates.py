@@ -1,0 +1,86 @@
+"""Template tables: enough examples for a Credit Cover Percentage, and a header for the rest."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from settlewatch.events import facts
+from settlewatch.events.base import Fact
+from settlewatch.rules.calendar import periods_in
+from settlewatch_ingest.tables.layouts import PLAIN, Layout
+
+# Before this kind of settlement began, so that a forgotten example restates no real figure.
+_DAY = date(2001, 1, 17)
+
+_NEEDED_FOR_CCP = (
+    facts.Parameter,
+    facts.Cover,
+    facts.Unit,
+    facts.Contract,
+    facts.MeteredVolume,
+    facts.Prices,
+)
+_EXAMPLES: dict[str, object] = {
+    "account": "C",
+    "bm_unit": "2__AEXAM000",
+    "cashflow_gbp": 50,
+    "ccp": 48,
+    "charges_gbp": 2400,
+    "consumption_class": "NHH",
+    "cover_gbp": 5000,
+    "date": _DAY,
+    "delivering": 0.99,
+    "direction": "import",
+    "distributor": "EELC",
+    "due": "2001-01-24",
+    "effective_from": _DAY,
+    "expected_mwh": -10,
+    "fixed_mwh": 0,
+    "fpn_mwh": 100,
+    "gcf": 1.02,
+    "gsp_group": "_A",
+    "imbalance_mwh": -0.5,
+    "indebtedness_mwh": 24,
+    "llf": 1.08,
+    "llfc": "1",
+    "mwh": 10,
+    "name": "cap",
+    "non_working_day_mw": -18,
+    "offtaking": 1.01,
+    "party": "EXAMPLE",
+    "percent": 25,
+    "price": 95,
+    "provider": "APXMIDP",
+    "residual_rate": 0.2,
+    "run": "II",
+    "sbp": 100,
+    "ssp": 100,
+    "take_mwh": 1500,
+    "value": 100,
+    "voltage": "LV",
+    "working_day_mw": -20,
+}
+_OWN_EXAMPLES: dict[type[Fact], dict[str, object]] = {
+    facts.MeteredVolume: {"mwh": -10},
+    facts.Contract: {"mwh": -9.5},
+}
+
+
+def templates() -> dict[str, str]:
+    """Each file's path within the folder, and its text."""
+    files = {}
+    for model, layout in PLAIN.items():
+        header, *rows = _lines(layout)
+        if model in _NEEDED_FOR_CCP:
+            files[f"{model.table}.csv"] = "".join([header, *rows])
+        else:
+            files[f"optional/{model.table}.csv"] = f"{header}# {rows[0]}"
+    return files
+
+
+def _lines(layout: Layout) -> Iterator[str]:
+    columns = [column for column in layout.columns if column.field not in Fact.model_fields]
+    yield ",".join(column.headings[0] for column in columns) + "\n"
+    examples = _EXAMPLES | _OWN_EXAMPLES.get(layout.model, {})
+    for period in range(1, periods_in(_DAY) + 1) if layout.series else [""]:
+        values = examples | {"period": period}
+        yield ",".join(str(values.get(column.field, "")) for column in columns) + "\n"
