@@ -8,6 +8,7 @@ from settlewatch.events.base import Result, Row
 from settlewatch.events.results.alerts import MARKET, Alert
 from settlewatch.events.results.credit import CreditPosition, Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges, QualifyingVolume
+from settlewatch.events.results.outlook import Forecast, Ledger
 from settlewatch.rules.calendar import DAY, FIRST_DAY, days_from, period_at, periods_in
 from settlewatch.rules.exact import KWH, Series
 from settlewatch.runtime import reference
@@ -17,8 +18,10 @@ from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.state import State, join
 from settlewatch_credit import ledger, tables
 from settlewatch_credit.alerts import credit_alerts
+from settlewatch_credit.outlook import outlook
 from settlewatch_credit.overdue import overdue_runs
 from settlewatch_credit.position import judge_day
+from settlewatch_credit.published_ledger import note_peak, span
 
 # A key is (party, stage, date), so a party's stages are computed in this order, oldest day first.
 ALL_SINCE = "0-all-since"  # stands for every stage of every day from the date
@@ -27,6 +30,7 @@ LEDGER = "1-ledger"
 INDEBTEDNESS = "2-indebtedness"
 POSITION = "3-position"
 ALERTS = "4-alerts"
+OUTLOOK = "5-outlook"
 EVERYONE = ""  # in place of a party
 OVERDUE: Key = (MARKET, "overdue", "")
 
@@ -34,7 +38,7 @@ PartyDay = facts.Contract | facts.ReportedCharges | DailyCharges | QualifyingVol
 
 
 def key(row: Row) -> str | None:
-    if isinstance(row, PartyDay | facts.Cover):
+    if isinstance(row, PartyDay | facts.Cover | facts.ExpectedVolume):
         return row.party
     return MARKET if isinstance(row, facts.SettlementRun) else None
 
@@ -45,6 +49,12 @@ def merge(state: State, row: Row) -> Iterator[Key]:
             yield row.party, LEDGER, str(row.date)
         case facts.Cover() if tables.COVER.merge(state, row):
             yield row.party, POSITIONS_SINCE, str(period_at(row.effective_from)[0])
+        case facts.ExpectedVolume() if tables.EXPECTED.merge(state, row):
+            yield row.party, OUTLOOK, ""
+        case facts.Prices() if tables.PRICES.merge(state, row) and (today := _today(state)):
+            first, last = span(state, today)
+            if first <= row.date <= last:
+                yield EVERYONE, OUTLOOK, ""
         case facts.Unit() | facts.Reallocation():
             for party in reference.merge_ownership(state, row):
                 yield party, ALL_SINCE, str(reference.first_day_affected(state, row))
@@ -64,6 +74,8 @@ def merge(state: State, row: Row) -> Iterator[Key]:
 
 def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
     party, stage, when = dirty
+    if party != EVERYONE and stage in (POSITIONS_SINCE, LEDGER, POSITION):
+        yield party, OUTLOOK, ""
     if dirty == OVERDUE:
         yield from overdue_runs(state)
     elif party == EVERYONE:
@@ -71,6 +83,8 @@ def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
         yield from ((each, stage, when) for each in known)
     elif stage == ALERTS:
         yield from credit_alerts(state, party)
+    elif stage == OUTLOOK:
+        yield from outlook(state, party)
     elif stage == ALL_SINCE:
         for day in ledger.entered_days(state, party, when):
             yield from [(party, LEDGER, day), (party, INDEBTEDNESS, day)]
@@ -104,6 +118,7 @@ def _enter(state: State, party: str, day: date) -> Iterator[Key]:
 def _position(state: State, party: str, day: date) -> Iterator[Result | Key]:
     """The default process runs on from day to day, so a change is passed on until it dies out."""
     judged = judge_day(state, party, day)
+    note_peak(state, party, day, judged.position if judged else None)
     standings = tables.STANDINGS.open(state, party, month_of(day))
     moved = standings.put(str(day), judged.standing if judged else None)
     stirred = tables.ENDED.open(state, party).put(str(day), (judged and judged.ended) or None)
@@ -155,12 +170,14 @@ SERVICE = Service(
         facts.Cover,
         facts.Contract,
         facts.ReportedCharges,
+        facts.ExpectedVolume,
+        facts.Prices,
         facts.SettlementRun,
         DailyCharges,
         QualifyingVolume,
         facts.Clock,
     ),
-    publishes=(Indebtedness, CreditPosition, Alert),
+    publishes=(Indebtedness, CreditPosition, Ledger, Forecast, Alert),
     key=key,
     merge=merge,
     compute=compute,

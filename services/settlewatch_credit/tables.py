@@ -35,6 +35,8 @@ def json_table(name: str, kind: type[T]) -> Table[T]:
 COVER = RecordTable(facts.Cover, member=("party",))
 CONTRACTS = DayTable(facts.Contract, by=("party", "month"))
 REPORTED = RecordTable(facts.ReportedCharges, by=("party", "month"), member=("date",))
+PRICES = DayTable(facts.Prices, by=("month",), columns=("ssp", "sbp"))
+EXPECTED = DayTable(facts.ExpectedVolume, by=("party", "month"))
 SETTLEMENT_RUNS = RecordTable(facts.SettlementRun, member=("date",))
 
 # The imbalance service's results. Charges are by party and month; a member is a date and run.
@@ -44,6 +46,7 @@ QUALIFYING = Table("qualifying", Day.encode, Day.decode)  # by party and date; a
 # Derived by party and month; a member is a date.
 LEDGER = json_table("ledger", CreditDay)
 STANDINGS = Table.of("standings", Standing)  # after the day's last assessed period
+PEAKS = Table.of("peaks", float)  # the day's highest indebtedness, in MWh
 
 MONTHS = Table.of("months", bool)  # by party: the months that its ledger reaches
 PARTIES = Table.of("parties", bool)  # those with a ledger

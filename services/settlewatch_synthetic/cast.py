@@ -51,11 +51,11 @@ class Cast:
         self.solar_mw = embedded * random.exponential(0.6, count)
 
         self.hedge = random.uniform(0.88, 1.0, suppliers)
-        self.usual_ccp = random.uniform(25, 42, suppliers)
+        self.usual_ccp = random.uniform(22, 33, suppliers)
         self.ii_error = random.normal(0, 0.004, suppliers)
         self.hedge[UNDER_HEDGED], self.usual_ccp[UNDER_HEDGED] = 0.75, 50
-        self.hedge[UNDERSTATED], self.ii_error[UNDERSTATED] = 0.94, -0.08
-        self.usual_ccp[UNDERSTATED] = 55
+        self.hedge[UNDERSTATED], self.ii_error[UNDERSTATED] = 0.82, -0.12
+        self.usual_ccp[UNDERSTATED] = 74
 
     def by_supplier(self, by_unit: Floats) -> Floats:
         return _add_up(by_unit, self.supplier_of, len(self.suppliers))

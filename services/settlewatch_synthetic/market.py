@@ -7,7 +7,14 @@ from functools import cached_property, partial
 
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import Clock, Parameter, SettlementRun
-from settlewatch.rules.calendar import DAY, Run, add_working_days, at_local, days_from
+from settlewatch.rules.calendar import (
+    DAY,
+    Run,
+    add_working_days,
+    at_local,
+    days_from,
+    is_bank_holiday,
+)
 from settlewatch_synthetic import losses, register
 from settlewatch_synthetic.cast import UNDER_HEDGED, UNDERSTATED, Cast
 from settlewatch_synthetic.physics import Physics
@@ -58,10 +65,15 @@ class Market(Plan):
 
     def replay(self, step: timedelta = DAY) -> Iterator[tuple[datetime, list[Fact]]]:
         """Each time, a `step` apart up to `end`, with the facts new by then and a clock."""
+        steps = (self.end - at_local(self.start)) // step
+        return self.replay_at(self.end - left * step for left in range(steps, -1, -1))
+
+    def replay_at(self, times: Iterable[datetime]) -> Iterator[tuple[datetime, list[Fact]]]:
+        """As `replay`, at any rising times."""
         facts = self.facts()
         waiting = next(facts, None)
-        for steps_left in range((self.end - at_local(self.start)) // step, -1, -1):
-            now, batch = self.end - steps_left * step, []
+        for now in times:
+            batch = []
             while waiting is not None and waiting.issued_at <= now:
                 batch.append(waiting)
                 waiting = next(facts, None)
@@ -80,10 +92,9 @@ class Market(Plan):
             if first or register.starts_a_season(day):
                 notice = max(at_local(day - 14 * DAY, 9), self.opening)
                 yield self.opening if first else notice, partial(register.units, cast, physics, day)
-            if first or self._reviews_cover(day):
-                lodged = at_local(day, 0 if first else 12)
-                cover = partial(trading.cover, day, prices.level(day), lodged)
-                yield self.opening if first else lodged, cover
+            if day == self.first_assessed or (day > self.first_assessed and _first_working(day)):
+                lodged = at_local(day, 0 if day == self.first_assessed else 12)
+                yield lodged, partial(trading.cover, day, prices.level(day))
             yield at_local(day - DAY, 11), partial(trading.day_ahead, day)
             yield at_local(day + DAY, 1), partial(prices.facts, day)
             for run in self.runs:
@@ -91,18 +102,21 @@ class Market(Plan):
         if not self.settled:
             yield at_local(self.last_day, 11), partial(trading.day_ahead, self.last_day + DAY)
 
-    def _reviews_cover(self, day: date) -> bool:
-        """On the first working day of each month."""
-        return day == add_working_days(day.replace(day=1) - DAY, 1)
-
     def _run(self, runs: Runs, day: date, run: Run) -> Iterator[_Issue]:
         due = early = at_local(add_working_days(day, RUN_WORKING_DAYS[run]), 10)
-        # An II take comes early only once there is a reference day from which to estimate.
-        if self.takes and run == "II" and (day - self.start).days >= _REFERENCE_DAYS:
+        if run == "II" and self._can_be_estimated(day):
             early = at_local(add_working_days(day, _CENTRAL_WORKING_DAYS), 10)
         yield early, partial(runs.central, day, run)
         yield due, partial(runs.suppliers, day, run)
         yield early, partial(_only, SettlementRun(date=day, run=run, issued_at=early))
+
+    def _can_be_estimated(self, day: date) -> bool:
+        """An II take comes early only if the reference day has been settled by then."""
+        reference = day - _REFERENCE_DAYS * DAY
+        settled = add_working_days(reference, RUN_WORKING_DAYS["SF"])
+        in_time = settled <= add_working_days(day, _CENTRAL_WORKING_DAYS)
+        ordinary = not is_bank_holiday(day) and not is_bank_holiday(reference)
+        return self.takes and "SF" in self.runs and reference >= self.start and in_time and ordinary
 
     def _standing_facts(self, issued_at: datetime) -> Iterator[Fact]:
         values = {"synthetic": True, "whole_market": self.whole_market, "whole_group": True}
@@ -115,6 +129,11 @@ class Market(Plan):
             )
         yield from register.reallocations(self.cast, self.start, issued_at)
         yield from losses.standing_facts(self, self.cast.groups[: self.consumption_groups])
+
+
+def _first_working(day: date) -> bool:
+    """Of its month, which is when parties review their cover."""
+    return day == add_working_days(day.replace(day=1) - DAY, 1)
 
 
 def _only(fact: Fact, _issued_at: datetime) -> list[Fact]:

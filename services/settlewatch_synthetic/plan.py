@@ -13,6 +13,7 @@ from settlewatch.rules.calendar import DAY, PERIOD, Run, at_local
 Floats = NDArray[np.float64]
 
 GSP_GROUPS = tuple(f"_{letter}" for letter in "ABCDEFGHJKLMNP")
+CREDIT_DAYS = 29
 RUN_WORKING_DAYS: dict[Run, int] = {"II": 5, "SF": 16, "R1": 39}
 
 
@@ -69,6 +70,11 @@ class Plan:
     @property
     def last_day(self) -> date:
         return self.start + (self.days - 1) * DAY
+
+    @property
+    def first_assessed(self) -> date:
+        """Cover is first lodged once there is a whole window of history, if there is time."""
+        return self.start + CREDIT_DAYS * DAY * (self.days >= 2 * CREDIT_DAYS)
 
     @property
     def opening(self) -> datetime:

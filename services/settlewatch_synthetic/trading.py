@@ -10,9 +10,8 @@ from settlewatch.events.facts import Contract, Cover, PhysicalNotification
 from settlewatch.rules.exact import KWH, Ints
 from settlewatch_synthetic.cast import Cast
 from settlewatch_synthetic.physics import Physics
-from settlewatch_synthetic.plan import Plan
+from settlewatch_synthetic.plan import CREDIT_DAYS, Plan
 
-_CREDIT_DAYS = 29
 # Even a party that hedges fully holds cover as if this much of its volume were open.
 _LEAST_OPEN_SHARE = 0.09
 _TRADER_OPEN_MWH = 0.6
@@ -55,7 +54,7 @@ class Trading:
                 issued_at=issued_at,
             )
 
-    def cover(self, day: date, price: float, at: datetime, issued_at: datetime) -> Iterator[Cover]:
+    def cover(self, day: date, price: float, at: datetime) -> Iterator[Cover]:
         """Enough to hold each party at its usual CCP, were prices to stay at `price`."""
         cast = self._cast
         demand = cast.by_supplier(self._physics.normal(day).imports).sum(axis=1)
@@ -67,5 +66,5 @@ class Trading:
         ]
         parties = cast.suppliers + cast.traders + cast.generators
         for party, mwh in zip(parties, daily_mwh, strict=True):
-            pounds = float(np.ceil(mwh * _CREDIT_DAYS * price / 1000) * 1000)
-            yield Cover(party=party, effective_from=at, cover_gbp=pounds, issued_at=issued_at)
+            pounds = float(np.ceil(mwh * CREDIT_DAYS * price / 1000) * 1000)
+            yield Cover(party=party, effective_from=at, cover_gbp=pounds, issued_at=at)

@@ -6,10 +6,79 @@ from pydantic import BaseModel, Field
 
 from settlewatch.events.base import Result
 from settlewatch.events.fields import Figures
+from settlewatch.rules.calendar import Run
+
+
+class Charges(BaseModel):
+    """A day's complete charges at its first run."""
+
+    run: Run
+    charges_gbp: float
+    reported: bool = Field(False, description="They are Elexon's figure")
+    estimated: bool = False
+    imbalance_mwh: float | None = None
+    volume_mwh: float | None = None
+    missing: list[str] = []
+
+
+class DayPrices(BaseModel):
+    """Means of the periods that have prices."""
+
+    ssp: float
+    sbp: float
+    periods: int
+
+
+class LedgerDay(BaseModel):
+    """A day's totals. Energy indebtedness is not rounded, and is positive if the party owes."""
+
+    date: dt.date
+    has_units: bool
+    capability_mwh: float
+    contract_mwh: float | None = Field(None, description="Null if no contract is held")
+    assessed_mwh: float = Field(0, description="What the day adds while it is assessed (CEI)")
+    metered_mwh: float = Field(0, description="What it adds while it is metered (MEI)")
+    assessment_missing: list[str] = Field([], description="What those two lack")
+    charges: Charges | None = None
+    charges_missing: list[str] = Field([], description="Why there are no charges")
+    ii_due: dt.date | None = Field(None, description="If Elexon's calendar gives it")
+    prices: DayPrices | None = None
+    expected_mwh: float | None = Field(None, description="The sum of the expected volumes given")
+    expected_periods: int = 0
+    assessed_periods_mwh: list[float] = Field(
+        [], description="For the clock's day and contracted days after it"
+    )
+    uncontracted_periods: list[int] = Field([], description="For the same days")
+
+
+class CoverHeld(BaseModel):
+    effective_from: dt.datetime
+    cover_gbp: float
+
+
+class Setting(BaseModel):
+    name: str
+    effective_from: dt.date
+    value: str
+
+
+class Ledger(Result):
+    """All that a party's CCP on `date`, the clock's day, and its forecast are worked out from."""
+
+    topic, identity = "credit-ledgers", ("party",)
+
+    party: str
+    date: dt.date | None = None
+    days: list[LedgerDay] = Field([], description="From yesterday's window to the forecast's end")
+    cover: list[CoverHeld] = Field([], description="In order of time")
+    parameters: list[Setting] = Field([], description="Those set that bear on credit")
+    recent_peak_mwh: float | None = Field(
+        None, description="The highest indebtedness of the `withdrawal_days` before `date`"
+    )
 
 
 class Breach(BaseModel):
-    """The first period after the clock in which a path's CCP rises above `level_1_ccp`."""
+    """The first period in which CCP, not now above `level_1_ccp`, is forecast to be."""
 
     date: dt.date
     period: int

@@ -1,0 +1,1 @@
+"""The forecast, explain and what-if: pure functions of a party's published ledger."""

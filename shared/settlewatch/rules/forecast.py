@@ -1,0 +1,111 @@
+"""The credit check carried forward through the settlement calendar [ours]."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from settlewatch.rules.calendar import Timetable, periods_in
+from settlewatch.rules.credit import CreditDay, kind_of
+from settlewatch.rules.exact import Ints
+from settlewatch.rules.forecast_days import Floats
+from settlewatch.rules.indebtedness import RunCharges, SettledDay
+from settlewatch.rules.parameters import Parameters
+
+_TO_COME = SettledDay(*[RunCharges("II", 0, None, None)] * 2)
+_COLUMN = {"unknown": 0, "actual": 1, "metered": 2, "assessed": 3}
+# Far finer than any figure shown, and far coarser than the error of floating point.
+_DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """What each day adds by how it counts, and each period ahead as it passes."""
+
+    charges_gbp: Floats
+    metered_mwh: Floats
+    assessed_mwh: Floats
+    periods_mwh: Floats
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Consecutive days, of which those ahead begin with the clock's, at index `today`."""
+
+    days: Sequence[CreditDay]
+    today: int
+    rules: Sequence[Parameters]
+    """For each day ahead."""
+    timetable: Timetable
+
+    @cached_property
+    def dates(self) -> list[date]:
+        return [day.date for day in self.days[self.today :]]
+
+    @cached_property
+    def periods(self) -> Ints:
+        return np.array([periods_in(day) for day in self.dates])
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The index of each day's first period among all the periods ahead."""
+        return self.periods.cumsum() - self.periods
+
+    def period_of(self, index: int) -> tuple[date, int]:
+        day = int(np.searchsorted(self.starts, index, "right")) - 1
+        return self.dates[day], index - int(self.starts[day]) + 1
+
+    def owed_gbp(self, amounts: Amounts) -> Floats:
+        """(AEI + MEI + CEI) x CAP in each period ahead."""
+        cap = np.array([float(rules.cap or 0) for rules in self.rules])
+        money = np.where(self._kinds == _COLUMN["actual"], amounts.charges_gbp, 0).sum(axis=1)
+        energy = np.choose(self._kinds, [0, 0, amounts.metered_mwh, amounts.assessed_mwh]).sum(
+            axis=1
+        )
+        so_far = amounts.periods_mwh.cumsum()
+        before_the_day = np.append(0, so_far)[self.starts]
+        opening = np.repeat(money + (energy - before_the_day) * cap, self.periods)
+        return np.round(opening + so_far * np.repeat(cap, self.periods), _DECIMALS)
+
+    def ccp(self, owed_gbp: Floats, cover_gbp: Floats) -> Floats:
+        uncovered = np.sign(owed_gbp) * self.each_period("no_cover_ccp")
+        ccp = np.divide(100 * owed_gbp, cover_gbp, out=uncovered, where=cover_gbp > 0)
+        return np.round(ccp, _DECIMALS) + 0.0
+
+    def each_period(self, parameter: str) -> Floats:
+        return np.repeat([float(getattr(rules, parameter)) for rules in self.rules], self.periods)
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        """How each day counts in the window of each day ahead.
+
+        From tomorrow, charges are taken to arrive when due and later days to be contracted.
+        """
+        to_come = [
+            replace(day, settled=day.settled or _TO_COME, has_contracts=day.has_contracts or later)
+            for index, day in enumerate(self.days)
+            for later in [index > self.today]
+        ]
+        kinds = np.zeros((len(self.dates), len(self.days)), np.int64)
+        for ahead, (day, rules) in enumerate(zip(self.dates, self.rules, strict=True)):
+            end = self.today + ahead
+            window = slice(max(end - rules.credit_days + 1, 0), end)
+            counted = (to_come if ahead else self.days)[window]
+            kinds[ahead, window] = [
+                _COLUMN[kind_of(d, day, rules, self.timetable)] for d in counted
+            ]
+        return kinds
+
+
+def first_breach(ccp: Floats, line: Floats, now: int) -> int | None:
+    """The first period after `now` that is above the line. There is none if `now` is already."""
+    above = np.flatnonzero((ccp > line)[now:])
+    return now + int(above[0]) if len(above) and above[0] else None
+
+
+def pounds_spare(owed_gbp: Floats, cover_gbp: Floats, target_ccp: float) -> float:
+    """The most cover that could go with every period at the target or below; negative if short."""
+    spare = (cover_gbp - np.maximum(owed_gbp, 0) * 100 / target_ccp).min()
+    return float(np.floor(np.round(spare * 100, 2)) / 100)
