@@ -96,6 +96,8 @@ def conduct(
     from settlewatch_studies.report import StudyError
     from settlewatch_studies.writing import write_report
 
+    if any(path.resolve() == out.resolve() for path in paths):
+        wrong_usage(f"--out {out} is also an input, so the next study would read these results")
     inputs = Inputs(paths, sets, skip=[out])
     evidence = Evidence(inputs.facts())
     try:

@@ -3,12 +3,13 @@
 import io
 import textwrap
 import warnings
-from datetime import date
+from datetime import date, timedelta
 from itertools import cycle
 from math import ceil, nan
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DayLocator
@@ -98,6 +99,11 @@ def _points(axes: Axes, chart: Chart) -> list[Any]:
     styles = zip(chart.series, cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES))
     for series, colour, marker, dash in styles:
         xs: list[Any] = [place.get(x, x) for x in series.x]
+        if not series.marked:
+            handles += axes.plot(xs, _heights(series), color="#767676", linewidth=0.8)
+            continue
+        if series.fitted:
+            _fit(axes, xs, _heights(series), colour, dash)
         joined = chart.kind == "line"
         handles += axes.plot(
             xs,
@@ -115,21 +121,29 @@ def _points(axes: Axes, chart: Chart) -> list[Any]:
     if categories:
         _name_categories(axes, categories)
     elif every_x and isinstance(every_x[0], date):
-        _name_days(axes, (max(every_x) - min(every_x)).days)
+        _name_days(axes, max(every_x) - min(every_x))
     else:
         axes.xaxis.set_major_formatter(FuncFormatter(_number))
     return handles
 
 
-def _name_days(axes: Axes, span_days: int) -> None:
+def _fit(axes: Axes, xs: list[float], ys: list[float], colour: str, dash: str) -> None:
+    x, y = np.array([xs, ys], float)[:, ~np.isnan(ys)]
+    if len(set(x)) > 1:
+        ends = np.array([x.min(), x.max()])
+        line = np.polynomial.Polynomial.fit(x, y, 1)
+        axes.plot(ends, line(ends), color=colour, linestyle=dash, linewidth=1)
+
+
+def _name_days(axes: Axes, span: timedelta) -> None:
     # Left to itself, the locator marks the hours of a few daily figures.
     daily: Any = DayLocator
     automatic: Any = AutoDateLocator
     concise: Any = ConciseDateFormatter
-    if span_days == 0:
+    if not span:
         middle = sum(axes.get_xlim()) / 2
         axes.set_xlim(middle - 1, middle + 1)
-    locator = daily() if span_days < 12 else automatic()
+    locator = daily() if span.days < 12 else automatic()
     axes.xaxis.set(major_locator=locator, major_formatter=concise(locator))
 
 

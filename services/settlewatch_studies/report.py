@@ -1,6 +1,6 @@
 """What a study gives: sections of prose, tables and charts. All text is plain, never markup."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -23,10 +23,24 @@ class Column:
 
 
 @dataclass(frozen=True)
+class LazyRows:
+    """Rows too many to hold, made as they are written."""
+
+    count: int
+    make: Callable[[], Iterator[Sequence[Cell]]]
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[Sequence[Cell]]:
+        return self.make()
+
+
+@dataclass(frozen=True)
 class Table:
     title: str
     columns: Sequence[Column]
-    rows: Sequence[Sequence[Cell]]
+    rows: Sequence[Sequence[Cell]] | LazyRows
     file: str | None = None
     """The CSV file that holds every row, written even when there are none."""
     note: str = ""
@@ -43,6 +57,10 @@ class Points:
     y: Sequence[float | None]
     labels: Sequence[str] = ()
     """Written beside each point of a scatter."""
+    fitted: bool = False
+    """Also draw the least-squares line through a scatter."""
+    marked: bool = True
+    """False makes the series a thin grey guide line."""
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,15 @@
 """Writes a report: a CSV file for each table that names one, and a page that needs nothing else."""
 
-import csv
 from base64 import b64encode
 from decimal import ROUND_HALF_UP, Context, Decimal
 from importlib.metadata import version
+from itertools import islice
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from settlewatch.spreadsheet import as_text, write_csv
 from settlewatch_studies.report import Cell, Chart, Column, Provenance, Report, Table
 
 _HALF_AWAY = Context(prec=60, rounding=ROUND_HALF_UP)
@@ -43,34 +44,41 @@ def render(report: Report, provenance: Provenance) -> str:
     )
     pages.tests |= {"chart": lambda block: isinstance(block, Chart)}
     pages.filters |= {"shown": _shown, "base64": lambda text: b64encode(text.encode()).decode()}
+    pages.filters["head"] = lambda rows, count: list(islice(rows, count))
     return pages.get_template("report.html").render(
         report=report, provenance=provenance, draw=draw, version=version("settlewatch")
     )
 
 
 def _write_table(table: Table, path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(column.name for column in table.columns)
-        for row in table.rows:
-            cells = (_rounded(*pair) for pair in zip(row, table.columns, strict=True))
-            writer.writerow(
-                f"'{c}" if isinstance(c, str) and c.startswith(tuple("=+-@")) else c for c in cells
-            )
+    places = [column.decimals for column in table.columns]
+    records = (
+        [_written(cell, decimals) for cell, decimals in zip(row, places, strict=True)]
+        for row in table.rows
+    )
+    write_csv(path, [column.name for column in table.columns], records)
 
 
-def _rounded(cell: Cell, column: Column) -> Cell:
-    if column.decimals is None or not isinstance(cell, int | float | Decimal):
-        return cell
-    number = _HALF_AWAY.quantize(Decimal(str(cell)), Decimal(1).scaleb(-column.decimals))
-    return number if number else abs(number)
+def _written(cell: Cell, decimals: int | None) -> str:
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    if isinstance(cell, int | float | Decimal):
+        return _number(cell, decimals)
+    return "" if cell is None else as_text(str(cell))
+
+
+def _number(number: float | Decimal, decimals: int | None, separator: str = "") -> str:
+    """Rounded as it reads in decimal, halves away from zero."""
+    if decimals is None:
+        return format(Decimal(str(number)), f"z{separator}f")
+    if isinstance(number, Decimal) or round(number, decimals) != number:
+        number = _HALF_AWAY.quantize(Decimal(str(number)), Decimal(1).scaleb(-decimals))
+    return format(number, f"z{separator}.{decimals}f")
 
 
 def _shown(cell: Cell, column: Column) -> str:
-    cell = _rounded(cell, column)
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     if isinstance(cell, int | float | Decimal):
-        text = f"{cell:,f}" if isinstance(cell, Decimal) else f"{cell:,}"
-        return text.replace("-", "\N{MINUS SIGN}")
+        return _number(cell, column.decimals, ",").replace("-", "\N{MINUS SIGN}")
     return "\N{EN DASH}" if cell is None else str(cell)

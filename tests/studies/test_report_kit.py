@@ -48,6 +48,15 @@ def test_every_kind_of_chart_has_its_title_and_units_and_fetches_nothing(kind, x
     assert not re.findall(r'(?:src|href)="(?!#|data:)', html)
 
 
+def test_a_scatter_can_have_a_fitted_line_and_a_guide():
+    def lines(**style):
+        points = Points("S", [1, 2, 3], [2, None, 5], **style)
+        return render(report_of(Chart("scatter", "T", "x", "y", [points])), Provenance())
+
+    assert lines(fitted=True).count("line2d") == lines().count("line2d") + 1
+    assert "#767676" in lines(marked=False) and "#767676" not in lines()
+
+
 def test_the_file_holds_every_row_rounded_and_safe_for_a_spreadsheet(tmp_path):
     rows = [("=1+1", -2.675), ("B", None), ("C", -0.001)]
     report = report_of(Table("T", COLUMNS, rows, file="t.csv", shown=1))

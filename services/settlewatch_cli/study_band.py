@@ -1,0 +1,67 @@
+"""The accounts that the band study settles again, as the imbalance service itself finds them."""
+
+from datetime import date
+
+import numpy as np
+
+from settlewatch.events.facts import ResidualRate
+from settlewatch.rules.band_study import MarketDay
+from settlewatch.rules.exact import Series
+from settlewatch.runtime.factset import FactSet
+from settlewatch_cli.catalogue import service
+from settlewatch_imbalance import tables
+from settlewatch_imbalance.accounts import AccountDay, Settlement
+from settlewatch_studies.band import Settled, study
+from settlewatch_studies.replay import hosted
+from settlewatch_studies.report import Report
+
+
+def band_report(facts: FactSet) -> Report:
+    # Without estimation: the error of an estimate is not an imbalance.
+    host = hosted(facts, [service("correction"), service("imbalance")])
+    host.drain()
+    (engine,) = host.engines["imbalance"]
+    settled = Settled()
+    for text, runs in tables.DAYS.open(engine.state).items():
+        if runs:
+            _add(settled, Settlement(engine.state, date.fromisoformat(text)), facts)
+    return study(facts, settled)
+
+
+def _add(settled: Settled, settlement: Settlement, facts: FactSet) -> None:
+    day, run, whole_market = settlement.day, settlement.runs[-1], settlement.rules.whole_market
+    gaps: set[str] = set()
+    accounts: list[tuple[str, AccountDay]] = []
+    everyone = settlement.parties()
+    for party in everyone if whole_market else filter(settlement.rules.reports_on, everyone):
+        runs = list(settlement.of(party))
+        if any(each.volumes_complete for each in runs):
+            accounts += [(party, each) for each in runs[-1].accounts if each.settled.any()]
+        elif any(each.active.any() for each in runs[-1].accounts):
+            gaps.add("incomplete_market" if whole_market else "incomplete")
+    if "incomplete_market" in gaps:
+        accounts = []
+    gaps.update(n for _, a in accounts for n, mask in a.lacking.items() if (mask & a.settled).any())
+    if any(map(settlement.volumes.holds, settlement.volumes.units() - settlement.register.units)):
+        gaps.add("units")
+    if not settlement.prices.known.all():
+        gaps.add("prices")
+    for name in gaps:
+        settled.gaps.setdefault(name, set()).add(day)
+    if not accounts:
+        return
+    rates = facts.day(ResidualRate, day, run)
+    rate = rates["residual_rate"] if rates else Series.unknown(settlement.periods)
+    settled.days.append(
+        MarketDay(
+            day=day,
+            run=run,
+            accounts=[(party, each.account) for party, each in accounts],
+            settled=np.array([each.settled for _, each in accounts]),
+            imbalance_kwh=np.array([each.imbalance_kwh for _, each in accounts]),
+            credited_kwh=np.array([each.credited_kwh for _, each in accounts]),
+            gross_kwh=np.array([each.gross_kwh for _, each in accounts]),
+            prices=settlement.prices,
+            residual_rate=None if whole_market else rate,
+        )
+    )
