@@ -1,0 +1,75 @@
+"""Where the API listens and who may read it, from `SETTLEWATCH_API_*` variables."""
+
+import re
+from ipaddress import ip_address
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, TypeAdapter, ValidationError, field_validator, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from settlewatch.events.fields import Code
+from settlewatch.settings import SettingsError
+
+_PREFIX = "SETTLEWATCH_API_"
+_TOKEN = re.compile(r"[!-~]{16,512}")
+_GRANTS: TypeAdapter[dict[str, Literal["all"] | frozenset[str]]] = TypeAdapter(
+    dict[str, Literal["all"] | Annotated[frozenset[Code], Field(min_length=1)]]
+)
+
+Grants = dict[str, frozenset[str] | None]
+"""For each token, the parties that it is limited to, or None if it may see everything."""
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+class ApiSettings(BaseSettings):
+    """Every field is described in docs/api.md."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=_PREFIX, env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65535)
+    tokens: Annotated[Grants, NoDecode] = Field(default={}, repr=False)
+
+    @field_validator("tokens", mode="before")
+    @classmethod
+    def _parse(cls, value: object) -> Grants:
+        """Pydantic's own errors are not passed on, since they would quote a token."""
+        try:
+            parse = _GRANTS.validate_json if isinstance(value, str) else _GRANTS.validate_python
+            grants = parse(value)  # type: ignore[arg-type]
+        except ValidationError:
+            raise ValueError('write JSON such as {"TOKEN": "all", "OTHER": ["GOLD"]}') from None
+        if not all(map(_TOKEN.fullmatch, grants)):
+            raise ValueError("a token is 16 to 512 ASCII characters, without spaces")
+        limits = {token: None if grant == "all" else grant for token, grant in grants.items()}
+        # Alerts about parties and about GSP Groups share one field for their subject.
+        if any(re.fullmatch("_[A-Z]", name) for names in limits.values() for name in names or ()):
+            raise ValueError("a token can be limited to parties, but not to a GSP Group")
+        return limits
+
+    @model_validator(mode="after")
+    def _is_private_or_guarded(self) -> Self:
+        if not self.tokens and not is_loopback(self.host):
+            raise ValueError(
+                f"{_PREFIX}HOST is {self.host}, which other machines can reach: "
+                f"set {_PREFIX}TOKENS too, since positions are commercially sensitive"
+            )
+        return self
+
+    @classmethod
+    def load(cls) -> Self:
+        """Read the environment, or raise `SettingsError` naming the variable that is wrong."""
+        try:
+            return cls()
+        except ValidationError as error:
+            fault = error.errors()[0]
+            name = "".join(f"{_PREFIX}{str(part).upper()}: " for part in fault["loc"][:1])
+            raise SettingsError(name + fault["msg"].removeprefix("Value error, ")) from None

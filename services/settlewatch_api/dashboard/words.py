@@ -1,0 +1,158 @@
+"""Figures, dates and codes as an analyst reads them. An unknown figure is a dash, never a zero."""
+
+from collections.abc import Callable, Iterable
+from datetime import date, datetime
+from decimal import ROUND_HALF_UP, Decimal
+from math import ceil, floor
+from urllib.parse import quote
+
+from settlewatch.rules.calendar import LONDON
+
+UNKNOWN = "\N{EN DASH}"
+MINUS = "\N{MINUS SIGN}"
+
+GROUPS = {
+    "_A": "Eastern",
+    "_B": "East Midlands",
+    "_C": "London",
+    "_D": "Merseyside and North Wales",
+    "_E": "Midlands",
+    "_F": "Northern",
+    "_G": "North Western",
+    "_H": "Southern",
+    "_J": "South Eastern",
+    "_K": "South Wales",
+    "_L": "South Western",
+    "_M": "Yorkshire",
+    "_N": "South Scotland",
+    "_P": "North Scotland",
+}
+
+_NAMES = {
+    "cap": "CAP",
+    "ccp": "CCP",
+    "gcf": "GCF",
+    "import_gcf": "Import GCF",
+    "export_gcf": "Export GCF",
+    "indebtedness_mwh": "Indebtedness, MWh",
+    "imbalance_mwh": "Imbalance, MWh",
+    "cashflow_gbp": "Cashflow, £",
+    "residual_gbp": "Residual, £",
+    "charges_gbp": "Charges, £",
+    "five_week_mean": "Five-week mean",
+    "five_week_total": "Five-week total",
+    "gcf_zero_denominator": "GCF has a zero denominator",
+    "gcf_out_of_band": "GCF out of band",
+    "query": "Query period",
+    "cure": "Cure period",
+    "level_1": "Level 1",
+    "level_2": "Level 2",
+}
+
+
+def number(value: float | None, places: int = 0, *, unit: str = "", plus: str = "") -> str:
+    if value is None:
+        return UNKNOWN
+    rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+    sign = MINUS if rounded < 0 else plus if rounded else ""
+    return f"{sign}{unit}{abs(rounded):,}"
+
+
+def pounds(value: float | None, places: int = 0) -> str:
+    return number(value, places, unit="£")
+
+
+def due(value: float | None) -> str:
+    """Pounds to lodge, rounded up, so that lodging what is shown is always enough."""
+    return pounds(None if value is None else ceil(round(value, 2)))
+
+
+def spare(value: float | None) -> str:
+    """Pounds that may be withdrawn, rounded down."""
+    return pounds(None if value is None else floor(value))
+
+
+def pence(value: float | None) -> str:
+    return pounds(value, 2)
+
+
+def mwh(value: float | None) -> str:
+    return number(value, 1)
+
+
+def factor(value: float | None) -> str:
+    return number(value, 4)
+
+
+def percent(value: float | None, places: int = 2) -> str:
+    return UNKNOWN if value is None else f"{number(value, places)}%"
+
+
+def signed(value: float | None, places: int = 1) -> str:
+    return number(value, places, plus="+")
+
+
+def brief(value: float, unit: str = "") -> str:
+    """For an axis, whose values are round: 1.5m, 250k, 0.95."""
+    size, suffix = next(
+        ((s, x) for s, x in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if abs(value) >= s), (1, "")
+    )
+    return f"{MINUS if value < 0 else ''}{unit}{abs(value) / size:g}{suffix}"
+
+
+def short_day(value: date) -> str:
+    return f"{value.day} {value:%b}"
+
+
+def day(value: date | None) -> str:
+    return UNKNOWN if value is None else f"{value:%a} {short_day(value)}"
+
+
+def moment(value: datetime | None, year: bool = False) -> str:
+    """In UK time, with its zone only in the hour that the clocks repeat."""
+    if value is None:
+        return UNKNOWN
+    local = value.astimezone(LONDON)
+    repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+    when = f"{day(local.date())}{f' {local.year}' if year else ''}, {local:%H:%M}"
+    return f"{when} {local:%Z}" if repeated else when
+
+
+def distance(value: datetime, now: datetime | None) -> str:
+    """How far off a time is, rounded down: 'in 5 hours', '3 days ago'."""
+    if now is None:
+        return ""
+    minutes = int(abs(value - now).total_seconds()) // 60
+    if minutes == 0:
+        return "now"
+    size, unit = (
+        (1, "minute") if minutes < 120 else (60, "hour") if minutes < 2880 else (1440, "day")
+    )
+    span = count(minutes // size, unit)
+    return f"in {span}" if value > now else f"{span} ago"
+
+
+def count(how_many: int, one: str, many: str = "") -> str:
+    return f"{how_many:,} {one if how_many == 1 else many or one + 's'}"
+
+
+def name(code: str) -> str:
+    """A state, table or kind of alert."""
+    if code.startswith("ccp_"):
+        return f"CCP above {code.removeprefix('ccp_')}%"
+    return _NAMES.get(code) or code.replace("_", " ").capitalize()
+
+
+def listed(codes: Iterable[str]) -> str:
+    return ", ".join(_NAMES.get(code) or code.replace("_", " ") for code in codes)
+
+
+def segment(text: str) -> str:
+    return quote(text, safe="")
+
+
+_WORDS: tuple[Callable[..., str], ...] = (
+    *(number, pounds, due, spare, pence, mwh, factor, percent, signed),
+    *(short_day, day, moment, distance, count, name, listed, segment),
+)
+FILTERS = {word.__name__: word for word in _WORDS}

@@ -1,0 +1,51 @@
+"""The present: the service's status, and each party's position."""
+
+import datetime as dt
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from pydantic import BaseModel, Field
+
+from settlewatch_api.access import Admitted, Reading
+from settlewatch_api.positions import Known, Position
+from settlewatch_api.reader import Freshness
+from settlewatch_api.routes.results import Page, Paging, next_page, resume_from
+
+router = APIRouter(tags=["The present"])
+
+
+class Status(BaseModel):
+    as_of: dt.datetime | None = Field(description="The clock, up to which credit is assessed")
+    caught_up: bool = Field(description="Until it is, routes that give results answer 503")
+    connected: bool = Field(description="False while Kafka is silent: results may be out of date")
+    synthetic: bool
+    inputs: list[Freshness]
+
+
+@router.get("/status", operation_id="status")
+def status(reader: Admitted) -> Status:
+    """The as-of time, and how fresh each input is."""
+    return Status(
+        as_of=reader.as_of,
+        caught_up=reader.caught_up,
+        connected=reader.connected,
+        synthetic=reader.parameters.synthetic,
+        inputs=reader.freshness(),
+    )
+
+
+@router.get("/parties", operation_id="parties")
+def parties(
+    request: Request, reader: Reading, positions: Known, paging: Annotated[Paging, Query()]
+) -> Page[Position]:
+    """Every party's present position, in order of name."""
+    after = resume_from(paging.after, 1)
+    left = [position for position in positions.all(reader) if [position.party] > after]
+    items, more = left[: paging.limit], left[paging.limit :]
+    return Page(items=items, next=next_page(request, [items[-1].party]) if more else None)
+
+
+@router.get("/parties/{party:path}/credit", operation_id="credit")
+def credit(reader: Reading, positions: Known, party: str) -> Position:
+    """A party's Credit Cover Percentage and state in the last period assessed."""
+    return positions.assessed(reader, party)

@@ -1,0 +1,171 @@
+"""The newest revision of every result, in a temporary SQLite file so that memory stays flat."""
+
+import heapq
+import sqlite3
+import time
+import zlib
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import islice
+from threading import Lock
+from typing import Any, NamedTuple
+
+from settlewatch.events.base import Result
+from settlewatch.events.topics import RESULTS
+from settlewatch.events.wire import dump
+
+_CACHE_KIB = 16 * 1024
+
+
+@cache
+def columns(model: type[Result]) -> tuple[str, ...]:
+    """The fields that a result can be found by."""
+    extra = (name for name in ("date", "status") if name in model.model_fields)
+    return tuple(dict.fromkeys((*model.identity, *extra)))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which rows of a topic. Each entry of `among` is a field and the values that it may have."""
+
+    among: Sequence[tuple[str, Collection[str]]] = field(default_factory=tuple)
+    first_date: object = None
+    last_date: object = None
+
+    def sql(self) -> tuple[str, list[object]]:
+        clauses, values = ["1"], list[object]()
+        for name, allowed in self.among:
+            clauses.append(f'"{name}" IN ({_marks(allowed)})')
+            values += allowed
+        for comparison, day in ((">=", self.first_date), ("<=", self.last_date)):
+            if day is not None:
+                clauses.append(f'"date" {comparison} ?')
+                values.append(str(day))
+        return " AND ".join(clauses), values
+
+
+class Held(NamedTuple):
+    identifier: tuple[str, ...]
+    json: bytes
+
+
+class Change(NamedTuple):
+    sequence: int
+    topic: str
+    json: bytes
+
+
+class Store:
+    """Safe to use from several threads. Names in its SQL come from the models, never from input."""
+
+    def __init__(self) -> None:
+        self.generation = 0
+        self._sequence = 0
+        self._lock = Lock()
+        # An empty name is a private file that is unlinked at once, so no position outlives us.
+        self._db = sqlite3.connect("", check_same_thread=False)
+        self._db.executescript(f"PRAGMA journal_mode=OFF; PRAGMA cache_size=-{_CACHE_KIB}")
+        for topic, model in RESULTS.items():
+            self._db.executescript(
+                f'CREATE TABLE "{topic}" ({_names(columns(model))}, '
+                f"revision, sequence, withdrawn, body, UNIQUE ({_names(model.identity)}));"
+                f'CREATE INDEX "{topic} changes" ON "{topic}" (sequence)'
+            )
+            if "status" in (names := columns(model)) and "date" in names:
+                self._db.execute(f'CREATE INDEX "{topic} status" ON "{topic}" (status, date)')
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+
+    def next_sequence(self) -> int:
+        """Microseconds, not a count: it says nothing of others' rows, and outlives a restart."""
+        self._sequence = max(self._sequence + 1, time.time_ns() // 1000)
+        return self._sequence
+
+    def add(self, rows: Iterable[Result]) -> list[Result]:
+        """Keep those that are news, and give them back."""
+        with self._lock, self._db:
+            return [row for row in rows if self._add(row)]
+
+    def _add(self, row: Result) -> bool:
+        if row.generation > self.generation:
+            self.generation = row.generation
+            for topic in RESULTS:
+                self._db.execute(f'DELETE FROM "{topic}"')
+        if row.generation < self.generation:
+            return False
+        names = (*columns(type(row)), "revision", "sequence", "withdrawn", "body")
+        found_by = [getattr(row, name) for name in columns(type(row))[len(row.identity) :]]
+        values = (
+            *row.identifier,
+            *(None if value is None else str(value) for value in found_by),
+            *(row.revision, self.next_sequence(), row.withdrawn, zlib.compress(dump(row), 1)),
+        )
+        return bool(self._db.execute(_upsert(type(row), names), values).rowcount)
+
+    def select(
+        self, model: type[Result], selection: Selection, limit: int, after: Sequence[str] = ()
+    ) -> list[Held]:
+        """Rows in force, in order of identity. `after` is an identifier to go on from."""
+        where, values = selection.sql()
+        identity = _names(model.identity)
+        if after:
+            where += f" AND ({identity}) > ({_marks(after)})"
+        tail = f"{where} ORDER BY {identity} LIMIT ?"
+        found = self._in_force(model, f"{identity}, body", tail, *values, *after, limit)
+        return [Held(row[:-1], zlib.decompress(row[-1])) for row in found]
+
+    def newest(
+        self, model: type[Result], selection: Selection, limit: int, skip: int = 0
+    ) -> list[bytes]:
+        """Rows in force, the latest day first."""
+        where, values = selection.sql()
+        tail = f'{where} ORDER BY "date" DESC, {_names(model.identity)} LIMIT ? OFFSET ?'
+        found = self._in_force(model, "body", tail, *values, limit, skip)
+        return [zlib.decompress(body) for (body,) in found]
+
+    def tally(
+        self, model: type[Result], selection: Selection, by: Sequence[str]
+    ) -> dict[tuple[str, ...], int]:
+        """How many rows in force have each combination of values."""
+        where, values = selection.sql()
+        tail = f"{where} GROUP BY {_names(by)} ORDER BY {_names(by)}"
+        found = self._in_force(model, f"{_names(by)}, count(*)", tail, *values)
+        return {row[:-1]: row[-1] for row in found}
+
+    def _in_force(self, model: type[Result], wanted: str, tail: str, *values: object) -> list[Any]:
+        query = f'SELECT {wanted} FROM "{model.topic}" WHERE NOT withdrawn AND {tail}'
+        with self._lock:
+            return self._db.execute(query, values).fetchall()
+
+    def changes(self, selections: Mapping[str, Selection], after: int, limit: int) -> list[Change]:
+        """The earliest rows of these topics that changed after a sequence, withdrawals too."""
+        with self._lock:
+            streams = [self._changes(*chosen, after, limit) for chosen in selections.items()]
+        earliest = islice(heapq.merge(*streams), limit)
+        return [change._replace(json=zlib.decompress(change.json)) for change in earliest]
+
+    def _changes(self, topic: str, selection: Selection, after: int, limit: int) -> list[Change]:
+        where, values = selection.sql()
+        query = f'SELECT sequence, body FROM "{topic}" WHERE sequence > ? AND {where}'
+        found = self._db.execute(f"{query} ORDER BY sequence LIMIT ?", (after, *values, limit))
+        return [Change(sequence, topic, body) for sequence, body in found]
+
+
+@cache
+def _upsert(model: type[Result], names: tuple[str, ...]) -> str:
+    updates = ", ".join(f'"{name}" = excluded."{name}"' for name in names[len(model.identity) :])
+    return (
+        f'INSERT INTO "{model.topic}" ({_names(names)}) VALUES ({_marks(names)}) '
+        f"ON CONFLICT DO UPDATE SET {updates} WHERE excluded.revision > revision"
+    )
+
+
+def _names(names: Iterable[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
+
+
+def _marks(values: Collection[object]) -> str:
+    return ", ".join("?" * len(values))
