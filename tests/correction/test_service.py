@@ -133,6 +133,12 @@ def test_a_unit_is_rounded_once_and_halves_go_away_from_zero():
     assert volumes(host) == {"A": -0.001}
 
 
+def test_lines_that_each_fit_64_bits_may_add_up_to_more():
+    lines = [consumption("A", 1e6, llfc=llfc) for llfc in "0123456789"]
+    factors = [loss_factor(1, llfc) for llfc in "0123456789"]
+    assert volumes(run(*lines, *factors, published(0.9))) == {"A": -9e6}
+
+
 def test_a_missing_loss_factor_empties_only_its_period_and_is_filled_when_it_comes():
     host = run(WHOLE_GROUP, *group(), loss_factor({7: 1.1}, at=1, withdrawn=True))
     assert factor(host).gcf[5:8] == [1.05, None, 1.05]
