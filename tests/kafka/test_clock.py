@@ -45,9 +45,9 @@ def test_a_restarted_watch_clears_what_an_earlier_one_raised_but_only_for_a_real
 async def test_credit_alerts_until_the_clock_service_is_started(servers):
     async def next_status(batches):
         async with asyncio.timeout(60):
-            async for batch in batches:
-                for row in batch.rows:
-                    return row.subject, row.kind, row.status
+            while not (rows := (await anext(batches)).rows):
+                pass
+        return rows[0].subject, rows[0].kind, rows[0].status
 
     with Stack(servers, ["credit"], settings=servers.settings(clock_overdue_s=3900)) as stack:
         await stack.publish([tick(NOON)])

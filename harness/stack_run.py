@@ -1,0 +1,63 @@
+"""`make stack-run`: `settlewatch run`, but on a private Kafka and Redis, a process a service."""
+
+import asyncio
+import json
+import math
+import signal
+import sys
+from pathlib import Path
+
+import typer
+
+from harness.fetch import ServersUnavailableError
+from harness.servers import Servers
+from harness.stack import Stack, StackError
+from settlewatch.kafka.dead_letters import outstanding
+from settlewatch.runtime.facts import conflicts
+from settlewatch.runtime.holdings import Holdings
+from settlewatch_cli.inputs import Inputs
+from settlewatch_cli.options import AsOf, Out, Paths, Sets
+from settlewatch_cli.run import finish, prepare
+
+_NO_STACK = 3  # Unlike 1 and 2, this says nothing about the input or the arguments.
+
+
+def stack_run(paths: Paths, out: Out = Path("out"), as_of: AsOf = None, sets: Sets = None) -> None:
+    """Run files through every service on real Kafka and Redis, and write the result files."""
+    inputs = prepare(paths, out, as_of, sets)
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    typer.echo("Starting Kafka, Redis and the services...", err=True)
+    try:
+        with (
+            Servers() as servers,
+            Stack(servers, settings=servers.settings(session_timeout_s=20)) as stack,
+        ):
+            results = asyncio.run(_through(stack, inputs))
+            _repeat_conflicts(stack)
+    except (ServersUnavailableError, StackError, ConnectionError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(_NO_STACK) from None
+    finish(results, inputs, out)
+
+
+async def _through(stack: Stack, inputs: Inputs) -> Holdings:
+    # A worker that makes no progress stops itself, so no limit is needed on how long it may take.
+    await stack.publish(inputs.facts())
+    await stack.drain(math.inf)
+    await stack.publish([inputs.clock()])
+    await stack.drain(math.inf)
+    for letter in await outstanding(stack.settings):
+        inputs.refused += 1
+        typer.echo(f"Refused: on {letter.source_topic}: {letter.cause}", err=True)
+    return await stack.results()
+
+
+def _repeat_conflicts(stack: Stack) -> None:
+    """`run` shows these as they happen; here they are in logs that go with the servers."""
+    lines = (line for worker in stack.workers for line in worker.log.read_text().splitlines())
+    for warning in sorted({json.loads(x)["event"] for x in lines if f'"{conflicts.name}"' in x}):
+        typer.echo(f"Warning: {warning}", err=True)
+
+
+if __name__ == "__main__":
+    typer.run(stack_run)
