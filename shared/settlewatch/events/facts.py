@@ -58,7 +58,7 @@ class Parameter(Fact):
     @model_validator(mode="after")
     def _is_a_parameter(self) -> Self:
         family, dot, member = self.name.partition(".")
-        self.name = family.lower() + dot + member.upper()
+        self.name = family.lower() + dot + f.still_short(member.upper())
         parse_parameters({self.name: self.value})
         return self
 
