@@ -56,7 +56,7 @@ def _one_line(value: object) -> str:
 
 
 def _uk_time(instant: datetime | None) -> str | None:
-    return instant and instant.astimezone(LONDON).strftime("%H:%M %Z on %a %d %b %Y")
+    return f"{instant.astimezone(LONDON):%H:%M %Z on %a %d %b %Y}" if instant else None
 
 
 def _pounds(gbp: float) -> str:

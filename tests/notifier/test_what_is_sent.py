@@ -97,6 +97,10 @@ STORIES = {
         [OPEN, (100, cleared()), (200, alert())],
         [TOLD, (130, "cleared a"), (230, "opened a")],
     ),
+    "so does one that returns after being withdrawn, as a forecast's does": (
+        [OPEN, (100, withdrawal()), (200, alert())],
+        [TOLD, (130, "withdrawn a"), (230, "opened a")],
+    ),
     "growing more severe is an update, but only once": (
         [
             OPEN,

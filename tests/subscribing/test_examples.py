@@ -45,7 +45,7 @@ async def test_cover_from_another_client_raises_an_alert_and_more_cover_ends_it(
         builders.parameter("cap", 100),
         builders.unit("2__AGOLD001", "GOLD", mw=-10, start=first),
         *(builders.contract("GOLD", day, 0) for day in days_from(date(2025, 2, 1), today)),
-        builders.cover("GOLD", 10**9),
+        builders.cover("GOLD", 10**9, date(2025, 2, 1)),
         builders.clock(today),
     ]
     with Stack(servers, ["imbalance", "credit"]) as stack:

@@ -11,7 +11,8 @@ from settlewatch.events.topics import MODELS
 from settlewatch.events.wire import MAX_EVENT_BYTES, event_model
 from settlewatch.settings import Settings
 
-PUBLIC: dict[str, type[Row]] = dict(sorted({**MODELS, DeadLetter.topic: DeadLetter}.items()))
+_UNSORTED: dict[str, type[Row]] = {**MODELS, DeadLetter.topic: DeadLetter}
+PUBLIC = dict(sorted(_UNSORTED.items()))
 
 _HEADERS = {
     "ce_specversion": {"const": "1.0"},

@@ -1,0 +1,155 @@
+from datetime import date
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from settlewatch.events.results.credit import Indebtedness
+from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.runtime import engine as engine_module
+from settlewatch.runtime.engine import Engine
+from settlewatch.runtime.holdings import Holdings
+from settlewatch.runtime.service import Service
+from settlewatch.runtime.state import State, Table
+from tests.runtime.support import MemoryStore
+
+CHARGES = Table.of("charges", float)
+TOTAL_DAY = date(2025, 3, 31)
+
+
+def merge(state, row):
+    CHARGES.open(state, row.party).put(str(row.date), row.charges_gbp)
+    yield "day", row.party, str(row.date)
+
+
+def compute(state, key):
+    """Repeats each day's charges, and then adds up the party's."""
+    charges = CHARGES.open(state, key[1])
+    if key[0] == "day":
+        yield "total", key[1]
+        if key[2] in charges:
+            yield Indebtedness(party=key[1], date=key[2], charges_gbp=charges.get(key[2]))
+    elif len(charges):
+        total = sum(gbp for _, gbp in charges.items())
+        yield Indebtedness(party=key[1], date=TOTAL_DAY, charges_gbp=total)
+
+
+def service(compute=compute):
+    return Service("sums", (DailyCharges,), (Indebtedness,), lambda row: row.party, merge, compute)
+
+
+def charges(day, gbp, revision=1, party="A", generation=1):
+    """None withdraws."""
+    identity = {"party": party, "date": date(2025, 3, day), "run": "II"}
+    version = {"generation": generation, "revision": revision}
+    return DailyCharges(**identity, **version, charges_gbp=gbp, withdrawn=gbp is None)
+
+
+def published(engine, *rows):
+    engine.merge(rows)
+    return [(row.date.day, row.charges_gbp) for row in engine.step(7)]
+
+
+@pytest.fixture
+def engine():
+    engine = Engine(service(), State())
+    assert published(engine, charges(1, 10), charges(2, 20)) == [(1, 10), (2, 20), (31, 30)]
+    return engine
+
+
+def test_only_what_differs_is_published(engine):
+    assert published(engine, charges(1, 10, revision=2)) == []
+    assert published(engine, charges(1, 20, 3), charges(2, 10, 3)) == [(1, 20), (2, 10)]
+    assert engine.dirty == 0
+
+
+def test_a_change_undone_before_the_step_is_never_seen(engine):
+    assert published(engine, charges(1, 99, 2), charges(1, 10, 3)) == []
+
+
+def test_a_result_that_has_gone_is_withdrawn_once_and_may_return(engine):
+    engine.merge([charges(1, None, 2)])
+    gone, total = engine.step(9)
+    assert gone == Indebtedness(
+        party="A", date="2025-03-01", withdrawn=True, generation=1, revision=9
+    )
+    assert (total.charges_gbp, total.revision) == (20, 9)
+    assert published(engine, charges(1, None, 3)) == []
+    assert published(engine, charges(1, 10, 4)) == [(1, 10), (31, 30)]
+
+
+@pytest.mark.parametrize(
+    "row", [charges(1, 99, 0), charges(1, 99, 1), charges(1, 99, 5, generation=2)]
+)
+def test_a_stale_result_or_one_of_another_generation_makes_no_work(engine, row):
+    engine.merge([row])
+    assert engine.dirty == 0
+
+
+@pytest.mark.parametrize("limit", ["STEP_KEYS", "STEP_ROWS"])
+def test_a_step_is_bounded_and_takes_the_lowest_keys(limit, monkeypatch):
+    monkeypatch.setattr(engine_module, limit, 2)
+    engine = Engine(service(), State())
+    assert published(engine, *(charges(day, 1) for day in (3, 1, 2))) == [(1, 1), (2, 1)]
+    assert engine.dirty == 2
+    assert published(engine) == [(3, 1), (31, 3)]
+
+
+def test_a_key_computed_twice_in_a_step_publishes_only_its_last_answer():
+    flag = Table.of("flag", int)
+
+    def going_back(state, key):
+        if key[0] == "day":
+            yield Indebtedness(party="A", date=key[2], days=flag.open(state).get("n") or 0)
+            yield ("later", *key)
+        elif flag.open(state).put("n", 5):
+            yield key[1:]
+
+    engine = Engine(service(going_back), State())
+    engine.merge([charges(1, 1)])
+    assert [row.days for row in engine.step(1)] == [5]
+
+
+def test_a_service_that_gives_one_result_twice_is_stopped():
+    engine = Engine(service(lambda *_: [Indebtedness(party="A", date=TOTAL_DAY)] * 2), State())
+    with pytest.raises(RuntimeError, match="twice"):
+        published(engine, charges(1, 1))
+
+
+CHANGES = st.tuples(st.integers(1, 3), st.none() | st.integers(0, 2), st.sampled_from("AB"))
+
+
+@given(st.lists(CHANGES, max_size=20), st.randoms(use_true_random=False))
+def test_a_subscriber_ends_with_the_newest_however_rows_steps_and_evictions_fall(changes, random):
+    rows = [charges(day, gbp, number, party) for number, (day, gbp, party) in enumerate(changes)]
+    inbox = [*rows, *rows, *[None] * 4]
+    random.shuffle(inbox)
+    store = MemoryStore()
+    roomy, cramped = Engine(service(), State()), Engine(service(), State(store, cache_bytes=0))
+    results = []
+    for offset, row in enumerate([*inbox, None]):
+        if row is None:
+            results += (step := roomy.step(offset))
+            assert cramped.step(offset) == step
+        else:
+            roomy.merge([row])
+            cramped.merge([row])
+        if random.random() < 0.5:
+            store.write(cramped.state.take_changes())
+
+    holdings = Holdings()
+    for row in random.sample(results * 2, 2 * len(results)):
+        holdings.add(row)
+    expected = {}
+    for (party, day), gbp in {(party, day): gbp for day, gbp, party in changes}.items():
+        if gbp is not None:
+            expected |= {(party, day): gbp, (party, 31): expected.get((party, 31), 0) + gbp}
+    assert {(r.party, r.date.day): r.charges_gbp for r in holdings.rows(Indebtedness)} == expected
+
+
+def test_a_new_generation_voids_what_is_held_on_every_topic():
+    holdings = Holdings()
+    rebuilt = Indebtedness(party="A", date=TOTAL_DAY, generation=2)
+    news = [holdings.add(row) for row in (charges(1, 1), rebuilt, charges(2, 1, revision=99))]
+    assert news == [True, True, False]
+    assert list(holdings.figures()) == [("indebtedness", "A", "2025-03-31")]
