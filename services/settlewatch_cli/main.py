@@ -8,7 +8,10 @@ import typer
 
 # A command is a function, or a Typer for a group of them.
 COMMANDS = {
+    "demo": "demo:demo",
     "run": "run:run",
+    "explain": "explain:explain",
+    "what-if": "explain:what_if",
     "check": "check:check",
     "init": "init:init",
     "ingest": "ingest:ingest",

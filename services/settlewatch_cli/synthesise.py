@@ -1,8 +1,8 @@
 """`settlewatch synthesise`: a synthetic market, as plain tables or on Kafka."""
 
-import asyncio
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -84,14 +84,8 @@ def _write(market: "Market", folder: Path) -> None:
 
 
 def _send(market: "Market", live: bool) -> None:
-    from settlewatch.kafka import KafkaUnavailableError
-    from settlewatch.settings import Settings, SettingsError
+    from settlewatch_cli.deployment import on_deployment
     from settlewatch_synthetic import feed
 
-    try:
-        settings = Settings.load()
-        typer.echo(f"Sending a synthetic market that starts on {market.start} to Kafka.")
-        asyncio.run((feed.publish_live if live else feed.publish)(market, settings))
-    except (SettingsError, KafkaUnavailableError) as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(2 if isinstance(error, SettingsError) else 1) from None
+    typer.echo(f"Sending a synthetic market that starts on {market.start} to Kafka.")
+    on_deployment(partial(feed.publish_live if live else feed.publish, market))

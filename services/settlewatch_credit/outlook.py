@@ -67,7 +67,7 @@ def _forecast_breach(ahead: Forecast, clock: datetime, rules: Parameters) -> Ite
 def _exposure(
     state: State, party: str, today: date, period: int, missing: list[str]
 ) -> Iterator[Alert]:
-    """Later runs show that the party owes more than the credit check, which uses the first, sees."""
+    """The credit check keeps to a day's first run, though later ones may show more owed."""
     rules, cover = (
         reference.parameters(state).on(today),
         cover_pence(state, party, today)[period - 1],

@@ -32,7 +32,7 @@ _PARAMETERS = {
     *("cap", "credit_days", "ii_working_days", "metered_working_days", "withdrawal_days"),
     *("cure_ccp", "level_1_ccp", "no_cover_ccp", "business_opens", "business_closes"),
     *("forecast_days", "forecast_target_ccp", "forecast_hedge_days", "forecast_price_days"),
-    *("stress_price_percent", "stress_volume_percent"),
+    *("stress_price_percent", "stress_volume_percent", "synthetic"),
 }
 
 # For each party, its capability on the days of its last ledger: the costliest part to work out.

@@ -1,6 +1,7 @@
 """A party's forecast: two paths of CCP, what to lodge, and what could be withdrawn."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from settlewatch.outlook.projection import Projection, hedge_basis
 from settlewatch.rules import credit
 from settlewatch.rules.calendar import period_start
 from settlewatch.rules.default import last_chance_to_lodge
-from settlewatch.rules.forecast import Horizon, first_breach, pounds_spare
+from settlewatch.rules.forecast import Horizon, first_above, pounds_spare
 from settlewatch.rules.forecast_days import Floats
 
 
@@ -63,7 +64,9 @@ def _path(horizon: Horizon, owed_gbp: Floats, cover_gbp: Floats, now: int) -> Pa
         peak_date=horizon.period_of(peak)[0],
         lodge_gbp=max(0.0, -spare),
     )
-    if (first := first_breach(ccp, horizon.each_period("level_1_ccp"), now)) is not None:
+    if (first := first_above(ccp, horizon.each_period("level_1_ccp"), now)) == now:
+        path.above_now = True
+    elif first is not None:
         day, period = horizon.period_of(first)
         path.breach = Breach(date=day, period=period, ccp=round(float(ccp[first]), 2))
         path.lodge_by = last_chance_to_lodge(period_start(day, period), rules)
@@ -100,7 +103,7 @@ def _assumptions(
         yield f"Residuals and within-day shape {way} £{abs(projection.other_gbp):,.0f} a day."
 
     caps = [(day.date, books.history.on(day.date).cap) for day in days[books.today :]]
-    changes = [now for before, now in zip(caps, caps[1:], strict=False) if now[1] != before[1]]
+    changes = [now for before, now in pairwise(caps) if now[1] != before[1]]
     later = "".join(f", then £{cap:f} from {day}" for day, cap in changes)
     yield f"CAP is £{rules.cap:f}/MWh{later}. Runs arrive when due. Cover is as held."
     yield (

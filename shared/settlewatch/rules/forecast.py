@@ -51,7 +51,7 @@ class Horizon:
     @cached_property
     def starts(self) -> Ints:
         """The index of each day's first period among all the periods ahead."""
-        return self.periods.cumsum() - self.periods
+        return np.asarray(self.periods.cumsum() - self.periods)
 
     def period_of(self, index: int) -> tuple[date, int]:
         day = int(np.searchsorted(self.starts, index, "right")) - 1
@@ -67,12 +67,12 @@ class Horizon:
         so_far = amounts.periods_mwh.cumsum()
         before_the_day = np.append(0, so_far)[self.starts]
         opening = np.repeat(money + (energy - before_the_day) * cap, self.periods)
-        return np.round(opening + so_far * np.repeat(cap, self.periods), _DECIMALS)
+        return _tidy(opening + so_far * np.repeat(cap, self.periods))
 
     def ccp(self, owed_gbp: Floats, cover_gbp: Floats) -> Floats:
         uncovered = np.sign(owed_gbp) * self.each_period("no_cover_ccp")
         ccp = np.divide(100 * owed_gbp, cover_gbp, out=uncovered, where=cover_gbp > 0)
-        return np.round(ccp, _DECIMALS) + 0.0
+        return _tidy(ccp)
 
     def each_period(self, parameter: str) -> Floats:
         return np.repeat([float(getattr(rules, parameter)) for rules in self.rules], self.periods)
@@ -99,10 +99,14 @@ class Horizon:
         return kinds
 
 
-def first_breach(ccp: Floats, line: Floats, now: int) -> int | None:
-    """The first period after `now` that is above the line. There is none if `now` is already."""
+def _tidy(values: Floats) -> Floats:
+    return np.asarray(values.round(_DECIMALS), np.float64)
+
+
+def first_above(ccp: Floats, line: Floats, now: int) -> int | None:
+    """The first period, from `now` on, that is above the line."""
     above = np.flatnonzero((ccp > line)[now:])
-    return now + int(above[0]) if len(above) and above[0] else None
+    return now + int(above[0]) if len(above) else None
 
 
 def pounds_spare(owed_gbp: Floats, cover_gbp: Floats, target_ccp: float) -> float:

@@ -28,7 +28,7 @@ def typical(values: Floats, basis: Mask, working: Mask) -> Floats:
     means = [
         values[like if like.any() else basis].mean() for like in (basis & working, basis & ~working)
     ]
-    return np.where(working, *means)
+    return np.where(working, means[0], means[1])
 
 
 def at_recent_ratio(values: Floats, capability_mwh: Floats, basis: Mask, working: Mask) -> Floats:
@@ -51,7 +51,7 @@ def unseen_volume(gap_mwh: Floats, imbalance_mwh: Floats, working: Mask) -> tupl
     usual = typical(unseen, seen, working)
     moved = gap_mwh - typical(gap_mwh, seen, working)
     cause, effect = moved[seen], (unseen - usual)[seen]
-    slope = np.clip(cause @ effect / max(cause @ cause, 1e-9), 0, _STEEPEST)
+    slope = np.clip(float(cause @ effect) / max(float(cause @ cause), 1e-9), 0, _STEEPEST)
     limit = _DEVIATIONS * effect.std()
     return usual, usual + np.clip(slope * moved, -limit, limit)
 
@@ -70,7 +70,8 @@ class Prices:
         short = short_mwh > 0
         moved = np.where(short, stress, 1 / (1 + stress) - 1) * abs(self.level)
         published = np.nan_to_num(np.where(short, self.sbp, self.ssp))
-        return short_mwh * (self.share * published + (1 - self.share) * (self.level + moved))
+        price: Floats = self.share * published + (1 - self.share) * (self.level + moved)
+        return short_mwh * price
 
 
 def other_charges_gbp(charges_gbp: Floats, cashflow_gbp: Floats, priced: Mask) -> float:

@@ -91,6 +91,7 @@ class Path(BaseModel):
     ccp: list[Figures] = Field(description="A list for each day from the forecast's date")
     peak_ccp: float = Field(description="The highest from the clock onwards")
     peak_date: dt.date
+    above_now: bool = Field(False, description="CCP is already above `level_1_ccp`")
     breach: Breach | None = None
     lodge_gbp: float = Field(description="Further cover that keeps it all under `target_ccp`")
     lodge_by: dt.datetime | None = Field(
