@@ -12,7 +12,7 @@ from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.service import Service
 from settlewatch_studies.cover_days import HELD, PartyDays, party_days
 from settlewatch_studies.cover_errors import PARTY, WAY, error_sections
-from settlewatch_studies.estimation_scores import METHODS
+from settlewatch_studies.estimation_scores import LABELS, METHODS
 from settlewatch_studies.report import Chart, Column, Points, Report, Section, StudyError, Table
 
 _PARAMETERS = (
@@ -69,6 +69,8 @@ def study(facts: FactSet, services: Sequence[Service]) -> Report:
 def _cases(
     party: PartyDays, ways: list[str], history: ParameterHistory, rules: Parameters
 ) -> Iterator[_Case]:
+    """Each way is judged on its own days, and on no error but its own."""
+
     def revised(volumes: dict[date, Fraction]) -> dict[date, Fraction]:
         changes = {day: party.first[day] - kwh for day, kwh in volumes.items()}
         return {
@@ -77,9 +79,13 @@ def _cases(
             if (cap := history.on(day).cap)
         }
 
-    if accurate := revised(party.latest):
-        for way in filter(party.ways.__contains__, ways):
-            seen = revised(party.ways[way])
+    every_day = revised(party.latest)
+    for way in ways:
+        volumes = party.ways.get(way, {})
+        if seen := {
+            d: pence for d, pence in revised(party.latest | volumes).items() if d in volumes
+        }:
+            accurate = {day: every_day[day] for day in seen}
             cover = rule.party_cover([*seen.values()], [*accurate.values()], rules.cover_target_ccp)
             yield _Case(party, way, seen, accurate, cover)
 
@@ -131,7 +137,7 @@ def _market(totals: dict[str, tuple[int, rule.MarketCover]], rules: Parameters) 
             for way, (count, t) in totals.items()
         ],
         file="cover_totals.csv",
-        note="Only positive excesses are summed. Compare totals only over the same parties.",
+        note="Only positive excesses are summed. Ways may differ in their parties and days.",
     )
     chart = Chart(
         "bar",
@@ -141,11 +147,10 @@ def _market(totals: dict[str, tuple[int, rule.MarketCover]], rules: Parameters) 
         [
             Points(
                 "Removable cover",
-                [f"{way} ({count})" for way, (count, _) in totals.items()],
+                [LABELS[way] for way in totals],
                 [total.removable_pence / PENCE for _, total in totals.values()],
             )
         ],
-        note="In brackets, the number of parties that the way gives volumes for.",
     )
     return Section("The market", [prose, chart, table] if totals else [prose, table])
 
@@ -156,7 +161,7 @@ def _parties(cases: list[_Case], main: str, rules: Parameters) -> Section:
         [
             PARTY,
             WAY,
-            Column("days", "Days of this way"),
+            Column("days", "Days"),
             Column("required_gbp", "Required (£)", 2),
             Column("accurate_gbp", "On accurate volumes (£)", 2),
             Column("excess_gbp", "Excess (£)", 2),
@@ -164,13 +169,10 @@ def _parties(cases: list[_Case], main: str, rules: Parameters) -> Section:
             Column("mean_understated_gbp", "Mean under-statement (£)", 2),
             Column("worst_understated_gbp", "Worst (£)", 2),
         ],
-        [
-            (c.party.party, c.way, len(c.party.ways[c.way]), *_cover_gbp(c.cover, rules))
-            for c in cases
-        ],
+        [(c.party.party, c.way, len(c.seen), *_cover_gbp(c.cover, rules)) for c in cases],
         file="cover.csv",
         note="A negative excess is cover that was lacking. A positive under-statement is debt "
-        "that the credit check did not see. On its other days a way keeps the volumes first held.",
+        "that the credit check did not see. Each way is judged on the days that it has.",
     )
     daily = Table(
         "Indebtedness x CAP at the end of each day",
@@ -190,17 +192,17 @@ def _parties(cases: list[_Case], main: str, rules: Parameters) -> Section:
         shown=0,
     )
     ranked = sorted((c for c in cases if c.way == main), key=lambda c: -abs(c.cover.excess_pence))
-    charts = _party_charts(ranked[:_MOST_BARS], cases) if ranked else []
+    charts = _party_charts(ranked[:_MOST_BARS], cases, rules) if ranked else []
     return Section("Each party", [*charts, covers, daily])
 
 
-def _party_charts(largest: list[_Case], cases: list[_Case]) -> list[Chart]:
+def _party_charts(largest: list[_Case], cases: list[_Case], rules: Parameters) -> list[Chart]:
     names, top = [case.party.party for case in largest], largest[0]
     bars = Chart(
         "bar",
-        f"Excess cover and worst under-statement by party, on {top.way}",
+        f"Excess cover and worst under-statement by party ({LABELS[top.way]})",
         "Party",
-        "£",
+        "Amount (£)",
         [
             Points("Excess cover", names, [c.cover.excess_pence / PENCE for c in largest]),
             Points(
@@ -211,10 +213,13 @@ def _party_charts(largest: list[_Case], cases: list[_Case]) -> list[Chart]:
         ],
         note=f"Up to {_MOST_BARS} parties, in order of the size of their excess.",
     )
-    series = {"accurate": top.accurate} | {c.way: c.seen for c in cases if c.party is top.party}
+    drawn = (
+        c for c in cases if c.party is top.party and c.way in (top.way, rules.estimation_method)
+    )
+    series = {"Accurate volumes": top.accurate} | {LABELS[c.way]: c.seen for c in drawn}
     lines = Chart(
         "line",
-        f"Indebtedness of {top.party.party} under each way of getting II volumes",
+        f"Indebtedness of {top.party.party}, as seen and on accurate volumes",
         "Settlement day",
         "Indebtedness x CAP (£)",
         [Points(way, list(days), [*map(_gbp, days.values())]) for way, days in series.items()],

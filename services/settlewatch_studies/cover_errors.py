@@ -12,6 +12,7 @@ from settlewatch.rules.imbalance import value_pence
 from settlewatch.rules.parameters import Parameters
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies.cover_days import PartyDays
+from settlewatch_studies.estimation_scores import LABELS
 from settlewatch_studies.report import Cell, Chart, Column, Points, Section, Table
 
 PARTY = Column("party", "Party")
@@ -47,8 +48,8 @@ def error_sections(
     charted = [each for each in errors if each.way == main]
     worst = max(charted, key=lambda each: each.like_a_shift_of or 0)
     findings = [
-        f"On {main}, the largest error for its size is that of {worst.party.party}: over "
-        f"{rules.indebtedness_days} days, as if its latest volumes were shifted by {shift:.1f}%."
+        f"{LABELS[main]}: {worst.party.party} has the largest error for its size. Over "
+        f"{rules.indebtedness_days} days it is like a shift of {shift:.1f}% in its latest volumes."
         for shift in filter(None, [worst.like_a_shift_of])
     ]
     return [_daily(errors, ways, rules), _rolling(errors, charted, rules)], findings
@@ -88,15 +89,16 @@ def _daily(errors: list[_Errors], ways: list[str], rules: Parameters) -> Section
     ]
     by_group = Table(
         "Daily error by supplier group",
-        [_GROUP, Column("description", "Suppliers"), WAY, Column("parties", "Parties"), *summary],
+        [_GROUP, WAY, Column("parties", "Parties"), *summary],
         [
-            (group, name, way, len(members), *_summary(members))
-            for group, name in rule.SUPPLIER_GROUPS.items()
+            (group, way, len(members), *_summary(members))
+            for group in rule.SUPPLIER_GROUPS
             for way in ways
             if (members := [each for each in errors if (each.group, each.way) == (group, way)])
         ],
         file="cover_groups.csv",
-        note=f"A large supplier imports at least {rules.large_supplier_mw} MW on average.",
+        note="; ".join(f"Group {n}: {name}" for n, name in rule.SUPPLIER_GROUPS.items())
+        + f". A large supplier imports at least {rules.large_supplier_mw} MW on average.",
     )
     by_party = Table(
         "Daily error by party",
@@ -191,14 +193,14 @@ def _shift_chart(errors: _Errors, rules: Parameters) -> Chart:
     """With the two shifts that lie nearest the error: all five would flatten it."""
     size = errors.like_a_shift_of or 0
     days = list(errors.rolling)
-    series = [Points(f"Error on {errors.way}", days, [*map(_gbp, errors.rolling.values())])]
+    series = [Points(LABELS[errors.way], days, [*map(_gbp, errors.rolling.values())])]
     for shift in sorted(sorted(rule.SHIFTS_PERCENT, key=lambda n: abs(n - size))[:2]):
         # Both signs are one series, parted by a gap, so that they share a style.
         upper = [abs(_gbp(pence * shift / 100)) for pence in errors.rolling_latest.values()]
         both: list[float | None] = [*upper, None, *(-gbp for gbp in upper)]
         series.append(Points(f"Latest volumes ±{shift}%", [*days, days[-1], *days], both))
     kind = f" ({rule.SUPPLIER_GROUPS[errors.group]})" if errors.group else ""
-    title = f"{rules.indebtedness_days}-day error in the credit check: {errors.party.party}{kind}"
+    title = f"{rules.indebtedness_days}-day error: {errors.party.party}{kind}"
     return Chart("line", title, "Settlement day", "Latest less II volumes, at SBP (£)", series)
 
 

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from statistics import StatisticsError, correlation, linear_regression
+from statistics import correlation, linear_regression
 
 from settlewatch.rules.parameters import Method
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.service import Service
 from settlewatch_studies.estimation_holidays import holiday_section
 from settlewatch_studies.estimation_scores import (
+    LABELS,
     METHODS,
     GroupScores,
     embedded_percent,
@@ -78,7 +79,7 @@ def _methods(groups: list[GroupScores]) -> tuple[Section, list[str]]:
         "GSP Group",
         "Error (% of actual volume)",
         [
-            Points(method, list(errors), [found.get(method) for found in errors.values()])
+            Points(LABELS[method], list(errors), [found.get(method) for found in errors.values()])
             for method in METHODS
             if any(method in found for found in errors.values())
         ],
@@ -89,7 +90,7 @@ def _methods(groups: list[GroupScores]) -> tuple[Section, list[str]]:
         [
             _GROUP,
             Column("days", "Days"),
-            *(Column(m, m, 2) for m in METHODS),
+            *(Column(m, LABELS[m], 2) for m in METHODS),
             Column("best", "Best"),
         ],
         rows,
@@ -111,24 +112,32 @@ def _embedded(groups: list[GroupScores], method: Method) -> tuple[Section, list[
         (name, len(days), embedded_percent(days), error_percent(days, method))
         for name, days in scored.items()
     ]
-    points = [(name, x, y) for name, _, x, y in rows if x is not None and y is not None]
-    xs, ys = [x for _, x, _ in points], [y for _, _, y in points]
-    findings = []
-    try:
-        if len(points) > 2:  # any two points lie on a line
+    netted = {name for name, days in scored.items() if any(score.netted for score in days)}
+    series: list[Points] = []
+    findings: list[str] = []
+    for net, label in ((False, "From import and export"), (True, "From net volumes: understated")):
+        points = [
+            (name, x, y)
+            for name, _, x, y in rows
+            if x is not None and y is not None and (name in netted) == net
+        ]
+        names, xs, ys = [p[0] for p in points], [p[1] for p in points], [p[2] for p in points]
+        # Any two points lie on a line, and the two measures must not share one.
+        fitted = len(points) > 2 and len(set(xs)) > 1 and len(set(ys)) > 1 and not findings
+        if fitted:
             findings.append(
                 f"Across {len(points)} groups, each point of embedded generation goes with "
                 f"{linear_regression(xs, ys).slope:+.2f} points of error by {method} "
                 f"(correlation {correlation(xs, ys):.2f})."
             )
-    except StatisticsError:
-        pass  # the groups do not differ, so there is no trend to state
+        if points:
+            series.append(Points(label, xs, ys, names, fitted=fitted))
     chart = Chart(
         "scatter",
-        f"Error against embedded generation, by {method}",
+        f"Error against embedded generation ({LABELS[method]} method)",
         "Embedded generation (export as % of import)",
         "Error (% of actual volume)",
-        [Points(method, xs, ys, [name for name, _, _ in points], fitted=bool(findings))],
+        series,
     )
     table = Table(
         "Error and embedded generation",

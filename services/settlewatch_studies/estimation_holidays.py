@@ -5,10 +5,10 @@ from datetime import date
 
 from settlewatch.rules.calendar import days_from, is_bank_holiday
 from settlewatch.rules.parameters import Method
-from settlewatch_studies.estimation_scores import RULES, GroupScores, error_percent
+from settlewatch_studies.estimation_scores import LABELS, RULES, GroupScores, error_percent
 from settlewatch_studies.report import Cell, Chart, Column, Points, Section, Table
 
-_ERRORS = [Column(rule, rule, 2) for rule in RULES]
+_ERRORS = [Column(rule, LABELS[rule], 2) for rule in RULES]
 
 
 def holiday_section(groups: list[GroupScores], method: Method) -> tuple[Section, list[str]]:
@@ -30,35 +30,35 @@ def holiday_section(groups: list[GroupScores], method: Method) -> tuple[Section,
 
     affected = [day for day in sorted(scored) if any(g.rules_differ_on(day) for g in scored[day])]
     span = list(days_from(min(scored), max(scored))) if scored else []
-    daily = [errors_on([day]) for day in span]
+    on_affected = [errors_on([day]) for day in affected]
+    by_rule = [(LABELS[rule], [each[n] for each in on_affected]) for n, rule in enumerate(RULES)]
     line = Chart(
-        "line",
-        f"Daily error under each holiday rule, by {method}",
-        "Settlement day",
-        "Error (% of actual volume)",
-        [Points(rule, span, [errors[n] for errors in daily]) for n, rule in enumerate(RULES)],
-        note="All groups together. The lines part only where the rules choose different days.",
-    )
-    bars = Chart(
-        "bar",
-        f"Error on the days that a bank holiday affects, by {method}",
+        "scatter",
+        f"Daily error around bank holidays ({LABELS[method]} method)",
         "Settlement day",
         "Error (% of actual volume)",
         [
-            Points(
-                rule,
-                [f"{d.day} {d:%b %y}" for d in affected],
-                [errors_on([d])[n] for d in affected],
-            )
-            for n, rule in enumerate(RULES)
+            Points("Every day, no rule", span, [errors_on([day])[0] for day in span], marked=False),
+            *(Points(name, affected, errors) for name, errors in by_rule if affected),
+        ],
+        note="All groups together. Points mark the affected days.",
+    )
+    bars = Chart(
+        "bar",
+        f"Error of each holiday rule on the affected days ({LABELS[method]} method)",
+        "Settlement day",
+        "Error (% of actual volume)",
+        [
+            Points(name, [f"{d.day} {d:%b %Y}" for d in affected], errors)
+            for name, errors in by_rule
         ],
     )
     days_table = Table(
         "Error on each affected day (%)",
         [Column("date", "Date"), Column("cause", "Cause"), *_ERRORS, Column("best", "Best")],
         [
-            [day, _cause(day, scored[day][0]), *errors_on([day]), _best(errors_on([day]))]
-            for day in affected
+            [day, _cause(day, scored[day][0]), *errors, _best(errors)]
+            for day, errors in zip(affected, on_affected, strict=True)
         ],
         file="estimation_holidays.csv",
     )

@@ -17,6 +17,20 @@ from settlewatch_studies.replay import ISSUED_AT, hosted
 METHODS: tuple[Method, ...] = get_args(Method)
 RULES: tuple[HolidayRule, ...] = get_args(HolidayRule)
 
+# For pages and charts. CSV files keep the names that parameters use.
+LABELS = {
+    "ii": "II as held",
+    "proportional": "Proportional",
+    "five_week_mean": "Five-week mean",
+    "five_week_total": "Five-week total",
+    "issue_38": "Issue 38",
+    "issue_38_gross": "Issue 38 gross",
+    "none": "No rule",
+    "england": "England",
+    "all": "All holidays",
+    "regional": "Regional",
+}
+
 
 @dataclass(frozen=True)
 class GroupScores:

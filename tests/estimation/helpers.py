@@ -65,3 +65,10 @@ def estimates(host, method=None, day=DAY, period=1):
 
 def alerts(host):
     return [alert for alert in host.results.rows(Alert) if alert.kind == "take_near_zero"]
+
+
+def table(report, file):
+    """The rows that a study would write to a CSV file, by column name."""
+    blocks = (block for section in report.sections for block in section.blocks)
+    (found,) = (block for block in blocks if getattr(block, "file", None) == file)
+    return [dict(zip((c.name for c in found.columns), row, strict=True)) for row in found.rows]
