@@ -137,7 +137,8 @@ def parse_parameters(values: Mapping[str, str]) -> Parameters:
     except ValidationError as error:
         first = error.errors()[0]
         name = ".".join(map(str, first["loc"]))
-        raise ValueError(f"parameter {name} cannot be {first['input']!r}: {first['msg']}") from None
+        value = f"{first['input']!r:.80}"
+        raise ValueError(f"parameter {name} cannot be {value}: {first['msg']}") from None
 
 
 class ParameterHistory:
