@@ -72,7 +72,7 @@ def study(
     titles = {name: title for name, title in variations.titles.items() if name in latest}
     missing = list(sensitivity.missing())
     if not titles and not missing:
-        missing = ["consumption for the parties reported on, without which nothing can be varied."]
+        missing = ["There is no consumption for the parties reported on, so nothing is priced."]
     summary = [_summary(name, title, latest[name]) for name, title in titles.items()]
     rows: list[list[Cell]] = [
         [*o.place, o.variation, o.party, *_natural(o.change)] for o in sensitivity.outcomes

@@ -11,6 +11,7 @@ from settlewatch.rules.loss_review import Review, review
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies.report import Cell, Column, Section, Table
 
+_MOST_SHOWN = 100
 _COLUMNS = (
     Column("distributor", "Distributor"),
     Column("llfc", "Class"),
@@ -52,8 +53,9 @@ def year_on_year(facts: FactSet, replacement: FactSet | None) -> tuple[str, Sect
             f"No year-on-year check: of {held:,} loss classes, none has like days in two years."
         )
     rows = [_row(name, year) for name, year in reviews]
+    over = sum(year.periods_over_limit > 0 for _, year in reviews)
     title = "Loss factors against the year before, those over the limit first"
-    table = Table(title, _COLUMNS, rows, "year_on_year.csv", _NOTE, shown=40 if rows else 0)
+    table = Table(title, _COLUMNS, rows, "year_on_year.csv", _NOTE, shown=min(over, _MOST_SHOWN))
     return finding, Section("Year-on-year check", [finding, table])
 
 

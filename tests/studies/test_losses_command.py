@@ -1,4 +1,5 @@
 import csv
+from datetime import date
 
 import pytest
 from typer.testing import CliRunner
@@ -64,3 +65,21 @@ def test_a_replacement_among_the_inputs_is_wrong_usage(tables, tmp_path):
     result = study(tables, "--replacement", tables / "loss_factors.csv", out=tmp_path / "out")
     assert result.exit_code == 2
     assert "keep it out of PATH" in result.stderr
+
+
+@pytest.mark.real_data
+def test_a_real_years_factors_are_swapped_between_seasons(real_data, tmp_path):
+    """London's class 1 is 1.119 at 17:00 on a January weekday, and 1.096 on a July one."""
+    day = date(2026, 1, 13)
+    rows = [
+        *(unit("A", "HOMES"), consumption("A", {35: 100}, day=day)),
+        *(unit("B", "WORKS"), consumption("B", {35: 100}, "HH", day=day)),
+        take({35: 223.8}, day),
+    ]
+    write_tables(rows, tmp_path / "in")
+    london = real_data / "loss-factors" / "llflond20250401ptf.zip"
+    result = study(tmp_path / "in", london, "--set", "whole_group=true", out=tmp_path / "out")
+    assert result.exit_code == 0
+    rows = read(tmp_path / "out" / "sensitivity.csv")
+    nets = {row["party"]: row["net_mwh"] for row in rows if row["variation"] == "7"}
+    assert nets == {"HOMES": "2.300", "WORKS": "-2.300"}
