@@ -105,6 +105,12 @@ class Cashflows:
         who = self.parties[0] if len(self.parties) == 1 else f"{len(self.parties)} parties"
         first, last = self._days[0].day, self._days[-1].day
         when = f"on {first}" if first == last else f"on {len(self._days)} days, {first} to {last},"
+        if all(map(_has_one_price, self._days)):
+            return [
+                f"For {who} {when} the imbalance cashflow is {_owed(owed[0])} at any band, because "
+                "SSP, SBP and the neutral price are the same. Give the market index for those "
+                "days, or a neutral price of your own."
+            ]
         return [
             f"For {who} {when} a band of {_mwh(self._chosen_kwh)} MWh moves the imbalance "
             f"cashflow from {_owed(owed[0])} to {_owed(owed[1])}."
@@ -186,7 +192,7 @@ class Cashflows:
         return [
             "Charges are cashflow less residual. With the whole market loaded, what the band saves "
             "one party the others lose in residual. A published residual rate is not changed by "
-            "the band, so on one party's data its saving is overstated.",
+            "the band, so on one party's data its loss of residual is not shown.",
             Chart(
                 "bar",
                 f"Change in charges with a band of {_mwh(self._chosen_kwh)} MWh",
@@ -223,6 +229,12 @@ class Cashflows:
         count = sum(int(m.settled[row].sum()) for m in self._days for row, _ in self._wanted(m))
         every = LazyRows(count, rows)
         return Table("Each account's periods", columns, every, file="band_cashflows.csv", shown=0)
+
+
+def _has_one_price(market: MarketDay) -> bool:
+    prices = market.prices
+    same = (prices.neutral.values == prices.ssp.values) & (prices.ssp.values == prices.sbp.values)
+    return bool(same[prices.known].all())
 
 
 def _mwh(kwh: int) -> Decimal:

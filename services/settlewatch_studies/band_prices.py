@@ -212,24 +212,19 @@ def _price_chart(methods: ByDay, available: Sequence[str]) -> Chart:
     names = {"sbp": "SBP", "ssp": "SSP"} | {name: _METHODS[name] for name in available[1:]}
     if len(names) > 3:
         del names["system_prices"]  # the eye can find the middle
-    if len(methods) > _MOST_DAYS_BY_PERIOD:
-        title = "System and neutral prices: daily means"
-        series = [
-            Points(words, list(methods), [_mean(day[name]) for day in methods.values()])
-            for name, words in names.items()
-        ]
-    else:
-        title = "System and neutral prices by period"
-        times = [
-            datetime.combine(day, time(), UTC) + DAY * index / len(prices["ssp"].values)
-            for day, prices in methods.items()
-            for index in range(len(prices["ssp"].values))
-        ]
-        series = [
-            Points(words, times, [n for day in methods.values() for n in day[name].natural(PRICE)])
-            for name, words in names.items()
-        ]
-    return Chart("line", title, "Settlement day", "Price (£/MWh)", series)
+    daily = len(methods) > _MOST_DAYS_BY_PERIOD
+
+    def line(name: str) -> Points:
+        points: dict[datetime, float | None] = {}
+        for day, prices in methods.items():
+            values = [_mean(prices[name])] if daily else prices[name].natural(PRICE)
+            midnight = datetime.combine(day, time(), UTC)
+            points |= {midnight + DAY * n / len(values): value for n, value in enumerate(values)}
+            points[midnight + DAY] = None  # breaks the line unless the next day is held
+        return Points(names[name], list(points), list(points.values()))
+
+    title = f"System and neutral prices {'as daily means' if daily else 'by period'}"
+    return Chart("line", title, "Settlement day", "Price (£/MWh)", [line(name) for name in names])
 
 
 def _by_period(methods: ByDay) -> Table:

@@ -69,7 +69,10 @@ class Sizes:
 
     def _summary(self) -> list[Block]:
         across = "Size of imbalance: top of bucket (MWh; buckets widen to the right)"
-        curves = [Points(_GROUPS[g], _LABELS, self._cumulative(g)) for g in self._counts]
+        drawn = slice(max(int(np.flatnonzero(self._counts["all"])[-1]) + 2, 12))
+        curves = [
+            Points(_GROUPS[g], _LABELS[drawn], self._cumulative(g)[drawn]) for g in self._counts
+        ]
         return [
             "Each account's imbalance in each period counts once, long or short, unless it is "
             "zero. An account is small in a period when its credited volume is within "
@@ -79,7 +82,7 @@ class Sizes:
                 "Sizes of imbalance, all accounts",
                 across,
                 "Share of imbalances (%)",
-                [Points("All accounts", _LABELS, self._shares("all"))],
+                [Points("All accounts", _LABELS[drawn], self._shares("all")[drawn])],
             ),
             Chart("line", "Imbalances up to each size", across, "Cumulative share (%)", curves),
             Table(

@@ -111,7 +111,7 @@ def _points(axes: Axes, chart: Chart) -> list[Any]:
             color=colour,
             linestyle=dash if joined else "none",
             linewidth=1.3,
-            marker=marker,
+            marker=None if joined and len(xs) > 60 and len(chart.series) <= 4 else marker,
             markersize=4 if joined else 5.5,
             markevery=max(1, len(xs) // 25) if joined else None,
         )
@@ -150,7 +150,7 @@ def _name_days(axes: Axes, span: timedelta) -> None:
 def _name_categories(axes: Axes, names: list[str]) -> None:
     step = max(1, ceil(len(names) / _MOST_TICKS))
     shown = [_short(name, 24) for name in names[::step]]
-    crowded = len(shown) * (max(map(len, shown), default=0) + 1) > 90
+    crowded = len(shown) * (max(map(len, shown), default=0) + 1) > 75
     axes.set_xticks(range(0, len(names), step), shown, rotation=90 if crowded else 0)
 
 

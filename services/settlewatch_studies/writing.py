@@ -25,7 +25,7 @@ def write_report(report: Report, provenance: Provenance, out: Path) -> list[Path
                 written.append(out / table.file)
                 _write_table(table, written[-1])
     page = out / f"{report.name}.html"
-    page.write_text(render(report, provenance), encoding="utf-8")
+    page.write_text(render(report, provenance), encoding="utf-8", errors="replace")
     return [*written, page]
 
 
@@ -45,8 +45,17 @@ def render(report: Report, provenance: Provenance) -> str:
     pages.tests |= {"chart": lambda block: isinstance(block, Chart)}
     pages.filters |= {"shown": _shown, "base64": lambda text: b64encode(text.encode()).decode()}
     pages.filters["head"] = lambda rows, count: list(islice(rows, count))
+    sections = [
+        section
+        for section in report.sections
+        if not all(isinstance(block, Table) and not block.rows for block in section.blocks)
+    ]
     return pages.get_template("report.html").render(
-        report=report, provenance=provenance, draw=draw, version=version("settlewatch")
+        report=report,
+        sections=sections,
+        provenance=provenance,
+        draw=draw,
+        version=version("settlewatch"),
     )
 
 

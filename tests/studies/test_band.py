@@ -118,6 +118,11 @@ def test_the_study_agrees_with_the_imbalance_service(whole_market):
             assert float(row[column]) == pytest.approx(expected, abs=0.001)
 
 
+def test_with_one_price_and_no_index_the_report_says_why_the_band_changes_nothing():
+    report = studied(prices(DAY, 50), *party("GOLD", -50, -44))
+    assert "£14,400.00 owed at any band" in report.findings[0]
+
+
 def test_one_partys_data_is_not_handed_back_its_own_charges():
     report = studied(prices(DAY, 10, 50), *party("GOLD", -50, -44))
     assert {row["residual_gbp"] for row in table(report, "band_totals.csv")} == {None}
