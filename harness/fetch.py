@@ -65,6 +65,18 @@ def manifest_tool(program: str) -> Path:
     return fetched if fetched.exists() else _require(program, "it, or micromamba to fetch it")
 
 
+def chromium() -> Path:
+    """The browser for the dashboard's tests: from the PATH, or in CI Debian's build."""
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if found := next(filter(None, map(shutil.which, names)), None):
+        return Path(found)
+    if os.environ.get("CI") == "true" and os.geteuid() == 0 and shutil.which("apt-get"):
+        with _fetching():
+            _run("Chromium", "apt-get", "update", "-qq")
+            _run("Chromium", "apt-get", "install", "-qqy", "--no-install-recommends", "chromium")
+    return _require("chromium", "Chromium (Debian: chromium; macOS: brew install chromium)")
+
+
 def _require(program: str, advice: str) -> Path:
     if found := shutil.which(program):
         return Path(found)
