@@ -55,6 +55,8 @@ def svg(chart: Chart, name: str, *, synthetic: bool = False) -> str:
         if chart.log_y:
             axes.set_yscale("log")
             axes.tick_params(axis="y", which="minor", labelleft=False)
+        elif all(isinstance(y, int) for series in chart.series for y in series.y):
+            axes.locator_params(axis="y", integer=True)
         axes.yaxis.set_major_formatter(FuncFormatter(_number))
         axes.grid(axis="y")
         if len(handles) > 1:
