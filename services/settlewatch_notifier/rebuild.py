@@ -46,7 +46,9 @@ async def behind(settings: Settings, generation: int) -> bool:
         counts = await partition_counts(admin)
         for names in inboxes_among(counts, settings.prefix):
             if names.generation == generation:
+                if not (offsets := await group_offsets(admin, names.group)):
+                    return True  # It has not begun.
                 inbox = {TopicPartition(names.inbox, n): 0 for n in range(counts[names.inbox])}
-                handled += (inbox | await group_offsets(admin, names.group)).items()
+                handled += (inbox | offsets).items()
         ends = await consumer.end_offsets(list(dict(handled))) if handled else {}
     return any(offset < ends[partition] for partition, offset in handled)

@@ -3,14 +3,20 @@
 import os
 import sys
 from collections import defaultdict
+from datetime import timedelta
 
 import pytest
 from standardwebhooks import Webhook
 
 from harness.process import Process
+from harness.stack import Stack
+from settlewatch.events.facts import Clock
+from settlewatch.events.results.alerts import Alert
 from settlewatch.kafka import Publisher, read_all
 from settlewatch_notifier.config import FILE_VARIABLE
+from settlewatch_synthetic.market import Market
 from tests.notifier.support import SECRET, alert, endpoint, until
+from tests.subscribing.support import SETTLEWATCH, python
 
 
 @pytest.fixture
@@ -106,3 +112,34 @@ async def test_an_endpoint_that_never_answers_holds_up_no_other(settings, notifi
         notifier = notifier_for(dead=dead, alive=alive)
         await until(lambda: len(alive.accepted) == 30 and dead.requests, notifier.log_tail)
     assert len(dead.requests) < 30
+
+
+async def test_a_real_rebuild_pages_nobody_again(servers, settings, notifier_for):
+    market, services = Market(parties=4, units=10, groups=2, days=30), ["imbalance", "credit"]
+    with endpoint() as hook:
+        with Stack(servers, services, settings=settings) as stack:
+            # An event for each day, so that the rebuild has a history to pass through.
+            async with Publisher(settings) as publisher:
+                for _, facts in market.replay(timedelta(days=1)):
+                    await publisher.publish(facts)
+                await publisher.publish([Clock(time=market.end, issued_at=market.end)])
+            await stack.drain()
+            alerts = list((await stack.results()).rows(Alert))
+        pages = [
+            ("alert.opened", a.id) for a in alerts if a.status == "open" and a.severity != "info"
+        ]
+        assert 0 < len(pages) < len(alerts)
+        notifier = notifier_for(desk=hook)
+        await until(lambda: len(hook.accepted) >= len(pages), notifier.log_tail)
+
+        assert python(settings, *SETTLEWATCH, "rebuild").returncode == 0
+        second = settings.model_copy(update={"generation": 2})
+        with Stack(servers, services[1:], settings=second) as credit:
+            # Without imbalance's results, credit raises alerts that are not true.
+            await credit.drain()
+            interim = {a.id for a in (await credit.results()).rows(Alert) if a.status == "open"}
+            assert interim != {a.id for a in alerts if a.status == "open"}
+            credit.add_worker("imbalance")
+            await publish(settings, alert("marker", subject="ZZZ", generation=2))
+            await until(lambda: ("alert.opened", "marker") in hook.heard, notifier.log_tail)
+    assert sorted(hook.heard) == sorted([*pages, ("alert.opened", "marker")])

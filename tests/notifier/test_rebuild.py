@@ -33,16 +33,20 @@ async def test_a_generation_is_behind_until_its_workers_have_handled_their_inbox
     names = Names(settings.prefix, 2, "credit")
     async with open_admin(settings) as admin:
         await create_missing(admin, settings, {names.inbox: 2})
-    assert not await behind(settings, 2)
-
-    async with Publisher(settings) as publisher:
-        await publisher.producer.send_and_wait(names.inbox, b"", partition=1)
     assert await behind(settings, 2)
     assert not await behind(settings, 3)
 
-    async with AIOKafkaConsumer(
-        bootstrap_servers=settings.kafka, group_id=names.group, enable_auto_commit=False
-    ) as worker:
-        worker.assign([TopicPartition(names.inbox, 1)])
-        await worker.commit({TopicPartition(names.inbox, 1): 1})
+    async with (
+        Publisher(settings) as publisher,
+        AIOKafkaConsumer(
+            bootstrap_servers=settings.kafka, group_id=names.group, enable_auto_commit=False
+        ) as worker,
+    ):
+        partitions = [TopicPartition(names.inbox, number) for number in (0, 1)]
+        worker.assign(partitions)
+        for partition in partitions:
+            await publisher.producer.send_and_wait(names.inbox, b"", partition=partition.partition)
+        for partition in partitions:
+            assert await behind(settings, 2)
+            await worker.commit({partition: 1})
     assert not await behind(settings, 2)
