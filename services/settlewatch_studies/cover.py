@@ -200,7 +200,7 @@ def _party_charts(largest: list[_Case], cases: list[_Case], rules: Parameters) -
     names, top = [case.party.party for case in largest], largest[0]
     bars = Chart(
         "bar",
-        f"Excess cover and worst under-statement by party ({LABELS[top.way]})",
+        f"Excess cover and under-statement by party: {LABELS[top.way]}",
         "Party",
         "Amount (£)",
         [

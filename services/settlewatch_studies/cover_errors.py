@@ -199,7 +199,7 @@ def _shift_chart(errors: _Errors, rules: Parameters) -> Chart:
         upper = [abs(_gbp(pence * shift / 100)) for pence in errors.rolling_latest.values()]
         both: list[float | None] = [*upper, None, *(-gbp for gbp in upper)]
         series.append(Points(f"Latest volumes ±{shift}%", [*days, days[-1], *days], both))
-    kind = f" ({rule.SUPPLIER_GROUPS[errors.group]})" if errors.group else ""
+    kind = f", {rule.SUPPLIER_GROUPS[errors.group]}" if errors.group else ""
     title = f"{rules.indebtedness_days}-day error: {errors.party.party}{kind}"
     return Chart("line", title, "Settlement day", "Latest less II volumes, at SBP (£)", series)
 

@@ -134,7 +134,7 @@ def _embedded(groups: list[GroupScores], method: Method) -> tuple[Section, list[
             series.append(Points(label, xs, ys, names, fitted=fitted))
     chart = Chart(
         "scatter",
-        f"Error against embedded generation ({LABELS[method]} method)",
+        f"Error against embedded generation: {LABELS[method]} method",
         "Embedded generation (export as % of import)",
         "Error (% of actual volume)",
         series,

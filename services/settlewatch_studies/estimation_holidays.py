@@ -34,18 +34,18 @@ def holiday_section(groups: list[GroupScores], method: Method) -> tuple[Section,
     by_rule = [(LABELS[rule], [each[n] for each in on_affected]) for n, rule in enumerate(RULES)]
     line = Chart(
         "scatter",
-        f"Daily error around bank holidays ({LABELS[method]} method)",
+        f"Daily error around bank holidays: {LABELS[method]} method",
         "Settlement day",
         "Error (% of actual volume)",
         [
-            Points("Every day, no rule", span, [errors_on([day])[0] for day in span], marked=False),
             *(Points(name, affected, errors) for name, errors in by_rule if affected),
+            Points("Every day, no rule", span, [errors_on([day])[0] for day in span], marked=False),
         ],
         note="All groups together. Points mark the affected days.",
     )
     bars = Chart(
         "bar",
-        f"Error of each holiday rule on the affected days ({LABELS[method]} method)",
+        f"Error on the affected days: {LABELS[method]} method",
         "Settlement day",
         "Error (% of actual volume)",
         [

@@ -5,10 +5,11 @@ from fractions import Fraction
 
 import pytest
 
+from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.rules.calendar import days_from
 from settlewatch_estimation.service import ESTIMATE, SCORE, SERVICE
-from tests.builders import clock, drained, parameter, unit, volume
+from tests.builders import clock, drained, parameter, unit, volume, whole_day
 from tests.estimation.helpers import DAY, run, settled_day, take, units, weeks_before
 
 LATER = DAY + timedelta(weeks=10)
@@ -93,6 +94,18 @@ def random_facts(rng):
                     rows.append(
                         volume(f"BMU{n}", day, mwh(-90, 60), run_name, at=1, withdrawn=withdrawn)
                     )
+        rows.append(volume("BMU5", day, mwh(-90, 60), rng.choice(["SF", "R1"])))
+        corrected = {
+            "gsp_group": "_A",
+            "date": day,
+            "run": "SF",
+            "bm_unit": "BMU5",
+            "generation": 1,
+        }
+        rows.append(CorrectedVolume(**corrected, revision=1, mwh=whole_day(day, mwh(-90, 60))))
+        if rng.random() < 0.3:
+            rows.append(CorrectedVolume(**corrected, revision=2, withdrawn=True))
+    rows.append(unit("BMU5", "P5"))
     moved = unit(
         "BMU3", "P3", gsp_group=rng.choice(["_B", None]), start=weeks_before(rng.randrange(8))
     )
