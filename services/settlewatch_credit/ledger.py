@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from fractions import Fraction
 
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
@@ -11,6 +12,7 @@ from settlewatch.rules.calendar import DAY, RUNS, days_from, periods_in
 from settlewatch.rules.credit import CreditDay
 from settlewatch.rules.exact import KWH, PENCE, Ints, Series, natural, scaled
 from settlewatch.rules.indebtedness import RunCharges, rolling_sum, settled_day
+from settlewatch.rules.register import WHOLE
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import live, month_of
 from settlewatch.runtime.state import Bucket, State, join
@@ -134,11 +136,13 @@ def _complete_runs(
         pounds = reported.get(run, row.charges_gbp if row and row.complete else None)
         if pounds is not None:
             volumes = row if row and row.volumes_complete else None
-            value = volumes.value_gbp if volumes else None
+            exact, value = (
+                (volumes.volume_exact_kwh, volumes.value_gbp) if volumes else (None, None)
+            )
             yield RunCharges(
                 run=run,
                 charges_pence=scaled(pounds, PENCE),
-                volume_exact_kwh=volumes.volume_exact_kwh if volumes else None,
+                volume_parts=int(Fraction(exact) * WHOLE) if exact else None,
                 value_pence=None if value is None else scaled(value, PENCE),
                 reported=run in reported,
                 estimated=bool(volumes and volumes.estimated),

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from dataclasses import dataclass, replace
 from datetime import date
+from fractions import Fraction
 from typing import Any
 
 from settlewatch.events.results.credit import CreditPosition
@@ -34,6 +35,8 @@ def cover_pence(state: State, party: str, day: date) -> list[int | None]:
     # A record takes effect from the first period that starts at or after it.
     firsts = [-((at_local(day) - row.effective_from) // PERIOD) for row in records]
     amounts = [None, *(scaled(row.cover_gbp, PENCE) for row in records)]
+    if not firsts or firsts[-1] <= 0:
+        return amounts[-1:] * periods_in(day)
     return [amounts[bisect_right(firsts, index)] for index in range(periods_in(day))]
 
 
@@ -55,26 +58,28 @@ def judge_day(state: State, party: str, day: date) -> Judged | None:
         window.missing.add("cap")
     missing = sorted(window.missing)
 
-    owed, ccps = [], []
-    if rules.cap is not None and window.known_days:
-        actual, metered = window.actual_pence, window.metered_grains
-        owed = [credit.owed_pence(actual, metered + grains, rules.cap) for grains in cei]
-        ccps = [credit.credit_cover_percentage(*p, rules) for p in zip(owed, covers, strict=True)]
+    actual, metered, cap = window.actual_pence, window.metered_grains, rules.cap
+    ratios: list[tuple[int, int]] = []
+    lodge = None
+    if cap is not None and window.known_days:
+        ratios = credit.percentages(actual, [metered + each for each in cei], cap, covers, rules)
+        owed = credit.owed_pence(actual, metered + cei[-1], cap)
+        lodge = credit.pence_to_lodge(owed, covers[-1], rules.cure_ccp) / PENCE
 
     yesterday = day - DAY
     standing = tables.STANDINGS.open(state, party, month_of(yesterday)).get(str(yesterday))
     standing = standing or Standing()
     start = at_local(day) + first * PERIOD
     ended = standing.note_gaps(start, window.unknown_days, rules.cap is not None)
-    shown = [rounded(100 * ccp.numerator, ccp.denominator) / 100 for ccp in ccps]
+    shown = [rounded(100 * top, bottom) / 100 for top, bottom in ratios]
     states: list[CreditState | None] = []
-    if not ccps:  # nothing can be judged, so nothing clears and nobody is called normal
+    if not ratios:  # nothing can be judged, so nothing clears and nobody is called normal
         states = [None if standing.state == "normal" else standing.state] * len(covers)
     elif standing.quiet and _well_below_every_line(max(shown), rules):
         states = ["normal"] * len(covers)
     else:
-        for index, ccp in enumerate(ccps):
-            ended += standing.judge(start + index * PERIOD, ccp, rules)
+        for index, ratio in enumerate(ratios):
+            ended += standing.judge(start + index * PERIOD, Fraction(*ratio), rules)
             states.append(standing.state)
 
     def whole_day(values: list[Any]) -> list[Any]:
@@ -82,7 +87,6 @@ def judge_day(state: State, party: str, day: date) -> Judged | None:
 
     known = len(covers) if window.known_days else 0
     aei = [charges_as_kwh(window.actual_pence, rules.cap) / KWH] if rules.cap else []
-    lodge = credit.pence_to_lodge(owed[-1], covers[-1], rules.cure_ccp) / PENCE if owed else None
     position = CreditPosition(
         party=party,
         date=day,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class AccountDay:
     band_cashflow_pence: Ints
     metered_kwh: Fraction
     estimated: bool
+    partial: bool
+    """Some unit has a volume in only some periods."""
     lacking: dict[str, Mask]
     """For each input, the periods that lack it."""
 
@@ -71,37 +74,39 @@ class Settlement:
 
     def of(self, party: str) -> Iterator[PartyRun]:
         units = self.register.units_of(party, self.day)
-        histories = [self.volumes.by_run(unit, self.register) for unit in units]
-        contracts = {account: self._contracts.get(join(party, account)) for account in ACCOUNTS}
+        accounts = []
+        for account in ACCOUNTS:
+            own = [unit for unit in units if unit.account == account]
+            contracts = self._contracts.get(join(party, account))
+            if own or contracts:
+                contract = contracts["mwh"] if contracts else Series.unknown(self.periods)
+                accounts.append((account, contract, self.volumes.by_run(own, self.register)))
         for run in self.runs:
-            counted = [next(history) for history in histories]
-            accounts = []
-            for account in ACCOUNTS:
-                own = [c for c in counted if c.unit.registration.account == account]
-                if own or contracts[account]:
-                    accounts.append(self._account(party, account, own, contracts[account]))
-            periods_held = np.array([c.unit.kwh.known for c in counted]).sum(axis=-1)
-            complete = not units or (
-                any(c.stated_at_run for c in counted)
-                and {*periods_held.tolist()} <= {0, self.periods}
-            )
-            yield PartyRun(party, run, accounts, complete)
+            days, stated = [], not units
+            for account, contract, history in accounts:
+                counted = next(history)
+                stated |= counted.stated_at_run
+                days.append(self._account(party, account, counted, contract))
+            yield PartyRun(party, run, days, stated and not any(day.partial for day in days))
 
     def _account(
-        self, party: str, account: Account, units: list[Counted], contracts: Day | None
+        self, party: str, account: Account, units: Counted, contract: Series
     ) -> AccountDay:
-        contract = contracts["mwh"] if contracts else Series.unknown(self.periods)
-        volumes = account_volumes(party, [counted.unit for counted in units], self.periods)
+        volumes = account_volumes(party, units.volumes)
         active = volumes.known | contract.known
         settled = active & self.prices.known
         imbalance = volumes.imbalance_kwh(contract.values) * settled
-        lacking = {"contracts": active & ~contract.known}
-        if units:
-            known = np.array([c.unit.kwh.known for c in units])
-            capable = [bool(c.unit.registration.capability_watts(self.day)) for c in units]
-            expected = np.logical_or(known.any(axis=1), capable)
-            lacking["volumes"] = np.logical_or.reduce(~known[expected])
-            lacking["loss_multipliers"] = np.any([c.lacks_tlm for c in units], axis=0)
+        plain, banded = cashflow_pence(imbalance, np.array([[0], [self.band_kwh]]), self.prices)
+        lacking, partial = {"contracts": active & ~contract.known}, False
+        if np.count_nonzero(absent := ~units.volumes.kwh.known):
+            reporting = ~np.logical_and.reduce(absent, axis=1)
+            capable = [
+                bool(unit.capability_watts(self.day)) for unit in units.volumes.registrations
+            ]
+            lacking["volumes"] = np.logical_or.reduce(absent[np.logical_or(reporting, capable)])
+            partial = bool(absent[reporting].any())
+        if np.count_nonzero(units.lacks_tlm):
+            lacking["loss_multipliers"] = np.logical_or.reduce(units.lacks_tlm)
         return AccountDay(
             account=account,
             active=active,
@@ -109,17 +114,23 @@ class Settlement:
             imbalance_kwh=imbalance,
             credited_kwh=volumes.credited_kwh * settled,
             gross_kwh=volumes.gross_kwh * settled,
-            cashflow_pence=cashflow_pence(imbalance, 0, self.prices),
-            band_cashflow_pence=cashflow_pence(imbalance, self.band_kwh, self.prices),
+            cashflow_pence=plain,
+            band_cashflow_pence=banded,
             metered_kwh=volumes.metered_kwh,
-            estimated=bool(np.any([c.estimated for c in units])),
+            estimated=bool(np.count_nonzero(units.estimated)),
+            partial=partial,
             lacking=lacking,
         )
 
 
 def _prices(state: State, day: date) -> DayPrices:
     held = tables.PRICES.open(state, month_of(day)).get(str(day)) or Day(periods_in(day), {})
-    index = [
-        (each["mwh"], each["price"]) for _, each in tables.MARKET_INDEX.open(state, day).items()
-    ]
-    return day_prices(held["ssp"], held["sbp"], held["neutral_price"], index)
+    index = tables.MARKET_INDEX.open(state, day)
+    return _derive_prices(held.encode(), *(provider.encode() for _, provider in index.items()))
+
+
+@lru_cache(maxsize=16)  # every party of a day asks for the same
+def _derive_prices(prices: bytes, *providers: bytes) -> DayPrices:
+    held, index = Day.decode(prices), map(Day.decode, providers)
+    traded = [(each["mwh"], each["price"]) for each in index]
+    return day_prices(held["ssp"], held["sbp"], held["neutral_price"], traded)

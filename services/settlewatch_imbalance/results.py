@@ -69,7 +69,7 @@ def _cashflow(
 
     plain, banded = shares
     lacking = {**account.lacking, "residual_rates": ~(plain.known & banded.known)}
-    periods = {name: np.flatnonzero(mask & account.settled) + 1 for name, mask in lacking.items()}
+    periods = {name: (mask & account.settled).nonzero()[0] + 1 for name, mask in lacking.items()}
     missing = sorted(name for name in periods if len(periods[name]))
     sources = zip(settlement.prices.neutral_source, account.settled.tolist(), strict=True)
     return ImbalanceCashflow(

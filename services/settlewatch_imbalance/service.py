@@ -113,7 +113,13 @@ def _merge_volume(state: State, row: UnitRow) -> bool:
     if any(mwh is not None for mwh in row.mwh):
         groups[row.gsp_group] = Series.parse(row.mwh, KWH)
     day = Day.holding(periods_in(row.date), dict(sorted(groups.items())))
-    return bucket.put(row.bm_unit, day if groups else None)
+    return bucket.put(row.bm_unit, day if groups else None) and not _is_metered(state, row)
+
+
+def _is_metered(state: State, row: CorrectedVolume | EstimatedVolume) -> bool:
+    """Then the row changes nothing now, though it is kept in case the reading is withdrawn."""
+    held = tables.METERED.open(state, row.date, getattr(row, "run", "II")).get(row.bm_unit)
+    return held is not None and bool(held["mwh"].known.all())
 
 
 SERVICE = Service(

@@ -6,11 +6,8 @@ from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, RecordTable
 from settlewatch.runtime.state import Table
 
-METERED = DayTable(
-    facts.MeteredVolume,
-    by=("date", "run"),
-    columns=("mwh", "tlm", "balancing_mwh", "trading_unit_direction"),
-)
+METERED_COLUMNS = ("mwh", "tlm", "balancing_mwh", "trading_unit_direction")
+METERED = DayTable(facts.MeteredVolume, by=("date", "run"), columns=METERED_COLUMNS)
 CONTRACTS = DayTable(facts.Contract, by=("date",))
 PRICES = DayTable(facts.Prices, by=("month",))
 MARKET_INDEX = DayTable(facts.MarketIndex, by=("date",))

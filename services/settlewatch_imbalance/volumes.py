@@ -1,6 +1,6 @@
 """Which volume counts for a unit, period and run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,26 +8,22 @@ import numpy as np
 
 from settlewatch.rules.calendar import RUNS, Run, periods_in
 from settlewatch.rules.exact import TLM, Ints, Mask, Series
-from settlewatch.rules.imbalance import UnitDay
+from settlewatch.rules.imbalance import StackedVolumes
 from settlewatch.rules.register import Register, Registration
-from settlewatch.runtime.cells import Day
+from settlewatch.runtime.cells import Day, stack
 from settlewatch.runtime.state import Bucket, State, join
 from settlewatch_imbalance import tables
 
 
 @dataclass(frozen=True, slots=True)
 class Counted:
-    """A unit's volume at a run, and where it came from."""
+    """Some units' volumes at a run, and where they came from."""
 
-    unit: UnitDay
+    volumes: StackedVolumes
     stated_at_run: bool
     estimated: Mask
     lacks_tlm: Mask
-    """The day has loss multipliers, but none that applies to this unit."""
-
-
-def has_volume(day: Day | None) -> bool:
-    return day is not None and any(day[name].known.any() for name in day.columns)
+    """The day has loss multipliers, but none that applies to the unit."""
 
 
 def has_metered_volume(day: Day | None) -> bool:
@@ -43,10 +39,6 @@ class DayVolumes:
         self._corrected = {run: tables.CORRECTED.open(state, day, run) for run in self._metered}
         self._estimated = tables.ESTIMATED.open(state, day, "II")
         self._multipliers = tables.LOSS_MULTIPLIERS.open(state, day)
-        self._zero = np.zeros(self._periods, np.int64)
-        self._one = np.full(self._periods, TLM)
-        self._never = self._zero != 0
-        self._unknown = Series(self._zero, self._never)
 
     def runs_held(self) -> list[Run]:
         return [
@@ -67,69 +59,93 @@ class DayVolumes:
         return any(bm_unit in bucket for bucket in derived) or any(metered)
 
     def earliest_metered(self, bm_unit: str) -> Series:
-        kwh = self._unknown
+        kwh = Series.unknown(self._periods)
         for bucket in self._metered.values():
             if day := bucket.get(bm_unit):
                 kwh = kwh.otherwise(day["mwh"])
         return kwh
 
-    def by_run(self, registration: Registration, register: Register) -> Iterator[Counted]:
+    def by_run(self, units: Sequence[Registration], register: Register) -> Iterator[Counted]:
         """At each run in turn: in each period, the volume of the latest run up to it."""
-        shares = register.shares(registration.bm_unit, self.day)
-        unit = UnitDay(registration, shares, self._unknown, self._one, self._zero, self._zero)
-        estimated = lacks_tlm = self._never
-        for run in self._metered:
-            metered = self._metered[run].get(registration.bm_unit)
-            kwh, guessed = self._stated(registration.bm_unit, run, metered)
-            if stated := bool(kwh.known.any()):
-                direction = self._column(metered, "trading_unit_direction").values
-                tlm, lacking = self._tlm(registration, run, metered, kwh, direction)
-                new = (tlm, self._column(metered, "balancing_mwh").values, direction)
-                if kwh.known.all():
-                    unit, estimated = UnitDay(registration, shares, kwh, *new), guessed
-                    lacks_tlm = lacking
+        names = [unit.bm_unit for unit in units]
+        shares = [register.shares(name, self.day) for name in names]
+        zero = np.zeros((len(units), self._periods), np.int64)
+        nothing = Series(zero, zero > 0)
+        kwh = nothing
+        columns: list[Ints] = [zero + TLM, zero, zero, nothing.known, nothing.known]
+        for run, bucket in self._metered.items():
+            rows = [bucket.get(name) for name in names]
+            metered, tlm, balancing, direction = (
+                stack(rows, column) or nothing for column in tables.METERED_COLUMNS
+            )
+            stated, estimated = self._filled(metered, names, run)
+            if count := int(np.count_nonzero(stated.known)):
+                tlm, lacks_tlm = self._zonal(tlm, units, run, stated, direction)
+                multipliers = np.where(tlm.known, tlm.values, TLM)
+                new: list[Ints] = [
+                    multipliers,
+                    balancing.values,
+                    direction.values,
+                    estimated,
+                    lacks_tlm,
+                ]
+                if count == zero.size:
+                    kwh, columns = stated, new
                 else:
-                    old = (unit.tlm, unit.balancing_kwh, unit.direction)
-                    both = (np.where(kwh.known, n, o) for n, o in zip(new, old, strict=True))
-                    unit = UnitDay(registration, shares, kwh.otherwise(unit.kwh), *both)
-                    estimated = np.where(kwh.known, guessed, estimated)
-                    lacks_tlm = np.where(kwh.known, lacking, lacks_tlm)
-            yield Counted(unit, stated, estimated, lacks_tlm)
+                    kwh = stated.otherwise(kwh)
+                    columns = [
+                        np.where(stated.known, *pair) for pair in zip(new, columns, strict=True)
+                    ]
+            yield Counted(StackedVolumes(units, shares, kwh, *columns[:3]), count > 0, *columns[3:])
 
-    def _stated(self, bm_unit: str, run: Run, metered: Day | None) -> tuple[Series, Mask]:
+    def _filled(self, kwh: Series, names: list[str], run: Run) -> tuple[Series, Mask]:
         """Within a run metered beats corrected, which beats estimated. Also which are estimates."""
-        kwh = self._column(metered, "mwh")
-        if corrected := self._corrected[run].get(bm_unit):
-            kwh = kwh.otherwise(_across_groups(corrected))
-        if run == "II" and not kwh.known.all() and (estimates := self._estimated.get(bm_unit)):
-            estimate = estimates[min(estimates.columns)]  # two groups only while the unit moves
-            return kwh.otherwise(estimate), estimate.known & ~kwh.known
-        return kwh, self._never
+        if self._corrected[run] and not kwh.known.all():
+            kwh = kwh.otherwise(self._derived(self._corrected[run], names, _across_groups))
+        measured = kwh.known
+        if run == "II" and self._estimated and not measured.all():
+            kwh = kwh.otherwise(self._derived(self._estimated, names, _first_group))
+        return kwh, kwh.known ^ measured
 
-    def _tlm(
-        self, unit: Registration, run: Run, metered: Day | None, kwh: Series, direction: Ints
-    ) -> tuple[Ints, Mask]:
-        """The volume's own, else its zone's at the latest run up to this one, else 1."""
-        if unit.interconnector and not (metered and "tlm" in metered):
-            return self._one, self._never
-        tlm = self._column(metered, "tlm")
-        if not self._multipliers:
-            own = self._one if tlm is self._unknown else np.where(tlm.known, tlm.values, TLM)
-            return own, self._never
-        delivering = np.where(direction == 0, kwh.values, direction) > 0
+    def _derived(
+        self, bucket: Bucket[Day], names: list[str], pick: Callable[[Day], Series]
+    ) -> Series:
+        values, known = np.zeros((2, len(names), self._periods), np.int64)
+        for row, name in enumerate(names):
+            if day := bucket.get(name):
+                series = pick(day)
+                values[row], known[row] = series.values, series.known
+        return Series(values, known > 0)
+
+    def _zonal(
+        self, tlm: Series, units: Sequence[Registration], run: Run, kwh: Series, direction: Series
+    ) -> tuple[Series, Mask]:
+        """A volume's own TLM, else its zone's at the latest run so far. Also which have none."""
+        zones = self._multipliers.view(_zones)
+        if not zones:
+            return tlm, np.zeros_like(tlm.known)
+        # Interconnectors bear no transmission losses.
+        liable = np.array([[not unit.interconnector] for unit in units])
+        delivering = direction.otherwise(kwh).values > 0
         for earlier in reversed(RUNS[: RUNS.index(run) + 1]):
-            if zone := self._multipliers.get(join(unit.gsp_group, earlier)):
-                into, out = zone["delivering"], zone["offtaking"]
-                known = np.where(delivering, into.known, out.known)
-                tlm = tlm.otherwise(Series(np.where(delivering, into.values, out.values), known))
-        published = any(has_volume(zone) for _, zone in self._multipliers.items())
-        return np.where(tlm.known, tlm.values, TLM), ~tlm.known & published
-
-    def _column(self, day: Day | None, name: str) -> Series:
-        return day[name] if day and name in day else self._unknown
+            days = [zones.get(join(unit.gsp_group, earlier)) for unit in units]
+            for column, applies in (("delivering", delivering), ("offtaking", ~delivering)):
+                if zonal := stack(days, column):
+                    tlm = tlm.otherwise(Series(zonal.values, zonal.known & applies & liable))
+        return tlm, ~tlm.known & liable
 
     def _buckets(self) -> list[Bucket[Day]]:
         return [*self._metered.values(), *self._corrected.values(), self._estimated]
+
+
+def _zones(bucket: Bucket[Day]) -> dict[str, Day]:
+    """Those that are not wholly withdrawn."""
+    return {zone: d for zone, d in bucket.items() if any(d[c].known.any() for c in d.columns)}
+
+
+def _first_group(day: Day) -> Series:
+    """A unit has estimates in two groups only while it moves from one to the other."""
+    return day[min(day.columns)]
 
 
 def _across_groups(day: Day) -> Series:

@@ -19,7 +19,7 @@ from settlewatch.rules.estimation_volumes import (
     latest_volumes,
 )
 from settlewatch.rules.exact import KWH, TLM, Series
-from settlewatch.rules.imbalance import UnitDay, account_volumes
+from settlewatch.rules.imbalance import StackedVolumes, account_volumes
 from settlewatch.rules.parameters import Method
 from settlewatch.rules.register import Registration
 from settlewatch.runtime.factset import FactSet
@@ -103,12 +103,12 @@ class UnitVolumes:
     def _share(
         self, party: str, day: date, units: Sequence[Registration], kwh: Sequence[Series]
     ) -> Fraction:
-        zero = np.zeros(periods_in(day), np.int64)
-        days = [
-            UnitDay(unit, self._register.shares(unit.bm_unit, day), each, zero + TLM, zero, zero)
-            for unit, each in zip(units, kwh, strict=True)
-        ]
-        return account_volumes(party, days, len(zero)).metered_kwh
+        zero = np.zeros((len(units), periods_in(day)), np.int64)
+        values, known = [each.values for each in kwh], [each.known for each in kwh]
+        volumes = Series(np.reshape(values, zero.shape), np.reshape(known, zero.shape) > 0)
+        shares = [self._register.shares(unit.bm_unit, day) for unit in units]
+        stacked = StackedVolumes(units, shares, volumes, zero + TLM, zero, zero)
+        return account_volumes(party, stacked).metered_kwh
 
 
 def _by_method(row: EstimatedVolume) -> dict[Method, Series]:

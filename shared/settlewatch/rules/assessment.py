@@ -30,23 +30,24 @@ def expected_volume(
     party: str, day: date, register: Register, stated: Mapping[str, Series]
 ) -> Expected:
     """Half an hour at each unit's capability, except where `stated` has its volume in kWh."""
-    grains, flat_watts, doubtful = np.zeros(periods_in(day), object), 0, False
+    flat_watts, doubtful = 0, False
+    varying, reallocated = np.zeros(periods_in(day), np.int64), np.zeros(periods_in(day), object)
     for unit in register.units_of(party, day):
         watts, volume = unit.capability_watts(day), stated.get(unit.bm_unit)
-        if volume is None or not volume.known.all():
-            doubtful |= watts is None or unit.effective_from > day
+        if watts is None or unit.effective_from > day:
+            doubtful |= volume is None or not volume.known.all()
         shares = register.shares(unit.bm_unit, day)
         if volume is None and not shares:
             flat_watts += watts or 0
             continue
-        volume = volume or Series.unknown(len(grains))
-        whole = np.where(volume.known, volume.values * _HALF_WATT_HOURS, watts or 0).astype(object)
+        volume = volume or Series.unknown(len(varying))
+        whole = np.where(volume.known, volume.values * _HALF_WATT_HOURS, watts or 0)
         if unit.party == party:
-            grains += whole * WHOLE
+            varying += whole
         for subsidiary, share in shares.items():
-            taken = whole * share.percent + share.fixed_kwh.astype(object) * GRAINS
-            grains += ((subsidiary == party) - (unit.party == party)) * taken
-    return Expected(grains + flat_watts * WHOLE, doubtful)
+            taken = whole.astype(object) * share.percent + share.fixed_kwh.astype(object) * GRAINS
+            reallocated += ((subsidiary == party) - (unit.party == party)) * taken
+    return Expected((varying + flat_watts).astype(object) * WHOLE + reallocated, doubtful)
 
 
 def energy_indebtedness_grains(contract_kwh: Ints, expected: Expected) -> Ints:

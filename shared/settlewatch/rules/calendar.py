@@ -18,6 +18,7 @@ RUNS: tuple[Run, ...] = get_args(Run)
 Nation = Literal["ENG", "SCT"]
 
 
+@lru_cache(maxsize=8192)
 def at_local(day: date, hour: int = 0) -> datetime:
     """The instant, in UTC, at which London's clocks show this hour."""
     return datetime.combine(day, time(hour), LONDON).astimezone(UTC)
@@ -66,6 +67,7 @@ def is_bank_holiday(day: date, nation: Nation = "ENG") -> bool:
     return day in _bank_holidays(day.year, nation)
 
 
+@lru_cache(maxsize=8192)
 def is_working_day(day: date) -> bool:
     """Monday to Friday, less the bank holidays of England and Wales."""
     return day.weekday() < 5 and not is_bank_holiday(day)

@@ -98,16 +98,35 @@ def window(
 
 def owed_pence(actual_pence: int, grains: int, cap: Decimal) -> Fraction:
     """(AEI + MEI + CEI) x CAP, not rounded."""
-    top, bottom = cap.as_integer_ratio()
-    per = GRAINS * KWH * bottom
-    return Fraction(actual_pence * per + grains * top * PENCE, per)
+    top, per = _pence_a_grain(cap)
+    return Fraction(actual_pence * per + grains * top, per)
 
 
 def credit_cover_percentage(owed: Fraction, cover_pence: int, rules: Parameters) -> Fraction:
     """CCP, not rounded. `owed` is in pence."""
+    return Fraction(*_percentage(owed.numerator, owed.denominator, cover_pence, rules))
+
+
+def percentages(
+    actual_pence: int, grains: list[int], cap: Decimal, cover_pence: list[int], rules: Parameters
+) -> list[tuple[int, int]]:
+    """CCP for many periods, as numerators and denominators: reducing them is the slow part."""
+    top, per = _pence_a_grain(cap)
+    return [
+        _percentage(actual_pence * per + each * top, per, cover, rules)
+        for each, cover in zip(grains, cover_pence, strict=True)
+    ]
+
+
+def _pence_a_grain(cap: Decimal) -> tuple[int, int]:
+    top, bottom = cap.as_integer_ratio()
+    return top * PENCE, bottom * GRAINS * KWH
+
+
+def _percentage(owed: int, per: int, cover_pence: int, rules: Parameters) -> tuple[int, int]:
     if cover_pence:
-        return Fraction(100 * owed.numerator, cover_pence * owed.denominator)
-    return Fraction(rules.no_cover_ccp) * ((owed > 0) - (owed < 0))
+        return 100 * owed, cover_pence * per
+    return (rules.no_cover_ccp * ((owed > 0) - (owed < 0))).as_integer_ratio()
 
 
 def pence_to_lodge(owed: Fraction, cover_pence: int, target_ccp: Decimal) -> int:

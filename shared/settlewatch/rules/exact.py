@@ -1,9 +1,13 @@
 """Exact arithmetic on scaled integers, so that no figure depends on binary floating point."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
+from functools import reduce
+from math import prod
+from operator import mul
 from typing import Any, Self
 
 import numpy as np
@@ -31,14 +35,9 @@ _ROOM = 2**60
 
 def product(*factors: Ints | int) -> Ints:
     """Multiply element by element, in Python integers if int64 could overflow."""
-    arrays = [np.asarray(f) if _largest(f) < _ROOM else np.asarray(f, object) for f in factors]
-    bound = 1
-    for array in arrays:
-        bound *= max(_largest(array), 1)
-    result = arrays[0].astype(np.int64 if bound < _ROOM else object, copy=False)
-    for array in arrays[1:]:
-        result = result * array.astype(result.dtype, copy=False)
-    return np.asarray(result)
+    bound = prod(_largest(factor) or 1 for factor in factors)
+    kind = np.int64 if bound < _ROOM else object
+    return np.asarray(reduce(mul, (np.asarray(factor, kind) for factor in factors)))
 
 
 def total(values: Ints, axis: int = 0) -> Ints:
@@ -52,8 +51,8 @@ def divide(numerator: Ints, denominator: Ints | int, *, towards_zero: bool = Fal
     kind = np.int64 if max(_largest(numerator), _largest(denominator)) < _ROOM else object
     top, bottom = np.asarray(numerator, kind), np.asarray(denominator, kind)
     size, by = abs(top), abs(bottom)
-    whole = size // by if towards_zero else (2 * size + by) // (2 * by)
-    result: Ints = np.where((top < 0) != (bottom < 0), -whole, whole)
+    whole = (size if towards_zero else size + by // 2) // by
+    result = np.asarray(whole * np.sign(top) * np.sign(bottom))
     return result.astype(np.int64) if kind is object and _largest(result) < _ROOM else result
 
 
@@ -74,8 +73,21 @@ def natural(value: int | None, scale: int) -> float | None:
     return None if value is None else value / scale
 
 
+def plainly_scaled(numbers: Sequence[float | None], scale: int) -> Ints | None:
+    """The quick way for the usual row. None if it has a gap, or a number that needs rounding."""
+    try:
+        exact = np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)) * scale
+    except struct.error:
+        return None
+    nearest = np.rint(exact)
+    exact -= nearest
+    return nearest.astype(np.int64) if exact.dot(exact) < 0.1 else None
+
+
 def _largest(values: Ints | int) -> int:
-    return abs(values) if isinstance(values, int) else int(np.max(np.abs(values), initial=0))
+    if isinstance(values, int):
+        return abs(values)
+    return int(np.maximum.reduce(abs(values), axis=None, initial=0))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -97,21 +109,21 @@ class Series:
     @classmethod
     def parse(cls, numbers: Sequence[float | None], scale: int) -> Self:
         """From natural units, rounding each number as it was written in decimal."""
+        if (values := plainly_scaled(numbers, scale)) is not None:
+            return cls(values, np.ones(len(values), np.bool_))
         exact = np.array(numbers, np.float64) * scale
-        nearest = np.rint(exact)
-        known = exact == exact
-        if not np.abs(exact - nearest).max() < 0.4:  # a gap, or too near a half to trust a float
-            nearest[~known] = 0
-            for index in np.flatnonzero(np.abs(exact - nearest) >= 0.4).tolist():
-                nearest[index] = scaled(numbers[index] or 0, scale)
+        known = ~np.isnan(exact)
+        nearest = np.where(known, np.rint(exact), 0)
+        for index in np.flatnonzero(np.abs(exact - nearest) >= 0.4).tolist():
+            nearest[index] = scaled(numbers[index] or 0, scale)  # too near a half to trust a float
         return cls(nearest.astype(np.int64), known)
 
     def natural(self, scale: int) -> list[float | None]:
         """In natural units, with None for an unknown period."""
         numbers: list[float | None] = (self.values / scale).tolist()
-        if self.known.all():
+        if np.count_nonzero(self.known) == len(numbers):
             return numbers
-        return [n if known else None for n, known in zip(numbers, self.known, strict=True)]
+        return [n if known else None for n, known in zip(numbers, self.known.tolist(), strict=True)]
 
     def otherwise(self, fallback: "Series") -> "Series":
         """These values where they are known, and the fallback's elsewhere."""

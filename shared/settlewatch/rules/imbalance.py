@@ -26,11 +26,11 @@ _PRICED_KWH_IN_A_PENNY = KWH * PRICE // PENCE
 
 
 @dataclass(frozen=True, slots=True)
-class UnitDay:
-    """The volume that counts for a unit on one day and run."""
+class StackedVolumes:
+    """The volumes that count on one day and run: a row for each unit, a column for each period."""
 
-    registration: Registration
-    shares: Mapping[str, Share]
+    registrations: Sequence[Registration]
+    shares: Sequence[Mapping[str, Share]]
     kwh: Series
     """QM."""
     tlm: Ints
@@ -60,45 +60,38 @@ class AccountVolumes:
         return np.asarray(self.credited_kwh - self.balancing_kwh - contract_kwh)
 
 
-def account_volumes(party: str, units: Sequence[UnitDay], periods: int) -> AccountVolumes:
+def account_volumes(party: str, units: StackedVolumes) -> AccountVolumes:
     """For units that the party leads or shares, all with the same P or C flag."""
-    if not units:
-        zero = np.zeros(periods, np.int64)
-        return AccountVolumes(zero != 0, zero, zero, zero, Fraction(0))
-    known = np.array([unit.kwh.known for unit in units])
-    kwh = np.array([unit.kwh.values for unit in units])
-    tlm = np.array([unit.tlm for unit in units])
-    leads = np.array([[unit.registration.party == party] for unit in units])
-    balancing = np.array([unit.balancing_kwh for unit in units]) * (known & leads)
+    leads = np.array([unit.party == party for unit in units.registrations], np.bool_)[:, None]
+    own, balancing = units.kwh.values * leads, units.balancing_kwh * (units.kwh.known & leads)
+    credited = divide(product(own, units.tlm), TLM)
+    if np.count_nonzero(balancing):
+        balancing = divide(product(balancing, units.tlm), TLM)
 
-    credited = divide(product(kwh * leads, tlm), TLM)
-    metered = Fraction(int((kwh * leads).sum()))
-    for row, unit in enumerate(units):
-        for subsidiary, share in unit.shares.items():
-            if sign := (subsidiary == party) - (unit.registration.party == party):
-                taken = _reallocated(unit, share)
-                credited[row] += sign * divide(
-                    product(taken, unit.tlm), WHOLE * TLM, towards_zero=True
-                )
+    metered = Fraction(int(own.sum()))
+    for row, shares in enumerate(units.shares):
+        for subsidiary, share in shares.items():
+            if sign := (subsidiary == party) - (units.registrations[row].party == party):
+                taken = _reallocated(units, row, share)
+                with_losses = product(taken, units.tlm[row])
+                credited[row] += sign * divide(with_losses, WHOLE * TLM, towards_zero=True)
                 metered += sign * Fraction(int(total(taken)), WHOLE)
 
-    direction = np.array([unit.direction for unit in units])
-    gross = np.where(direction == 0, abs(credited), direction * credited)
+    gross = np.where(units.direction, units.direction * credited, abs(credited))
+    gross[[unit.interconnector for unit in units.registrations]] = 0
     return AccountVolumes(
-        known=np.logical_or.reduce(known),
-        credited_kwh=credited.sum(axis=0),
-        balancing_kwh=(divide(product(balancing, tlm), TLM) if balancing.any() else balancing).sum(
-            axis=0
-        ),
-        gross_kwh=gross[[not unit.registration.interconnector for unit in units]].sum(axis=0),
+        known=np.logical_or.reduce(units.kwh.known),
+        credited_kwh=np.add.reduce(credited),
+        balancing_kwh=np.add.reduce(balancing),
+        gross_kwh=np.add.reduce(gross),
         metered_kwh=metered,
     )
 
 
-def _reallocated(unit: UnitDay, share: Share) -> Ints:
+def _reallocated(units: StackedVolumes, row: int, share: Share) -> Ints:
     """(QM - QBS) x percent/100 + fixed, in kWh x WHOLE, for periods that have a volume."""
-    proportional = product(unit.kwh.values - unit.balancing_kwh, share.percent)
-    return np.where(unit.kwh.known, proportional + product(share.fixed_kwh, WHOLE), 0)
+    proportional = product(units.kwh.values[row] - units.balancing_kwh[row], share.percent)
+    return np.where(units.kwh.known[row], proportional + product(share.fixed_kwh, WHOLE), 0)
 
 
 def cashflow_pence(imbalance_kwh: Ints, band_kwh: Ints | int, prices: DayPrices) -> Ints:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from fractions import Fraction
 
 from settlewatch.rules.calendar import RUNS, Run
 from settlewatch.rules.exact import KWH, PENCE, rounded
+from settlewatch.rules.register import WHOLE
 
 
 @dataclass(frozen=True)
@@ -15,8 +15,8 @@ class RunCharges:
 
     run: Run
     charges_pence: int
-    volume_exact_kwh: str | None
-    """A fraction, as text. None if the charges are Elexon's and the volumes are not complete."""
+    volume_parts: int | None
+    """In kWh x WHOLE, which holds any share exactly. None if the volumes are not complete."""
     value_pence: int | None
     reported: bool = False
     estimated: bool = False
@@ -29,11 +29,9 @@ class SettledDay:
     latest: RunCharges
 
     @property
-    def understated_kwh(self) -> Fraction | None:
-        first, latest = self.first.volume_exact_kwh, self.latest.volume_exact_kwh
-        if first is None or latest is None:
-            return None
-        return Fraction(0) if first == latest else Fraction(first) - Fraction(latest)
+    def understated_parts(self) -> int | None:
+        first, latest = self.first.volume_parts, self.latest.volume_parts
+        return None if first is None or latest is None else first - latest
 
     @property
     def values_pence(self) -> tuple[int, int] | None:
@@ -77,19 +75,19 @@ def charges_as_kwh(charges_pence: int, cap: Decimal) -> int:
 
 def rolling_sum(days: Sequence[SettledDay], cap: Decimal | None) -> RollingSum:
     charges = sum(day.first.charges_pence for day in days)
-    changes = [day.understated_kwh for day in days]
+    changes = [day.understated_parts for day in days]
     values = [pair for day in days if (pair := day.values_pence)]
     missing = {name for day in days for name in (*day.first.missing, *day.latest.missing)}
-    if any(change is None for change in changes):
+    if None in changes:
         missing.add("volumes")
-    if len(values) < sum(change is not None for change in changes):
+    if len(values) < len(changes) - changes.count(None):
         missing.add("prices")
     return RollingSum(
         charges_pence=charges,
         indebtedness_kwh=None if cap is None else charges_as_kwh(charges, cap),
         value_first_pence=sum(first for first, _ in values),
         value_latest_pence=sum(latest for _, latest in values),
-        understated_kwh=rounded(sum(filter(None, changes))),
+        understated_kwh=rounded(sum(filter(None, changes)), WHOLE),
         revised_days=sum(map(bool, changes)),
         missing=missing | ({"cap"} if cap is None else set()),
     )

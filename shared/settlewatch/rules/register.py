@@ -1,9 +1,10 @@
 """Whose each BM Unit is on a day, and who shares its volume."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,8 @@ Account = Literal["P", "C"]
 
 # A share of 100%, in the unit that `Share.percent` uses.
 WHOLE = 100 * PERCENT
+
+_NAME = attrgetter("bm_unit")
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +49,9 @@ class Notification:
     fixed_kwh: int
     period: int | None = None
 
+    def holds_on(self, day: date) -> bool:
+        return self.effective_from <= day <= (self.effective_to or day)
+
 
 @dataclass(frozen=True, slots=True)
 class Share:
@@ -68,6 +74,7 @@ class Register:
         for notification in notifications:
             self._notifications[notification.bm_unit].append(notification)
             self._ever[notification.party].add(notification.bm_unit)
+        self._portfolios: dict[str, tuple[tuple[Registration, ...], list[str]]] = {}
         self.units = frozenset(self._registrations)
         self.parties = sorted(self._ever)
 
@@ -79,13 +86,15 @@ class Register:
         history = self._registrations.get(bm_unit)
         if not history:
             return None
+        if len(history) == 1:
+            return history[0]
         return next((r for r in reversed(history) if r.effective_from <= day), history[0])
 
     def shares(self, bm_unit: str, day: date) -> dict[str, Share]:
         """The share of each subsidiary party. Notifications that overlap are added together."""
         shares: dict[str, Share] = {}
         for notice in self._notifications.get(bm_unit, ()):
-            if notice.effective_from <= day <= (notice.effective_to or day):
+            if notice.holds_on(day):
                 share = shares.setdefault(
                     notice.party, Share(*np.zeros((2, periods_in(day)), np.int64))
                 )
@@ -97,18 +106,28 @@ class Register:
     def holders(self, bm_unit: str, day: date) -> set[str]:
         """The lead party and every subsidiary."""
         registration = self.on(bm_unit, day)
-        return {registration.party, *self.shares(bm_unit, day)} if registration else set()
+        if registration is None:
+            return set()
+        notices = self._notifications.get(bm_unit, ())
+        return {registration.party, *(notice.party for notice in notices if notice.holds_on(day))}
 
-    def units_of(self, party: str, day: date) -> list[Registration]:
-        """The units that a party leads or shares."""
-        return sorted(self._held(party, day), key=lambda registration: registration.bm_unit)
+    def units_of(self, party: str, day: date) -> Sequence[Registration]:
+        """The units that a party leads or shares, by name."""
+        if party not in self._portfolios:
+            self._portfolios[party] = self._portfolio(party)
+        settled, changing = self._portfolios[party]
+        held = [self.on(unit, day) for unit in changing if party in self.holders(unit, day)]
+        return sorted([*settled, *filter(None, held)], key=_NAME) if held else settled
 
     def has_units(self, party: str, day: date) -> bool:
-        return any(self._held(party, day))
+        return bool(self.units_of(party, day))
 
-    def _held(self, party: str, day: date) -> Iterator[Registration]:
-        held = (self.on(unit, day) for unit in self._ever.get(party, ()))
-        return (r for r in held if r and (r.party == party or party in self.shares(r.bm_unit, day)))
+    def _portfolio(self, party: str) -> tuple[tuple[Registration, ...], list[str]]:
+        """The units that are the party's on every day, and the names of the rest."""
+        units = sorted(self._ever.get(party, set()) & self.units)
+        histories = [self._registrations[unit] for unit in units]
+        settled = tuple(first for first, *later in histories if not later and first.party == party)
+        return settled, sorted({*units} - {*map(_NAME, settled)})
 
     def units_in(self, gsp_group: str, day: date) -> list[Registration]:
         held = (self.on(unit, day) for unit in sorted(self._registrations))

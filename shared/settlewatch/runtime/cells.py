@@ -4,7 +4,7 @@ Merging takes the greater of (issued_at, value) cell by cell. That is commutativ
 idempotent, which is why no order of arrival and no duplicate can change what is held.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache
@@ -15,7 +15,7 @@ import numpy as np
 
 from settlewatch.events.base import DayFact
 from settlewatch.rules.calendar import periods_in
-from settlewatch.rules.exact import Ints, Mask, Series
+from settlewatch.rules.exact import Ints, Mask, Series, plainly_scaled
 
 _UNSTATED = np.iinfo(np.int64).min
 _WITHDRAWN = np.iinfo(np.int64).max  # the greatest value, so that it wins a tie
@@ -24,6 +24,7 @@ _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=
 # Issue times, then values. Each is one integer if it holds for every period, else packed
 # little-endian integers, whose width follows from their length.
 _Column = tuple[int | bytes, int | bytes]
+_WIDTHS = {width: np.dtype(f"<i{width}") for width in (2, 4, 8)}
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(tuple[int, dict[str, _Column]]).decode
 
@@ -43,8 +44,10 @@ class Day:
         columns: dict[str, _Column] = {}
         for name in names:
             if (numbers := getattr(row, name)) is not None:
-                series = Series.parse(numbers, row.scales[name])
-                columns[name] = issued, _pack(np.where(series.known, series.values, _UNSTATED))
+                if (values := plainly_scaled(numbers, row.scales[name])) is None:
+                    series = Series.parse(numbers, row.scales[name])
+                    values = np.where(series.known, series.values, _UNSTATED)
+                columns[name] = issued, _pack(values)
         return cls(periods, columns)
 
     @classmethod
@@ -71,7 +74,7 @@ class Day:
         values = _unpack(packed, self.periods)
         if isinstance(packed, bytes) and len(packed) < 8 * self.periods:
             return Series(values, _all_known(self.periods))  # too narrow to hold a marker
-        return Series.where((values != _UNSTATED) & (values != _WITHDRAWN), values)
+        return _series(values)
 
     def merged(self, other: "Day") -> tuple["Day", bool]:
         """Both days together, and whether they gave different values with the same issue time."""
@@ -97,6 +100,23 @@ class Day:
         return np.where(values == _UNSTATED, _UNSTATED, times), values
 
 
+def stack(days: Sequence[Day | None], name: str) -> Series | None:
+    """One column of several days, a row each. None if no day has the column."""
+    cells = None
+    for row, day in enumerate(days):
+        if day is not None and (column := day.columns.get(name)):
+            if cells is None:
+                cells = np.full((len(days), day.periods), _UNSTATED)
+            packed = column[1]
+            cells[row] = packed if isinstance(packed, int) else _view(packed, day.periods)
+    return None if cells is None else _series(cells)
+
+
+def _series(cells: Ints) -> Series:
+    known = (cells != _UNSTATED) & (cells != _WITHDRAWN)
+    return Series(cells * known, known)
+
+
 def _withdrawn_periods(row: DayFact) -> Mask:
     """Those in which the row states anything; if it states nothing, the whole day."""
     columns = (getattr(row, name) for name in row.scales)
@@ -105,19 +125,21 @@ def _withdrawn_periods(row: DayFact) -> Mask:
 
 
 def _pack(values: Ints) -> int | bytes:
-    low, high = int(np.minimum.reduce(values)), int(np.maximum.reduce(values))
+    low, high = int(values[values.argmin()]), int(values[values.argmax()])
     if low == high:
         return low
     largest = max(high, -low)
-    return values.astype(
-        "<i2" if largest < 2**15 else "<i4" if largest < 2**31 else "<i8"
-    ).tobytes()
+    return values.astype(_WIDTHS[2 if largest < 2**15 else 4 if largest < 2**31 else 8]).tobytes()
 
 
 def _unpack(packed: int | bytes, periods: int) -> Ints:
     if isinstance(packed, int):
         return np.full(periods, packed, np.int64)
-    return np.frombuffer(packed, f"<i{len(packed) // periods}").astype(np.int64)
+    return _view(packed, periods).astype(np.int64)
+
+
+def _view(packed: bytes, periods: int) -> Ints:
+    return np.frombuffer(packed, _WIDTHS[len(packed) // periods])
 
 
 @cache
