@@ -15,7 +15,7 @@ _PATIENCE_S = 0.5
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
-    """For `read(progress=...)`. The bar shows only on a terminal, once reading has taken a while."""
+    """For `read(progress=...)`. It shows only on a terminal, once reading has taken a while."""
     if not sys.stderr.isatty():
         yield None
         return

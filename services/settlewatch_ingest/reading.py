@@ -8,7 +8,7 @@ from pathlib import Path
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import Consumption, MeteredVolume, SettlementRun, Take
 from settlewatch.rules.calendar import Run
-from settlewatch_ingest import limits, sources, text
+from settlewatch_ingest import archives, limits, own_results, sources, text
 from settlewatch_ingest.flows import reader as flows
 from settlewatch_ingest.flows.envelope import ENVELOPES
 from settlewatch_ingest.outcomes import Outcome, Recognised, Refusal, UnreadableError
@@ -50,7 +50,7 @@ def outcomes(
 ) -> Iterator[Outcome]:
     """What each file was taken for, followed by its refusals and facts."""
     for found in sources.find(paths, progress, skip):
-        for source in [found] if isinstance(found, Refusal) else sources.unpack(found):
+        for source in [found] if isinstance(found, Refusal) else archives.unpack(found):
             if isinstance(source, Refusal):
                 yield source
             else:
@@ -72,12 +72,15 @@ def read_source(source: Source, stamp: Stamp) -> Iterator[Outcome]:
             yield outcome
     except UnreadableError as error:
         yield error.refusal(source.name)
-    except sources.DAMAGE as error:
-        yield sources.damaged(source, error)
+    except archives.DAMAGE as error:
+        yield archives.damaged(source, error)
 
 
 def _reader(source: Source) -> Callable[[Source, Stamp], Iterator[Outcome]]:
-    if source.head(4) in workbook.SIGNATURES:
+    head = source.head()
+    if own_results.is_a_result(source.name, head):
+        raise UnreadableError(own_results.CAUSE)
+    if head.startswith(workbook.SIGNATURES):
         return workbook.read
     with text.open_text(source) as stream:
         start = stream.read(1024).lstrip()

@@ -21,12 +21,15 @@ _NEEDED_FOR_CCP = (
 )
 _EXAMPLES: dict[str, object] = {
     "account": "C",
+    "block": 1,
+    "block_price": 95,
     "bm_unit": "2__AEXAM000",
     "cashflow_gbp": 50,
     "ccp": 48,
     "charges_gbp": 2400,
     "consumption_class": "NHH",
     "cover_gbp": 5000,
+    "daily_mwh": 48000,
     "date": _DAY,
     "delivering": 0.99,
     "direction": "import",
@@ -55,6 +58,9 @@ _EXAMPLES: dict[str, object] = {
     "sbp": 100,
     "ssp": 100,
     "take_mwh": 1500,
+    "trade_mwh": 10,
+    "trade_price": 95,
+    "traded_at": "2001-01-16T22:45",
     "value": 100,
     "voltage": "LV",
     "working_day_mw": -20,
@@ -62,6 +68,7 @@ _EXAMPLES: dict[str, object] = {
 _OWN_EXAMPLES: dict[type[Fact], dict[str, object]] = {
     facts.MeteredVolume: {"mwh": -10},
     facts.Contract: {"mwh": -9.5},
+    facts.Reallocation: {"period": ""},
 }
 
 
@@ -81,6 +88,6 @@ def _lines(layout: Layout) -> Iterator[str]:
     columns = [column for column in layout.columns if column.field not in Fact.model_fields]
     yield ",".join(column.headings[0] for column in columns) + "\n"
     examples = _EXAMPLES | _OWN_EXAMPLES.get(layout.model, {})
-    for period in range(1, periods_in(_DAY) + 1) if layout.series else [""]:
-        values = examples | {"period": period}
+    for period in range(1, periods_in(_DAY) + 1) if layout.series else [1]:
+        values = {"period": period} | examples
         yield ",".join(str(values.get(column.field, "")) for column in columns) + "\n"

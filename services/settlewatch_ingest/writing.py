@@ -10,6 +10,7 @@ from typing import Any
 
 from settlewatch.events.base import DayFact, Fact
 from settlewatch.rules.calendar import periods_in
+from settlewatch.spreadsheet import as_text
 from settlewatch_ingest.tables.layouts import PLAIN
 
 
@@ -54,7 +55,7 @@ def _cell(value: object) -> object:
         return "true" if value else ""
     if isinstance(value, date):
         return value.isoformat().replace("+00:00", "Z")
-    # The apostrophe keeps a spreadsheet from running the text as a formula; the reader drops it.
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "'")):
-        return f"'{value}"
+    if isinstance(value, str):
+        # The reader drops one leading apostrophe, and passes over a line that starts with "# ".
+        return f"'{value}" if value.startswith(("'", "#")) else as_text(value)
     return value

@@ -66,7 +66,7 @@ def verify(source: Source, envelope: Envelope) -> None:
     sums = {"utf-8": 0, "cp1252": 0}
     for block in text.blocks(source):
         lines += len(block)
-        found = list(filter(str.strip, block))
+        found = list(filter(None, map(str.rstrip, block)))
         records += len(found)
         last = found[-1] if found else last
         if envelope.has_checksum:

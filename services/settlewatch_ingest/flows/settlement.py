@@ -81,7 +81,8 @@ class _Report:
             else:
                 names = (*statement.model.identity, *statement.fields, "issued_at")
                 gathered.add(line, {name: values[name] for name in names})
-        except KeyError as name:
+        except KeyError as error:
+            name = error.args[0]
             raise ValueError(
                 f"{statement.record} follows no record that gives its {name}"
             ) from None

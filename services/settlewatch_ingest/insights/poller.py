@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
-from functools import partial
 from hashlib import blake2b
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -30,6 +29,10 @@ Sink = Callable[[str, list[Fact]], Awaitable[None]]
 """Takes the name of a reading and its facts, and returns once they are safe."""
 
 
+def _now() -> datetime:
+    return datetime.now(UTC)
+
+
 @dataclass
 class Poller:
     client: Client
@@ -40,7 +43,7 @@ class Poller:
     units: Sequence[str] = ()
     until: date | None = None
     reread_days: int = 35
-    now: Callable[[], datetime] = partial(datetime.now, UTC)
+    now: Callable[[], datetime] = _now
 
     async def read_what_is_due(self) -> bool:
         """One pass. Says whether every request was answered and every row used."""
@@ -101,7 +104,7 @@ class Poller:
 
 def _parse(reply: Path, name: str, now: datetime) -> tuple[list[Fact], list[Refusal]]:
     # Issued now, whatever the reply says: a restatement must win even if its own time is unchanged.
-    source = Source(name, partial(Path.open, reply, "rb"), now)
+    source = Source(name, lambda: reply.open("rb"), now)
     outcomes = list(read_source(source, Stamp(now, now, given=now)))
     refusals = [o for o in outcomes if isinstance(o, Refusal) and o.cause != NO_ROWS]
     return [o for o in outcomes if isinstance(o, Fact)], refusals

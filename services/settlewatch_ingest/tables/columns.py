@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cache
+from functools import cache, cached_property
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -12,14 +12,15 @@ from pydantic import TypeAdapter, ValidationError
 
 from settlewatch.events.base import Fact
 from settlewatch_ingest.tables.dates import Dates
-from settlewatch_ingest.tables.numbers import Marks
+from settlewatch_ingest.tables.numbers import THOUSANDS_OR_DECIMALS, Marks
 
 Parser = Callable[[str], Any]
 
 _YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
 _NO_VALUE = {"null", "none", "nan", "n/a", "na", "-"}
-_INVISIBLE = str.maketrans("", "", "\ufeff\u200b")
-_PERIOD = re.compile(r"(?:sp|p|hh|period)? ?([0-9]{1,6})(?:[.,]0{1,2})?")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_TO_PLAIN = _FULL_WIDTH | dict.fromkeys(map(ord, "\ufeff\u200b"))
+_PERIOD = re.compile(r"(?:sp|p|hh|period)? ?([0-9]{1,6})(?:[.,]0{1,2})?(?:e\+0+)?")
 _FORMULA = re.compile(r'="(.*)"')
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 _LONG_NAMES = {"production": "p", "consumption": "c"}
@@ -35,15 +36,26 @@ class Column:
     required: bool = True
     """The table must have this column."""
     may_be_empty: bool = False
-    then: Parser | None = None
+    then: Callable[[Any], Any] | None = None
     """Turns what the cell says into what the field holds."""
 
-    @property
+    @cached_property
     def kind(self) -> Any:
         return _bare(self.annotation)
 
+    @cached_property
+    def _is_small(self) -> bool:
+        return self.kind is float and not self.allows(1000.0)
+
     def allows(self, value: object) -> bool:
         return _adapter(self.annotation).validator.isinstance_python(value)
+
+    def digits(self, text: str) -> str:
+        """A number's text, made as plain as knowing its column allows."""
+        if self.field in ("percent", "ccp"):
+            text = text.removesuffix("%").rstrip()
+        # Where a thousand is out of range, 1.077 has no second meaning.
+        return f"{text}0" if self._is_small and THOUSANDS_OR_DECIMALS.fullmatch(text) else text
 
     def parser(self, marks: Marks, dates: Dates) -> Parser:
         """A function from a cell to its value, or None if it is empty. It raises ValueError."""
@@ -68,10 +80,9 @@ class Column:
     def _reader(self, marks: Marks, dates: Dates) -> Parser:
         if get_origin(self.kind) is Literal:
             return _one_of(get_args(self.kind))
-        if self.field in ("percent", "ccp"):
-            return lambda text: marks.number(text.removesuffix("%").rstrip())
+        number = marks.pounds if self.field.endswith("_gbp") else marks.number
         readers: dict[type, Parser] = {
-            float: marks.pounds if self.field.endswith("_gbp") else marks.number,
+            float: lambda text: number(self.digits(text)),
             int: _period,
             bool: _yes_or_no,
             date: dates.day,
@@ -94,7 +105,7 @@ def column_of(model: type[Fact], name: str, *headings: str, **changes: Any) -> C
 
 def tidy(text: str) -> str:
     """Drops the padding, and the wrappers that keep a spreadsheet from changing a cell."""
-    text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    text = (text if text.isascii() else text.translate(_TO_PLAIN)).strip()
     if text.startswith(("'", "=")):
         formula = _FORMULA.fullmatch(text)
         return (formula[1] if formula else text.removeprefix("'")).strip()

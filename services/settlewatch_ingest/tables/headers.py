@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import lru_cache
+from itertools import product
 
 from settlewatch.events import facts
-from settlewatch_ingest import limits
+from settlewatch_ingest import limits, own_results
 from settlewatch_ingest.outcomes import UnreadableError, quoted
-from settlewatch_ingest.tables.columns import Column
+from settlewatch_ingest.tables.columns import Column, tidy
 from settlewatch_ingest.tables.elexon import ELEXON, NOT_INPUTS
 from settlewatch_ingest.tables.layouts import PERIOD, PLAIN, Layout
 
@@ -17,7 +18,7 @@ LAYOUTS = (*PLAIN.values(), *ELEXON)
 
 # Only Settlewatch's own units may be dropped from a heading: "(kWh)" must not pass for MWh.
 _UNITS = re.compile(r"[(\[] ?(mwh|(£|gbp|\ufffd) ?(/|per) ?mwh|%|£|gbp) ?[)\]]$")
-_OF_A_PERIOD = re.compile(r"(.*?)(?:settlementperiod|period|sp|hh|p)??0?([1-9][0-9]?)")
+_OF_A_PERIOD = re.compile(r"(?:settlementperiod|period|sp|hh|p)?0?([1-9][0-9]?)")
 
 # With a column per period nothing names the value, so the other columns must leave no doubt.
 _CLEAR_WITHOUT_A_VALUE = (facts.MeteredVolume, facts.Contract, facts.Consumption, facts.LossFactor)
@@ -38,7 +39,7 @@ class Header:
         return tuple(c.strip() for n, c in enumerate(self.cells) if n not in used and c.strip())
 
     def look_alikes(self) -> Iterator[tuple[str, str]]:
-        """Ignored headings that may be misspelt optional ones, each with the one that it is like."""
+        """Ignored headings that may be misspelt optional ones, each with the one it is like."""
         absent = [c.headings[0] for c in self.layout.columns if c.field not in self.places]
         names = {min(spellings(heading)): heading for heading in absent if not self.periods}
         for heading in self.ignored:
@@ -56,7 +57,7 @@ class Header:
 @lru_cache(maxsize=4096)
 def spellings(heading: str) -> frozenset[str]:
     """A heading without case, spacing or punctuation; with its unit, and without."""
-    text = heading.lower().strip()
+    text = tidy(heading).lower()
     forms = text.replace("£", "gbp"), _UNITS.sub("", text)
     return frozenset(re.sub(r"[\W_]", "", form) for form in forms) - {""}
 
@@ -101,7 +102,7 @@ def _recognise(cells: Sequence[str]) -> Header | None:
     if header.layout.model is facts.MeteredVolume:
         _check_it_is_not_consumption(next(h for h in tried if h.layout.model is facts.Consumption))
     if header.layout.model is facts.ReportedImbalance and "band_cashflow_gbp" in cells:
-        raise UnreadableError("this is one of Settlewatch's result files, which is not an input")
+        raise UnreadableError(own_results.CAUSE)
     _check_for_repeats(header)
     return header
 
@@ -138,9 +139,9 @@ def _fit(layout: Layout, cells: Sequence[str], where: dict[str, int]) -> Header:
         named = {name: column.field for column in series for name in _names(column)}
         if layout is PLAIN[layout.model] and layout.model in _CLEAR_WITHOUT_A_VALUE:
             named[""] = series[0].field
-        for name, index in where.items():
-            if (parts := _OF_A_PERIOD.fullmatch(name)) and parts[1] in named:
-                periods.setdefault(int(parts[2]), {})[named[parts[1]]] = index
+        for (name, index), (prefix, field) in product(where.items(), named.items()):
+            if name.startswith(prefix) and (period := _OF_A_PERIOD.fullmatch(name, len(prefix))):
+                periods.setdefault(int(period[1]), {})[field] = index
     return Header(layout, cells, places, dict(sorted(periods.items())))
 
 

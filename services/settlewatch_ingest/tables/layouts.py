@@ -22,7 +22,7 @@ _ALSO = {
     "due": ("Due Date",),
 }
 
-# Their absence would be no accident in a hand-made table, but a misspelling would go unseen.
+# Were this column optional, misspelling it would make every reallocation open-ended.
 _ALWAYS_PRESENT = {(facts.Reallocation, "effective_to")}
 _MAY_BE_EMPTY = {
     (facts.MarketIndex, "price"),

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import Self
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
-_MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011\uff0d", "-"))
+_MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-"))
 _SPACES = re.compile(r"[\s'\u2019]")
 _WRITTEN = re.compile(
     r"(?P<before>[-+]?)\s*(?:(?:£|GBP)\s*(?P<after>[-+]?))?"
     r"(?P<digits>[0-9.,](?:[0-9.,\s'\u2019]*[0-9.,])?)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
     r"\s*(?:£|GBP)?(?P<trailing>-?)"
 )
-_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"\d*|[1-9]\d{0,2}(?P<mark>[., ])\d{3}((?P=mark)\d{3})*")
 _NAMES = {".": "point", ",": "comma"}
 
@@ -31,9 +31,14 @@ class Marks:
 
     @classmethod
     def shown_by(cls, cells: Iterable[str], delimiter: str) -> Self:
-        shown = Counter(map(_decimal_mark_shown, cells))
+        shown: Counter[str | None] = Counter()
+        for text, count in Counter(cells).items():
+            shown[_decimal_mark_shown(text)] += count
+        # With both in one file, the point has the benefit of the doubt, as it has in Britain.
+        if shown[","] > shown["."] > 0:
+            return cls(",", "." if shown[","] >= 10 * shown["."] else ".,")
         if shown["."] and shown[","]:
-            return cls(",", ".,") if shown[","] > shown["."] else cls(".", ",")
+            return cls(".", ",")
         if shown["."] or shown[","]:
             return cls("." if shown["."] else ",")
         if delimiter == ";":
@@ -53,7 +58,7 @@ class Marks:
         if self.reads_plain_numbers and _PLAIN.fullmatch(text):
             return float(text)
         sign, digits, exponent = _parts(text)
-        if _EITHER.fullmatch(digits) and (mark := digits[-4]) in self.doubtful:
+        if THOUSANDS_OR_DECIMALS.fullmatch(digits) and (mark := digits[-4]) in self.doubtful:
             raise ValueError(
                 f"the {_NAMES[mark]} may mark decimals or thousands; "
                 f"write {digits.replace(mark, '')} or {digits}0"
@@ -69,7 +74,7 @@ class Marks:
         return float(f"{sign}{re.sub('[., ]', '', whole)}.{fraction}{exponent}")
 
     def pounds(self, text: str) -> float:
-        """Money seldom has three decimals, so a semicolon is not enough to make 500,000 into 500."""
+        """Money seldom has three decimals, so a semicolon alone does not make 500,000 into 500."""
         if self.presumed and self.decimal == ",":
             return Marks(",", ".,", presumed=True).number(text)
         return self.number(text)
@@ -91,7 +96,7 @@ def _parts(text: str) -> tuple[str, str, str]:
 def _decimal_mark(digits: str) -> str | None:
     """The decimal mark that these digits show by themselves, if they show one."""
     marks = re.findall("[.,]", digits)
-    if not marks or _EITHER.fullmatch(digits):
+    if not marks or THOUSANDS_OR_DECIMALS.fullmatch(digits):
         return None
     last: str = marks[-1]
     return last if marks.count(last) == 1 else {".": ",", ",": "."}[last]

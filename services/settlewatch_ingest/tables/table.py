@@ -4,18 +4,19 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any, get_args
+from typing import Any
 
 from settlewatch.events.base import DayFact, Fact
 from settlewatch.events.facts import Parameter
-from settlewatch.rules.calendar import DAY, periods_in
+from settlewatch.rules.calendar import periods_in
 from settlewatch_ingest.gathering import Days, Records
 from settlewatch_ingest.outcomes import Recognised, Refusal, UnreadableError, printable, quoted
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables.columns import Column, tidy
+from settlewatch_ingest.tables.columns import tidy
 from settlewatch_ingest.tables.dates import Dates
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.numbers import Marks
+from settlewatch_ingest.tables.records import parameter_value, stand_in
 
 Row = tuple[int, Sequence[str] | ValueError]
 """A line number, and the line's cells or what is wrong with it."""
@@ -79,7 +80,7 @@ class Table:
                     self._add(line, self._values(cells, self.header.places))
             except ValueError as error:
                 if isinstance(cells, ValueError) or not self._is_filler(cells):
-                    yield self._refusal(line, error)
+                    yield self._refusal(line, cells, error)
 
     def facts(self) -> Iterator[Fact]:
         if example := self._dates.month_first:
@@ -132,7 +133,7 @@ class Table:
         shared = self._values(cells, self.header.places)
         for name in self._needed:
             if name in shared and shared[name] is None:
-                raise self._empty(name)
+                raise _NoValueError(name)
         causes, stated = {}, False
         for period, places in self.header.periods.items():
             try:
@@ -146,12 +147,12 @@ class Table:
                 causes[str(error)] = error
         if not stated and not causes:
             self._add(line, dict.fromkeys([*self.series, "period"]) | shared)
-        yield from (self._refusal(line, error) for error in causes.values())
+        yield from (self._refusal(line, cells, error) for error in causes.values())
 
     def _add(self, line: int, values: dict[str, Any]) -> None:
         for name in self._needed:
             if values[name] is None and not self._may_omit(name, values):
-                raise self._empty(name)
+                raise _NoValueError(name)
         if isinstance(self.gathered, Records):
             self._complete(values)
             if (fields := self._record(values)) is not None:
@@ -164,9 +165,9 @@ class Table:
         else:
             numbers = [values[name] for name in self.series]
             if None in numbers and values.get("mwh") and values.get("price", 0) is None:
-                raise self._empty("price")
+                raise _NoValueError("price")
             if numbers.count(None) == len(numbers):
-                raise self._empty(self.series[0])
+                raise _NoValueError(self.series[0])
             self.gathered.add(line, self.key(values), values["period"], numbers)
 
     def _may_omit(self, name: str, values: dict[str, Any]) -> bool:
@@ -176,31 +177,21 @@ class Table:
     def _record(self, values: dict[str, Any]) -> dict[str, Any] | None:
         if self._layout.build:
             return self._layout.build(values)
-        if self._layout.model is Parameter:
-            return values | {"value": self._parameter_value(values)}
+        if self._layout.model is Parameter and values["value"]:
+            return values | {"value": parameter_value(values["name"], values["value"], self.marks)}
         omitted = (name for name in self._needed if values[name] is None)
-        return values | {name: _stand_in(self.columns[name], values) for name in omitted}
+        return values | {name: stand_in(self.columns[name], values) for name in omitted}
 
-    def _parameter_value(self, values: dict[str, Any]) -> str:
-        text: str = values["value"] or ""
-        if values["name"].lower() == "parties" or not any(map(str.isdigit, text)):
-            return text.lower() if values["name"].lower() != "parties" else text
-        try:
-            return f"{self.marks.number(text):.15g}"
-        except ValueError as error:
-            if text[0].isalpha():
-                return text.lower()
-            raise ValueError(f"value is {quoted(text)}: {error}") from None
-
-    def _numbers_in(self, rows: list[Sequence[str]]) -> set[str]:
+    def _numbers_in(self, rows: list[Sequence[str]]) -> list[str]:
         places = [self.header.places, *self.header.periods.values()]
         numeric = {n for n, c in self.columns.items() if c.kind is float or n == "value"}
-        indices = [index for each in places for name, index in each.items() if name in numeric]
-        return {tidy(cells[n]) for cells in rows for n in indices if n < len(cells)}
-
-    def _empty(self, name: str) -> ValueError:
-        place = self.header.places.get(name)
-        return ValueError(f"{name if place is None else self.header.cells[place].strip()} is empty")
+        return [
+            self.columns[name].digits(tidy(cells[place]))
+            for each in places
+            for name, place in each.items()
+            for cells in (rows if name in numeric else ())
+            if place < len(cells)
+        ]
 
     def _is_comment(self, cells: Sequence[str]) -> bool:
         # In a column of the user's own, "# 12" may be the number of a trade.
@@ -213,12 +204,17 @@ class Table:
         texts = [text for text in map(tidy, cells) if text]
         return texts in ([], [text for text in map(tidy, self.header.cells) if text])
 
-    def _refusal(self, line: int, error: ValueError) -> Refusal:
-        return Refusal(self.file, line, str(error))
+    def _refusal(self, line: int, cells: Sequence[str] | ValueError, error: ValueError) -> Refusal:
+        cause = str(error)
+        if isinstance(error, _NoValueError) and not isinstance(cells, ValueError):
+            place = self.header.places.get(cause)
+            heading = cause if place is None else self.header.cells[place].strip()
+            text = cells[place].strip() if place is not None and place < len(cells) else ""
+            cause = (
+                f"{heading} is {quoted(text)}: a value is needed" if text else f"{heading} is empty"
+            )
+        return Refusal(self.file, line, cause)
 
 
-def _stand_in(column: Column, values: dict[str, Any]) -> Any:
-    """A value for a field that a withdrawal left empty, and that nothing will read."""
-    if column.field == "due":
-        return values["date"] + DAY
-    return {float: 0.0, str: "-"}.get(column.kind, *get_args(column.kind)[:1])
+class _NoValueError(ValueError):
+    """Its message is the name of the field."""

@@ -9,6 +9,7 @@ import sys
 from contextlib import suppress
 from datetime import date, time
 from io import BytesIO
+from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -19,6 +20,19 @@ def _cell(value: object) -> object:
     return value.isoformat() if isinstance(value, date | time) else str(value)
 
 
+def _with_errors_as_text(content: bytes) -> bytes:
+    """The library gives #N/A as an empty cell, for which a column's default would be used."""
+    if not content.startswith(b"PK"):
+        return content
+    with ZipFile(BytesIO(content)) as book, ZipFile(copy := BytesIO(), "w") as changed:
+        for name in book.namelist():
+            if name.endswith((".xml", ".rels", ".bin")):
+                part = book.read(name)
+                is_sheet = name.startswith("xl/worksheets/") and name.endswith(".xml")
+                changed.writestr(name, part.replace(b' t="e"', b' t="str"') if is_sheet else part)
+    return copy.getvalue()
+
+
 def main() -> None:
     with suppress(ImportError, ValueError, OSError):  # not every system has these limits
         import resource
@@ -26,7 +40,7 @@ def main() -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_CPU, (limits.WORKBOOK_SECONDS,) * 2)
         resource.setrlimit(resource.RLIMIT_AS, (limits.WORKBOOK_MEMORY_BYTES,) * 2)
-    book = CalamineWorkbook.from_filelike(BytesIO(sys.stdin.buffer.read()))
+    book = CalamineWorkbook.from_filelike(BytesIO(_with_errors_as_text(sys.stdin.buffer.read())))
     for about in book.sheets_metadata:
         if about.typ != SheetTypeEnum.WorkSheet:
             continue
@@ -42,4 +56,5 @@ if __name__ == "__main__":
     try:
         main()
     except BaseException as error:  # a panic in the library is not an Exception
-        sys.exit(f"\n{error or type(error).__name__}")
+        too_big = isinstance(error, MemoryError)
+        sys.exit("\nit needs too much memory" if too_big else f"\n{error}")

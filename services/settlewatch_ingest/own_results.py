@@ -1,0 +1,16 @@
+"""Settlewatch's own result files, some of which have every column of an input table."""
+
+from pathlib import PurePath
+
+from settlewatch.tables import SHEETS
+
+CAUSE = "this is a Settlewatch result, which is not an input"
+
+_NAMES = {",".join(sheet.columns).encode(): name for name, sheet in SHEETS.items()}
+# A user's own volumes, with the GSP Group added, have this very header.
+_NEEDS_ITS_NAME = "corrected_volumes.csv"
+
+
+def is_a_result(name: str, head: bytes) -> bool:
+    found = _NAMES.get(head.removeprefix(b"\xef\xbb\xbf").partition(b"\n")[0].rstrip())
+    return found is not None and (found != _NEEDS_ITS_NAME or PurePath(name).name == found)

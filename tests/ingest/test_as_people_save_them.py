@@ -1,0 +1,199 @@
+import gzip
+import io
+import zipfile
+from datetime import UTC, date, datetime
+
+import openpyxl
+import pytest
+import xlwt
+from hypothesis import given
+from hypothesis import strategies as st
+
+from settlewatch_ingest.tables.dates import Dates
+from settlewatch_ingest.tables.numbers import Marks
+from tests.ingest.files import VOLUMES, stated
+
+CLEAN = f"{VOLUMES}T_AB-1,2025-03-17,II,1,-1250.5\nT_AB-1,2025-03-17,II,2,6.878\n"
+CELLS = [
+    ["Volumes for March"],
+    [],
+    ["BM Unit", "Date", "Run", "Period", "MWh"],
+    ["T_AB-1", date(2025, 3, 17), "II", 1, -1250.5],
+    ["T_AB-1", "17/03/2025", "II", 2.0, 6.878],
+]
+
+
+def zipped(**members):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def xlsx(hidden=(), **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name in hidden else "visible"
+        for row in rows:
+            sheet.append(row)
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def xls(rows):
+    sheet = (book := xlwt.Workbook()).add_sheet("one")
+    for line, row in enumerate(rows):
+        for place, cell in enumerate(row):
+            shown = "DD-MMM-YY" if isinstance(cell, date) else "General"
+            sheet.write(line, place, cell, xlwt.easyxf(num_format_str=shown))
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+VARIANTS = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 with no mark": CLEAN.encode("utf-16-be"),
+    "Windows-1252": f"Café £\n{CLEAN}".replace("-1250", "\u20131250").encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "semicolons": "sep=;\n" + CLEAN.replace(",", ";"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ",").replace("1250", "1.250"),
+    "titles and empty rows": f"[Draft], March\n\n,,,,\n{CLEAN},,,,\n\n# checked, by me\n",
+    "case and spacing": CLEAN.lower().replace("bm_unit", " BM Unit").replace(",", " , "),
+    "units in the heading": CLEAN.replace("mwh", "mwh (MWh)"),
+    "extra columns": "".join(f"x,{line},\n" for line in CLEAN.splitlines()),
+    "quotes": '"' + CLEAN.replace(",", '","').replace("\n", '"\n"')[:-1],
+    "thousands and a true minus": CLEAN.replace("-1250.5", '"\u22121,250.5"'),
+    "two files joined": CLEAN + "\ufeff" + CLEAN,
+    "a column per period": "bm_unit,date,run,1,2,3\nT_AB-1,2025-03-17,II,-1250.5,6.878,\n",
+    "SP columns": "bm_unit,date,run,SP02,SP01\nT_AB-1,2025-03-17,II,6.878,-1250.5\n",
+    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip in zip": zipped(**{"a/b": gzip.compress(CLEAN.encode()), "__MACOSX/._b": b"\0"}),
+    "xlsx": xlsx(notes=[["Made by", "me"]], volumes=CELLS),
+    "xlsx in zip": zipped(book=xlsx(volumes=CELLS)),
+    "xls": xls(CELLS),
+}
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_a_table_gives_the_same_facts_however_it_was_saved(reading, name):
+    assert reading(VARIANTS[name]).fact == reading(CLEAN).fact
+
+
+def test_a_column_per_period_may_hold_several_values_if_it_names_them(reading):
+    prices = reading("date,ssp 1,sbp 1,ssp 2,sbp 2\n2025-03-17,1,2,3,4\n").fact
+    assert (stated(prices.ssp), stated(prices.sbp)) == ({1: 1, 2: 3}, {1: 2, 2: 4})
+
+
+def test_a_column_per_period_is_refused_where_the_value_could_be_either_of_two(reading):
+    header = "gsp_group,date,run," + ",".join(map(str, range(1, 49)))
+    assert "name the value too" in reading(f"{header}\n_A,2025-03-17,II,1\n").whole_refusal
+
+
+def test_one_bad_period_in_a_wide_row_leaves_the_others(reading):
+    found = reading("bm_unit,date,run,1,2,47\nU,2025-03-30,II,x,2,3\n")
+    assert [stated(fact.mwh) for fact in found.facts] == [{2: 2}]
+    assert [r.cause for r in found.refusals] == [
+        "1 is 'x': not a number",
+        "period is 47: 2025-03-30 has 46 periods",
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("17/03/2025", "17/3/25", "17.03.2025", "17-Mar-25", "17 March 2025", "17MAR2025"),
+        *("Mon 17th Mar 2025", "March 17, 2025", "2025/03/17", "20250317", "45733"),
+        *("2025-03-17 00:00:00", "2025-03-17T00:00:00.000Z", "17/03/2025 12:00:00 AM"),
+    ],
+)
+def test_dates_are_read_as_they_are_written_in_britain(text):
+    assert Dates().day(text) == date(2025, 3, 17)
+
+
+def test_a_time_is_londons_unless_it_says_otherwise():
+    instants = map(Dates().instant, ["1/7/25 10:00", "2025-07-01T09:00Z", "1 Jul 25 10:00 BST"])
+    assert set(instants) == {datetime(2025, 7, 1, 9, tzinfo=UTC)}
+
+
+def test_a_time_where_a_day_is_wanted_or_in_the_repeated_hour_is_refused():
+    with pytest.raises(ValueError, match="without a time"):
+        Dates().day("2025-06-30T23:00:00Z")
+    with pytest.raises(ValueError, match="clocks changed"):
+        Dates().instant("2025-10-26 01:30")
+
+
+def test_one_month_first_date_refuses_the_file_since_the_others_would_be_misread(reading):
+    rows = "U,03/04/2025,II,1,1\nU,03/17/2025,II,1,1\n"
+    assert "month first, as in '03/17/2025'" in reading(VOLUMES + rows).whole_refusal
+    typo = reading(f"{VOLUMES}{rows}U,17/03/2025,II,1,1\n")
+    assert [fact.date for fact in typo.facts] == [date(2025, 4, 3), date(2025, 3, 17)]
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "amounts", "expected"),
+    [
+        (",", ['"£1,250,000.50"', '"500,000"', "GBP 7", "1.5E+3"], [1250000.5, 500000, 7, 1500]),
+        (";", ["1.250.000,50 £", "500.000", "1 000,5"], [1250000.5, 500000, 1000.5]),
+        (";", ["500,000", "1,000.50"], [500000, 1000.5]),
+        (";", ["500,000"], "the comma may mark decimals or thousands; write 500000 or 500,0000"),
+        (";", ["500.000"], "the point may mark decimals or thousands"),
+        ("\t", ["500,000"], "the comma may mark decimals or thousands"),
+        (",", ["1.5", "2.5", '"1,50"'], "other numbers in the file have a decimal point"),
+        (",", ['"12,34,567.5"'], "not grouped in thousands"),
+        (",", ["$5"], "not a number"),
+        (",", ["1_000"], "not a number"),
+    ],
+)
+def test_a_mark_is_read_by_what_the_file_shows_and_refused_if_in_doubt(
+    reading, delimiter, amounts, expected
+):
+    rows = [["party", "effective_from", "cover_gbp"]]
+    rows += ([f"P{n}", "2025-03-17", amount] for n, amount in enumerate(amounts))
+    found = reading("\n".join(map(delimiter.join, rows)))
+    if isinstance(expected, str):
+        assert expected in found.refusal
+    else:
+        assert [fact.cover_gbp for fact in found.facts] == expected
+
+
+def test_a_factor_cannot_be_in_the_thousands_so_its_mark_is_not_in_doubt(reading):
+    assert reading("distributor;llfc;date;period;llf\nD;1;1/3/25;1;1.077").fact.llf[0] == 1.077
+
+
+@pytest.mark.parametrize("text", ["(1,250.50)", "-£1,250.50", "£-1250.5", "£(1250.5)", "1250.5-"])
+def test_a_negative_amount_is_read_in_each_of_its_forms(text):
+    assert Marks().number(text) == -1250.5
+
+
+@given(st.integers(-(10**12), 10**12), st.integers(0, 4), st.sampled_from([",", " ", "'", ""]))
+def test_a_formatted_number_is_read_back_exactly_under_either_mark(whole, decimals, grouping):
+    text = f"{whole / 10**decimals:,.{decimals}f}"
+    assert Marks(".").number(text.replace(",", grouping)) == whole / 10**decimals
+    continental = text.replace(",", grouping).translate(str.maketrans(".,", ",."))
+    assert Marks(",").number(continental) == whole / 10**decimals
+
+
+def test_a_workbook_names_the_sheet_and_row_of_a_refusal_and_leaves_hidden_sheets(reading, caplog):
+    bad = [[], [], [None, "party", "effective_from", "cover_gbp"], [None, "A", "1/3/25", "lots"]]
+    found = reading(xlsx(hidden=["old"], old=CELLS, cover=bad), name="book")
+    assert "book[cover], line 4: cover_gbp is 'lots'" in found.refusal
+    assert found.facts == []
+    assert "book[old] is hidden" in caplog.text
+
+
+def test_a_workbooks_percentage_is_not_taken_for_a_hundredth_of_itself(reading):
+    header = ["bm_unit", "party", "effective_from", "effective_to", "percent", "fixed_mwh"]
+
+    def share(cell):
+        return reading(xlsx(one=[header, ["U", "A", "1/3/25", None, cell, 0]]))
+
+    assert "in a workbook that may mean 50%" in share(0.5).refusal
+    assert [share(cell).fact.percent for cell in (50, "0.5%")] == [50, 0.5]
+
+
+def test_a_workbooks_error_cell_is_not_taken_for_an_empty_one(reading):
+    rows = [[*CELLS[2], "tlm"], [*CELLS[3], "#DIV/0!"]]
+    assert "line 2" in reading(xlsx(one=rows)).refusal

@@ -1,0 +1,87 @@
+import shlex
+from datetime import date
+
+import pytest
+
+from settlewatch.events import facts
+from settlewatch.kafka import read_all
+from settlewatch.runtime.factset import FactSet
+from tests.ingest.files import VOLUMES, stated
+
+
+async def held_mwh(settings):
+    held = FactSet(await read_all(settings, ["metered-volumes"]))
+    return stated(held.day(facts.MeteredVolume, "U", date(2025, 3, 17), "II")["mwh"].natural(1000))
+
+
+async def test_retract_takes_back_exactly_one_file_and_says_how_to_send_it_again(
+    command, settings, tmp_path
+):
+    wrong, correction = tmp_path / "a_20250401090000", tmp_path / "b_20250402090000"
+    wrong.write_text(f"{VOLUMES}U,2025-03-17,II,1,1\nU,2025-03-17,II,2,2\n")
+    correction.write_text(f"{VOLUMES}U,2025-03-17,II,2,-20\nU,2025-03-17,II,3,oops\n")
+    sent = command("ingest", tmp_path, settings=settings)
+    assert (sent.returncode, sent.stdout) == (1, "Sent 3 facts (settlement runs 1, volumes 2).\n")
+    assert "line 3: mwh is 'oops'" in sent.stderr
+    assert await held_mwh(settings) == {1: 1, 2: -20}
+
+    retracted = command("retract", wrong, settings=settings)
+    assert retracted.returncode == 0
+    assert await held_mwh(settings) == {2: -20}
+    assert [run.withdrawn for run in await read_all(settings, ["settlement-runs"])] == [False]
+
+    _, *again = shlex.split(retracted.stdout.splitlines()[-1])
+    assert command(*again, settings=settings).returncode == 0
+    assert await held_mwh(settings) == {1: 1, 2: -20}
+    assert command("retract", *again[1:], settings=settings).returncode == 0
+    assert await held_mwh(settings) == {2: -20}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [((), "SETTLEWATCH_KAFKA"), (("--issued-at", "2098-01-01"), "is in the future")],
+)
+def test_wrong_usage_exits_with_2(command, tmp_path, arguments, message):
+    done = command("ingest", tmp_path, *arguments)
+    assert (done.returncode, message in done.stderr) == (2, True)
+
+
+def test_the_templates_run_to_a_ccp_and_are_never_overwritten(command, tmp_path):
+    assert command("init", tmp_path).returncode == 0
+    assert command("run", tmp_path, "--out", tmp_path / "out").returncode == 0
+    assert ",48.00,normal," in (tmp_path / "out" / "credit.csv").read_text().splitlines()[-1]
+    (tmp_path / "cover.csv").write_text("mine")
+    assert command("init", tmp_path).returncode == 2
+    assert (tmp_path / "cover.csv").read_text() == "mine"
+
+
+def test_check_says_what_files_are_what_they_lack_and_what_a_ccp_needs(command, tmp_path):
+    rows = [f"U,2025-03-{day},II,{n},-1\n" for day in (14, 17) for n in range(1, 49)]
+    (tmp_path / "a").write_text(VOLUMES + "".join(rows[:-2]) + "V,2025-03-17,II,1,-1\n")
+    (tmp_path / "b").write_text("bm_unit,party,account,effective_from,colour\nU,GOLD,C,1/3/25,red")
+    (tmp_path / "c").write_text("hello")
+    done = command("check", tmp_path)
+    assert (done.returncode, "c: not recognised" in done.stderr) == (1, True)
+    assert {" ".join(line.split()) for line in done.stdout.splitlines()} >= {
+        "Taken for: volumes",
+        "Days: 2025-03-14, 2025-03-17",
+        "Parties: GOLD",
+        "Ignored: colour",
+        "Not used",
+        "volumes: nothing on 2025-03-15 to 2025-03-16 (U II)",
+        "volumes: 2025-03-17 lacks period 47 to 48 (U II)",
+        "Still needed for a CCP on 2025-03-17",
+        "the Credit Assessment Price: a parameters row named cap, or --set cap=...",
+        "cover for GOLD",
+        "units rows for V, whose volumes are left out",
+        "prices for every period of 2025-03-14, 2025-03-17",
+        "contracts on 2025-02-17 to 2025-03-17 (an explicit 0 counts) for GOLD",
+        "working_day_mw and non_working_day_mw for U",
+    }
+
+
+def test_check_needs_nothing_of_a_trader_with_cover_contracts_and_a_cap(command, tmp_path):
+    (tmp_path / "a").write_text("party,account,date,period,mwh\nT,C,2025-03-17,1,5")
+    (tmp_path / "b").write_text("party,effective_from,cover_gbp\nT,2025-03-01,1000")
+    done = command("check", tmp_path, "--set", "cap=100")
+    assert (done.returncode, done.stdout.split()[-1]) == (0, "Nothing")
