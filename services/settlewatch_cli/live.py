@@ -30,11 +30,11 @@ class Live:
         self.model = ReadModel()
         self._host = host
         self._pending: list[Row] = []
-        self._server = None
+        self.server = None
         if port is not None:
             try:
                 settings = ApiSettings.load().model_copy(update={"port": port})
-                self._server = WebServer(self.model, settings)
+                self.server = WebServer(self.model, settings)
             except SettingsError as error:
                 wrong_usage(error)
             host.subscribe(self._pass_on)
@@ -64,9 +64,9 @@ class Live:
         with ExitStack() as stack, suppress(KeyboardInterrupt):
             before = signal.signal(signal.SIGTERM, signal.default_int_handler)
             stack.callback(signal.signal, signal.SIGTERM, before)
-            if self._server:
-                stack.enter_context(self._server.running())
-                typer.echo(f"The dashboard is at {self._server.url} (Ctrl-C stops it).")
+            if self.server:
+                stack.enter_context(self.server.running())
+                typer.echo(f"The dashboard is at {self.server.url} (Ctrl-C stops it).")
             while True:
                 time.sleep(pause_s)
                 if self.publish(fact for feed in batches for fact in next(feed, ())):

@@ -55,8 +55,12 @@ def keep_running(
     # Before the first reading, so that a file which lands during it is not missed.
     folder = Folder(inputs.paths, inputs.skip)
 
+    def read(paths: Sequence[Path]) -> Iterator[Fact]:
+        yield from inputs.facts(paths)
+        live.model.set_refused(inputs.refused)
+
     def everything() -> Iterator[Fact]:
-        yield from inputs.facts()
+        yield from read(inputs.paths)
         yield inputs.clock()
 
     def arrivals() -> Feed:
@@ -64,10 +68,9 @@ def keep_running(
             landed = folder.landed()
             for path in landed:
                 typer.echo(f"Reading {str(path)!r}")
-            yield inputs.facts(landed) if landed else ()
+            yield read(landed) if landed else ()
 
     def save() -> None:
-        live.model.set_refused(inputs.refused)
         try:
             write_files(host.results, out)
         except OSError as error:

@@ -16,13 +16,15 @@ router = APIRouter()
 
 _PAGE_ROWS = 40
 _SEVERITIES = ("critical", "warning", "info")
+_STAGES = ("level_2", "level_1", "cure", "query")
 _NEVER = datetime.max.replace(tzinfo=UTC)
 
 
 def open_alerts(reader: Reader, **equal: str) -> list[Alert]:
     def urgency(alert: Alert) -> tuple[int, datetime, int, int]:
-        began = (alert.date or date.min).toordinal(), alert.period or 0
-        return _SEVERITIES.index(alert.severity), alert.deadline or _NEVER, -began[0], -began[1]
+        stage = (*_STAGES, alert.kind).index(alert.kind)
+        age = -(alert.date or date.min).toordinal()
+        return _SEVERITIES.index(alert.severity), alert.deadline or _NEVER, stage, age
 
     return sorted(reader.newest(Alert, where(status="open", **equal), -1), key=urgency)
 

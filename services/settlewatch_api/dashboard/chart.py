@@ -19,7 +19,7 @@ Point = tuple[float, float | None]
 """A place along the slots (0 to their number), and a value. None breaks a line."""
 
 _GRID_LINES = 5
-_LABELS = 8
+_LABELS = 9
 _BAR_SHARE = 0.74
 _LABEL_GAP_PERCENT = 4.6
 

@@ -20,7 +20,7 @@ from settlewatch_api.reader import Freshness, Reader, where
 router = APIRouter()
 
 _PAGE_ROWS = 20
-_ALERTS_SHOWN = 4
+_ALERTS_SHOWN = 5
 _TREND_DAYS = 14
 _TREND_STEP_PERIODS = 6
 _STATES = (None, *get_args(CreditState))

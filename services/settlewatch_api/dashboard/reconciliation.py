@@ -15,6 +15,7 @@ from settlewatch_api.reader import Reader, where
 router = APIRouter()
 
 _PAGE_ROWS = 20
+_WORST_FIRST: tuple[Agreement, ...] = ("differs", "partly_compared", "not_compared", "matches")
 
 
 def agreement(reader: Reader, **equal: str) -> dict[str, Counter[str]]:
@@ -28,10 +29,11 @@ def agreement(reader: Reader, **equal: str) -> dict[str, Counter[str]]:
 
 @router.get("/reconciliation")
 def reconciliation_page(
-    request: Request, reader: Reading, status: Agreement = "differs", page: PageNumber = 1
+    request: Request, reader: Reading, status: Agreement | None = None, page: PageNumber = 1
 ) -> Response:
     figures = agreement(reader)
     counts = sum(figures.values(), Counter())
+    status = status or next((name for name in _WORST_FIRST if counts[name]), "differs")
     pager = Pager(counts[status], page, _PAGE_ROWS)
     rows = reader.newest(Reconciliation, where(status=status), _PAGE_ROWS, pager.rows.start)
     return render(
@@ -40,6 +42,7 @@ def reconciliation_page(
         reader,
         agreement=figures,
         counts=counts,
+        statuses=_WORST_FIRST,
         showing=status,
         rows=rows,
         links=subject_links(reader, (row.subject for row in rows)),

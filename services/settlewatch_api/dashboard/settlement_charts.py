@@ -83,7 +83,9 @@ def indebtedness_charts(
         "Understated by the first run",
         columns=["Understated", "Understated, MWh", "Indebtedness, MWh", "Revised, MWh"],
         slots=gaps,
-        bars=[Bars("Owed but not seen", "first", [row.understated_gbp for row in rows])],
+        bars=[
+            Bars("Above zero: owed, but not seen", "first", [row.understated_gbp for row in rows])
+        ],
         axis=_pounds,
     )
 

@@ -1,0 +1,47 @@
+import os
+
+import pytest
+
+from harness import fetch
+from settlewatch.events.facts import Clock
+from settlewatch.events.topics import RESULTS
+from settlewatch.runtime.local import LocalHost
+from settlewatch_cli.catalogue import services
+from settlewatch_synthetic.market import Market
+
+_QUIET = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+
+
+@pytest.fixture(scope="session")
+def market():
+    return Market(parties=6, units=12, groups=2, days=50, runs=("II", "SF"))
+
+
+@pytest.fixture(scope="session")
+def market_rows(market):
+    """Every fact of a small synthetic market, and every result."""
+    facts = [*market.facts(), Clock(time=market.end, issued_at=market.end)]
+    host = LocalHost(services())
+    host.publish(facts)
+    host.drain()
+    return [*facts, *(row for model in RESULTS.values() for row in host.results.rows(model))]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """For one module only, since Playwright holds the thread's event loop while it is open."""
+    from playwright.sync_api import sync_playwright
+
+    try:
+        program = fetch.chromium()
+    except fetch.ServersUnavailableError as error:
+        if os.environ.get("CI") == "true":
+            pytest.fail(str(error), pytrace=False)
+        pytest.skip(str(error))
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=program, args=_QUIET.split())
+        yield launched
+        launched.close()

@@ -1,0 +1,89 @@
+"""A real web server on a free loopback port, and a small supplier to show on it."""
+
+import json
+from contextlib import contextmanager
+from datetime import date
+
+import httpx
+
+from settlewatch.rules.calendar import days_from
+from settlewatch.runtime.local import LocalHost
+from settlewatch_api.config import ApiSettings
+from settlewatch_api.read_model import ReadModel
+from settlewatch_api.server import WebServer
+from settlewatch_cli.catalogue import services
+from settlewatch_cli.live import Live
+from tests.builders import clock, contract, cover, parameter, prices, settled, unit, volume
+
+TODAY = date(2025, 3, 31)
+RUN_DAY = date(2025, 3, 10)
+
+
+def supplier(party, bm_unit=None):
+    """Fully hedged at 5 MWh a period, with £100,000 of cover: its CCP is 0."""
+    return [
+        unit(bm_unit or f"2__{party}", party, mw=-10),
+        cover(party, 100_000, start=TODAY),
+        *(contract(party, day, -5) for day in days_from(date(2025, 3, 1), TODAY)),
+    ]
+
+
+def scene(period=20):
+    return [parameter("cap", 100), prices(RUN_DAY, 100), clock(TODAY, period)]
+
+
+def short_run(bm_unit, run="II", mwh=-22.5):
+    """17.5 MWh short in 48 periods at £100 is £84,000: a CCP of 84."""
+    return [volume(bm_unit, RUN_DAY, mwh, run), settled(RUN_DAY, run)]
+
+
+def live_with(facts):
+    live = Live(LocalHost(services()), port=0)
+    live.publish(facts)
+    live.model.set_condition(caught_up=True)
+    return live
+
+
+def model_with(rows):
+    model = ReadModel()
+    model.add(rows)
+    model.set_condition(caught_up=True)
+    return model
+
+
+def client_of(url, **options):
+    # Loading certificates is most of the cost of a client, and there is no TLS here.
+    return httpx.Client(base_url=url, trust_env=False, verify=False, timeout=60, **options)
+
+
+@contextmanager
+def running(server):
+    with server.running(), client_of(server.url) as client:
+        yield client
+
+
+def site(model, tokens=None):
+    return running(WebServer(model, ApiSettings(port=0, tokens=tokens or {})))
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
+def events_until_idle(lines):
+    """The (id, topic, row) of each event, up to the stream's next comment."""
+    events, fields = [], {}
+    for line in lines:
+        if line.startswith(":"):
+            return events
+        if line:
+            name, _, fields[name] = line.partition(": ")
+        elif "data" in fields:
+            events.append((int(fields["id"]), fields["event"], json.loads(fields.pop("data"))))
+    raise AssertionError("the stream ended")
+
+
+def events(client, query, headers=None):
+    with client.stream("GET", f"/api/v1/events?{query}", headers=headers) as response:
+        assert response.headers["content-type"].startswith("text/event-stream")
+        return events_until_idle(response.iter_lines())

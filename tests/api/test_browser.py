@@ -1,0 +1,115 @@
+import pytest
+from playwright.sync_api import expect
+
+from tests.api.sites import live_with, model_with, running, scene, short_run, site, supplier
+
+pytestmark = pytest.mark.browser
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test if a page raises an error, or has anything blocked by its own policy."""
+    faults = []
+    page = browser.new_page()
+    page.on("pageerror", faults.append)
+    page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def test_a_run_changes_the_ccp_and_raises_an_alert_without_a_reload(page):
+    live = live_with([*scene(), *supplier("ALPHA"), *supplier("GOLD")])
+    with running(live.server):
+        page.goto(live.server.url)
+        expect(page.locator("#link")).to_have_text("Live")
+        expect(page.locator("#party-GOLD .ccp")).to_have_text("0.00%")
+        expect(page.locator("#alerts")).to_contain_text("No alert is open")
+        page.evaluate("window.sameDocument = true")
+        page.locator("#party-GOLD a").focus()
+
+        live.publish(short_run("2__GOLD"))
+
+        expect(page.locator("#party-GOLD .ccp")).to_have_text("84.00%")
+        expect(page.locator("#alerts")).to_contain_text("CCP above 80%")
+        expect(page.locator("#alerts")).to_contain_text("Deadline Tue 1 Apr")
+        expect(page.locator("#party-GOLD")).to_contain_text("£12,000")
+        expect(page.locator(".parties tbody th a")).to_have_text(["GOLD", "ALPHA"])
+        expect(page.locator("#party-GOLD a")).to_be_focused()
+        assert page.evaluate("window.sameDocument")
+    expect(page.locator("#link")).to_have_text("Not updating")
+
+
+def test_an_update_keeps_what_is_half_typed_and_what_is_unfolded(page):
+    live = live_with([*scene(), *supplier("GOLD")])
+    with running(live.server):
+        page.goto(f"{live.server.url}/parties/GOLD")
+        page.locator("#ledger summary").click()
+        page.get_by_label("Credit cover, £").fill("200,0")
+        live.publish(short_run("2__GOLD"))
+        expect(page.locator("#present-ccp")).to_have_text("84.00%")
+        expect(page.locator("#ledger table")).to_be_visible()
+        page.keyboard.type("00\n")
+        expect(page.locator("#outcome > table")).to_contain_text("42.00%")
+
+
+def test_the_keyboard_reaches_a_party_and_reads_its_chart(page):
+    live = live_with([*scene(), *supplier("GOLD"), *short_run("2__GOLD")])
+
+    def tab_to(target):
+        for _ in range(30):
+            page.keyboard.press("Tab")
+            if target.evaluate("element => element === document.activeElement"):
+                return
+        pytest.fail("the Tab key never got there")
+
+    with running(live.server):
+        page.goto(live.server.url)
+        tab_to(page.locator("#party-GOLD a"))
+        page.keyboard.press("Enter")
+        page.wait_for_url("**/parties/GOLD")
+        tab_to(page.locator("#ccp .plot"))
+        page.keyboard.press("Home")
+        expect(page.locator("#ccp .tip")).to_contain_text("Mon 31 Mar")
+        expect(page.locator("#ccp .tip")).to_contain_text("84.00%")
+        page.keyboard.press("ArrowRight")
+        expect(page.locator("#ccp .tip")).to_contain_text("Tue 1 Apr")
+
+
+def test_a_party_named_with_html_arrives_live_as_text(page):
+    party = "<IMG SRC=X ONERROR=ALERT(1)><B>BOLD</B>"
+    live = live_with(scene())
+    with running(live.server):
+        page.goto(live.server.url)
+        live.publish([*supplier(party, "2__UNIT"), *short_run("2__UNIT")])
+        page.locator(".parties").get_by_role("link", name=party).click()
+        expect(page.locator("h1")).to_contain_text(party)
+        assert page.locator("main img, main b").count() == 0
+
+
+def test_a_browser_signs_in_and_no_address_holds_its_token(page, market_rows):
+    token, asked = "a-token-for-the-browser", []
+    page.on("request", lambda request: asked.append(request.url))
+    with site(model_with(market_rows), {token: ["SYNSUP01"]}) as client:
+        page.goto(f"{client.base_url}/parties/SYNSUP01")
+        page.get_by_label("Token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.locator("h1")).to_contain_text("SYNSUP01")
+        expect(page.locator("#link")).to_have_text("Live")
+        page.get_by_role("button", name="Sign out").click()
+        expect(page.locator("h1")).to_have_text("Sign in")
+    assert not any(token in address for address in asked)
+
+
+def test_every_page_fits_a_phone_and_asks_for_nothing_from_elsewhere(page, market_rows):
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.set_viewport_size({"width": 360, "height": 740})
+    paths = ["/", "/parties/SYNSUP01?cap=90", "/alerts", "/groups", "/groups/_A"]
+    with site(model_with(market_rows)) as client:
+        for path in (*paths, "/reconciliation", "/runs", "/api"):
+            assert page.goto(f"{client.base_url}{path}").ok
+            assert page.evaluate("document.documentElement.scrollWidth") == 360, path
+    assert all(address.startswith(f"{client.base_url}/") for address in asked)

@@ -1,0 +1,176 @@
+import csv
+import io
+import re
+from datetime import UTC, date, datetime
+from html import escape, unescape
+from urllib.parse import quote
+
+import pytest
+
+from settlewatch.events.results.correction import CorrectionFactor
+from settlewatch.events.results.credit import CreditPosition
+from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.events.results.outlook import Breach, Forecast, Path
+from settlewatch.events.results.reconciliation import Reconciliation
+from settlewatch.events.topics import RESULTS
+from settlewatch_api.dashboard import words
+from settlewatch_api.dashboard.chart import Bars, Chart, Line, Slot
+from settlewatch_api.dashboard.settlement_charts import cashflow_chart, latest_runs
+from tests.api.sites import (
+    TODAY,
+    live_with,
+    model_with,
+    running,
+    scene,
+    short_run,
+    site,
+    supplier,
+)
+from tests.builders import clock
+
+PAGES = ["/", "/alerts", "/groups", "/groups/_A", "/reconciliation", "/runs", "/api"]
+
+
+def position(party, ccp, state="normal"):
+    rest = [None] * 47
+    figures = {name: [1.0, *rest] for name in ("aei_mwh", "mei_mwh", "cei_mwh", "cover_gbp")}
+    return CreditPosition(
+        party=party, date=TODAY, ccp=[ccp, *rest], state=[state, *rest], **figures
+    )
+
+
+def listed(page):
+    return re.findall(r'<tr id="party-([^"]+)"', page)
+
+
+def test_every_link_on_every_page_leads_somewhere_of_our_own(market_rows):
+    seen, waiting = set(), ["/"]
+    with site(model_with(market_rows)) as client:
+        while waiting:
+            response = client.get(address := waiting.pop())
+            assert response.status_code == 200, address
+            if "html" in response.headers["content-type"]:
+                assert "Synthetic data" in response.text
+                for link in re.findall(r'(?:href|src)="([^"#]+)', response.text):
+                    target = response.url.join(unescape(link))
+                    assert target.netloc == client.base_url.netloc
+                    # One address for each path and set of parameters, to keep this quick.
+                    if (shape := (target.path, *sorted(target.params))) not in seen:
+                        seen.add(shape)
+                        waiting.append(target)
+    assert {*PAGES, "/parties/SYNSUP01"} <= {path for path, *_ in seen}
+
+
+def test_every_page_opens_with_no_data_and_is_not_called_synthetic():
+    with site(model_with([])) as client:
+        for page in PAGES:
+            response = client.get(page)
+            assert response.status_code == 200
+            assert "Synthetic data" not in response.text
+
+
+def test_parties_are_ranked_by_state_then_breach_then_unknown_then_ccp():
+    breach = Breach(date=TODAY, period=9, ccp=81)
+    path = Path(ccp=[], peak_ccp=85, peak_date=TODAY, breach=breach, lodge_gbp=1000.01)
+    rows = [
+        *(position("A", 20), position("B", 60), position("C", None), position("D", 10)),
+        *(position("E", 95, "query"), position("F", 78, "level_1")),
+        Forecast(party="D", date=TODAY, central=path),
+        DailyCharges(party="AA", date=TODAY, run="II"),
+    ]
+    with site(model_with([*rows, clock(TODAY, 1)])) as client:
+        page = client.get("/").text
+    assert listed(page) == ["F", "E", "D", "C", "B", "A", "AA"]
+    assert "3 parties need attention" in page
+    assert "lodge £1,001" in page
+
+
+def test_358_parties_are_paged_and_can_be_searched():
+    with site(model_with(position(f"P{n:03}", n / 10) for n in range(358))) as client:
+        assert listed(client.get("/").text) == [f"P{n}" for n in range(357, 337, -1)]
+        assert listed(client.get("/?page=99").text)[-1] == "P000"
+        assert listed(client.get("/?q=p123").text) == ["P123"]
+
+
+@pytest.mark.parametrize("party", ['<IMG SRC=X ONERROR="ALERT(1)">', "=1+1", "A/../B?C#D&'"])
+def test_a_party_with_an_awkward_name_stays_text(party):
+    runs = [*short_run("2__UNIT"), *short_run("2__UNIT", "SF", -23)]
+    live = live_with([*scene(), *supplier(party, "2__UNIT"), *runs])
+    with running(live.server) as client:
+        address = f"/parties/{quote(party, safe='')}"
+        assert client.get(f"/api/v1{address}/credit").json()["party"] == party
+        for page in (
+            "/",
+            address,
+            "/alerts",
+            "/runs",
+            f"/?q={quote(party)}",
+            f"{address}?cap=<IMG",
+        ):
+            text = client.get(page).raise_for_status().text
+            assert party in unescape(text)
+            assert "<IMG" not in text
+            assert party == escape(party) or party not in text
+        downloads = (client.get(f"/api/v1/results/{topic}.csv").text for topic in RESULTS)
+        cells = {c for text in downloads for line in csv.reader(io.StringIO(text)) for c in line}
+    assert not any(cell.startswith("=") for cell in cells)
+    assert (f"'{party}" if party.startswith("=") else party) in cells
+
+
+def test_a_difference_from_elexon_is_shown_at_its_worst_period():
+    row = Reconciliation(
+        **{"subject": "A", "date": TODAY, "figure": "ccp", "run": "", "account": ""},
+        **{"ours": [50, 61.5], "reported": [50, 64], "difference": [0, -2.5]},
+        **{"status": "differs", "largest_difference": -2.5, "compared": 2, "differing": 1},
+    )
+    with site(model_with([row, position("A", 50)])) as client:
+        assert "1 figure differs from Elexon" in client.get("/reconciliation").text
+        for page in ("/reconciliation", "/parties/A"):
+            figures = re.findall(r">([^<>\s][^<>]*)<", client.get(page).text)
+            at = figures.index(f"{words.MINUS}2.50")
+            assert figures[at + 1 : at + 5] == ["61.50", "64.00", "2", "1 of 2"]
+
+
+def test_a_factor_outside_its_band_or_absent_is_marked_by_more_than_colour():
+    gcf = [1.2, 0.8, None, *[1.0] * 47]
+    row = CorrectionFactor(gsp_group="_A", date=date(2024, 10, 27), run="SF", gcf=gcf)
+    with site(model_with([row])) as client:
+        page = client.get("/groups/_A").text
+    strip = page.partition('id="day-2024-10-27"')[2].partition("</a>")[0]
+    assert [strip.count(mark) for mark in ("▲", "▼", "doubt missing", "<rect")] == [1, 1, 1, 50]
+
+
+def test_cashflows_use_the_latest_complete_run_and_mark_every_doubt():
+    def charges(day, run, **more):
+        return DailyCharges(party="A", date=TODAY.replace(day=day), run=run, **more)
+
+    rows = [charges(1, "SF", complete=True), charges(1, "R1"), charges(1, "II", complete=True)]
+    rows += [charges(2, "II", complete=True), charges(4, "II", complete=True, estimated=True)]
+    slots = cashflow_chart(latest_runs([*rows, charges(5, "II")])).slots
+    assert slots[0].figures[0] == "SF"
+    assert [s.quality for s in slots] == [None, "provisional", "missing", "estimated", "missing"]
+
+
+def test_a_line_breaks_at_an_unknown_value_and_bars_stack_either_side_of_zero():
+    slots = [Slot("", "", ())] * 4
+    line = Line.through("", "", [0, 100, None, 50])
+    assert Chart("", "", (), slots, [line]).path(line) == "M12.5,100 37.5,0M87.5,50 87.5,50"
+    bars = [Bars("", "", [value]) for value in (40, -40, 20)]
+    boxes = Chart("", "", (), slots[:1], bars=bars, stacked=True).boxes()
+    assert [(box.y, box.height) for box in boxes] == [(20, 40), (60, 40), (0, 20)]
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        (words.pounds(None), words.UNKNOWN),
+        (words.pounds(-1234.5), f"{words.MINUS}£1,235"),
+        (words.signed(-0.04), "0.0"),
+        (words.due(1000.01), "£1,001"),
+        (words.spare(1000.99), "£1,000"),
+        (words.moment(datetime(2025, 6, 1, 23, 0, tzinfo=UTC)), "Mon 2 Jun, 00:00"),
+        (words.moment(datetime(2024, 10, 27, 1, 30, tzinfo=UTC)), "Sun 27 Oct, 01:30 GMT"),
+    ],
+)
+def test_figures_are_written_as_an_analyst_reads_them(shown, expected):
+    assert shown == expected

@@ -1,0 +1,99 @@
+import pytest
+
+from tests.api.sites import TODAY, live_with, running, scene, short_run, supplier
+from tests.builders import clock, contract, cover, unit
+
+
+@pytest.fixture(scope="module")
+def live():
+    unassessed = [unit("2__BARE", "BARE"), *short_run("2__BARE")]
+    gap = contract("GAP", TODAY.replace(day=20), -5, at=1, withdrawn=True)
+    gold = [*supplier("GOLD"), *short_run("2__GOLD")]
+    return live_with([*scene(), *gold, *unassessed, *supplier("GAP"), gap])
+
+
+@pytest.fixture(scope="module")
+def client(live):
+    with running(live.server) as client:
+        yield client
+
+
+def test_the_present_position_is_the_last_period_assessed(client):
+    position = client.get("/api/v1/parties/gold/credit").json()
+    expected = {
+        "party": "GOLD",
+        "date": "2025-03-31",
+        "period": 20,
+        "ccp": 84,
+        "state": "query",
+        "aei_mwh": 840,
+        "cover_gbp": 100_000,
+        "lodge_gbp": 12_000,
+        "as_of": "2025-03-31T08:30:00Z",
+        "behind": False,
+        "synthetic": False,
+    }
+    assert {name: position[name] for name in expected} == expected
+
+
+def test_a_party_without_cover_has_no_ccp_and_is_told_why(client):
+    response = client.get("/api/v1/parties/BARE/credit")
+    assert response.status_code == 404
+    assert "no credit cover record" in response.json()["detail"]
+    assert "Not assessed" in client.get("/parties/BARE").text
+    assert client.get("/api/v1/parties/NOBODY/credit").status_code == 404
+
+
+def test_an_unknown_day_is_named_in_the_api_and_on_both_pages(client):
+    assert client.get("/api/v1/parties/GAP/credit").json()["unknown_days"] == ["2025-03-20"]
+    assert "1 with days or figures unknown" in client.get("/").text
+    assert "the true CCP may be higher: 20 Mar" in client.get("/parties/GAP").text
+
+
+def test_the_days_of_an_explanation_sum_to_the_ccp(client):
+    explanation = client.get("/api/v1/parties/GOLD/explain").json()
+    assert sum(day["ccp_points"] for day in explanation["days"]) == explanation["ccp"] == 84
+
+
+def test_what_if_gives_another_ccp_and_changes_nothing(client):
+    outcome = client.get("/api/v1/parties/GOLD/what-if?cover_gbp=200000").json()
+    assert (outcome["before"]["ccp"], outcome["after"]["ccp"]) == (84, 42)
+    assert client.get("/api/v1/parties/GOLD/credit").json()["ccp"] == 84
+
+
+@pytest.mark.parametrize("query", ["cap=0", "cap=nan", "cover=1", "cover_gbp=-1"])
+def test_a_scenario_that_makes_no_sense_is_refused(client, query):
+    assert client.get(f"/api/v1/parties/GOLD/what-if?{query}").status_code == 422
+
+
+@pytest.mark.parametrize(
+    ("typed", "shown"),
+    [("£200,000", "42.00%"), ("200000", "42.00%"), ("200,00", "cannot be worked out")],
+)
+def test_the_what_if_form_takes_pounds_as_typed_but_no_doubtful_comma(client, typed, shown):
+    page = client.get("/parties/GOLD", params={"cover_gbp": typed}).text
+    assert shown in page.partition('id="what-if"')[2]
+
+
+def test_the_position_follows_new_facts_and_says_when_it_trails_the_clock():
+    live = live_with([*scene(), *supplier("GOLD"), *short_run("2__GOLD")])
+    with running(live.server) as client:
+        assert client.get("/api/v1/parties/GOLD/credit").json()["ccp"] == 84
+        live.publish([cover("GOLD", 120_000, start=TODAY, at=1)])
+        assert client.get("/api/v1/parties/GOLD/credit").json()["ccp"] == 70
+        live.model.add([clock(TODAY, 30)])
+        assert client.get("/api/v1/parties/GOLD/credit").json()["behind"]
+        assert "Behind the clock" in client.get("/parties/GOLD").text
+
+
+def test_no_figure_is_given_while_loading_and_a_silent_broker_is_shown(live, client):
+    live.model.set_condition(caught_up=False)
+    for path in ("/api/v1/parties/GOLD/credit", "/api/v1/results/alerts.csv", "/", "/parties/GOLD"):
+        response = client.get(path)
+        assert response.status_code == 503
+        assert "GOLD" not in response.text
+    assert client.get("/api/v1/status").json()["caught_up"] is False
+    live.model.set_condition(caught_up=True, connected=False)
+    assert "Kafka is not answering" in client.get("/").text
+    live.model.set_condition(caught_up=True)
+    assert "Kafka is not answering" not in client.get("/").text
