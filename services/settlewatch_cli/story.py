@@ -119,7 +119,7 @@ def _default(results: Holdings, market: Market, warned: date) -> Iterator[str]:
         bar = "#" * round(ccp / _POINTS_A_MARK)
         note = "<- warned" if day == warned else state * (state != "normal")
         yield f"{day:%a %d %b} {ccp:6.1f}%  {bar} {note}"
-    yield ""
+    yield " "
     stages = [a for a in results.rows(Alert) if a.subject == party and a.kind in _STAGES]
     for start, kind in sorted(
         (period_start(a.date, a.period), a.kind) for a in stages if a.date and a.period

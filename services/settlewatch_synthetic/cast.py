@@ -51,7 +51,7 @@ class Cast:
         self.solar_mw = embedded * random.exponential(0.6, count)
 
         self.hedge = random.uniform(0.88, 1.0, suppliers)
-        self.usual_ccp = random.uniform(22, 33, suppliers)
+        self.usual_ccp = random.uniform(*plan.usual_ccp, suppliers)
         self.ii_error = random.normal(0, 0.004, suppliers)
         self.hedge[UNDER_HEDGED], self.usual_ccp[UNDER_HEDGED] = 0.75, 50
         self.hedge[UNDERSTATED], self.ii_error[UNDERSTATED] = 0.82, -0.12

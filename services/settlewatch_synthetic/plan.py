@@ -39,6 +39,9 @@ class Plan:
     whole_market: bool = True
     """If not, residual rates are published."""
 
+    usual_ccp: tuple[float, float] = (22, 33)
+    """The range of CCP at which most suppliers aim when they review their cover."""
+
     reported: bool = True
     spike: bool = True
     spike_start: date | None = None

@@ -95,7 +95,7 @@ def _assumptions(
 
     level = "CAP, since no prices are held"
     if projection.price is not None:
-        recent = f", the mean of the last {projection.days_priced} priced days"
+        recent = f", the median of the last {projection.days_priced} priced days"
         level = f"£{projection.price:,.2f}/MWh{recent * (price is None)}"
     yield f"Prices are as published, and otherwise {level}."
     if round(projection.other_gbp):
@@ -107,6 +107,6 @@ def _assumptions(
     later = "".join(f", then £{cap:f} from {day}" for day, cap in changes)
     yield f"CAP is £{rules.cap:f}/MWh{later}. Runs arrive when due. Cover is as held."
     yield (
-        f"Stressed: volumes not yet settled are {rules.stress_volume_percent:f}% worse and do not "
-        f"ease with contracts; unpublished prices are {rules.stress_price_percent:f}% worse."
+        f"Stressed: each day not yet settled is {rules.stress_volume_percent:f}% of its volume "
+        f"shorter, and unpublished prices are {rules.stress_price_percent:f}% worse."
     )

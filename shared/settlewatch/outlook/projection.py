@@ -13,14 +13,19 @@ from settlewatch.rules.forecast_days import Floats
 _LOSS_RATIOS = 0.95, 1.05
 
 
-def hedge_basis(books: Books) -> Mask:
-    """The latest wholly contracted days up to the clock's or, if there are none, those after."""
-    whole = np.array(
+def _wholly_contracted(books: Books) -> Mask:
+    """A gap in the contract feed must not be learnt from as if it were a way of trading."""
+    return np.array(
         [
             not day.has_units or (day.has_contracts and "contracts" not in day.assessment_missing)
             for day in books.days
         ]
     )
+
+
+def hedge_basis(books: Books) -> Mask:
+    """The latest wholly contracted days up to the clock's or, if there are none, those after."""
+    whole = _wholly_contracted(books)
     past = whole & (np.arange(len(whole)) <= books.today)
     return expect.latest(past, books.rules.forecast_hedge_days) if past.any() else whole
 
@@ -39,19 +44,36 @@ class Projection:
         self._project_prices(price)
 
     def central(self) -> Amounts:
-        return self._amounts(self._prices.cashflow_gbp(self._short_mwh))
+        cashflow = self._prices.cashflow_gbp(self._short_mwh)
+        return self._amounts(cashflow, np.zeros(len(self._projected)))
 
     def stressed(self) -> Amounts:
-        rules = self._books.rules
+        """Each day is further short. The credit check sees that at once if it is not contracted."""
+        rules, today = self._books.rules, self._books.today
         volume = np.maximum(abs(self._volume_mwh), abs(self.contract_mwh)) * self._has_units
-        short = self._worst_short_mwh + volume * float(rules.stress_volume_percent) / 100
-        cashflow = self._prices.cashflow_gbp(short, float(rules.stress_price_percent) / 100)
-        return self._amounts(np.maximum(cashflow, self._prices.cashflow_gbp(self._short_mwh)))
+        further = volume * float(rules.stress_volume_percent) / 100
+        cashflow = np.maximum(
+            self._prices.cashflow_gbp(self._short_mwh),
+            self._prices.cashflow_gbp(
+                self._worst_short_mwh + further, float(rules.stress_price_percent) / 100
+            ),
+        )
+        each_period = np.repeat((further / self._periods)[today:], self._periods[today:])
+        return self._amounts(cashflow, each_period * self._projected)
 
-    def _amounts(self, cashflow_gbp: Floats) -> Amounts:
-        held = self._books.column("charges", "charges_gbp")
-        charges = np.where(np.isnan(held), cashflow_gbp + self.other_gbp, held)
-        return Amounts(charges, self._metered_mwh, self._assessed_mwh, self._periods_mwh)
+    def _amounts(self, cashflow_gbp: Floats, further_mwh: Floats) -> Amounts:
+        held, ahead = (
+            self._books.column("charges", "charges_gbp"),
+            self._periods[self._books.today :],
+        )
+        daily = np.zeros(len(held))
+        daily[self._books.today :] = np.add.reduceat(further_mwh, ahead.cumsum() - ahead)
+        return Amounts(
+            np.where(np.isnan(held), cashflow_gbp + self.other_gbp, held),
+            self._metered_mwh + daily,
+            self._assessed_mwh + daily,
+            self._periods_mwh + further_mwh,
+        )
 
     def _recent(self, values: Floats) -> Floats:
         return expect.at_recent_ratio(values, self.capability_mwh, self.basis, self._working)
@@ -66,34 +88,34 @@ class Projection:
         notified = contract - assessed - self.capability_mwh
         usual_notified = expect.typical(notified, self.basis, self._working)
         usual_contract = usual + self.capability_mwh + usual_notified
-        periods = []
+        periods, projected = [], []
         for index, day in enumerate(books.ledger.days[books.today :], books.today):
             count, is_today = self._periods[index], index == books.today
+            projected.append(np.zeros(count, np.bool_))
             if is_today and day.has_units and day.contract_mwh is None:
                 periods.append(np.zeros(count))
             elif not day.assessed_periods_mwh:
                 periods.append(np.full(count, usual[index] / count))
                 assessed[index], metered[index] = usual[index], usual_metered[index]
-                contract[index] = usual_contract[index]
+                contract[index], projected[-1][:] = usual_contract[index], True
             else:
                 mwh = np.array(day.assessed_periods_mwh)
                 if not is_today and abs(notified[index]) < 1e-6:
                     mwh -= usual_notified[index] / count
                 if gaps := [n - 1 for n in day.uncontracted_periods if n > period * is_today]:
                     contract[index] += (usual[index] / count - mwh[gaps]).sum()
-                    mwh[gaps] = usual[index] / count
+                    mwh[gaps], projected[-1][gaps] = usual[index] / count, True
                 periods.append(mwh)
                 metered[index] += mwh.sum() - assessed[index]
                 assessed[index] = mwh.sum()
         self._assessed_mwh, self._metered_mwh = assessed, metered
         self.contract_mwh, self._periods_mwh = contract, np.concatenate(periods)
+        self._projected = np.concatenate(projected)
 
     def _project_volumes(self, change: float) -> None:
         books, contract = self._books, self.contract_mwh
         self._has_units = books.column("has_units") == 1
-        self._sound = (books.column("charges", "estimated") == 0) & np.array(
-            ["contracts" not in day.assessment_missing for day in books.days]
-        )
+        self._sound = (books.column("charges", "estimated") == 0) & _wholly_contracted(books)
         imbalance = np.where(self._sound, books.column("charges", "imbalance_mwh"), np.nan)
         self.days_learnt = int((~np.isnan(imbalance)).sum())
         assumed = contract - self._metered_mwh
@@ -121,7 +143,8 @@ class Projection:
         recent = expect.latest(past, books.rules.forecast_price_days)
         self.days_priced = int(recent.sum())
         if price is None and recent.any():
-            price = float(np.average(((ssp + sbp) / 2)[recent], weights=share[recent]))
+            # The median, since a spike of a few days is seldom the level of the next month.
+            price = float(np.median(((ssp + sbp) / 2)[recent]))
         self.price = price
         caps = [float(books.history.on(day.date).cap or books.rules.cap or 0) for day in books.days]
         level = np.array(caps) if price is None else np.full(len(share), price)

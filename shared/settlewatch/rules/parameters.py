@@ -70,7 +70,7 @@ class Parameters(BaseModel):
     forecast_hedge_days: Days = 14
     forecast_price_days: Days = 14
     stress_price_percent: Annotated[Number, Field(le=10_000)] = Decimal(50)
-    stress_volume_percent: Annotated[Number, Field(le=100)] = Decimal(2)
+    stress_volume_percent: Annotated[Number, Field(le=100)] = Decimal(4)
     withdrawal_days: Days = 10
 
     # GSP Group Correction

@@ -1,0 +1,214 @@
+import random
+from datetime import date
+from itertools import chain
+
+import pytest
+
+from settlewatch.events import facts
+from settlewatch.events.results.credit import CreditPosition
+from settlewatch.events.results.outlook import Forecast, Ledger
+from settlewatch.events.wire import dump
+from settlewatch.rules.calendar import DAY, at_local, days_from
+from tests import builders as b
+from tests.credit.supplier import SERVICES, alerts
+from tests.outlook.short_supplier import COVER, TODAY, ahead, books, host_of, known, move
+
+# Two days at this price add £96,000, or 34.5 points.
+SPIKE = {TODAY - 2 * DAY: 1100, TODAY - DAY: 1100}
+
+
+@pytest.mark.parametrize(
+    "today",
+    [TODAY, date(2024, 3, 26), date(2024, 10, 22), date(2024, 12, 19)],
+    ids=["summer", "easter and a short day", "a long day", "christmas"],
+)
+def test_where_its_assumptions_hold_it_is_what_the_credit_check_later_finds(today):
+    first, price = today - 45 * DAY, {today - 2 * DAY: 700, today - 20 * DAY: -50}
+    changes = [
+        b.parameter("cap", 160, today + 9 * DAY),
+        b.cover("ANN", 400_000, at_local(today + 6 * DAY, 14)),
+        b.fact(facts.CalendarEntry, date=today - 2 * DAY, run="II", due=today + 11 * DAY),
+    ]
+    host = host_of(*changes, today=today, period=20, price=price)
+    path = ahead(host).central.ccp
+    move(host, *known(today + 29 * DAY, first=first, price=price))
+    assert len(path) == 30
+    for index, expected in enumerate(path):
+        found = host.results.get(CreditPosition, "ANN", today + index * DAY).ccp
+        assert expected == pytest.approx(found, abs=0.15), index
+
+
+def test_a_day_ahead_buyer_is_not_warned_for_having_no_contracts_yet():
+    host = host_of()
+    assert ahead(host).central.peak_ccp == 50
+    assert "90.0% of capability" in ahead(host).assumptions[0]
+    assert not alerts(host)
+
+
+def test_the_hedge_ratio_is_kept_when_capability_grows():
+    host = host_of(b.unit("V", "ANN", -20, start=TODAY + 2 * DAY), b.unit("V", "BOB", -20))
+    assert ahead(host).central.ccp[-1][-1] == pytest.approx(50 * (1 + 2 * 28) / 29, abs=0.1)
+
+
+def test_a_spike_is_warned_of_with_when_how_much_and_by_which_working_day():
+    host = host_of(price=SPIKE)
+    [alert] = alerts(host)
+    # Tuesday's charges are due the next Tuesday, and count from the Wednesday.
+    assert (alert.kind, alert.date, alert.period) == ("forecast_breach", TODAY + 7 * DAY, 1)
+    assert alert.deadline == at_local(TODAY + 6 * DAY, 17)
+    assert alert.amount_gbp == pytest.approx((139_200 + 96_000) / 0.75 - COVER)
+    assert "Lodge £35,200.00 by 17:00 BST on Tue 02 Jul 2024" in alert.message
+    assert alert.severity == "warning"
+
+    move(host, b.cover("ANN", COVER + alert.amount_gbp, alert.deadline))
+    assert ahead(host).central.peak_ccp == 75
+    assert not alerts(host)
+
+
+def test_a_breach_after_easter_must_be_met_on_the_thursday_before():
+    today = date(2025, 4, 16)
+    host = host_of(b.parameter("cap", 400, date(2025, 4, 22)), today=today)
+    [alert] = alerts(host)
+    assert (alert.date, alert.deadline) == (date(2025, 4, 22), at_local(date(2025, 4, 17), 17))
+    assert alert.severity == "critical"
+
+
+def test_exactly_80_is_no_breach():
+    assert not alerts(host_of(cover=174_000), "forecast_breach")
+    assert alerts(host_of(cover=173_999, period=1), "forecast_breach")
+
+
+def test_a_party_already_over_the_line_is_not_told_that_it_will_be():
+    host = host_of(cover=150_000)
+    assert ahead(host).central.above_now
+    assert ahead(host).central.lodge_gbp == 139_200 / 0.75 - 150_000
+    assert not alerts(host, "forecast_breach")
+
+
+def test_a_supplier_that_stops_buying_is_not_taken_to_have_lost_its_customers():
+    host = host_of(*[b.contract("ANN", TODAY + n * DAY, 0, at=1) for n in (1, 2, 3)])
+    assert ahead(host).central.ccp[20][-1] == pytest.approx(50 + 3 * 43_200 / 2784, abs=0.1)
+
+
+def test_contracts_that_have_followed_the_weather_are_expected_to_go_on_doing_so():
+    chance = random.Random(1)
+    used = {day: -round(chance.uniform(9, 11), 3) for day in days_from(TODAY - 45 * DAY, TODAY)}
+    used |= {TODAY - n * DAY: -11 for n in range(-1, 7)}
+    options = {"used": used, "bought": {day: mwh + 1 for day, mwh in used.items()}}
+    guessed = ahead(host_of(**options)).central.ccp
+    told = [b.fact(facts.ExpectedVolume, party="ANN", date=d, expected_mwh=used[d]) for d in used]
+    assert guessed[9] == ahead(host_of(*told, **options)).central.ccp[9]
+
+
+def test_the_users_expected_volumes_are_used_for_the_periods_given():
+    half = dict.fromkeys(range(1, 25), -20)
+    host = host_of()
+    move(host, b.fact(facts.ExpectedVolume, party="ANN", date=TODAY + DAY, expected_mwh=half))
+    path = ahead(host).central.ccp
+    assert path[5][-1] == 50, "the credit check assumes capability until the day is settled"
+    assert path[12][-1] == pytest.approx(50 + 24_000 / 2784, abs=0.1)
+
+
+def test_periods_of_today_that_are_not_yet_contracted_keep_the_hedge():
+    host = host_of(period=10, bought={TODAY: dict.fromkeys(range(1, 13), -9), TODAY + DAY: None})
+    assert ahead(host).central.peak_ccp == 50
+
+
+def test_a_generator_is_expected_to_go_on_notifying_what_it_sells():
+    rows = [
+        b.parameter("cap", 100),
+        b.unit("G", "ANN", 0, "P", credit_qualifying=True),
+        b.cover("ANN", 10_000, TODAY),
+        b.clock(TODAY),
+        b.contract("ANN", TODAY + DAY, 50, "P"),
+    ]
+    for day in days_from(TODAY - 29 * DAY, TODAY):
+        rows.append(b.contract("ANN", day, 50, "P"))
+        rows.append(b.fact(facts.PhysicalNotification, bm_unit="G", date=day, fpn_mwh=50))
+    assert ahead(b.drained(SERVICES, rows)).central.peak_ccp == 0
+
+
+def test_the_stressed_path_is_never_below_the_central_one():
+    for bought in (-9, -11):
+        result = ahead(host_of(bought=dict.fromkeys(days_from(date(2024, 1, 1), TODAY), bought)))
+        pairs = list(zip(chain(*result.central.ccp), chain(*result.stressed.ccp), strict=True))
+        assert all(stressed >= central for central, stressed in pairs)
+        assert pairs[-1][1] > pairs[-1][0] + 10
+
+
+def test_cover_may_be_withdrawn_down_to_the_peak_of_the_last_and_the_next_ten_days():
+    assert ahead(host_of()).withdrawable_gbp == COVER - 139_200 / 0.75
+    was_higher = host_of(price={TODAY - 33 * DAY: 200})
+    assert ahead(was_higher).withdrawable_gbp == COVER - 144_000 / 0.75
+    assert ahead(host_of(price=SPIKE)).withdrawable_gbp == 0
+
+
+@pytest.mark.parametrize("days_ago", [0, 3, 12])
+def test_a_gap_in_contracts_is_named_not_learnt_from_and_stops_withdrawals(days_ago):
+    gap = {TODAY - (days_ago + n) * DAY: None for n in range(5)}
+    result = ahead(host_of(bought=gap))
+    assert "contracts" in result.missing
+    assert result.withdrawable_gbp is None
+    assert result.central.ccp[-1][-1] == result.central.peak_ccp == 50
+
+
+@pytest.mark.parametrize(("table", "name"), [("parameters", "cap"), ("contracts", "contracts")])
+def test_there_is_no_path_without_cap_or_without_any_contract(table, name):
+    result = ahead(b.drained(SERVICES, [row for row in known() if row.table != table]))
+    assert (result.central, result.stressed, result.withdrawable_gbp) == (None, None, None)
+    assert name in result.missing
+
+
+def test_without_prices_cap_stands_in_and_the_result_says_so():
+    result = ahead(b.drained(SERVICES, [row for row in known() if row.table != "prices"]))
+    assert result.central.peak_ccp == 50
+    assert "prices" in result.missing
+
+
+def test_with_no_cover_the_forecast_says_how_much_is_needed():
+    path = ahead(host_of(cover=0)).central
+    assert (path.peak_ccp, path.lodge_gbp) == (1000, 139_200 / 0.75)
+
+
+def test_withdrawn_cover_withdraws_the_ledger_and_forecast():
+    host = host_of(price=SPIKE)
+    move(host, b.cover("ANN", COVER, TODAY - 16 * DAY, withdrawn=True, at=1))
+    assert (ahead(host), host.results.get(Ledger, "ANN"), alerts(host)) == (None, None, [])
+
+
+def test_the_order_of_arrival_changes_nothing():
+    rows = [
+        *known(price=SPIKE),
+        b.clock(TODAY - 3 * DAY),
+        b.parameter("cap", 130, TODAY + 5 * DAY),
+        b.cover("ANN", 300_000, TODAY + 2 * DAY),
+        b.unit("V", "ANN", -2, start=TODAY + 9 * DAY),
+        b.contract("ANN", TODAY + 12 * DAY, -3),
+        b.fact(facts.CalendarEntry, date=TODAY + DAY, run="II", due=TODAY + 3 * DAY),
+        b.fact(facts.ExpectedVolume, party="ANN", date=TODAY + 4 * DAY, expected_mwh=-12),
+        b.prices(TODAY, {1: 900}),
+    ]
+    expected = b.drained(SERVICES, rows).results.figures()
+    for last in range(1, 8):
+        others = [row for row in rows if row is not rows[-last]]
+        random.Random(last).shuffle(others)
+        host = b.drained(SERVICES, others[:60], partitions=2)
+        move(host, *others[60:])
+        move(host, rows[-last])
+        assert host.results.figures() == expected
+
+
+def test_only_the_party_affected_is_published_again_and_a_quiet_tick_publishes_neither():
+    host, seen = host_of(b.cover("BOB", 1000, TODAY), period=10), []
+    host.subscribe(lambda row: isinstance(row, Ledger | Forecast) and seen.append(row.party))
+    move(host, b.clock(TODAY, 11))
+    assert seen == []
+    move(host, b.contract("ANN", TODAY + 5 * DAY, -8))
+    assert seen == ["ANN", "ANN"]
+
+
+def test_the_events_are_small_and_name_no_other_party():
+    host = host_of(b.parameter("parties", "ANN,SECRET"))
+    assert len(dump(ahead(host))) < 20_000
+    assert len(ledger := dump(books(host)[0])) < 30_000
+    assert b"SECRET" not in ledger
