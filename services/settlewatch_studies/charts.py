@@ -152,8 +152,15 @@ def _name_days(axes: Axes, span: timedelta) -> None:
 def _name_categories(axes: Axes, names: list[str]) -> None:
     step = max(1, ceil(len(names) / _MOST_TICKS))
     shown = [_short(name, 24) for name in names[::step]]
-    crowded = len(shown) * (max(map(len, shown), default=0) + 1) > 75
-    axes.set_xticks(range(0, len(names), step), shown, rotation=90 if crowded else 0)
+    room = max(1, 75 // max(len(shown), 1))
+    wrapped = [
+        textwrap.wrap(n, room, break_long_words=False, break_on_hyphens=False) for n in shown
+    ]
+    crowded = any(
+        len(lines) > 2 or len(max(lines, key=len, default="")) > room for lines in wrapped
+    )
+    labels = shown if crowded else ["\n".join(lines) for lines in wrapped]
+    axes.set_xticks(range(0, len(names), step), labels, rotation=90 if crowded else 0)
 
 
 def _heights(series: Points) -> list[float]:

@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 
 import pytest
 
+from settlewatch_studies.charts import svg
 from settlewatch_studies.provenance import Evidence
 from settlewatch_studies.report import Chart, Column, Points, Provenance, Report, Section, Table
 from settlewatch_studies.writing import render, write_report
@@ -86,3 +87,13 @@ def test_a_report_states_its_inputs_and_the_history_of_its_parameters():
         "cap": "50 from 2000-01-01; 90 from 2021-01-01",
         "band_mwh": "1 (default)",
     }
+
+
+def test_long_categories_are_wrapped_before_they_are_turned():
+    def turned(count):
+        names = [f"Five-week no{n}" for n in range(count)]
+        return svg(Chart("bar", "T", "", "", [Points("P", names, [1] * count)]), "c").count(
+            "rotate(-90"
+        )
+
+    assert (turned(6), turned(12)) == (0, 12)
