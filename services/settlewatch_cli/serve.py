@@ -1,6 +1,7 @@
 """`settlewatch serve`: one long-running process."""
 
 import asyncio
+import gc
 from collections.abc import Awaitable
 from pkgutil import resolve_name
 from typing import Annotated
@@ -45,6 +46,9 @@ async def _main(name: str, settings: Settings) -> None:
     jobs = [work(catalogue.service(name), settings)]
     if name == "credit" and settings.clock_overdue_s:
         jobs.append(watch_time(settings))
+    # Decoding makes many short-lived lists and no cycles, so frequent collections find nothing.
+    gc.freeze()
+    gc.set_threshold(50_000)
     await _together(*jobs)
 
 

@@ -10,9 +10,11 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
+from settlewatch.events.topics import DEAD_LETTERS
 from settlewatch.kafka.dead_letters import outstanding
 from settlewatch.kafka.generations import newest_generation
 from settlewatch.kafka.status import ServiceStatus, open_monitor
+from settlewatch.kafka.topics import partition_counts
 from settlewatch.settings import Settings
 from settlewatch_cli import catalogue
 from settlewatch_cli.deployment import on_deployment
@@ -40,7 +42,8 @@ def status(
                     break
                 await asyncio.sleep(_POLL_S)
             newest = await newest_generation(monitor.admin, settings.prefix)
-        letters = len(await outstanding(settings)) if any(s.workers for s in found) else None
+            any_letters = settings.topic(DEAD_LETTERS) in await partition_counts(monitor.admin)
+        letters = len(await outstanding(settings)) if any_letters else 0
         if as_json:
             summary = {"generation": settings.generation, "newest_generation": newest}
             services = [asdict(service) | {"state": _state(service)} for service in found]
@@ -67,9 +70,7 @@ def _state(service: ServiceStatus) -> str:
     return "drained" if service.drained else "working"
 
 
-def _print(
-    settings: Settings, found: list[ServiceStatus], newest: int, letters: int | None
-) -> None:
+def _print(settings: Settings, found: list[ServiceStatus], newest: int, letters: int) -> None:
     console = Console(markup=False, highlight=False)
     console.print(f"Prefix {settings.prefix!r}, generation {settings.generation}")
     table = Table("Service", "State", box=None, pad_edge=False)

@@ -52,9 +52,9 @@ async def test_credit_alerts_until_the_clock_service_is_started(servers):
     with Stack(servers, ["credit"], settings=servers.settings(clock_overdue_s=3900)) as stack:
         await stack.publish([tick(NOON)])
         async with Subscriber(stack.settings, ["alerts"]) as batches:
-            assert await next_status(batches) == ("CLOCK", "data_missing", "open")
+            assert await next_status(batches) == ("clock", "data_missing", "open")
             clock = stack.add_worker("clock")
-            assert await next_status(batches) == ("CLOCK", "data_missing", "cleared")
+            assert await next_status(batches) == ("clock", "data_missing", "cleared")
         workers = list(stack.workers)
         for worker in workers:
             stack.remove_worker(worker)

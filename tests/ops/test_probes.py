@@ -4,6 +4,7 @@ import pytest
 from harness.process import LOOPBACK, free_port
 from settlewatch.ops import Health
 from settlewatch.ops.server import ops_server
+from settlewatch.settings import SettingsError
 
 
 class Probed:
@@ -45,3 +46,11 @@ def test_one_loop_that_stops_turning_fails_both_probes_and_is_named(process):
 def test_metrics_are_served_and_other_paths_are_not(process):
     assert "python_info" in process.get("/metrics").text
     assert process.get("/").status_code == 404
+
+
+def test_a_port_already_taken_is_named(process):
+    with (
+        pytest.raises(SettingsError, match=f"{process.port}.*SETTLEWATCH_OPS_PORT"),
+        ops_server(LOOPBACK, process.port, process.health, stall_timeout_s=60),
+    ):
+        pass

@@ -17,7 +17,7 @@ from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
 
-_SUBJECT, _KIND = "CLOCK", "data_missing"
+_SUBJECT, _KIND = "clock", "data_missing"
 _OPEN, _CLEARED = 0, 1  # Revisions: an alert's id is never used again once it has cleared.
 
 

@@ -69,9 +69,12 @@ class Connection:
         if settings.redis.startswith("rediss://"):
             options |= {"ssl_ca_certs": settings.redis_ca_file, "ssl_check_hostname": True}
         # RESP2, so that replies have one shape whichever release of the client is installed.
-        self.client: Any = redis.Redis.from_url(
-            settings.redis, protocol=2, retry=Retry(NoBackoff(), 1), **options
-        )
+        options |= {"protocol": 2, "retry": Retry(NoBackoff(), 1)}
+        try:
+            self.client: Any = redis.Redis.from_url(settings.redis, **options)
+        except ValueError:
+            # The library's message may quote part of a password.
+            raise SettingsError("SETTLEWATCH_REDIS is not a valid Redis URL") from None
         self.patient = patient
         self._closed = threading.Event()
 
@@ -93,8 +96,8 @@ class Connection:
                     raise RedisUnavailableError(f"cannot reach Redis: {error}") from error
                 metrics.REDIS_RETRIES.inc()
                 log.warning("waiting for Redis", cause=str(error))
-            except (redis.OutOfMemoryError, redis.ReadOnlyError) as error:
-                raise RedisUnavailableError(f"Redis will not take writes: {error}") from error
+            except redis.RedisError as error:
+                raise RedisUnavailableError(f"Redis refused a command: {error}") from error
 
 
 @dataclass(frozen=True)

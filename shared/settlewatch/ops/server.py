@@ -1,14 +1,16 @@
 """`/metrics`, `/healthz` and `/readyz`, from a thread so that a busy worker still answers."""
 
+import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
-from http.server import ThreadingHTTPServer
+from socketserver import ThreadingTCPServer
 
 from prometheus_client import MetricsHandler
 
 from settlewatch.ops.health import Health
+from settlewatch.settings import SettingsError
 
 
 @contextmanager
@@ -35,7 +37,17 @@ def ops_server(host: str, port: int, health: Health, stall_timeout_s: float) -> 
             self.end_headers()
             self.wfile.write(f"{text}\n".encode())
 
-    with ThreadingHTTPServer((host, port), Handler) as server:
+    class Server(ThreadingTCPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        allow_reuse_address = daemon_threads = True
+
+    try:
+        server = Server((host, port), Handler)
+    except OSError as error:
+        raise SettingsError(
+            f"cannot listen on {host}:{port} ({error.strerror}): check SETTLEWATCH_OPS_PORT"
+        ) from None
+    with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
             yield
