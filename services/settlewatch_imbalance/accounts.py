@@ -87,7 +87,10 @@ class Settlement:
                 counted = next(history)
                 stated |= counted.stated_at_run
                 days.append(self._account(party, account, counted, contract))
-            yield PartyRun(party, run, days, stated and not any(day.partial for day in days))
+            # A unit whose estimate was withheld must not count as zero beside those that have one.
+            patchy = any(d.estimated for d in days) and any("volumes" in d.lacking for d in days)
+            complete = stated and not patchy and not any(day.partial for day in days)
+            yield PartyRun(party, run, days, complete)
 
     def _account(
         self, party: str, account: Account, units: Counted, contract: Series
@@ -103,7 +106,8 @@ class Settlement:
             capable = [
                 bool(unit.capability_watts(self.day)) for unit in units.volumes.registrations
             ]
-            lacking["volumes"] = np.logical_or.reduce(absent[np.logical_or(reporting, capable)])
+            if (gaps := np.logical_or.reduce(absent[np.logical_or(reporting, capable)])).any():
+                lacking["volumes"] = gaps
             partial = bool(absent[reporting].any())
         if np.count_nonzero(units.lacks_tlm):
             lacking["loss_multipliers"] = np.logical_or.reduce(units.lacks_tlm)

@@ -121,6 +121,14 @@ def test_a_silent_unit_with_capability_is_named_but_leaves_the_charges_complete(
     assert (charges.complete, charges.missing) == (True, ["residual_rates", "volumes"])
 
 
+def test_estimates_that_leave_out_a_unit_with_capability_are_not_complete():
+    about = {"gsp_group": "_A", "date": DAY, "generation": 1}
+    estimate = EstimatedVolume(bm_unit="U", mwh=whole_day(DAY, -3), **about)
+    assert results(*BASE, estimate).get(DailyCharges, "ANN", DAY, "II").complete
+    held = results(*BASE, estimate, unit("WITHHELD", "ANN", -1))
+    assert not held.get(DailyCharges, "ANN", DAY, "II").complete
+
+
 def test_an_unregistered_units_volume_is_held_and_alerted_on_until_it_is_registered():
     host = drained([SERVICE], [*BASE, volume("NEW", DAY, -1)])
     [alert] = host.results.rows(Alert)
