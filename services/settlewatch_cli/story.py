@@ -67,7 +67,7 @@ def tell(market: Market) -> Holdings:
     steps = (
         "settlewatch demo --serve          play it on the dashboard",
         "settlewatch synthesise market     write these inputs as plain tables, and then:",
-        f"settlewatch explain {party} --from market --as-of {period_at(now)[0]}",
+        f"settlewatch explain {party} --from market --as-of {market.last_day}",
     )
     _chapter(out, "Next", iter(steps))
     return results
@@ -120,10 +120,12 @@ def _default(results: Holdings, market: Market, warned: date) -> Iterator[str]:
         note = "<- warned" if day == warned else state * (state != "normal")
         yield f"{day:%a %d %b} {ccp:6.1f}%  {bar} {note}"
     yield " "
-    stages = [a for a in results.rows(Alert) if a.subject == party and a.kind in _STAGES]
-    for start, kind in sorted(
-        (period_start(a.date, a.period), a.kind) for a in stages if a.date and a.period
-    ):
+    stages = [
+        (period_start(alert.date, alert.period), kind)
+        for kind, alert in _alerts(results, party).items()
+        if kind in _STAGES and alert.date and alert.period
+    ]
+    for start, kind in sorted(stages):
         notice = f", {(period_at(start)[0] - warned).days} days after the warning"
         yield f"{when(start)}  {_STAGES[kind]}{notice * (kind == 'query')}"
 
@@ -133,12 +135,13 @@ def _elsewhere(results: Holdings, market: Market) -> Iterator[str]:
         yield f"Exposure: {exposure.message}"
     debt = [row for row in results.rows(Indebtedness) if row.party == market.defaulter][-1]
     yield f"Indebtedness: {debt.party}'s charges for {debt.days} days are £{debt.charges_gbp:,.0f}."
-    saved: dict[str, float] = defaultdict(float)
+    moved: dict[str, float] = defaultdict(float)
     for row in results.rows(DailyCharges):
         if row.run == "II" and row.complete:
-            saved[row.party] += (row.cashflow_gbp or 0) - (row.band_cashflow_gbp or 0)
-    most = max(saved, key=lambda party: abs(saved[party]))
-    yield f"Imbalance: a 1 MWh neutrality band would move {most}'s cashflows by £{-saved[most]:,.0f}."
+            moved[row.party] += (row.band_cashflow_gbp or 0) - (row.cashflow_gbp or 0)
+    most, pounds = max(moved.items(), key=lambda item: abs(item[1]))
+    way = "cost" if pounds > 0 else "saved"
+    yield f"Imbalance: the trading neutrality band would have {way} {most} £{abs(pounds):,.0f}."
     factors = [gcf for row in results.rows(CorrectionFactor) for gcf in row.gcf if gcf]
     yield f"Correction: {len(factors):,} factors, from {min(factors):.3f} to {max(factors):.3f}."
     estimates = results.identifiers(EstimatedVolume)

@@ -1,12 +1,13 @@
 """A party's ledger as it is published: all that its CCP and its forecast are worked out from."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import date
+from itertools import groupby
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from settlewatch.events.results.credit import CreditPosition
+from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.outlook import (
     Charges,
     CoverHeld,
@@ -18,12 +19,13 @@ from settlewatch.events.results.outlook import (
 from settlewatch.rules.assessment import GRAINS, expected_volume
 from settlewatch.rules.calendar import DAY, at_local, days_from
 from settlewatch.rules.credit import CreditDay
-from settlewatch.rules.exact import KWH, PENCE, PRICE
+from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, natural, scaled
+from settlewatch.rules.indebtedness import RunCharges
 from settlewatch.rules.register import Register
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import live, month_of
-from settlewatch.runtime.state import Bucket, State, join
+from settlewatch.runtime.state import Bucket, State, join, split
 from settlewatch_credit import ledger, tables
 
 _GRAINS_IN_MWH = GRAINS * KWH
@@ -68,8 +70,9 @@ def published_ledger(state: State, party: str, today: date) -> Ledger:
         party=party,
         date=today,
         days=[
-            _day(state, party, entry, capability[entry.date], today)
-            for entry in ledger.entries(state, party, days)
+            day
+            for _, entries in groupby(ledger.entries(state, party, days), lambda e: e.date.month)
+            for day in _month(state, party, list(entries), capability, today)
         ],
         cover=_cover(state, party, today - DAY, last),
         parameters=list(_settings(state, first, last)),
@@ -77,40 +80,49 @@ def published_ledger(state: State, party: str, today: date) -> Ledger:
     )
 
 
-def _day(state: State, party: str, entry: CreditDay, capability: int, today: date) -> LedgerDay:
-    day, month = entry.date, month_of(entry.date)
-    row = LedgerDay(
-        date=day,
-        has_units=entry.has_units,
-        capability_mwh=capability / _GRAINS_IN_MWH,
-        # A day without contracts adds nothing, whatever else is held for it.
-        assessed_mwh=entry.has_contracts * entry.assessed_grains / _GRAINS_IN_MWH,
-        metered_mwh=entry.has_contracts * entry.metered_grains / _GRAINS_IN_MWH,
-        assessment_missing=list(entry.assessment_missing) if entry.has_contracts else [],
-        charges=_charges(state, party, entry),
-        charges_missing=[] if entry.settled or day >= today else list(entry.unsettled_missing),
-        ii_due=reference.timetable(state).published.get((day, "II")),
-        prices=tables.PRICES.open(state, month).view(_mean_prices).get(str(day)),
-    )
-    if entry.has_contracts:
-        contracts = tables.CONTRACTS.open(state, party, month).view(_daily_kwh)
-        row.contract_mwh = sum(contracts.get(join(account, day), 0) for account in "CP") / KWH
-    if held := tables.EXPECTED.open(state, party, month).get(str(day)):
-        expected = held["expected_mwh"]
-        row.expected_periods = int(expected.known.sum())
-        row.expected_mwh = int(expected.values.sum()) / KWH if row.expected_periods else None
-    if day == today or (day > today and entry.has_contracts):
-        assessed = ledger.assess(state, party, day)
-        row.assessed_periods_mwh = [grains / _GRAINS_IN_MWH for grains in assessed.grains]
-        row.uncontracted_periods = (np.flatnonzero(~assessed.contract_kwh.known) + 1).tolist()
-    return row
+def _month(
+    state: State, party: str, entries: list[CreditDay], capability: dict[date, int], today: date
+) -> Iterator[LedgerDay]:
+    """Days of one month, whose buckets are opened once."""
+    month, due = month_of(entries[0].date), reference.timetable(state).published
+    prices = tables.PRICES.open(state, month).view(_mean_prices)
+    contracts = tables.CONTRACTS.open(state, party, month).view(_daily_kwh)
+    expected = tables.EXPECTED.open(state, party, month).view(_expected_kwh)
+    charges = tables.CHARGES.open(state, party, month)
+    for entry in entries:
+        day, name, contracted = entry.date, str(entry.date), entry.has_contracts
+        expected_kwh, expected_periods = expected.get(name, (None, 0))
+        by_period = (
+            ledger.assess(state, party, day)
+            if day == today or (day > today and contracted)
+            else None
+        )
+        yield LedgerDay(
+            date=day,
+            has_units=entry.has_units,
+            capability_mwh=capability[day] / _GRAINS_IN_MWH,
+            contract_mwh=contracts[name] / KWH if contracted else None,
+            # A day without contracts adds nothing, whatever else is held for it.
+            assessed_mwh=contracted * entry.assessed_grains / _GRAINS_IN_MWH,
+            metered_mwh=contracted * entry.metered_grains / _GRAINS_IN_MWH,
+            assessment_missing=list(entry.assessment_missing) if contracted else [],
+            charges=_charges(entry.settled.first, charges, name) if entry.settled else None,
+            charges_missing=[] if entry.settled or day >= today else list(entry.unsettled_missing),
+            ii_due=due.get((day, "II")),
+            prices=prices.get(name),
+            expected_mwh=natural(expected_kwh, KWH),
+            expected_periods=expected_periods,
+            assessed_periods_mwh=(by_period.grains / _GRAINS_IN_MWH).tolist() if by_period else [],
+            uncontracted_periods=_unknown_periods(by_period.contract_kwh) if by_period else [],
+        )
 
 
-def _charges(state: State, party: str, entry: CreditDay) -> Charges | None:
-    if entry.settled is None:
-        return None
-    first = entry.settled.first
-    ours = tables.CHARGES.open(state, party, month_of(entry.date)).get(join(entry.date, first.run))
+def _unknown_periods(series: Series) -> list[int]:
+    return [period for period, known in enumerate(series.known.tolist(), 1) if not known]
+
+
+def _charges(first: RunCharges, held: Bucket[DailyCharges], day: str) -> Charges:
+    ours = held.get(join(day, first.run))
     measured = ours if ours and ours.complete else None
     return Charges(
         run=first.run,
@@ -138,7 +150,8 @@ def _cover(state: State, party: str, first: date, last: date) -> list[CoverHeld]
     opening = [row for row in records if row.effective_from <= at_local(first)][-1:]
     later = [row for row in records if at_local(first) < row.effective_from < at_local(last + DAY)]
     return [
-        CoverHeld(effective_from=r.effective_from, cover_gbp=r.cover_gbp) for r in opening + later
+        CoverHeld(effective_from=r.effective_from, cover_gbp=scaled(r.cover_gbp, PENCE) / PENCE)
+        for r in opening + later
     ]
 
 
@@ -152,8 +165,18 @@ def _settings(state: State, first: date, last: date) -> Iterator[Setting]:
                 yield Setting(name=name, effective_from=row.effective_from, value=row.value)
 
 
-def _daily_kwh(bucket: Bucket[Day]) -> dict[str, int]:
-    return {member: int(held["mwh"].values.sum()) for member, held in bucket.items()}
+def _daily_kwh(bucket: Bucket[Day]) -> Counter[str]:
+    """Both accounts together."""
+    days: Counter[str] = Counter()
+    for member, held in bucket.items():
+        days[split(member)[-1]] += int(held["mwh"].values.sum())
+    return days
+
+
+def _expected_kwh(bucket: Bucket[Day]) -> dict[str, tuple[int, int]]:
+    """Each day's total, and how many periods it covers."""
+    days = ((day, held["expected_mwh"]) for day, held in bucket.items())
+    return {day: (int(s.values.sum()), int(s.known.sum())) for day, s in days if s.known.any()}
 
 
 def _mean_prices(bucket: Bucket[Day]) -> dict[str, DayPrices]:

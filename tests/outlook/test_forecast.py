@@ -212,3 +212,25 @@ def test_the_events_are_small_and_name_no_other_party():
     assert len(dump(ahead(host))) < 20_000
     assert len(ledger := dump(books(host)[0])) < 30_000
     assert b"SECRET" not in ledger
+
+
+def test_a_clock_set_back_behind_the_prices_held_is_said_to_have_hindsight():
+    assert not any("hindsight" in line for line in ahead(host_of()).assumptions)
+    later = host_of(b.prices(TODAY + DAY, 100), b.prices(TODAY + 2 * DAY, 100))
+    assert any("hindsight" in line and "2 days" in line for line in ahead(later).assumptions)
+
+
+def test_cover_of_less_than_a_penny_is_no_cover():
+    assert ahead(host_of(cover=1e-300)).central.peak_ccp == 1000
+
+
+def test_a_change_of_the_window_or_the_lag_is_followed():
+    changes = [
+        b.parameter("credit_days", 20, TODAY + 4 * DAY),
+        b.parameter("ii_working_days", 9, TODAY + 8 * DAY),
+    ]
+    host = host_of(*changes, price=SPIKE)
+    path = ahead(host).central.ccp
+    move(host, *known(TODAY + 29 * DAY, first=TODAY - 45 * DAY, price=SPIKE))
+    found = [host.results.get(CreditPosition, "ANN", TODAY + n * DAY).ccp[-1] for n in range(30)]
+    assert [day[-1] for day in path] == pytest.approx(found, abs=0.06)

@@ -20,7 +20,7 @@ class CannotExplainError(ValueError):
 
 
 def grains(mwh: float) -> int:
-    return scaled(mwh, KWH * GRAINS)
+    return scaled(mwh, KWH * GRAINS) if mwh else 0
 
 
 def pence(gbp: float) -> int:

@@ -98,6 +98,8 @@ def _assumptions(
         recent = f", the median of the last {projection.days_priced} priced days"
         level = f"£{projection.price:,.2f}/MWh{recent * (price is None)}"
     yield f"Prices are as published, and otherwise {level}."
+    if hindsight := sum(bool(day.prices or day.charges) for day in days[books.today + 1 :]):
+        yield f"With hindsight: prices or charges are held for {hindsight} days after the clock's."
     if round(projection.other_gbp):
         way = "add" if projection.other_gbp > 0 else "take off"
         yield f"Residuals and within-day shape {way} £{abs(projection.other_gbp):,.0f} a day."

@@ -8,10 +8,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import CoverHeld, Forecast, Ledger, Setting
-from settlewatch.outlook.books import Books
+from settlewatch.outlook.books import Books, pence
 from settlewatch.outlook.explain import explain
 from settlewatch.outlook.forecast import forecast
 from settlewatch.rules.calendar import period_start
+from settlewatch.rules.exact import PENCE
 
 
 class Scenario(BaseModel):
@@ -59,7 +60,8 @@ def what_if(ledger: Ledger, position: CreditPosition, scenario: Scenario) -> Wha
         kept = [s for s in ledger.parameters if s.name != "cap" or s.effective_from < day]
         varied.parameters = [*kept, Setting(name="cap", effective_from=day, value=value)]
     if scenario.cover_gbp is not None:
-        held = CoverHeld(effective_from=period_start(day, period), cover_gbp=scenario.cover_gbp)
+        cover_gbp = pence(scenario.cover_gbp) / PENCE
+        held = CoverHeld(effective_from=period_start(day, period), cover_gbp=cover_gbp)
         varied.cover = [*ledger.cover, held]
     return WhatIf(
         party=ledger.party,

@@ -1,7 +1,7 @@
 """The credit check carried forward through the settlement calendar [ours]."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
@@ -83,20 +83,21 @@ class Horizon:
 
         From tomorrow, charges are taken to arrive when due and later days to be contracted.
         """
-        to_come = [
-            replace(day, settled=day.settled or _TO_COME, has_contracts=day.has_contracts or later)
-            for index, day in enumerate(self.days)
-            for later in [index > self.today]
-        ]
-        kinds = np.zeros((len(self.dates), len(self.days)), np.int64)
-        for ahead, (day, rules) in enumerate(zip(self.dates, self.rules, strict=True)):
-            end = self.today + ahead
-            window = slice(max(end - rules.credit_days + 1, 0), end)
-            counted = (to_come if ahead else self.days)[window]
-            kinds[ahead, window] = [
-                _COLUMN[kind_of(d, day, rules, self.timetable)] for d in counted
-            ]
-        return kinds
+        count, same_rules = len(self.dates), all(each is self.rules[0] for each in self.rules)
+        kinds = np.zeros((count, len(self.days)), np.int64)
+        for index, held in enumerate(self.days):
+            contracted = held.has_contracts or index > self.today
+            to_come = CreditDay(
+                held.date, held.has_units, contracted, settled=held.settled or _TO_COME
+            )
+            for ahead in range(max(index - self.today + 1, 0), count):
+                day, rules = self.dates[ahead], self.rules[ahead]
+                kind = kind_of(to_come if ahead else held, day, rules, self.timetable)
+                kinds[ahead:, index] = _COLUMN[kind]
+                if kind == "actual" and same_rules:  # and so it stays
+                    break
+        age = self.today + np.arange(count)[:, None] - np.arange(len(self.days))
+        return np.where(age < np.array([[rules.credit_days] for rules in self.rules]), kinds, 0)
 
 
 def _tidy(values: Floats) -> Floats:
