@@ -1,6 +1,8 @@
 """`settlewatch tail`: a topic's rows as lines of JSON."""
 
+import os
 import sys
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -39,9 +41,7 @@ def tail(
                 typer.echo(f"Following {settings.topic(topic)}. Ctrl-C stops.", err=True)
             async for batch in batches:
                 news = (r for r in batch.rows if not isinstance(r, Result) or revisions.accept(r))
-                sys.stdout.buffer.writelines(dump(row) + b"\n" for row in news)
-                sys.stdout.buffer.flush()
-                if no_follow and batch.caught_up:
+                if not _printed(map(dump, news)) or (no_follow and batch.caught_up):
                     return
                 if no_follow and not batch.connected:
                     raise KafkaUnavailableError(f"Kafka at {settings.kafka} stopped answering")
@@ -51,3 +51,15 @@ def tail(
 
     configure_logs("tail", "warning")  # to standard error, clear of the rows
     on_deployment(print_rows)
+
+
+def _printed(lines: Iterable[bytes]) -> bool:
+    """False once the reader has gone, as `head` does when it has enough."""
+    try:
+        sys.stdout.buffer.writelines(line + b"\n" for line in lines)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        # Or Python would fail again as it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return False
+    return True

@@ -38,10 +38,10 @@ class Target(_Section):
     secret: SecretStr | None = None
     apprise: SecretStr | None = None
     subjects: frozenset[Code] | None = Field(None, min_length=1)
-    severity: Severity = "warning"
+    severity: Severity = "info"
 
     def wants(self, alert: Alert) -> bool:
-        listed = self.subjects is None or alert.subject in self.subjects
+        listed = self.subjects is None or alert.subject.upper() in self.subjects
         return listed and rank(alert.severity) >= rank(self.severity)
 
     @field_validator("secret")

@@ -125,9 +125,7 @@ async def test_a_real_rebuild_pages_nobody_again(servers, settings, notifier_for
                 await publisher.publish([Clock(time=market.end, issued_at=market.end)])
             await stack.drain()
             alerts = list((await stack.results()).rows(Alert))
-        pages = [
-            ("alert.opened", a.id) for a in alerts if a.status == "open" and a.severity != "info"
-        ]
+        pages = [("alert.opened", a.id) for a in alerts if a.status == "open"]
         assert 0 < len(pages) < len(alerts)
         notifier = notifier_for(desk=hook)
         await until(lambda: len(hook.accepted) >= len(pages), notifier.log_tail)

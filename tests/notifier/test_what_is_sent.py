@@ -5,11 +5,12 @@ from datetime import date
 
 import pytest
 
+from settlewatch.events.results.alerts import MARKET
 from settlewatch_notifier.config import Config
 from settlewatch_notifier.desk import Desk
 from tests.notifier.support import SECRET, alert, withdrawal
 
-TARGET = {"webhook": "http://127.0.0.1/", "secret": SECRET}
+TARGET = {"webhook": "http://127.0.0.1/", "secret": SECRET, "severity": "warning"}
 
 
 def desk(**target):
@@ -154,6 +155,11 @@ def test_alerts_are_routed_by_subject_and_severity(target, expected):
     ]
     _, recorded = play([(0, row) for row in alerts], **target)
     assert "".join(record.alert.id for record in recorded) == expected
+
+
+def test_a_target_can_ask_for_alerts_about_the_whole_market():
+    story = [(0, alert(subject=MARKET)), (0, alert("b"))]
+    assert play(story, subjects=[MARKET])[0] == [TOLD]
 
 
 def test_a_page_carries_the_latest_figures():

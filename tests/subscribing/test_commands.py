@@ -1,4 +1,8 @@
+import asyncio
 import json
+import os
+import subprocess
+import sys
 from datetime import date
 
 from harness.stack import Stack
@@ -38,6 +42,20 @@ async def test_tail_follows_from_now(settings, tmp_path):
         finally:
             tail.kill()
     assert '"before"' not in tail.log_tail()
+
+
+def test_tail_ends_quietly_when_its_reader_has_had_enough(settings):
+    async def fill():
+        async with Publisher(settings) as publisher:
+            await publisher.publish(alert(f"a{number}") for number in range(3000))
+
+    asyncio.run(fill())
+    command = [sys.executable, *SETTLEWATCH, "tail", "alerts", "--no-follow"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, env=os.environ | settings.environment(), **pipes) as tail:
+        assert json.loads(tail.stdout.readline())["id"] == "a0"
+        tail.stdout.close()
+        assert (tail.stderr.read(), tail.wait()) == (b"", 0)
 
 
 async def test_a_wrong_topic_or_prefix_is_wrong_usage(settings, tmp_path):
