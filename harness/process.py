@@ -1,10 +1,12 @@
 """A child process with a log file, which can be stopped, killed, frozen and started again."""
 
 import atexit
+import logging
 import random
 import signal
 import socket
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -25,6 +27,12 @@ def free_port() -> int:
         if port not in _given_ports:
             _given_ports.add(port)
             return port
+
+
+def as_a_command() -> None:
+    """Stop the children on SIGTERM, and keep the Kafka client's retries off the terminal."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
 
 
 class Process:

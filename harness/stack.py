@@ -48,7 +48,8 @@ class Worker(Process):
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(ENV_PREFIX)}
         own = settings.model_copy(update={"ops_port": port}).environment()
         module = ["harness.worker"] if ":" in name else ["settlewatch_cli", "serve"]
-        environment = inherited | own | {"PYTHONPATH": str(_ROOT), **variables}
+        search = os.pathsep.join(filter(None, [str(_ROOT), os.environ.get("PYTHONPATH")]))
+        environment = inherited | own | {"PYTHONPATH": search, **variables}
         super().__init__([sys.executable, "-m", *module, name], log, environment)
 
 

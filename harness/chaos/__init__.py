@@ -1,0 +1,1 @@
+"""`make chaos`: a synthetic market through every service while everything around it fails."""

@@ -1,0 +1,131 @@
+"""The faults. Each strikes workers that are up and have just been given work."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable
+from functools import partial
+from random import Random
+
+import httpx
+
+from harness.chaos.traffic import Traffic
+from harness.stack import Stack, StackError, Worker
+from settlewatch.kafka.connect import open_admin
+from settlewatch.kafka.groups import group_size
+from settlewatch.kafka.names import Names
+
+_RECOVERY_S = 300
+_POLL_S = 0.2
+_LONGEST_AIM_S = 0.4  # About the time that a day's facts take to pass through every service.
+
+
+class Faults:
+    def __init__(self, stack: Stack, traffic: Traffic, chance: Random) -> None:
+        self._stack, self._traffic, self._chance = stack, traffic, chance
+        self._redis = stack.servers.redis
+        self._names = [service.name for service in stack.services]
+        self._shared = [s.name for s in stack.services if not s.single_partition]
+        # With each, how often it is chosen once every one has had its turn.
+        self._kinds: dict[str, tuple[Callable[[], Awaitable[None]], float]] = {
+            **{f"SIGKILL {name}": (partial(self._kill, name), 4) for name in self._names},
+            "worker frozen past a rebalance": (self._freeze, 4),
+            "worker joins": (self._join, 3),
+            "worker leaves": (self._leave, 3),
+            "Redis killed": (self._kill_redis, 3),
+            "Redis loses its last seconds": (self._roll_back_redis, 2),
+            "Redis wiped": (self._wipe_redis, 0.5),
+            "broker killed": (self._kill_broker, 1),
+            "poison events": (self._poison, 3),
+            "duplicate events": (self._duplicate, 3),
+        }
+
+    def plan(self, count: int) -> list[str]:
+        kinds, weights = list(self._kinds), [weight for _, weight in self._kinds.values()]
+        self._chance.shuffle(every := list(kinds))
+        chosen = every[:count] + self._chance.choices(kinds, weights, k=max(0, count - len(kinds)))
+        self._chance.shuffle(chosen)
+        return chosen
+
+    async def inject(self, kind: str) -> None:
+        await self._kinds[kind][0]()
+
+    async def _kill(self, name: str) -> None:
+        victim = await self._aim_at(name)
+        victim.kill()
+
+    async def _freeze(self) -> None:
+        victim = await self._aim_at(self._chance.choice(self._shared))
+        victim.freeze()
+        names = Names(self._stack.settings.prefix, self._stack.settings.generation, victim.name)
+        others = [worker for worker in self._stack.workers_of(victim.name) if worker is not victim]
+        async with open_admin(self._stack.settings) as admin, asyncio.timeout(_RECOVERY_S):
+            while await group_size(admin, names.group) > len(others):  # noqa: ASYNC110
+                await asyncio.sleep(_POLL_S)
+        await self._busy(others)
+        victim.thaw()
+
+    async def _join(self) -> None:
+        name = min(self._chance.sample(self._shared, 2), key=self._size)
+        await self._busy(self._stack.workers_of(name))
+        self._stack.add_worker(name)
+
+    async def _leave(self) -> None:
+        name = max(self._chance.sample(self._shared, 2), key=self._size)
+        await asyncio.to_thread(self._stack.remove_worker, await self._aim_at(name))
+        if self._size(name) < 2:
+            self._stack.add_worker(name)
+
+    async def _kill_redis(self) -> None:
+        await self._busy(self._stack.workers)
+        self._redis.kill()
+        await asyncio.sleep(self._chance.uniform(0, 2))
+        await asyncio.to_thread(self._redis.start)
+
+    async def _roll_back_redis(self) -> None:
+        await _ready(self._stack.workers)
+        self._redis.snapshot()
+        await self._traffic.next_days()
+        await asyncio.sleep(self._chance.uniform(0.5, 2))
+        await asyncio.to_thread(self._redis.roll_back)
+
+    async def _wipe_redis(self) -> None:
+        await self._busy(self._stack.workers)
+        await asyncio.to_thread(self._redis.wipe)
+
+    async def _kill_broker(self) -> None:
+        await self._busy(self._stack.workers)
+        await asyncio.to_thread(self._stack.servers.kafka.restart)
+
+    async def _poison(self) -> None:
+        await self._traffic.next_days()
+        await self._traffic.poison()
+
+    async def _duplicate(self) -> None:
+        await self._traffic.next_days()
+        await self._traffic.duplicates()
+
+    def _size(self, name: str) -> int:
+        return len(self._stack.workers_of(name))
+
+    async def _aim_at(self, name: str) -> Worker:
+        workers = self._stack.workers_of(name)
+        await self._busy(workers)
+        return workers[int(self._chance.random() * len(workers))]
+
+    async def _busy(self, workers: Iterable[Worker]) -> None:
+        await _ready(workers)
+        await self._traffic.next_days()
+        await asyncio.sleep(self._chance.uniform(0, _LONGEST_AIM_S))
+
+
+async def _ready(workers: Iterable[Worker]) -> None:
+    async with httpx.AsyncClient(trust_env=False) as client:
+        for worker in list(workers):
+            for _ in range(int(_RECOVERY_S / _POLL_S)):
+                try:
+                    if (await client.get(f"{worker.ops_url}/readyz")).is_success:
+                        break
+                except httpx.TransportError:
+                    pass
+                await asyncio.sleep(_POLL_S)
+            else:
+                raise StackError(f"{worker.name} did not recover:\n{worker.log_tail()}")

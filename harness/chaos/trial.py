@@ -1,0 +1,108 @@
+"""One seeded chaos run, checked at intervals and at its end."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from random import Random
+
+from harness.chaos.checker import Held, differences, read_events
+from harness.chaos.faults import Faults
+from harness.chaos.traffic import Traffic
+from harness.servers import Servers
+from harness.stack import Stack
+from settlewatch.events.topics import DEAD_LETTERS
+from settlewatch.kafka import Publisher
+from settlewatch.runtime.local import LocalHost
+from settlewatch_synthetic.market import Market
+
+# A later fact can paper over a wrong figure or a missed alert, so the end is not checked alone.
+_FAULTS_BETWEEN_CHECKS = 13
+_QUIET_DAYS = 2  # Sent before any fault, so that there is something to repeat and to poison.
+_DRAIN_S = 600
+
+
+@dataclass
+class Outcome:
+    faults: int = 0
+    events: int = 0
+    """Sent to the input topics, and read from the result topics."""
+
+    results: int = 0
+    alerts: int = 0
+    differences: list[str] = field(default_factory=list)
+
+
+async def trial(
+    servers: Servers,
+    seed: int,
+    faults: int,
+    days: int = 70,
+    *,
+    sabotage: bool = False,
+    say: Callable[[str], object] = print,
+) -> Outcome:
+    """With `sabotage`, Redis quietly loses some state at the first fault, which must be found."""
+    chance, outcome = Random(seed), Outcome()
+    market = Market(seed=seed, parties=5, units=14, groups=2, days=days)
+    settings = servers.settings(partitions=3, topic_partitions=2, session_timeout_s=3)
+    with Stack(servers, settings=settings, workers=2) as stack:
+        async with Publisher(settings) as publisher:
+            traffic = Traffic(market, chance, publisher)
+            injector = Faults(stack, traffic, chance)
+            await traffic.next_days(_QUIET_DAYS)
+            plan, to_spread = injector.plan(faults), len(traffic.days)
+            for done, kind in enumerate(plan):
+                # Each fault sends a day or two itself; the other days are spread between them.
+                to_keep = 2 + to_spread * (len(plan) - done) // (len(plan) + 1)
+                await traffic.next_days(len(traffic.days) - to_keep)
+                say(f"fault {done + 1}: {kind}")
+                await injector.inject(kind)
+                outcome.faults += 1
+                if sabotage and not done:
+                    await _lose_state(stack)
+                if outcome.faults % _FAULTS_BETWEEN_CHECKS == 0:
+                    await _check(stack, traffic, outcome, say)
+            await traffic.next_days(len(traffic.days))
+            await _check(stack, traffic, outcome, say)
+    return outcome
+
+
+async def _check(
+    stack: Stack, traffic: Traffic, outcome: Outcome, say: Callable[[str], object]
+) -> None:
+    await stack.drain(_DRAIN_S)
+    identities = {m.topic: m.identity for service in stack.services for m in service.publishes}
+    expected, held = Held(identities), Held(identities)
+    host = LocalHost(stack.services)
+    host.subscribe(lambda row: expected.add(row.topic, row.model_dump(mode="json")))
+    host.publish(traffic.facts)
+    host.drain()
+
+    refused: set[tuple[str, int, int]] = set()
+    topics = [*identities, DEAD_LETTERS]
+    reading = read_events(stack.settings.kafka, stack.settings.prefix, topics)
+    events = await asyncio.to_thread(list, reading)
+    for topic, event in events:
+        for row in event["rows"]:
+            if topic == DEAD_LETTERS:
+                refused.add((row["source_topic"], row["partition"], row["offset"]))
+            else:
+                held.add(topic, row)
+    found = differences(held, expected)
+    if len(refused) != traffic.poisoned:
+        found.append(f"{len(refused)} events are dead letters, but {traffic.poisoned} were poison")
+
+    names = expected.figures()
+    outcome.events = traffic.events + len(events)
+    outcome.results, outcome.alerts = len(names), sum(name[0] == "alerts" for name in names)
+    outcome.differences += [fault for fault in found if fault not in outcome.differences]
+    say(f"checked {len(names):,} results, {outcome.alerts} of them alerts: {len(found)} wrong")
+
+
+async def _lose_state(stack: Stack) -> None:
+    """What eviction would do: buckets go, while the offset says that all is well."""
+    await stack.drain(_DRAIN_S)
+    with stack.servers.redis.client() as redis:
+        redis.delete(*redis.keys(f"{stack.settings.prefix}g1.imbalance:*:units"))
+    for worker in stack.workers_of("imbalance"):
+        worker.kill()
