@@ -8,8 +8,10 @@ The services see each fact only once it has been issued. docs/forecast.md define
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from statistics import fmean
@@ -202,8 +204,10 @@ def main() -> None:
         Parameter(name=name, value=value, effective_from=FIRST_DAY, issued_at=at_local(FIRST_DAY))
         for name, _, value in (setting.partition("=") for setting in given.set)
     ]
-    markets = (market_on(prices, seed, given.first, given.last) for seed in given.seeds)
-    print("\n".join(report([item for m in markets for item in replay(m, settings).items()])))
+    markets = [market_on(prices, seed, given.first, given.last) for seed in given.seeds]
+    with ProcessPoolExecutor(len(markets)) as pool:
+        replays = list(pool.map(partial(replay, settings=settings), markets))
+    print("\n".join(report([item for parties in replays for item in parties.items()])))
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def typical(values: Floats, basis: Mask, working: Mask) -> Floats:
     means = [
         values[like if like.any() else basis].mean() for like in (basis & working, basis & ~working)
     ]
-    return np.where(working, means[0], means[1])
+    return np.asarray(np.where(working, *means))
 
 
 def at_recent_ratio(values: Floats, capability_mwh: Floats, basis: Mask, working: Mask) -> Floats:
