@@ -1,0 +1,91 @@
+"""What earlier releases stored still opens, or rebuilds whole. The data is synthetic."""
+
+import json
+
+import pytest
+
+from harness.stack import Stack
+from harness.stored import CURRENT, FOLDER, PARTITIONS, Recording
+from settlewatch.events.topics import FACTS, MODELS
+from settlewatch.events.wire import decode
+from settlewatch.kafka.connect import open_admin, open_producer
+from settlewatch.kafka.topics import create_missing
+from settlewatch_cli import catalogue
+from tests.builders import drained
+
+ADVICE = (
+    "If stored state now means something else, raise LAYOUT. Then, or if only a rule has changed, "
+    "run `python -m harness.stored`."
+)
+
+
+def events_in(recording, topics):
+    for topic in recording.topics.keys() & topics:
+        yield from ((topic, value) for part in recording.topics[topic] for _, value in part)
+
+
+def rebuilt(events):
+    facts = [row for topic, payload in events for row in decode(FACTS[topic], payload)[0]]
+    return drained(catalogue.services(), facts).results.figures()
+
+
+def holds(now, stored):
+    """A release may add fields, but may neither drop nor change one."""
+    if isinstance(stored, dict) and isinstance(now, dict):
+        return all(name in now and holds(now[name], value) for name, value in stored.items())
+    if isinstance(stored, list) and isinstance(now, list):
+        return len(now) == len(stored) and all(map(holds, now, stored))
+    return now == stored
+
+
+@pytest.fixture(params=sorted({CURRENT, *FOLDER.glob("*.xz")}), ids=lambda path: path.name)
+def recording(request):
+    return Recording.read(request.param)
+
+
+def test_every_stored_event_is_still_read_with_nothing_lost(recording):
+    public = {name for name in recording.topics if not name.endswith(".inbox")} - {"dead-letters"}
+    assert public <= MODELS.keys()
+    for topic, payload in events_in(recording, public):
+        rows, rejections = decode(MODELS[topic], payload)
+        assert rejections == []
+        assert holds([row.model_dump(mode="json") for row in rows], json.loads(payload)["rows"])
+
+
+def test_stored_facts_rebuild_every_result_that_stood(recording):
+    stood = {}
+    for topic, payload in events_in(recording, MODELS.keys() - FACTS.keys() - {"alerts"}):
+        for row in decode(MODELS[topic], payload)[0]:
+            stood[topic, *row.identifier] = not row.withdrawn
+    standing = {name for name, stands in stood.items() if stands}
+    assert len(standing) > 300
+    assert standing <= rebuilt(events_in(recording, FACTS.keys())).keys()
+
+
+async def test_workers_carry_on_from_stored_state_as_if_they_had_rebuilt_it(servers):
+    recording, settings = Recording.read(CURRENT), servers.settings(partitions=PARTITIONS)
+    with servers.redis.client() as redis, redis.pipeline() as writes:
+        for key, members in recording.hashes.items():
+            writes.hset(settings.prefix + key, mapping=members)
+        writes.execute()
+    # The public topics start empty, so whatever is known of earlier days comes from Redis.
+    inboxes = {settings.topic(n): p for n, p in recording.topics.items() if n.endswith(".inbox")}
+    async with open_admin(settings) as admin, open_producer(settings) as producer:
+        await create_missing(admin, settings, {name: len(p) for name, p in inboxes.items()})
+        for name, partitions in inboxes.items():
+            for number, records in enumerate(partitions):
+                for key, value in records:
+                    await producer.send_and_wait(name, value, key, number)
+
+    with Stack(servers, settings=settings) as stack:
+        later = (row for topic, event in recording.later for row in decode(FACTS[topic], event)[0])
+        await stack.publish(later)
+        await stack.drain()
+        news = (await stack.results()).figures()
+
+    expected = rebuilt([*events_in(recording, FACTS.keys()), *recording.later])
+    assert [name for name in news if news[name] != expected.get(name)] == [], ADVICE
+    topics = {name[0] for name in news}
+    assert all(
+        topics & {m.topic for m in service.publishes} - {"alerts"} for service in stack.services
+    )
