@@ -16,7 +16,7 @@ Field = Callable[[list[str]], Any]
 def field(position: int, column: Column) -> Field:
     """Positions count after the record type."""
     # Built on first use, since most commands meet no flow.
-    parser: Callable[[], Parser] = cache(lambda: lru_cache(4096)(column.parser(Marks(), Dates())))
+    parser: Callable[[], Parser] = cache(lambda: lru_cache(8192)(column.parser(Marks(), Dates())))
 
     def read(record: list[str]) -> Any:
         text = record[position] if position < len(record) else ""

@@ -44,7 +44,7 @@ class Table:
         )
         self.marks = Marks.shown_by(self._numbers_in(rows), delimiter)
         self.parsers = {
-            name: lru_cache(4096)(column.parser(self.marks, self._dates))
+            name: lru_cache(8192)(column.parser(self.marks, self._dates))
             for name, column in self.columns.items()
         }
         found = {*header.places, *(name for p in header.periods.values() for name in p)}
