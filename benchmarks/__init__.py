@@ -1,0 +1,1 @@
+"""Measurements, not tests. docs/performance.md describes each and gives the figures."""

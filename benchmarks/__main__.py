@@ -1,0 +1,162 @@
+"""`make bench`: every pair in one run, on real Kafka and Redis, with the answers compared."""
+
+import argparse
+import asyncio
+import json
+import os
+import platform
+import time
+from dataclasses import asdict, replace
+from pathlib import Path
+from statistics import median, quantiles
+from typing import Any
+
+import psutil
+
+from benchmarks import command_line, deployment, rivals
+from benchmarks.answers import agree, differing_files
+from benchmarks.load import Load, Size
+from harness.process import free_port
+from harness.servers import Servers
+from harness.stack import Stack
+from settlewatch.events.facts import MeteredVolume, Unit
+from settlewatch.events.topics import MODELS
+from settlewatch.events.wire import decode, encode
+from settlewatch.kafka.redis_store import Connection
+from settlewatch.tables import write_files
+
+Figures = dict[str, Any]
+
+_ALERTS, _UPDATES = 200, 40
+
+
+def quiet_supplier(load: Load) -> tuple[str, MeteredVolume]:
+    """A supplier that is in no trouble, and the II volume of one of its units."""
+    market = load.market
+    parties = [p for p in market.cast.suppliers if p not in (market.defaulter, market.understated)]
+    events = (payload for topic, payload in load.events if topic == Unit.topic)
+    units = (unit for payload in events for unit in decode(Unit, payload)[0])
+    unit = next(unit for unit in units if unit.party == parties[-1])
+    return unit.party, load.volumes_on_the_restated_day()[unit.bm_unit]
+
+
+def p99_ms(seconds: list[float]) -> float:
+    return 1000 * quantiles(seconds, n=100, method="inclusive")[98]
+
+
+def redis_bytes(servers: Servers) -> int:
+    with Connection(servers.settings()) as redis:
+        return int(redis.client.info("memory")["used_memory"])
+
+
+async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
+    rows = values = 0
+    for topic, payload in load.events:
+        decoded = decode(MODELS[topic], payload)[0]
+        rows += len(decoded)
+        values += sum(len(row.mwh) for row in decoded if isinstance(row, MeteredVolume))
+    party, volume = quiet_supplier(load)
+    figures: Figures = {"rows": rows, "unit_periods": values, "events": len(load.events)}
+    figures["event_mb"] = sum(len(payload) for _, payload in load.events) / 1e6
+    figures["floor_s"] = await rivals.floor_s(servers, load, rows)
+    servers.redis.wipe()
+    empty = redis_bytes(servers)
+    with Stack(servers) as stack:
+        figures["time_s"] = await deployment.fill(stack, load)
+        figures["cpu_s"] = deployment.cpu_s(stack.workers)
+        figures["redis_mb"] = (redis_bytes(servers) - empty) / 1e6
+        say(figures)
+        alerts = await deployment.alert_latencies_s(stack, party, volume, _ALERTS)
+        hops = await rivals.hops_s(servers, next(encode([volume])), _ALERTS)
+        for name, seconds in (("alert", alerts), ("hop", hops)):
+            figures[f"{name}_p50_ms"] = 1000 * median(seconds)
+            figures[f"{name}_p99_ms"] = p99_ms(seconds)
+        cpu = sum(deployment.cpu_s(stack.workers).values())
+        await deployment.update_latencies_s(stack, load, party, volume, _UPDATES)
+        figures["update_cpu_s"] = (sum(deployment.cpu_s(stack.workers).values()) - cpu) / _UPDATES
+        figures["recompute_cpu_s"] = await deployment.recompute_cpu_s(stack, load)
+        for subscriber in ("notifier", "api"):
+            stack.add_worker(subscriber, SETTLEWATCH_API_PORT=str(free_port()))
+        await deployment.started(stack)
+        figures["rss_mb"] = deployment.peak_rss_mb(stack.workers)
+        agree("workers that stopped", [w.name for w in stack.workers if w.failures], [])
+        write_files(await stack.results(), out)
+    return figures
+
+
+async def smaller_market(servers: Servers, size: Size) -> Figures:
+    load = Load(size)
+    with Stack(servers) as stack:
+        seconds = await deployment.fill(stack, load)
+        updates = await deployment.update_latencies_s(stack, load, *quiet_supplier(load), _UPDATES)
+        await deployment.recompute_cpu_s(stack, load)
+    return {**asdict(size), "time_s": seconds, "update_ms": 1000 * median(updates)}
+
+
+async def measure(size: Size) -> Figures:
+    rivals.install_quix()
+    load, began = Load(size), time.monotonic()
+    with Servers() as servers:
+        streamed, batch = servers.folder / "streamed", servers.folder / "batch"
+        whole = say(await whole_market(servers, load, streamed))
+        servers.redis.wipe()
+        ours_s, quix_s = await rivals.imbalance_on_both_hosts_s(servers, load)
+        hosts = say({"imbalance_s": ours_s, "quix_s": quix_s})
+        servers.redis.wipe()
+        tenth = say(await smaller_market(servers, size.tenth()))
+        longer = say(await smaller_market(servers, replace(size.tenth(), days=10 * size.days)))
+        csv = say(command_line.run_on_csv(load, servers.folder / "tables", batch))
+        agree("files that differ between Kafka and `run`", differing_files(streamed, batch), [])
+    return {
+        "time_over_floor": whole["time_s"] / whole["floor_s"],
+        "speed_over_quix": quix_s / ours_s,
+        "recompute_over_incremental": whole["recompute_cpu_s"] / whole["update_cpu_s"],
+        "alert_latency_over_hop": whole["alert_p99_ms"] / whole["hop_p99_ms"],
+        "growth_10x_units": whole["time_s"] / tenth["time_s"],
+        "growth_10x_history": longer["update_ms"] / tenth["update_ms"],
+        "redis_bytes_per_value": whole["redis_mb"] * 1e6 / whole["unit_periods"],
+        "peak_rss_mb": max(whole["rss_mb"].values()),
+        "alert_latency_ms": whole["alert_p99_ms"],
+        "run_csv_s": csv["seconds"],
+        "start_up_s": command_line.start_up_s("run", "--help"),
+        "detail": {
+            "data": "synthetic",
+            "market": asdict(size) | whole,
+            "hosts": hosts,
+            "tenth_of_the_units": tenth,
+            "ten_times_its_history": longer,
+            "run_csv": csv,
+            "minutes": (time.monotonic() - began) / 60,
+            "machine": {
+                "cores": os.cpu_count(),
+                "memory_gb": psutil.virtual_memory().total / 2**30,
+                "platform": platform.platform(),
+                "python": platform.python_version(),
+            },
+        },
+    }
+
+
+def as_json(figures: Figures, indent: int | None = None) -> str:
+    rounded = json.loads(json.dumps(figures), parse_float=lambda text: round(float(text), 3))
+    return json.dumps(rounded, indent=indent)
+
+
+def say(figures: Figures) -> Figures:
+    print(as_json(figures), flush=True)
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True)
+    for name, default in asdict(Size()).items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    arguments = parser.parse_args()
+    figures = asyncio.run(measure(Size(arguments.units, arguments.parties, arguments.days)))
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    arguments.out.write_text(as_json(figures, indent=2) + "\n")
+    say({key: value for key, value in figures.items() if key != "detail"})
+
+
+main()
