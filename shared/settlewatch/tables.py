@@ -105,10 +105,12 @@ def _imbalance(row: ImbalanceCashflow, columns: Sequence[str]) -> Iterator[Recor
 
 
 def _estimates(row: EstimatedVolume, columns: Sequence[str]) -> list[Record]:
-    lines = chain.from_iterable(
-        _by_period({**vars(row), "method": method, "mwh": mwh}, columns, "mwh")
-        for method, mwh in sorted(row.methods.items())
-    )
+    lines: list[Record] = []
+    for method, mwh in sorted(row.methods.items()):
+        exploded = row.near_zero_periods.get(method, ())
+        flags = [cell("near_zero", period in exploded) for period in range(1, len(mwh) + 1)]
+        own = {"method": method, "mwh": mwh, "near_zero": flags}
+        lines += _by_period(vars(row) | own, columns, "mwh")
     at = columns.index("period")
     return sorted(lines, key=lambda line: int(line[at]))
 
@@ -152,13 +154,17 @@ SHEETS = {
         per_period="cover_gbp",
     ),
     "correction.csv": Sheet(
-        CorrectionFactor, "gsp_group date run period gcf export_gcf source", per_period="gcf"
+        CorrectionFactor,
+        "gsp_group date run period gcf export_gcf source missing",
+        per_period="gcf",
     ),
     "corrected_volumes.csv": Sheet(
         CorrectedVolume, "bm_unit date run period mwh gsp_group", per_period="mwh"
     ),
     "estimates.csv": Sheet(
-        EstimatedVolume, "bm_unit date period method reference_date mwh", lay_out=_estimates
+        EstimatedVolume,
+        "bm_unit date period method reference_date mwh near_zero",
+        lay_out=_estimates,
     ),
     "reconciliation.csv": Sheet(
         Reconciliation,

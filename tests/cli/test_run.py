@@ -48,7 +48,7 @@ def test_a_folder_gives_every_result_file_and_can_be_run_again_over_its_own_resu
     assert table(folder / "out/credit.csv")[-1]["ccp"] == "47.00"
     assert (
         folder / "out/estimates.csv"
-    ).read_text() == "bm_unit,date,period,method,reference_date,mwh\n"
+    ).read_text() == "bm_unit,date,period,method,reference_date,mwh,near_zero\n"
 
 
 def test_set_beats_the_files_with_a_warning_and_as_of_limits_only_credit(folder):
@@ -92,4 +92,6 @@ def test_a_real_suppliers_two_days(real_data, tmp_path):
     row = table(tmp_path / "out/indebtedness.csv")[-1]
     assert (row["party"], row["date"], row["days"]) == ("GOLD", "2023-03-31", "2")
     assert (row["charges_gbp"], row["value_latest_gbp"]) == ("790545.64", "-767988.80")
-    assert row["missing"] == "contracts;residual_rates;volumes"  # it has other units in the register
+    assert (
+        row["missing"] == "contracts;residual_rates;volumes"
+    )  # it has other units in the register

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from operator import attrgetter
 from typing import Literal
 
@@ -74,7 +75,7 @@ class Register:
         for notification in notifications:
             self._notifications[notification.bm_unit].append(notification)
             self._ever[notification.party].add(notification.bm_unit)
-        self._portfolios: dict[str, tuple[tuple[Registration, ...], list[str]]] = {}
+        self._portfolio = cache(self._find_portfolio)
         self.units = frozenset(self._registrations)
         self.parties = sorted(self._ever)
 
@@ -113,16 +114,15 @@ class Register:
 
     def units_of(self, party: str, day: date) -> Sequence[Registration]:
         """The units that a party leads or shares, by name."""
-        if party not in self._portfolios:
-            self._portfolios[party] = self._portfolio(party)
-        settled, changing = self._portfolios[party]
+        settled, changing = self._portfolio(party)
         held = [self.on(unit, day) for unit in changing if party in self.holders(unit, day)]
         return sorted([*settled, *filter(None, held)], key=_NAME) if held else settled
 
     def has_units(self, party: str, day: date) -> bool:
-        return bool(self.units_of(party, day))
+        settled, changing = self._portfolio(party)
+        return bool(settled) or any(party in self.holders(unit, day) for unit in changing)
 
-    def _portfolio(self, party: str) -> tuple[tuple[Registration, ...], list[str]]:
+    def _find_portfolio(self, party: str) -> tuple[tuple[Registration, ...], list[str]]:
         """The units that are the party's on every day, and the names of the rest."""
         units = sorted(self._ever.get(party, set()) & self.units)
         histories = [self._registrations[unit] for unit in units]
