@@ -68,6 +68,7 @@ VARIANTS = {
     "thousands and a true minus": CLEAN.replace("-1250.5", '"\u22121,250.5"'),
     "two files joined": CLEAN + "\ufeff" + CLEAN,
     "a column per period": "bm_unit,date,run,1,2,3\nT_AB-1,2025-03-17,II,-1250.5,6.878,\n",
+    "periods with points": "bm_unit,date,run,1.0,2.0\nT_AB-1,2025-03-17,II,-1250.5,6.878\n",
     "SP columns": "bm_unit,date,run,SP02,SP01\nT_AB-1,2025-03-17,II,6.878,-1250.5\n",
     "gzip": gzip.compress(CLEAN.encode()),
     "gzip in zip": zipped(**{"a/b": gzip.compress(CLEAN.encode()), "__MACOSX/._b": b"\0"}),
@@ -90,6 +91,11 @@ def test_a_column_per_period_may_hold_several_values_if_it_names_them(reading):
 def test_a_column_per_period_is_refused_where_the_value_could_be_either_of_two(reading):
     header = "gsp_group,date,run," + ",".join(map(str, range(1, 49)))
     assert "name the value too" in reading(f"{header}\n_A,2025-03-17,II,1\n").whole_refusal
+
+
+@pytest.mark.parametrize("periods", ["0,1,2", "SP0,SP1,SP2", "1,2,96", "0:00,0:30,1:00"])
+def test_columns_that_are_not_numbered_as_periods_refuse_the_file(reading, periods):
+    assert "period" in reading(f"bm_unit,date,run,{periods}\nU,2025-03-17,II,5,6,7\n").whole_refusal
 
 
 def test_one_bad_period_in_a_wide_row_leaves_the_others(reading):

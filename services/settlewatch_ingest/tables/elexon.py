@@ -21,7 +21,7 @@ def direction(trading_unit_mwh: float) -> int:
 
 
 def _group_of_zone(zone: str) -> str:
-    if (group := _ZONES.get(zone.removeprefix("ZONE").lstrip(" 0"))) is None:
+    if (group := _ZONES.get(zone.removeprefix("ZONE").removesuffix(".0").lstrip(" 0"))) is None:
         raise ValueError("a zone is 1 to 14, or a GSP Group such as _A")
     return group
 

@@ -18,7 +18,10 @@ LAYOUTS = (*PLAIN.values(), *ELEXON)
 
 # Only Settlewatch's own units may be dropped from a heading: "(kWh)" must not pass for MWh.
 _UNITS = re.compile(r"[(\[] ?(mwh|(£|gbp|\ufffd) ?(/|per) ?mwh|%|£|gbp) ?[)\]]$")
-_OF_A_PERIOD = re.compile(r"(?:settlementperiod|period|sp|hh|p)?0?([1-9][0-9]?)")
+# A mark between digits stays, or the time 0:30 would be period 30.
+_PUNCTUATION = re.compile(r"(?<!\d)[\W_]|[\W_](?!\d)")
+_LIKE_A_PERIOD = re.compile(r"(?:settlementperiod|period|sp|hh|p)?\d[\d\We]*")
+_OF_A_PERIOD = re.compile(r"(?:settlementperiod|period|sp|hh|p)?0?([1-9]|[1-4][0-9]|50)")
 
 # With a column per period nothing names the value, so the other columns must leave no doubt.
 _CLEAR_WITHOUT_A_VALUE = (facts.MeteredVolume, facts.Contract, facts.Consumption, facts.LossFactor)
@@ -57,9 +60,9 @@ class Header:
 @lru_cache(maxsize=4096)
 def spellings(heading: str) -> frozenset[str]:
     """A heading without case, spacing or punctuation; with its unit, and without."""
-    text = tidy(heading).lower()
+    text = re.sub(r"(?<=\d)\.0+$", "", tidy(heading).lower())
     forms = text.replace("£", "gbp"), _UNITS.sub("", text)
-    return frozenset(re.sub(r"[\W_]", "", form) for form in forms) - {""}
+    return frozenset(_PUNCTUATION.sub("", form) for form in forms) - {""}
 
 
 def find_header(
@@ -104,6 +107,7 @@ def _recognise(cells: Sequence[str]) -> Header | None:
     if header.layout.model is facts.ReportedImbalance and "band_cashflow_gbp" in cells:
         raise UnreadableError(own_results.CAUSE)
     _check_for_repeats(header)
+    _check_the_numbering(header)
     return header
 
 
@@ -113,11 +117,13 @@ def _nearest(cells: Sequence[str]) -> tuple[float, str]:
     for name, headings in NOT_INPUTS.items():
         if all(spellings(heading) & present for heading in headings) and len(cells) < 10:
             return 1, f"this is {name}, which is not an input"
-    header = max(_tried(cells), key=_share_found)
+    header = max(_tried(cells), key=lambda h: _share_found(h) * len(h.places))
     lacking = ", ".join(column.headings[0] for column in header.lacking)
     cause = f"not recognised: it is most like {header.layout.name}, but has no column {lacking}"
     if {"1", "46"} <= present or {"sp1", "sp46"} <= present:
         cause += "; with a column per period, name the value too, as in take_mwh_1"
+    elif present & {"0:30", "00:30", "00:30:00"}:
+        cause += "; head a column per period 1, 2, ..., since clock times repeat in October"
     return _share_found(header), cause
 
 
@@ -182,3 +188,10 @@ def _check_for_repeats(header: Header) -> None:
     for heading in header.ignored:
         if is_known(heading, header.layout) or spellings(heading) & of_periods:
             raise UnreadableError(f"column {quoted(heading)} repeats another; remove one of them")
+
+
+def _check_the_numbering(header: Header) -> None:
+    """Periods counted from 0, or by the quarter hour, would all be in the wrong place."""
+    for heading in header.ignored if header.periods else ():
+        if any(map(_LIKE_A_PERIOD.fullmatch, spellings(heading))):
+            raise UnreadableError(f"column {quoted(heading)} is not a period from 1 to 50")
