@@ -1,7 +1,6 @@
 """A child process with a log file, which can be stopped, killed, frozen and started again."""
 
 import atexit
-import logging
 import random
 import signal
 import socket
@@ -29,10 +28,9 @@ def free_port() -> int:
             return port
 
 
-def as_a_command() -> None:
-    """Stop the children on SIGTERM, and keep the Kafka client's retries off the terminal."""
+def unwind_on_sigterm() -> None:
+    """Make SIGTERM unwind this process, so that its children are stopped with it."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
 
 
 class Process:

@@ -8,7 +8,7 @@ from pathlib import Path
 import typer
 
 from harness.fetch import ServersUnavailableError
-from harness.process import as_a_command
+from harness.process import unwind_on_sigterm
 from harness.servers import Servers
 from harness.stack import Stack, StackError
 from settlewatch.kafka.dead_letters import outstanding
@@ -24,7 +24,7 @@ _NO_STACK = 3  # Unlike 1 and 2, this says nothing about the input or the argume
 def stack_run(paths: Paths, out: Out = Path("out"), as_of: AsOf = None, sets: Sets = None) -> None:
     """Run files through every service on real Kafka and Redis, and write the result files."""
     inputs = prepare(paths, out, as_of, sets)
-    as_a_command()
+    unwind_on_sigterm()
     typer.echo("Starting Kafka, Redis and the services...", err=True)
     try:
         with (

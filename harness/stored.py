@@ -11,7 +11,7 @@ from pathlib import Path
 
 import msgspec
 
-from harness.process import as_a_command
+from harness.process import unwind_on_sigterm
 from harness.servers import Servers
 from harness.stack import Stack
 from settlewatch.events.wire import SCHEMA_VERSION
@@ -77,7 +77,7 @@ async def _topics(settings: Settings) -> dict[str, list[list[tuple[bytes | None,
 
 
 if __name__ == "__main__":
-    as_a_command()
+    unwind_on_sigterm()
     with Servers() as private:
         recording = asyncio.run(record(private))
     CURRENT.write_bytes(lzma.compress(msgspec.msgpack.encode(recording)))

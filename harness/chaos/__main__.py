@@ -5,7 +5,7 @@ import typer
 
 from harness.chaos.trial import trial
 from harness.fetch import ServersUnavailableError
-from harness.process import as_a_command
+from harness.process import unwind_on_sigterm
 from harness.servers import Servers
 from harness.stack import StackError
 
@@ -19,7 +19,7 @@ def chaos(
     sabotage: Annotated[bool, typer.Option("--sabotage", help="Show a failing check.")] = False,
 ) -> None:
     """Run every service on a private Kafka and Redis under faults, and check the results."""
-    as_a_command()
+    unwind_on_sigterm()
     try:
         with Servers() as servers:
             run = trial(servers, seed, faults, days, sabotage=sabotage, say=typer.echo)

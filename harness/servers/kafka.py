@@ -23,7 +23,7 @@ logger.server.level=info
 
 
 class KafkaServer(Process):
-    """`address` is in the clear. With `security`, `secure_address` demands TLS and SASL."""
+    """`address` is in the clear. With `security`, `secure_address` demands mutual TLS and SASL."""
 
     def __init__(self, folder: Path, security: Security | None = None) -> None:
         folder.mkdir(parents=True)
@@ -98,6 +98,9 @@ def _secured(security: Security) -> dict[str, str]:
     return {
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": str(security.key_and_certificate),
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": str(security.certificate),
+        "listener.name.secure.ssl.client.auth": "required",
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
         "listener.name.secure.plain.sasl.jaas.config": (
             f"{modules}.plain.PlainLoginModule required "

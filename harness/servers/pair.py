@@ -56,6 +56,8 @@ class Servers:
                 "kafka": self.kafka.secure_address,
                 "kafka_tls": True,
                 "kafka_ca_file": self.security.certificate,
+                "kafka_cert_file": self.security.certificate,
+                "kafka_key_file": self.security.key,
                 "kafka_sasl_mechanism": "SCRAM-SHA-512",
                 "kafka_username": self.security.username,
                 "kafka_password": self.security.password,

@@ -1,7 +1,6 @@
 """What the commands that talk to a running deployment have in common."""
 
 import asyncio
-import logging
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
@@ -14,7 +13,6 @@ T = TypeVar("T")
 
 def on_deployment(action: Callable[[Settings], Coroutine[Any, Any, T]]) -> T:
     """Run `action`. Wrong settings exit with 2, and a server that cannot be reached with 1."""
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # Its errors are raised as well.
     try:
         return asyncio.run(action(Settings.load()))
     except (SettingsError, ConnectionError) as error:

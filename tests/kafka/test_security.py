@@ -21,6 +21,12 @@ async def test_kafka_takes_a_plain_login_too(secure_servers):
     assert await read_all(secure_servers.settings(kafka_sasl_mechanism="PLAIN"), ["alerts"]) == []
 
 
+async def test_a_broker_that_demands_a_client_certificate_refuses_one_without(secure_servers):
+    settings = secure_servers.settings(kafka_cert_file=None, kafka_key_file=None)
+    with pytest.raises(KafkaUnavailableError, match="TLS and SASL settings"):
+        await read_all(settings, ["alerts"])
+
+
 async def test_a_wrong_password_is_refused_clearly(secure_servers):
     settings = secure_servers.settings(kafka_password="wrong", redis_password="wrong")
     with pytest.raises(KafkaUnavailableError, match="TLS and SASL settings"):

@@ -1,6 +1,7 @@
 """Open Kafka clients with the deployment's address, TLS and login."""
 
 import asyncio
+import logging
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
@@ -16,6 +17,9 @@ from settlewatch.settings import Settings, SettingsError
 # partition that was left out of a request waits for the next one.
 FETCH_WAIT_MS = 250
 _CLOSE_PATIENCE_S = 5
+
+# Without this, a program that has not set up logging prints every routine retry.
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
 
 class KafkaUnavailableError(ConnectionError):

@@ -87,5 +87,6 @@ class Monitor:
 @asynccontextmanager
 async def open_monitor(settings: Settings) -> AsyncIterator[Monitor]:
     with Connection(settings) as redis:
+        redis.call(redis.client.ping)
         async with open_admin(settings) as admin, open_consumer(settings) as consumer:
             yield Monitor(settings, admin, consumer, redis)
