@@ -53,7 +53,7 @@ def create_app(model: ReadModel, settings: ApiSettings) -> FastAPI:
 
 
 async def _refuse(request: Request, error: HTTPException) -> Response:
-    if request.url.path.startswith((API, "/live", "/static")):
+    if request.scope["path"].startswith((API, "/live", "/static")):
         return await http_exception_handler(request, error)
     return await problem_page(request, error)
 

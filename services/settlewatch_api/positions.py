@@ -10,7 +10,7 @@ from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.outlook import Breach, Forecast
 from settlewatch.rules.calendar import period_at
-from settlewatch.rules.default import CreditState
+from settlewatch.rules.default import CreditState, last_chance_to_lodge
 from settlewatch_api.reader import Reader, where
 
 
@@ -34,7 +34,7 @@ class Position(BaseModel):
     date: dt.date | None = None
     period: int | None = None
     ccp: float | None = Field(None, description="Null if it cannot be known: see `missing`")
-    state: CreditState | None = None
+    state: CreditState | None = Field(None, description="Never `normal` while `ccp` is null")
     cap: float | None = None
     aei_mwh: float | None = None
     mei_mwh: float | None = None
@@ -42,6 +42,9 @@ class Position(BaseModel):
     cover_gbp: float | None = None
     deadline: dt.datetime | None = Field(None, description="When the query or cure period ends")
     lodge_gbp: float | None = Field(None, description="Further cover to come down to `cure_ccp`")
+    lodge_by: dt.datetime | None = Field(
+        None, description="The last moment in working hours up to `deadline`; it may have passed"
+    )
     estimated: bool = False
     unknown_days: list[dt.date] = []
     missing: list[str] = []
@@ -49,6 +52,15 @@ class Position(BaseModel):
     as_of: dt.datetime | None = Field(None, description="The clock")
     behind: bool = Field(False, description="The assessment has not yet reached the clock's period")
     synthetic: bool = False
+
+    @property
+    def assessed(self) -> bool:
+        return self.period is not None
+
+    @property
+    def defaulting(self) -> bool:
+        """In the default process, at any stage of it."""
+        return self.state not in (None, "normal")
 
 
 class Positions:
@@ -69,7 +81,7 @@ class Positions:
 
     def assessed(self, reader: Reader, party: str) -> Position:
         found = self.of(reader, party)
-        if found.state is None:
+        if not found.assessed:
             cause = "it has no credit cover record at or before the clock"
             raise HTTPException(404, f"The credit of {found.party} is not assessed: {cause}")
         return found
@@ -90,8 +102,8 @@ Known = Annotated[Positions, Depends(_positions)]
 
 
 def last_assessed(day: CreditPosition) -> int:
-    """The period, counted from 1, or 0 if there is none."""
-    return max((n for n, state in enumerate(day.state, 1) if state), default=0)
+    """The period, counted from 1, or 0. Its cover is known even when its CCP and state are not."""
+    return max((n for n, gbp in enumerate(day.cover_gbp, 1) if gbp is not None), default=0)
 
 
 def _position(reader: Reader, party: str) -> Position | None:
@@ -105,6 +117,7 @@ def _position(reader: Reader, party: str) -> Position | None:
         for name, value in day
         if name in Position.model_fields
     }
+    figures["lodge_by"] = day.deadline and last_chance_to_lodge(day.deadline, reader.parameters)
     behind = reader.as_of is not None and (day.date, period) < period_at(reader.as_of)
     outlook = _outlook(reader.latest(Forecast, party=party))
     return bare.model_copy(

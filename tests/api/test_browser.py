@@ -103,6 +103,16 @@ def test_a_browser_signs_in_and_no_address_holds_its_token(page, market_rows):
     assert not any(token in address for address in asked)
 
 
+def test_no_width_pushes_the_pounds_to_lodge_out_of_their_card(page):
+    live = live_with([*scene(), *supplier("GOLD"), *short_run("2__GOLD", mwh=-2250)])
+    with running(live.server):
+        page.goto(live.server.url)
+        for width in (360, 897, 1201, 1280, 1440):
+            page.set_viewport_size({"width": width, "height": 800})
+            spill = page.locator("#parties").evaluate("card => card.scrollWidth - card.clientWidth")
+            assert spill == 0, width
+
+
 def test_every_page_fits_a_phone_and_asks_for_nothing_from_elsewhere(page, market_rows):
     asked = []
     page.on("request", lambda request: asked.append(request.url))

@@ -17,6 +17,7 @@ from settlewatch_api.dashboard import words
 from settlewatch_api.dashboard.chart import Bars, Chart, Line, Slot
 from settlewatch_api.dashboard.settlement_charts import cashflow_chart, latest_runs
 from tests.api.sites import (
+    RUN_DAY,
     TODAY,
     live_with,
     model_with,
@@ -26,7 +27,7 @@ from tests.api.sites import (
     site,
     supplier,
 )
-from tests.builders import clock
+from tests.builders import clock, cover, parameter, prices, unit
 
 PAGES = ["/", "/alerts", "/groups", "/groups/_A", "/reconciliation", "/runs", "/api"]
 
@@ -67,13 +68,33 @@ def test_every_page_opens_with_no_data_and_is_not_called_synthetic():
             response = client.get(page)
             assert response.status_code == 200
             assert "Synthetic data" not in response.text
+        assert re.findall(r'class="big">([^<]*)', client.get("/").text) == [words.UNKNOWN] * 3
+
+
+AWKWARD = {
+    "no CAP": [clock(TODAY), prices(RUN_DAY, 100), *supplier("A"), *short_run("2__A")],
+    "no clock": [parameter("cap", 100), prices(RUN_DAY, 100), *supplier("A"), *short_run("2__A")],
+    "no contracts": [*scene(), unit("2__A", "A", -10), cover("A", 1000, start=TODAY)],
+    "nothing but cover": [*scene(), cover("A", 1000, start=TODAY)],
+    "no cover left": [*scene(), *supplier("A"), *short_run("2__A"), cover("A", 0, TODAY, at=1)],
+    "a clock change": [*scene(48), *supplier("A"), cover("A", 0.01, start=date(2025, 3, 29))],
+}
+
+
+@pytest.mark.parametrize("facts", AWKWARD.values(), ids=AWKWARD)
+def test_partial_data_gives_a_page_or_a_reason_and_never_a_fault(facts):
+    with running(live_with(facts).server) as client:
+        for page in ("/", "/alerts", "/parties/A", "/parties/A?cap=50&price=-10&days=120"):
+            assert client.get(page).status_code == 200, page
+        for route in ("credit", "explain", "what-if?cover_gbp=0"):
+            assert client.get(f"/api/v1/parties/A/{route}").status_code in (200, 404, 409), route
 
 
 def test_parties_are_ranked_by_state_then_breach_then_unknown_then_ccp():
     breach = Breach(date=TODAY, period=9, ccp=81)
     path = Path(ccp=[], peak_ccp=85, peak_date=TODAY, breach=breach, lodge_gbp=1000.01)
     rows = [
-        *(position("A", 20), position("B", 60), position("C", None), position("D", 10)),
+        *(position("A", 20), position("B", 60), position("C", None, None), position("D", 10)),
         *(position("E", 95, "query"), position("F", 78, "level_1")),
         Forecast(party="D", date=TODAY, central=path),
         DailyCharges(party="AA", date=TODAY, run="II"),
@@ -82,7 +103,7 @@ def test_parties_are_ranked_by_state_then_breach_then_unknown_then_ccp():
         page = client.get("/").text
     assert listed(page) == ["F", "E", "D", "C", "B", "A", "AA"]
     assert "3 parties need attention" in page
-    assert "lodge £1,001" in page
+    assert "Lodge £1,001 at once" in page
 
 
 def test_358_parties_are_paged_and_can_be_searched():
@@ -166,6 +187,8 @@ def test_a_line_breaks_at_an_unknown_value_and_bars_stack_either_side_of_zero():
         (words.pounds(None), words.UNKNOWN),
         (words.pounds(-1234.5), f"{words.MINUS}£1,235"),
         (words.signed(-0.04), "0.0"),
+        (words.signed(1e-7, 7), "+0.0000001"),
+        (words.number(1e30, 7), f"1{',000' * 10}.0000000"),
         (words.due(1000.01), "£1,001"),
         (words.spare(1000.99), "£1,000"),
         (words.moment(datetime(2025, 6, 1, 23, 0, tzinfo=UTC)), "Mon 2 Jun, 00:00"),

@@ -36,6 +36,15 @@ def test_the_present_position_is_the_last_period_assessed(client):
     assert {name: position[name] for name in expected} == expected
 
 
+def test_cover_is_due_in_working_hours_though_the_query_period_ends_at_midnight(client):
+    position = client.get("/api/v1/parties/GOLD/credit").json()
+    assert position["deadline"] == "2025-03-31T23:00:00Z"
+    assert position["lodge_by"] == "2025-03-31T16:00:00Z"
+    for page in ("/", "/parties/GOLD"):
+        assert "Due by Mon 31 Mar, 17:00" in client.get(page).text
+    assert "Lodge by Mon 31 Mar, 17:00" in client.get("/alerts").text
+
+
 def test_a_party_without_cover_has_no_ccp_and_is_told_why(client):
     response = client.get("/api/v1/parties/BARE/credit")
     assert response.status_code == 404
@@ -44,9 +53,19 @@ def test_a_party_without_cover_has_no_ccp_and_is_told_why(client):
     assert client.get("/api/v1/parties/NOBODY/credit").status_code == 404
 
 
+def test_a_party_whose_ccp_cannot_be_known_is_shown_as_unknown_and_gets_no_all_clear():
+    live = live_with([*scene(), unit("2__GOLD", "GOLD", -10), cover("GOLD", 1000, start=TODAY)])
+    with running(live.server) as client:
+        position, page = client.get("/api/v1/parties/GOLD/credit").json(), client.get("/").text
+    assert (position["ccp"], position["state"], position["period"]) == (None, None, 20)
+    assert "contracts" in position["missing"]
+    assert "The CCP of 1 party is not fully known" in page
+    assert ">Unknown<" in page
+
+
 def test_an_unknown_day_is_named_in_the_api_and_on_both_pages(client):
     assert client.get("/api/v1/parties/GAP/credit").json()["unknown_days"] == ["2025-03-20"]
-    assert "1 with days or figures unknown" in client.get("/").text
+    assert "1 with figures unknown" in client.get("/").text
     assert "the true CCP may be higher: 20 Mar" in client.get("/parties/GAP").text
 
 

@@ -20,7 +20,8 @@ Point = tuple[float, float | None]
 
 _GRID_LINES = 5
 _LABELS = 9
-_BAR_SHARE = 0.74
+_BAR_SHARE = 0.74  # Of a slot.
+_WIDEST_BARS_SHARE = 0.1  # Of the chart.
 _LABEL_GAP_PERCENT = 4.6
 
 
@@ -96,7 +97,7 @@ class Chart:
         values += [y for line in self.lines for _, y in line.points]
         known = [value for value in values if value is not None] or [0]
         low, high = min(known), max(known)
-        rough = (high - low or 1) / _GRID_LINES
+        rough = (high - low or abs(high) or _GRID_LINES) / _GRID_LINES
         power = 10.0 ** floor(log10(rough))
         step = next(n * power for n in (1, 2, 2.5, 5, 10) if n * power >= rough)
         first = floor(round(low / step, 6))
@@ -136,9 +137,10 @@ class Chart:
         return "".join(parts)
 
     def boxes(self) -> Iterator[Box]:
-        share = _BAR_SHARE / (1 if self.stacked else len(self.bars) or 1)
+        filled = min(_BAR_SHARE, len(self.slots) * _WIDEST_BARS_SHARE)
+        share = filled / (1 if self.stacked else len(self.bars) or 1)
         for index, slot, start, end in self._bar_spans():
-            left = slot + (1 - _BAR_SHARE) / 2 + (0 if self.stacked else index * share)
+            left = slot + (1 - filled) / 2 + (0 if self.stacked else index * share)
             top, bottom = sorted((self.y(start), self.y(end)))
             size = self.x(share), top, round(bottom - top, 2)
             yield Box(self.bars[index].style, self.x(left), *size)

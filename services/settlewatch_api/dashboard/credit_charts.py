@@ -43,7 +43,7 @@ def ccp_chart(
     for day in days:
         peaks = [words.percent(_peak(s[day])) if day in s else "" for s in series.values()]
         row = held.get(day)
-        state = words.name(row.state[last_assessed(row) - 1] or "") if row else ""
+        state = words.name(row.state[last_assessed(row) - 1] or "unknown") if row else ""
         slots.append(Slot.of(day, [*peaks, state], _quality(row)))
     levels = (parameters.cure_ccp, parameters.level_1_ccp, parameters.level_2_ccp)
     return Chart(

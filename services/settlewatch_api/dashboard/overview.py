@@ -1,7 +1,8 @@
 """The first screen: who is at risk, what must be done by when, and how fresh the inputs are."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import get_args
 
 from fastapi import APIRouter, Request, Response
@@ -14,16 +15,16 @@ from settlewatch_api.access import Reading
 from settlewatch_api.dashboard.alerts import open_alerts, subject_links
 from settlewatch_api.dashboard.chart import Chart, Line, Slot
 from settlewatch_api.dashboard.pages import PageNumber, Pager, render
-from settlewatch_api.positions import Known, Position
+from settlewatch_api.positions import Known, Outlook, Position
 from settlewatch_api.reader import Freshness, Reader, where
 
 router = APIRouter()
 
 _PAGE_ROWS = 20
-_ALERTS_SHOWN = 5
+_FEWEST_ALERTS = 4
 _TREND_DAYS = 14
 _TREND_STEP_PERIODS = 6
-_STATES = (None, *get_args(CreditState))
+_STATES = get_args(CreditState)
 _FIRST_INPUTS = ("volumes", "contracts", "prices")
 
 
@@ -42,8 +43,11 @@ def overview(
     ranked = sorted(positions.all(reader), key=risk)
     matching = [position for position in ranked if q.strip().upper() in position.party]
     pager = Pager(len(matching), page, _PAGE_ROWS)
-    assessed = [position for position in ranked if position.state]
+    assessed = [position for position in ranked if position.assessed]
     alerts = open_alerts(reader)
+    # About as many as fit beside the table.
+    room = max(_FEWEST_ALERTS, min(len(ranked), _PAGE_ROWS) * 2 // 5)
+    shown = _one_for_each_subject_first(alerts)[:room]
     return render(
         request,
         "overview.html",
@@ -53,13 +57,14 @@ def overview(
         q=q,
         total=len(ranked),
         assessed=assessed,
-        defaulting=[p for p in assessed if p.state != "normal"],
+        defaulting=[p for p in assessed if p.defaulting],
         breaching=[p for p in assessed if p.state == "normal" and p.forecast and p.forecast.breach],
-        doubtful=[p for p in assessed if p.ccp is None or p.unknown_days],
+        doubtful=[p for p in assessed if p.ccp is None or p.unknown_days or p.behind],
         alerts=alerts,
-        first_alerts=(shown := _one_for_each_subject_first(alerts)[:_ALERTS_SHOWN]),
+        first_alerts=shown,
         links=subject_links(reader, (alert.subject for alert in shown)),
         inputs=_inputs(reader),
+        first_due=_first_due,
     )
 
 
@@ -67,7 +72,8 @@ def risk(position: Position) -> tuple[int, date, float]:
     """The worst state, then the soonest breach, then a CCP that is unknown, then the highest."""
     breach = position.forecast.breach if position.forecast and position.state == "normal" else None
     ccp = float("inf") if position.ccp is None else position.ccp
-    return -_STATES.index(position.state), breach.date if breach else date.max, -ccp
+    stage = _STATES.index(position.state or "normal") if position.assessed else -1
+    return -stage, breach.date if breach else date.max, -ccp
 
 
 def standing(reader: Reader, position: Position) -> Standing:
@@ -96,6 +102,12 @@ def standing(reader: Reader, position: Position) -> Standing:
         thresholds=[float(reader.parameters.level_1_ccp)],
     )
     return Standing(position, change, trend)
+
+
+def _first_due(payments: Iterable[Position | Outlook]) -> datetime | None:
+    """None if any has no deadline left, and so is due at once."""
+    times = [payment.lodge_by for payment in payments]
+    return None if None in times else min(filter(None, times))
 
 
 def _one_for_each_subject_first(alerts: list[Alert]) -> list[Alert]:

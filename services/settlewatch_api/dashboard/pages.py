@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.exceptions import HTTPException
 
 from settlewatch.rules.calendar import period_start
+from settlewatch.rules.default import last_chance_to_lodge
 from settlewatch_api.access import admitted
 from settlewatch_api.dashboard import words
 from settlewatch_api.reader import Reader
@@ -31,7 +32,7 @@ _templates = Environment(
     auto_reload=False,
 )
 _templates.filters.update(words.FILTERS)
-_templates.globals.update(period_start=period_start)
+_templates.globals.update(period_start=period_start, last_chance_to_lodge=last_chance_to_lodge)
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def render(
 
     frame = {
         "reader": reader,
-        "path": request.url.path,
+        "path": request.scope["path"],
         "link": link,
         "now": datetime.now(UTC),
         "guarded": bool(request.app.state.gate.grants),
@@ -74,7 +75,7 @@ def render(
 
 async def problem_page(request: Request, error: HTTPException) -> Response:
     if error.status_code == 401:
-        return RedirectResponse("/sign-in?" + urlencode({"next": request.url.path}), 303)
+        return RedirectResponse("/sign-in?" + urlencode({"next": request.scope["path"]}), 303)
     try:
         reader = await admitted(request, None)
     except HTTPException:

@@ -124,6 +124,7 @@ def _settlement(reader: Reader, party: str, days: int) -> dict[str, Any] | None:
     ]
     return {
         "cashflows": charges and settlement_charts.cashflow_chart(charges),
+        "missing": sorted({name for row in charges.values() for name in row.missing}),
         "priced_days": len(both),
         "totals": [round(sum(column), 2) for column in zip(*both, strict=True)],
         "window": windows and windows[-1],

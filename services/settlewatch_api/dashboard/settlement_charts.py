@@ -70,10 +70,10 @@ def indebtedness_charts(
     return Chart(
         "window-value",
         "Value of the window's metered volume",
-        columns=["First run (II)", "Latest run", "Days held", "Days revised"],
+        columns=["First run", "Latest run", "Days held", "Days revised"],
         slots=values,
         lines=[
-            Line.through("First run (II)", "other", (row.value_first_gbp for row in rows)),
+            Line.through("First run", "other", (row.value_first_gbp for row in rows)),
             Line.through("Latest run", "main", (row.value_latest_gbp for row in rows)),
         ],
         baseline=None,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from datetime import date, datetime
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal
 from math import ceil, floor
 from urllib.parse import quote
 
@@ -10,6 +10,8 @@ from settlewatch.rules.calendar import LONDON
 
 UNKNOWN = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
+
+_ROUNDING = Context(MAX_PREC, ROUND_HALF_UP)
 
 GROUPS = {
     "_A": "Eastern",
@@ -53,9 +55,9 @@ _NAMES = {
 def number(value: float | None, places: int = 0, *, unit: str = "", plus: str = "") -> str:
     if value is None:
         return UNKNOWN
-    rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+    rounded = _ROUNDING.quantize(Decimal(str(value)), Decimal(1).scaleb(-places))
     sign = MINUS if rounded < 0 else plus if rounded else ""
-    return f"{sign}{unit}{abs(rounded):,}"
+    return f"{sign}{unit}{rounded.copy_abs():,f}"
 
 
 def pounds(value: float | None, places: int = 0) -> str:
@@ -118,6 +120,16 @@ def moment(value: datetime | None, year: bool = False) -> str:
     return f"{when} {local:%Z}" if repeated else when
 
 
+def by(value: datetime | None, now: datetime | None) -> str:
+    """When cover must be lodged."""
+    return f"by {moment(value)}" if value and (now is None or value > now) else "at once"
+
+
+def dated(value: date, today: date) -> str:
+    """With its year, if it is far enough from today for that to be in doubt."""
+    return short_day(value) + (f" {value.year}" if abs((value - today).days) > 150 else "")
+
+
 def distance(value: datetime, now: datetime | None) -> str:
     """How far off a time is, rounded down: 'in 5 hours', '3 days ago'."""
     if now is None:
@@ -153,6 +165,6 @@ def segment(text: str) -> str:
 
 _WORDS: tuple[Callable[..., str], ...] = (
     *(number, pounds, due, spare, pence, mwh, factor, percent, signed),
-    *(short_day, day, moment, distance, count, name, listed, segment),
+    *(short_day, day, dated, moment, by, distance, count, name, listed, segment),
 )
 FILTERS = {word.__name__: word for word in _WORDS}

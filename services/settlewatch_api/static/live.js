@@ -80,7 +80,10 @@ function listen() {
   };
   stream.onerror = () => {
     setLink("lost", "Not updating");
-    if (stream.readyState === EventSource.CLOSED) setTimeout(listen, 10 * QUIET_MS);
+    if (stream.readyState !== EventSource.CLOSED) return;
+    wanted = undefined; // We were turned away: if the session has ended, this leads to sign-in.
+    refresh();
+    setTimeout(listen, 10 * QUIET_MS);
   };
 }
 
