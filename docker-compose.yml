@@ -79,6 +79,9 @@ services:
     command: [serve, api]
     # The default token is no secret, so only this machine may reach the port.
     ports: ["127.0.0.1:8000:8000"]
+    # Its read model is a temporary file, which should be on disk and not in memory.
+    tmpfs: []
+    volumes: [/tmp]
     environment:
       <<: *settings
       SETTLEWATCH_API_HOST: 0.0.0.0
