@@ -23,6 +23,7 @@ from settlewatch.rules.calendar import FIRST_DAY, period_at, period_start, perio
 from settlewatch_cli.options import wrong_usage
 from settlewatch_cli.progress import progress_bar
 from settlewatch_ingest.reading import Refusal, read
+from settlewatch_ingest.templates import EXAMPLE_DAY, harm_if_forgotten
 
 _CURRENT_DAYS = 29
 _VOLUMES = (MeteredVolume, Consumption, Take)
@@ -47,6 +48,7 @@ class Inputs:
         self._newest_volume: date | None = None
         self._newest_other: date | None = None
         self._overridden: set[str] = set()
+        self._examples: list[str] = []
 
     @property
     def exit_status(self) -> int:
@@ -65,6 +67,7 @@ class Inputs:
                 else:
                     self._note(found)
                     yield found
+        self._warn_of_examples()
 
     def clock(self) -> Clock:
         """Call it after reading the facts, on which the default depends."""
@@ -83,6 +86,14 @@ class Inputs:
             self._newest_other = max(fact.date, self._newest_other or fact.date)
         elif isinstance(fact, Parameter) and fact.name == "synthetic":
             self.synthetic |= fact.value.lower() == "true"
+        elif harm := harm_if_forgotten(fact):
+            self._examples.append(harm)
+
+    def _warn_of_examples(self) -> None:
+        """The templates by themselves are meant to be run. Beside real data they mislead."""
+        if any(day and day > EXAMPLE_DAY for day in (self._newest_volume, self._newest_other)):
+            while self._examples:
+                typer.echo(f"Warning: {self._examples.pop()}", err=True)
 
     def _warn_overridden(self, name: str) -> None:
         if name not in self._overridden:
@@ -102,9 +113,13 @@ class Inputs:
         if text.lower() == "now":
             return self.now
         try:
-            time = in_utc(datetime.fromisoformat(text))
+            written = datetime.fromisoformat(text)
         except ValueError:
             wrong_usage(f"--as-of takes 2025-03-17, 2025-03-17T09:30 or now, not {text!r}")
+        try:
+            time = in_utc(written)
+        except ValueError as error:
+            wrong_usage(f"--as-of {text}: {error}")
         if time > self.now:
             wrong_usage(f"--as-of {text} is in the future")
         if len(text) <= len("2025-03-17"):

@@ -32,3 +32,4 @@ class SurveyedInputs(Inputs):
                 elif isinstance(found, Fact):
                     self._note(found)
                 yield found
+        self._warn_of_examples()

@@ -5,11 +5,11 @@ from datetime import date
 
 from settlewatch.events import facts
 from settlewatch.events.base import Fact
-from settlewatch.rules.calendar import periods_in
+from settlewatch.rules.calendar import at_local, periods_in
 from settlewatch_ingest.tables.layouts import PLAIN, Layout
 
 # Before this kind of settlement began, so that a forgotten example restates no real figure.
-_DAY = date(2001, 1, 17)
+EXAMPLE_DAY = date(2001, 1, 17)
 
 _NEEDED_FOR_CCP = (
     facts.Parameter,
@@ -30,12 +30,12 @@ _EXAMPLES: dict[str, object] = {
     "consumption_class": "NHH",
     "cover_gbp": 5000,
     "daily_mwh": 48000,
-    "date": _DAY,
+    "date": EXAMPLE_DAY,
     "delivering": 0.99,
     "direction": "import",
     "distributor": "EELC",
     "due": "2001-01-24",
-    "effective_from": _DAY,
+    "effective_from": EXAMPLE_DAY,
     "expected_mwh": -10,
     "fixed_mwh": 0,
     "fpn_mwh": 100,
@@ -84,10 +84,27 @@ def templates() -> dict[str, str]:
     return files
 
 
+def harm_if_forgotten(fact: Fact) -> str | None:
+    """For the two examples that stay in force beyond their day, what to tell a user."""
+    match fact:
+        case facts.Parameter(name="cap") if fact.effective_from == EXAMPLE_DAY:
+            if fact.value == str(_EXAMPLES["value"]):
+                return (
+                    f"cap is {fact.value} from {EXAMPLE_DAY}, the made-up example that `init` "
+                    "wrote. Give the real Credit Assessment Price and the day it took effect."
+                )
+        case facts.Cover(party="EXAMPLE") if fact.effective_from == at_local(EXAMPLE_DAY):
+            return (
+                f"the example rows that `init` wrote are still there, so {fact.party} is assessed "
+                f"on every day since {EXAMPLE_DAY}, which is slow. Delete them from each table."
+            )
+    return None
+
+
 def _lines(layout: Layout) -> Iterator[str]:
     columns = [column for column in layout.columns if column.field not in Fact.model_fields]
     yield ",".join(column.headings[0] for column in columns) + "\n"
     examples = _EXAMPLES | _OWN_EXAMPLES.get(layout.model, {})
-    for period in range(1, periods_in(_DAY) + 1) if layout.series else [1]:
+    for period in range(1, periods_in(EXAMPLE_DAY) + 1) if layout.series else [1]:
         values = {"period": period} | examples
         yield ",".join(str(values.get(column.field, "")) for column in columns) + "\n"

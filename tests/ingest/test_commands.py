@@ -55,6 +55,17 @@ def test_the_templates_run_to_a_ccp_and_are_never_overwritten(command, tmp_path)
     assert (tmp_path / "cover.csv").read_text() == "mine"
 
 
+def test_examples_left_beside_real_data_are_warned_of(command, tmp_path):
+    command("init", tmp_path)
+    assert command("check", tmp_path).stderr == ""
+    (tmp_path / "mine.csv").write_text(VOLUMES + "U,2001-01-18,II,1,-1\n")
+    for arguments in (["check"], ["run", "--out", tmp_path / "out"]):
+        done = command(*arguments, tmp_path)
+        assert done.returncode == 0
+        assert "cap is 100 from 2001-01-17, the made-up example" in done.stderr
+        assert "EXAMPLE is assessed on every day since" in done.stderr
+
+
 def test_check_says_what_files_are_what_they_lack_and_what_a_ccp_needs(command, tmp_path):
     rows = [f"U,2025-03-{day},II,{n},-1\n" for day in (14, 17) for n in range(1, 49)]
     (tmp_path / "a").write_text(VOLUMES + "".join(rows[:-2]) + "V,2025-03-17,II,1,-1\n")
