@@ -26,8 +26,8 @@ _IF_MISSING = {
     "prices": "a day without every price has no complete charges",
     "residual_rates": "residuals count as zero; send the rates, or the whole market",
     "settlement_runs": "a run counts once its settlement-run event has arrived",
-    "units": "a unit has no registration or capability for some day",
-    "volumes": "some volumes are absent or partial",
+    "units": "a unit has no registration or capability for some day, so CCP may be far too low",
+    "volumes": "an absent unit counts as zero, and a day with partial volumes is left out",
 }
 
 
@@ -55,15 +55,23 @@ def summarise(results: Holdings, as_of: datetime, *, synthetic: bool = False) ->
         out.print("\nNo party has a day of complete charges.")
     if alerts:
         out.print(f"\nOpen alerts: {len(alerts):,}", style="bold")
-        for alert in sorted(alerts, key=lambda alert: _URGENCY[alert.severity])[:_SHOWN]:
+        alerts.sort(key=lambda a: (_URGENCY[a.severity], a.subject, a.date, a.period, a.kind))
+        for alert in alerts[:_SHOWN]:
             out.print(f"  {alert.kind}: {alert.message}", soft_wrap=True)
         _and_more(out, alerts, "alerts.csv")
     rows: list[CreditPosition | Indebtedness | DailyCharges] = [*positions, *debts]
-    rows += [] if debts else results.rows(DailyCharges)
+    rows += _days_left_out(results)
     if missing := {name for row in rows for name in row.missing}:
         out.print("\nMissing inputs", style="bold")
         for name in sorted(missing):
             out.print(f"  {name}: {_IF_MISSING.get(name, 'see the result files')}", soft_wrap=True)
+
+
+def _days_left_out(results: Holdings) -> list[DailyCharges]:
+    """Why a party's day has no complete charges: no figure above says, as none includes it."""
+    counted = set(results.identifiers(Indebtedness))
+    names = (name for name in results.identifiers(DailyCharges) if name[:2] not in counted)
+    return [row for name in names if (row := results.get(DailyCharges, *name))]
 
 
 def _latest(results: Holdings, model: type[R]) -> list[R]:

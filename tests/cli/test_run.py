@@ -66,6 +66,12 @@ def test_a_bad_row_is_refused_by_place_and_cause_and_the_rest_is_used(folder):
     assert table(folder / "out/indebtedness.csv")[0]["charges_gbp"] == "28200.00"
 
 
+def test_the_summary_says_why_a_day_is_left_out_though_others_are_complete(folder):
+    assert "volumes:" not in run(".", cwd=folder).stdout
+    (folder / "b.csv").write_text(FILES["b.csv"] + "U,2024-06-12,II,1,-10\n")
+    assert "a day with partial volumes is left out" in run(".", cwd=folder).stdout
+
+
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
@@ -74,6 +80,7 @@ def test_a_bad_row_is_refused_by_place_and_cause_and_the_rest_is_used(folder):
         ([".", "--set", "cap=-1"], "greater than 0"),
         ([".", "--set", "cap"], "NAME=VALUE"),
         ([".", "--as-of", "yesterday"], "--as-of takes"),
+        ([".", "--as-of", "1990-01-01"], "must lie between"),
         ([".", "--as-of", "2099-01-01"], "in the future"),
         ([".", "--out", "."], "also an input"),
     ],
