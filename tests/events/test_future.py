@@ -25,6 +25,7 @@ def later(minutes):
         (volume("A", TODAY, {1: 1, 2: 1}), None),
         (volume("A", TODAY, {3: 0}), "period 3"),
         (volume("A", TOMORROW, {1: 1}), "period 1"),
+        (volume("A", TOMORROW, {}), f"for {TOMORROW} is in"),
         (volume("A", TOMORROW, 1, withdrawn=True), None),
         (contract("A", TOMORROW, 1), None),
     ],

@@ -22,5 +22,6 @@ def from_the_future(row: Row, now: datetime) -> str | None:
     if isinstance(row, MeteredVolume) and not row.withdrawn and row.date >= limit.date():
         last = max((n for n, mwh in enumerate(row.mwh, 1) if mwh is not None), default=0)
         if (row.date, last) > period_at(limit):
-            return f"a metered volume for {row.date} period {last} is in the future"
+            when = f"{row.date} period {last}" if last else row.date
+            return f"a metered volume for {when} is in the future"
     return None
