@@ -152,6 +152,13 @@ def test_a_gap_in_contracts_is_named_not_learnt_from_and_stops_withdrawals(days_
     assert result.central.ccp[-1][-1] == result.central.peak_ccp == 50
 
 
+def test_a_supplier_whose_capability_is_not_given_is_not_told_to_withdraw_its_cover():
+    rows = [row for row in known() if row.table != "units"]
+    result = ahead(b.drained(SERVICES, [*rows, b.unit("U", "ANN", None)]))
+    assert "units" in result.missing
+    assert result.withdrawable_gbp is None
+
+
 @pytest.mark.parametrize(("table", "name"), [("parameters", "cap"), ("contracts", "contracts")])
 def test_there_is_no_path_without_cap_or_without_any_contract(table, name):
     result = ahead(b.drained(SERVICES, [row for row in known() if row.table != table]))

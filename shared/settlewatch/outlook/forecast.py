@@ -40,7 +40,7 @@ def forecast(
     result.central = _path(horizon, owed, cover, period - 1)
     result.stressed = _path(horizon, horizon.owed_gbp(projection.stressed()), cover, period - 1)
     result.target_ccp = float(rules.forecast_target_ccp)
-    if not window.unknown_days and not unknown_today:
+    if not window.unknown_days and not unknown_today and not _lacks_capability(books):
         end = int(horizon.periods[: rules.withdrawal_days + 1].sum())
         peak = max(owed[:end].max(), (ledger.recent_peak_mwh or 0) * float(rules.cap or 0))
         spare = pounds_spare(np.array([peak]), cover[period - 1 : end], float(rules.cure_ccp))
@@ -49,6 +49,12 @@ def forecast(
     if not projection.days_priced:
         result.missing = sorted({*missing, "prices"})
     return result
+
+
+def _lacks_capability(books: Books) -> bool:
+    """Then a supplier's purchases look like a surplus, and all of its cover looks spare."""
+    days = books.ledger.days[: books.today + 1]
+    return any("units" in day.assessment_missing and not day.capability_mwh for day in days)
 
 
 def _path(horizon: Horizon, owed_gbp: Floats, cover_gbp: Floats, now: int) -> Path:
