@@ -15,10 +15,9 @@ _PARAMETERS = (
 )
 
 _GAPS = {
-    "incomplete": "A party's day is left out unless its volumes are complete: on {days}, some "
-    "were not.",
-    "incomplete_market": "The whole market's residuals need every party's volumes: {days} left "
-    "out. Set whole_market=false to study the other parties.",
+    "incomplete": "Periods in which a party lacks volumes are left out, on {days}.",
+    "incomplete_market": "The whole market's residuals need every party's volumes, so periods "
+    "are left out on {days}. Set whole_market=false to study the other parties.",
     "units": "Volumes of BM Units that are not registered are left out, on {days}.",
     "prices": "Periods without system prices are left out, on {days}.",
     "contracts": "Absent contracts count as zero, which overstates imbalance, on {days}.",

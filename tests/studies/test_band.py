@@ -138,6 +138,19 @@ def test_a_contract_whose_volumes_have_not_come_is_not_taken_for_imbalance(whole
     assert "left out" in report.missing[0] and str(DAY) in report.missing[0]
 
 
+@pytest.mark.parametrize(("whole_market", "whole_periods"), [(False, 48), (True, 2)])
+def test_part_of_a_day_is_studied_in_the_periods_that_have_volumes(whole_market, whole_periods):
+    rules = parameter("whole_market", whole_market)
+    rows = *party("WHOLE", -50, -44), *party("PART", {7: -10, 19: -12}, -9)
+    report = studied(rules, prices(DAY, 10, 50), *rows)
+    part = table(report, "band_cashflows.csv", party="PART")
+    assert [(row["period"], row["band_0_gbp"]) for row in part] == [(7, 50), (19, 150)]
+    assert len(table(report, "band_cashflows.csv", party="WHOLE")) == whole_periods
+    (fixed,) = table(report, "band_parties.csv", party="PART", variant="fixed", band_mwh=0)
+    assert fixed["cashflow_gbp"] == 200
+    assert "left out" in report.missing[0]
+
+
 def test_a_size_on_an_edge_is_in_the_lower_bucket_and_zeros_are_left_out():
     counts = bucket_counts(np.array([0, 1, -1000, 1001, 10_001, -200_001, 900_000, 900_001]))
     found = {top: n for top, n in zip([*BUCKETS_MWH, None], counts, strict=True) if n}
