@@ -1,14 +1,14 @@
 """A party's ledger: each day's facts reduced to the few figures that windows add up."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from fractions import Fraction
 
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.rules.assessment import energy_indebtedness_grains, expected_volume
-from settlewatch.rules.calendar import DAY, RUNS, days_from, periods_in
+from settlewatch.rules.calendar import DAY, RUNS, periods_in
 from settlewatch.rules.credit import CreditDay
 from settlewatch.rules.exact import KWH, PENCE, Ints, Series, natural, scaled
 from settlewatch.rules.indebtedness import RunCharges, rolling_sum, settled_day
@@ -61,48 +61,56 @@ def assess(state: State, party: str, day: date, *, metered: bool = False) -> Ass
     )
 
 
-def enter_day(state: State, party: str, day: date) -> bool:
-    """Bring one day's entry up to date, and say whether it changed."""
+def enter_assessment(state: State, party: str, day: date) -> bool:
+    """Bring up to date what a day adds until it is actual. Says whether that changed."""
     has_units = reference.register(state).has_units(party, day)
     assessed = metered = assess(state, party, day)
     if tables.QUALIFYING.open(state, party, day):
         metered = assess(state, party, day, metered=True)
-    held = tables.CHARGES.open(state, party, month_of(day))
-    ours = [charges for run in RUNS if (charges := held.get(join(day, run)))]
-    entry = CreditDay(
-        date=day,
+    entry = replace(
+        _entry(state, party, day),
         has_units=has_units,
         has_contracts=bool(assessed.contract_kwh.known.any()),
         assessed_grains=assessed.grains.sum(),
         metered_grains=metered.grains.sum(),
         assessment_missing=assessed.missing(has_units),
+    )
+    return _enter(state, party, entry)
+
+
+def enter_charges(state: State, party: str, day: date) -> bool:
+    """Bring up to date a day's first and latest charges. Says whether they changed."""
+    held = tables.CHARGES.open(state, party, month_of(day))
+    prefix = join(day, "")
+    ours = [charges for run in RUNS if (charges := held.get(prefix + run))]
+    entry = replace(
+        _entry(state, party, day),
         settled=settled_day(_complete_runs(state, party, day, ours)),
         unsettled_missing=tuple(sorted(_OBSTACLES & {*ours[0].missing})) if ours else ("volumes",),
     )
-    tables.PARTIES.open(state).put(party, True)
-    tables.MONTHS.open(state, party).put(month_of(day), True)
-    return tables.LEDGER.open(state, party, month_of(day)).put(str(day), entry)
+    return _enter(state, party, entry)
 
 
 def entries(state: State, party: str, days: list[date]) -> list[CreditDay]:
-    """One for each of the days, blank where nothing is held."""
-    register, held = reference.register(state), {}
-    for month in {(day.year, day.month) for day in days}:
-        held.update(tables.LEDGER.open(state, party, month_of(date(*month, 1))).view(_by_date))
+    """One for each of the days, which are in order; blank where nothing is held."""
+    register, held = reference.register(state), _held(state, party, days[0], days[-1])
     return [held.get(day) or CreditDay(day, register.has_units(party, day)) for day in days]
 
 
-def entered_days(state: State, party: str, since: str) -> Iterator[str]:
+def entered_days(state: State, party: str, first: date, last: date = date.max) -> Iterator[str]:
+    since, until = str(first), str(last)
     for month in tables.MONTHS.open(state, party).members():
-        if month >= month_of(since):
-            yield from (d for d in tables.LEDGER.open(state, party, month).members() if d >= since)
+        if month_of(since) <= month <= until:
+            days = tables.LEDGER.open(state, party, month).members()
+            yield from (day for day in days if since <= day <= until)
 
 
 def indebtedness(state: State, party: str, day: date) -> Iterator[Indebtedness]:
     rules = reference.parameters(state).on(day)
-    window = entries(state, party, [*days_from(day - (rules.indebtedness_days - 1) * DAY, day)])
-    if window[-1].settled and rules.reports_on(party):
-        days = [entry.settled for entry in window if entry.settled]
+    if rules.reports_on(party) and _entry(state, party, day).settled:
+        first = day - (rules.indebtedness_days - 1) * DAY
+        held = _held(state, party, first, day).values()
+        days = [entry.settled for entry in held if entry.settled and first <= entry.date <= day]
         summed = rolling_sum(days, rules.cap)
         yield Indebtedness(
             party=party,
@@ -119,6 +127,29 @@ def indebtedness(state: State, party: str, day: date) -> Iterator[Indebtedness]:
             revised_mwh=natural(summed.revised_kwh, KWH),
             missing=sorted(summed.missing),
         )
+
+
+def _held(state: State, party: str, first: date, last: date) -> dict[date, CreditDay]:
+    """Every entry of the months from `first` to `last`."""
+    held, month = {}, first.replace(day=1)
+    while month <= last:
+        held.update(tables.LEDGER.open(state, party, month_of(month)).view(_by_date))
+        month = (month + 31 * DAY).replace(day=1)
+    return held
+
+
+def _entry(state: State, party: str, day: date) -> CreditDay:
+    held = tables.LEDGER.open(state, party, month_of(day)).get(str(day))
+    return held or CreditDay(day, reference.register(state).has_units(party, day))
+
+
+def _enter(state: State, party: str, entry: CreditDay) -> bool:
+    month = month_of(entry.date)
+    ledger = tables.LEDGER.open(state, party, month)
+    if not ledger:
+        tables.PARTIES.open(state).put(party, True)
+        tables.MONTHS.open(state, party).put(month, True)
+    return ledger.put(str(entry.date), entry)
 
 
 def _by_date(bucket: Bucket[CreditDay]) -> dict[date, CreditDay]:

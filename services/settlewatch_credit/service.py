@@ -26,7 +26,8 @@ from settlewatch_credit.published_ledger import note_peak, span
 # A key is (party, stage, date), so a party's stages are computed in this order, oldest day first.
 ALL_SINCE = "0-all-since"  # stands for every stage of every day from the date
 POSITIONS_SINCE = "0-positions-since"
-LEDGER = "1-ledger"
+ASSESSMENT = "1-assessment"
+CHARGES = "1-charges"
 INDEBTEDNESS = "2-indebtedness"
 POSITION = "3-position"
 ALERTS = "4-alerts"
@@ -46,7 +47,8 @@ def key(row: Row) -> str | None:
 def merge(state: State, row: Row) -> Iterator[Key]:
     match row:
         case _ if isinstance(row, PartyDay) and _merge_party_day(state, row):
-            yield row.party, LEDGER, str(row.date)
+            charges = isinstance(row, DailyCharges | facts.ReportedCharges)
+            yield row.party, CHARGES if charges else ASSESSMENT, str(row.date)
         case facts.Cover() if tables.COVER.merge(state, row):
             yield row.party, POSITIONS_SINCE, str(period_at(row.effective_from)[0])
         case facts.ExpectedVolume() if tables.EXPECTED.merge(state, row):
@@ -74,7 +76,7 @@ def merge(state: State, row: Row) -> Iterator[Key]:
 
 def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
     party, stage, when = dirty
-    if party != EVERYONE and stage in (POSITIONS_SINCE, LEDGER, POSITION):
+    if party != EVERYONE and stage in (POSITIONS_SINCE, ASSESSMENT, CHARGES, POSITION):
         yield party, OUTLOOK, ""
     if dirty == OVERDUE:
         yield from overdue_runs(state)
@@ -86,32 +88,31 @@ def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
     elif stage == OUTLOOK:
         yield from outlook(state, party)
     elif stage == ALL_SINCE:
-        for day in ledger.entered_days(state, party, when):
-            yield from [(party, LEDGER, day), (party, INDEBTEDNESS, day)]
+        for day in ledger.entered_days(state, party, date.fromisoformat(when)):
+            yield from [(party, ASSESSMENT, day), (party, INDEBTEDNESS, day)]
         yield party, POSITIONS_SINCE, when
     elif stage == POSITIONS_SINCE:
         days = _assessed(state, party, date.fromisoformat(when), date.max)
         yield from ((party, POSITION, str(day)) for day in days)
-    elif stage == LEDGER:
-        yield from _enter(state, party, date.fromisoformat(when))
+    elif stage in (ASSESSMENT, CHARGES):
+        yield from _enter(state, party, stage, date.fromisoformat(when))
     elif stage == INDEBTEDNESS:
         yield from ledger.indebtedness(state, party, date.fromisoformat(when))
     else:
         yield from _position(state, party, date.fromisoformat(when))
 
 
-def _enter(state: State, party: str, day: date) -> Iterator[Key]:
-    """Update a day's entry and, if it changed, name the windows that hold it."""
-    settled = ledger.entries(state, party, [day])[0].settled
+def _enter(state: State, party: str, stage: str, day: date) -> Iterator[Key]:
+    """Update a day's entry in the ledger and, if it changed, name the windows that hold it."""
     last = day  # a change within the day can leave its totals as they were
-    if ledger.enter_day(state, party, day):
+    if (ledger.enter_charges if stage == CHARGES else ledger.enter_assessment)(state, party, day):
         history = reference.parameters(state)
         last = day + (history.longest("credit_days") - 1) * DAY
-        later = [*days_from(day, day + (history.longest("indebtedness_days") - 1) * DAY)]
-        entries = ledger.entries(state, party, later)
-        if entries[0].settled != settled:
-            ends = (entry.date for entry in entries if entry.settled or entry.date == day)
-            yield from ((party, INDEBTEDNESS, str(end)) for end in ends)
+        if stage == CHARGES:
+            end = day + (history.longest("indebtedness_days") - 1) * DAY
+            yield from (
+                (party, INDEBTEDNESS, d) for d in ledger.entered_days(state, party, day, end)
+            )
     yield from ((party, POSITION, str(each)) for each in _assessed(state, party, day, last))
 
 
@@ -135,8 +136,7 @@ def _position(state: State, party: str, day: date) -> Iterator[Result | Key]:
 
 def _assessed(state: State, party: str, first: date, last: date) -> Iterator[date]:
     """Those of the days that may have, or have had, a position: withdrawn cover counts."""
-    records, today = tables.COVER.open(state).get(party), _today(state)
-    if records and today:
+    if (today := _today(state)) and (records := tables.COVER.open(state).get(party)):
         covered = period_at(min(record.effective_from for record in records))[0]
         yield from days_from(max(first, covered), min(last, today))
 

@@ -40,7 +40,8 @@ def test_one_restated_volume_recomputes_only_its_day_and_the_windows_that_hold_i
         (str(RESTATED), "ANN"),
     ]
     assert {party for party, _, _ in computed["credit"]} == {"ANN"}
-    assert days(credit.LEDGER) == [RESTATED]
+    assert days(credit.CHARGES) == [RESTATED]
+    assert days(credit.ASSESSMENT) == []
     assert days(credit.INDEBTEDNESS) == [*days_from(RESTATED, RESTATED + 21 * DAY)]
     assert days(credit.POSITION) == [*days_from(COVERED, RESTATED + 28 * DAY)]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -147,9 +147,10 @@ class ParameterHistory:
     def __init__(self, values: Iterable[tuple[date, str, str]] = ()) -> None:
         """`values` are (effective from, name, text)."""
         self._values = sorted(values)
+        self.longest = cache(self._longest)
         self.on = lru_cache(maxsize=4096)(self._on)
 
-    def longest(self, name: Literal["credit_days", "indebtedness_days"]) -> int:
+    def _longest(self, name: Literal["credit_days", "indebtedness_days"]) -> int:
         """The most days that a window has ever been set to."""
         starts = {date.min, *(start for start, each, _ in self._values if each == name)}
         return max(int(getattr(self.on(start), name)) for start in starts)

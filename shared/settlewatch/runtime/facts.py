@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Iterator
+from datetime import date
+from functools import lru_cache
 from typing import Generic, TypeVar
 
 from pydantic import TypeAdapter
@@ -29,7 +31,8 @@ def _parts(row: Fact, names: tuple[str, ...]) -> list[object]:
     return [month_of(vars(row)["date"]) if n == "month" else getattr(row, n) for n in names]
 
 
-def month_of(day: object) -> str:
+@lru_cache(maxsize=4096)
+def month_of(day: date | str) -> str:
     return str(day)[:7]
 
 

@@ -6,6 +6,7 @@ A bucket is a small mapping that is loaded whole and written member by member: i
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Generic, Protocol, TypeVar
 
 import msgspec
@@ -29,6 +30,9 @@ def join(*parts: object) -> str:
 
 def split(name: str) -> list[str]:
     return name.split(SEPARATOR)
+
+
+_bucket_name = lru_cache(maxsize=4096)(join)  # writing a date as text is most of a look-up
 
 
 class Store(Protocol):
@@ -98,7 +102,7 @@ class Table(Generic[V]):
         return Table(name, encoder.encode, msgspec.msgpack.Decoder(kind).decode)
 
     def open(self, state: "State", *bucket: object) -> Bucket[V]:
-        return state.bucket(self, join(self.name, *bucket))
+        return state.bucket(self, _bucket_name(self.name, *bucket))
 
 
 class State:
