@@ -50,7 +50,7 @@ def show_explanation(answer: Explanation, ahead: Forecast, label: str) -> None:
         _compare(paths, _path(ahead.central, ahead), _path(ahead.stressed, ahead))
         out.print(paths)
         spare = ahead.withdrawable_gbp
-        said = "unknown while a day is" if spare is None else f"£{spare:,.2f}"
+        said = "not given while inputs are missing" if spare is None else f"£{spare:,.2f}"
         out.print(f"Cover that could be withdrawn: {said}.")
     _assumptions(out, ahead)
 
