@@ -1,7 +1,7 @@
 """Credit alerts in words: who, what, by when, how much, and what was missing."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime
 
 from settlewatch.events.results.alerts import Alert, Severity, alert_id
 from settlewatch.rules.calendar import LONDON, period_at
@@ -28,6 +28,24 @@ def credit_alerts(state: State, party: str) -> Iterator[Alert]:
             if episode.kind != "data_missing":
                 _advise(alert, present, clock, history.on(period_at(clock)[0]))
             yield alert
+        yield from _without_capability(state, party, period_at(clock)[0])
+
+
+def _without_capability(state: State, party: str, today: date) -> Iterator[Alert]:
+    """A supplier whose units are expected to take nothing looks long by all that it has bought."""
+    units = reference.register(state).units_of(party, today)
+    if blank := [unit for unit in units if unit.capability_watts(today) is None]:
+        more = f" and {len(blank) - 1:,} more" * (len(blank) > 1)
+        yield Alert(
+            subject=party,
+            kind="data_missing",
+            id=alert_id(party, "data_missing", "capability"),
+            date=min(today, *(unit.effective_from for unit in blank)),
+            period=1,
+            message=f"{party} has no capability for {blank[0].bm_unit}{more}. "
+            "Its CCP counts that as zero, and may be far too low.",
+            missing=["units"],
+        )
 
 
 def uk_time(instant: datetime) -> str:

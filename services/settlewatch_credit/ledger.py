@@ -83,9 +83,11 @@ def enter_charges(state: State, party: str, day: date) -> bool:
     held = tables.CHARGES.open(state, party, month_of(day))
     prefix = join(day, "")
     ours = [charges for run in RUNS if (charges := held.get(prefix + run))]
+    settled = settled_day(_complete_runs(state, party, day, ours))
     entry = replace(
         _entry(state, party, day),
-        settled=settled_day(_complete_runs(state, party, day, ours)),
+        settled=settled,
+        incomplete=bool(ours) and not settled,
         unsettled_missing=tuple(sorted(_OBSTACLES & {*ours[0].missing})) if ours else ("volumes",),
     )
     return _enter(state, party, entry)
@@ -109,8 +111,9 @@ def indebtedness(state: State, party: str, day: date) -> Iterator[Indebtedness]:
     rules = reference.parameters(state).on(day)
     if rules.reports_on(party) and _entry(state, party, day).settled:
         first = day - (rules.indebtedness_days - 1) * DAY
-        held = _held(state, party, first, day).values()
-        days = [entry.settled for entry in held if entry.settled and first <= entry.date <= day]
+        window = [e for e in _held(state, party, first, day).values() if first <= e.date <= day]
+        days = [entry.settled for entry in window if entry.settled]
+        left_out = {name for e in window if e.incomplete for name in e.unsettled_missing}
         summed = rolling_sum(days, rules.cap)
         yield Indebtedness(
             party=party,
@@ -125,7 +128,7 @@ def indebtedness(state: State, party: str, day: date) -> Iterator[Indebtedness]:
             understated_mwh=summed.understated_kwh / KWH,
             understated_gbp=summed.understated_pence / PENCE,
             revised_mwh=natural(summed.revised_kwh, KWH),
-            missing=sorted(summed.missing),
+            missing=sorted(summed.missing | left_out),
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -39,6 +40,8 @@ class AccountDay:
     estimated: bool
     partial: bool
     """Some unit has a volume in only some periods."""
+    withheld: bool
+    """Some unit has no volume, though an estimate of it was made."""
     lacking: dict[str, Mask]
     """For each input, the periods that lack it."""
 
@@ -88,7 +91,7 @@ class Settlement:
                 stated |= counted.stated_at_run
                 days.append(self._account(party, account, counted, contract))
             # A unit whose estimate was withheld must not count as zero beside those that have one.
-            patchy = any(d.estimated for d in days) and any("volumes" in d.lacking for d in days)
+            patchy = any(d.estimated for d in days) and any(d.withheld for d in days)
             complete = stated and not patchy and not any(day.partial for day in days)
             yield PartyRun(party, run, days, complete)
 
@@ -100,7 +103,7 @@ class Settlement:
         settled = active & self.prices.known
         imbalance = volumes.imbalance_kwh(contract.values) * settled
         plain, banded = cashflow_pence(imbalance, np.array([[0], [self.band_kwh]]), self.prices)
-        lacking, partial = {"contracts": active & ~contract.known}, False
+        lacking, partial, withheld = {"contracts": active & ~contract.known}, False, False
         if np.count_nonzero(absent := ~units.volumes.kwh.known):
             reporting = ~np.logical_and.reduce(absent, axis=1)
             capable = [
@@ -109,6 +112,8 @@ class Settlement:
             if (gaps := np.logical_or.reduce(absent[np.logical_or(reporting, capable)])).any():
                 lacking["volumes"] = gaps
             partial = bool(absent[reporting].any())
+            silent = compress(units.volumes.registrations, ~reporting)
+            withheld = any(self.volumes.was_estimated(unit.bm_unit) for unit in silent)
         if np.count_nonzero(units.lacks_tlm):
             lacking["loss_multipliers"] = np.logical_or.reduce(units.lacks_tlm)
         return AccountDay(
@@ -123,6 +128,7 @@ class Settlement:
             metered_kwh=volumes.metered_kwh,
             estimated=bool(np.count_nonzero(units.estimated)),
             partial=partial,
+            withheld=withheld,
             lacking=lacking,
         )
 

@@ -110,7 +110,8 @@ def _merge_volume(state: State, row: UnitRow) -> bool:
         bucket = tables.ESTIMATED.open(state, row.date, "II")
     held = bucket.get(row.bm_unit)
     groups = {name: held[name] for name in held.columns if name != row.gsp_group} if held else {}
-    if any(mwh is not None for mwh in row.mwh):
+    # An estimate withheld in every period is kept, as a sign that the unit is not idle.
+    if row.mwh if isinstance(row, EstimatedVolume) else any(mwh is not None for mwh in row.mwh):
         groups[row.gsp_group] = Series.parse(row.mwh, KWH)
     day = Day.holding(periods_in(row.date), dict(sorted(groups.items())))
     return bucket.put(row.bm_unit, day if groups else None) and not _is_metered(state, row)

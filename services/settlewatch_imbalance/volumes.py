@@ -46,7 +46,9 @@ class DayVolumes:
             for run, metered in self._metered.items()
             if any(has_metered_volume(day) for _, day in metered.items())
             or self._corrected[run]
-            or (run == "II" and self._estimated)
+            or (
+                run == "II" and any(_first_group(d).known.any() for _, d in self._estimated.items())
+            )
         ]
 
     def units(self) -> set[str]:
@@ -57,6 +59,10 @@ class DayVolumes:
         derived = (self._estimated, *self._corrected.values())
         metered = (has_metered_volume(bucket.get(bm_unit)) for bucket in self._metered.values())
         return any(bm_unit in bucket for bucket in derived) or any(metered)
+
+    def was_estimated(self, bm_unit: str) -> bool:
+        """Whether or not the estimate was passed on."""
+        return bm_unit in self._estimated
 
     def earliest_metered(self, bm_unit: str) -> Series:
         kwh = Series.unknown(self._periods)

@@ -62,6 +62,20 @@ def test_a_register_dated_after_the_history_stands_for_it_and_says_so():
     assert host.results.get(Indebtedness, "ANN", TODAY).days == 22
 
 
+def test_a_unit_without_capability_is_alerted_on_since_the_party_then_looks_long():
+    host = b.drained(SERVICES, [*hedged(), b.unit("U", "ANN", None, at=1)])
+    assert today(host).ccp[-1] < 0
+    assert [(a.kind, a.status, a.missing) for a in alerts(host)] == [
+        ("data_missing", "open", ["units"])
+    ]
+
+
+def test_the_rolling_days_say_what_kept_a_day_out():
+    host = b.drained(SERVICES, [*hedged(), b.prices(GAP[0], {9: 1}, at=1, withdrawn=True)])
+    rolling = host.results.get(Indebtedness, "ANN", TODAY)
+    assert (rolling.days, rolling.missing) == (21, ["prices", "residual_rates"])
+
+
 def test_another_partys_sf_run_does_not_make_this_partys_ii_an_sf():
     theirs = [b.unit("V", "BOB"), b.volume("V", GAP[0], -5, "SF"), b.settled(GAP[0], "SF")]
     ours_at_sf = b.volume("U", GAP[0], -11, "SF")

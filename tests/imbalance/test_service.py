@@ -121,12 +121,13 @@ def test_a_silent_unit_with_capability_is_named_but_leaves_the_charges_complete(
     assert (charges.complete, charges.missing) == (True, ["residual_rates", "volumes"])
 
 
-def test_estimates_that_leave_out_a_unit_with_capability_are_not_complete():
+def test_estimates_are_not_complete_if_one_units_was_withheld():
     about = {"gsp_group": "_A", "date": DAY, "generation": 1}
-    estimate = EstimatedVolume(bm_unit="U", mwh=whole_day(DAY, -3), **about)
-    assert results(*BASE, estimate).get(DailyCharges, "ANN", DAY, "II").complete
-    held = results(*BASE, estimate, unit("WITHHELD", "ANN", -1))
-    assert not held.get(DailyCharges, "ANN", DAY, "II").complete
+    rows = [*BASE, unit("V", "ANN", -1), EstimatedVolume(bm_unit="U", mwh=[-3] * 48, **about)]
+    assert results(*rows).get(DailyCharges, "ANN", DAY, "II").complete
+    withheld = EstimatedVolume(bm_unit="V", mwh=[None] * 48, **about)
+    assert not results(*rows, withheld).get(DailyCharges, "ANN", DAY, "II").complete
+    assert [*results(*rows[:-1], contract("ANN", DAY, 1), withheld).rows(DailyCharges)] == []
 
 
 def test_an_unregistered_units_volume_is_held_and_alerted_on_until_it_is_registered():

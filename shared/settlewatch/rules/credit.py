@@ -31,6 +31,8 @@ class CreditDay:
     settled: SettledDay | None = None
     unsettled_missing: tuple[str, ...] = ("volumes",)
     """Why there are no complete charges, if there are none."""
+    incomplete: bool = False
+    """The day has been settled, but no run of it is complete."""
 
 
 def past_days(today: date, rules: Parameters) -> list[date]:
