@@ -12,9 +12,7 @@ from settlewatch.rules.exact import KWH, PENCE, PRICE, Ints, Series, natural, ro
 from settlewatch.rules.imbalance import value_pence
 from settlewatch.runtime.state import State
 from settlewatch_imbalance.accounts import AccountDay, PartyRun, Settlement
-from settlewatch_imbalance.residuals import residuals
-
-Residuals = tuple[Series, Series]
+from settlewatch_imbalance.residuals import Residuals, residuals
 
 
 def party_results(state: State, settlement: Settlement, party: str) -> Iterator[Result]:
@@ -67,8 +65,9 @@ def _cashflow(
     def shown(values: Ints, scale: int) -> list[float | None]:
         return Series(values, account.settled).natural(scale)
 
-    plain, banded = shares
+    plain, banded, market_gaps = shares
     lacking = {**account.lacking, "residual_rates": ~(plain.known & banded.known)}
+    lacking["volumes"] = lacking.get("volumes", market_gaps) | market_gaps
     periods = {name: (mask & account.settled).nonzero()[0] + 1 for name, mask in lacking.items()}
     missing = sorted(name for name in periods if len(periods[name]))
     sources = zip(settlement.prices.neutral_source, account.settled.tolist(), strict=True)
@@ -105,10 +104,8 @@ def _charges(
     def added(columns: list[Ints]) -> int | None:
         return sum(sum(column.tolist()) for column in columns) if columns else None
 
-    plain, banded = (
-        added([pair[band].values for _, pair in settled if pair[band].known.any()])
-        for band in (0, 1)
-    )
+    plain = added([r.plain_pence.values for _, r in settled if r.plain_pence.known.any()])
+    banded = added([r.banded_pence.values for _, r in settled if r.banded_pence.known.any()])
     cashflow = added([account.cashflow_pence for account, _ in settled])
     band_cashflow = added([account.band_cashflow_pence for account, _ in settled])
     owed, paid = (band_cashflow, banded) if settlement.rules.band_in_force else (cashflow, plain)

@@ -24,4 +24,5 @@ ESTIMATED = Table("estimated", Day.encode, Day.decode)
 DAYS = Table.of("days", list[Run])
 
 # With the whole market loaded: by date, each party's shares, a column for each run and account.
+# A column named for the run alone marks the periods in which the market lacks a volume.
 RESIDUALS = Table("residuals", Day.encode, Day.decode)

@@ -72,6 +72,13 @@ def test_with_the_whole_market_the_spare_penny_goes_to_the_first_party():
     assert [cashflow(held, p).residual_gbp[0] for p in [*parties, "DEE"]] == [0.34, 0.33, 0.33, 0]
 
 
+def test_one_partys_absent_volumes_are_named_in_every_share_of_the_whole_market():
+    rows = [*BASE, volume("U", DAY, -5), contract("ANN", DAY, -5), parameter("whole_market", True)]
+    bob = [unit("V", "BOB", -9), contract("BOB", DAY, -4)]
+    assert results(*rows, *bob).get(DailyCharges, "ANN", DAY, "II").missing == ["volumes"]
+    assert cashflow(results(*rows, *bob, volume("V", DAY, -4))).missing == []
+
+
 def test_a_trading_units_direction_signs_the_volume_that_earns_a_residual():
     rate = fact(facts.ResidualRate, date=DAY, run="II", residual_rate=2)
     exporting = volume("U", DAY, 3, trading_unit_direction={1: -1, 2: 1})
