@@ -122,7 +122,8 @@ class Stack:
 
     async def drain(self, timeout_s: float = 120) -> None:
         """Return when every service has finished with everything published so far."""
-        deadline_s = time.monotonic() + timeout_s
+        began_s = time.monotonic()
+        deadline_s = began_s + timeout_s
         failures = {worker: worker.failures for worker in self.workers}
         outage = ""
         while True:
@@ -130,7 +131,8 @@ class Stack:
                 async with open_monitor(self.settings) as monitor:
                     while not await monitor.drained(self.services):
                         self._check(failures, deadline_s, outage)
-                        await asyncio.sleep(_POLL_S)
+                        # Asking costs CPU that the workers need, so a long wait asks less often.
+                        await asyncio.sleep(max(_POLL_S, (time.monotonic() - began_s) / 100))
                     return
             except (ConnectionError, KafkaError) as error:
                 outage = f" (last error: {error})"

@@ -14,6 +14,7 @@ from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume, EstimationScore
 from settlewatch.rules.calendar import DAY
+from settlewatch.rules.estimation_volumes import LATER_RUNS
 from settlewatch.rules.reference_days import FURTHEST_BACK, reference_days
 from settlewatch.rules.register import Register, Registration
 from settlewatch.runtime import reference
@@ -147,4 +148,5 @@ SERVICE = Service(
     merge=merge,
     compute=compute,
     single_partition=True,
+    uses=lambda row: not isinstance(row, MeteredVolume | CorrectedVolume) or row.run in LATER_RUNS,
 )

@@ -4,6 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+import numpy as np
+
 from settlewatch.events.facts import MeteredVolume, Unit
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.rules.calendar import Run, periods_in
@@ -16,7 +18,7 @@ from settlewatch.rules.estimation_volumes import (
 )
 from settlewatch.rules.exact import KWH, Series
 from settlewatch.runtime import reference
-from settlewatch.runtime.cells import Day
+from settlewatch.runtime.cells import Day, stack
 from settlewatch.runtime.facts import DayTable, live
 from settlewatch.runtime.state import Bucket, State, Table
 from settlewatch_estimation import takes
@@ -113,7 +115,10 @@ def _stated(
     """Within a run, metered beats corrected."""
     volumes: GroupVolumes | None = None
     for bucket in (_METERED.open(state, day, run), _CORRECTED.open(state, gsp_group, day, run)):
-        held = ((unit, bucket.get(unit)) for unit in units)
-        if rows := {unit: [cells[name] for name in _COLUMNS] for unit, cells in held if cells}:
-            volumes = volumes.otherwise(GroupVolumes.of(rows)) if volumes else GroupVolumes.of(rows)
+        held = tuple(unit for unit in units if unit in bucket) if bucket else ()
+        if days := [bucket.get(unit) for unit in held]:
+            zero = np.zeros((len(held), periods_in(day)), np.int64)
+            columns = (stack(days, name) or Series(zero, zero > 0) for name in _COLUMNS)
+            stated = GroupVolumes.stacked(held, *columns)
+            volumes = volumes.otherwise(stated) if volumes else stated
     return volumes if volumes and volumes.net.known.any() else None

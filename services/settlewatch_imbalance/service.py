@@ -141,4 +141,8 @@ SERVICE = Service(
     key=key,
     merge=merge,
     compute=compute,
+    unused_fields={
+        facts.MeteredVolume: facts.MeteredVolume.scales.keys() - tables.METERED_COLUMNS,
+        EstimatedVolume: {"methods", "near_zero_periods"},
+    },
 )

@@ -7,7 +7,7 @@ from typing import get_args
 from settlewatch.events.base import Result, Row
 from settlewatch.events.facts import Parameter, ReportedCharges
 from settlewatch.events.results.alerts import Alert
-from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
 from settlewatch.events.results.reconciliation import Reconciliation, RunChange
 from settlewatch.runtime import reference
 from settlewatch.runtime.service import Key, Service
@@ -65,4 +65,9 @@ SERVICE = Service(
     key=key,
     merge=merge,
     compute=compute,
+    unused_fields={
+        ImbalanceCashflow: {
+            *("neutral_price", "neutral_source", "band_cashflow_gbp", "band_residual_gbp"),
+        }
+    },
 )

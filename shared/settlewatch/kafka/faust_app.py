@@ -25,7 +25,7 @@ from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
 
-BUFFERED_MESSAGES = 128
+BUFFERED_MESSAGES = 32
 _REQUEST_PATIENCE_S = 5
 _FAUST_LOG = logging.getLogger("faust")  # Else a subclass narrates under this module's name.
 

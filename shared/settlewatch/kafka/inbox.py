@@ -15,7 +15,7 @@ from settlewatch.kafka.publisher import Event, Publisher, events_of
 from settlewatch.kafka.redis_store import Connection, RedisStore
 from settlewatch.runtime.service import Service
 
-_CACHE_BYTES = 256 << 20  # Shared among a worker's partitions.
+_CACHE_BYTES = 64 << 20  # Shared among a worker's partitions.
 _VERIFY_EVERY_S = 2
 _LONGEST_DEFERRAL_S = 5  # A step waits for a backlog to clear, but not for ever.
 

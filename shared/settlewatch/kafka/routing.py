@@ -45,18 +45,24 @@ class Routing:
 
     def route(self, arrival: Arrival) -> tuple[list[tuple[int, bytes]], list[DeadLetter]]:
         """Payloads for inbox partitions, and a dead letter for each thing refused."""
-        rows, rejections = screen(self._models[arrival.topic], arrival.payload, arrival.received_at)
+        model = self._models[arrival.topic]
+        rows, rejections = screen(model, arrival.payload, arrival.received_at)
         shares: dict[int, list[Row]] = defaultdict(list)
         for row in filter(self._is_wanted, rows):
             for partition in self._service.partitions_for(row, self._partitions):
                 shares[partition].append(row)
         records: list[tuple[int, bytes]] = []
+        unused = self._service.unused_fields.get(model)
+        lean = not unused or all(unused.isdisjoint(row.model_fields_set) for row in rows)
         for partition, share in shares.items():
-            whole = len(share) == len(rows) and not rejections
-            records += ((partition, p) for p in ([arrival.payload] if whole else encode(share)))
+            whole = lean and len(share) == len(rows) and not rejections
+            payloads = [arrival.payload] if whole else encode(share, without=unused)
+            records += ((partition, payload) for payload in payloads)
         return records, [self._letter(arrival, rejection) for rejection in rejections]
 
     def _is_wanted(self, row: Row) -> bool:
+        if not self._service.uses(row):
+            return False
         if isinstance(row, Result):
             return row.generation == self._generation
         if self._first_date and isinstance(row, Fact):

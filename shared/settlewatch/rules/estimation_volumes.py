@@ -37,10 +37,17 @@ class GroupVolumes:
     def of(cls, rows: Mapping[str, Sequence[Series]]) -> Self:
         """From one or more units, each with its net volume, import and export."""
         units = tuple(sorted(rows))
-        net, imported, exported = (
+        columns = (
             Series(np.array([s.values for s in column]), np.array([s.known for s in column]))
             for column in zip(*(rows[unit] for unit in units), strict=True)
         )
+        return cls.stacked(units, *columns)
+
+    @classmethod
+    def stacked(
+        cls, units: tuple[str, ...], net: Series, imported: Series, exported: Series
+    ) -> Self:
+        """From columns as they were stated, whose rows are the units in sorted order."""
         split = net.known & imported.known & exported.known
         return cls(units, net, *(Series.where(split, abs(s.values)) for s in (imported, exported)))
 

@@ -1,7 +1,7 @@
 """What a service is: three plain functions, with no network and no wall clock."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from zlib import crc32
 
 from settlewatch.events.base import Result, Row
@@ -31,6 +31,11 @@ class Service:
     """
 
     single_partition: bool = False
+
+    # These two only keep an inbox small: `merge` must do the same with or without them. A release
+    # that comes to use what they left out needs a rebuild.
+    uses: Callable[[Row], bool] = lambda row: True
+    unused_fields: Mapping[type[Row], set[str]] = field(default_factory=dict)
 
     def partitions_for(self, row: Row, count: int) -> range:
         key = self.key(row)
