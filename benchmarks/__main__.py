@@ -58,7 +58,7 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
     party, volume = quiet_supplier(load)
     figures: Figures = {"rows": rows, "unit_periods": values, "events": len(load.events)}
     figures["event_mb"] = sum(len(payload) for _, payload in load.events) / 1e6
-    figures["floor_s"] = await rivals.floor_s(servers, load, rows)
+    figures["floor_s"], figures["floor_cpu_s"] = await rivals.floor_s(servers, load, rows)
     servers.redis.wipe()
     empty = redis_bytes(servers)
     with Stack(servers) as stack:

@@ -1,11 +1,12 @@
 """The floor: a bare aiokafka loop that only validates the input events and stores them in Redis.
 
-`python -m benchmarks.floor EVENTS TOPIC...` prints "ready", and later the rows that it stored.
+`python -m benchmarks.floor EVENTS TOPIC...` prints "ready", and later its rows and CPU seconds.
 """
 
 import asyncio
 import gc
 import sys
+import time
 
 from aiokafka import AIOKafkaConsumer
 from redis.asyncio import Redis
@@ -24,6 +25,7 @@ async def store(settings: Settings, events: int, topics: list[str]) -> int:
     async with consumer, Redis.from_url(settings.redis or "") as redis:
         gc.freeze()
         print("ready", flush=True)
+        began = time.process_time()
         while events:
             pipeline = redis.pipeline(transaction=False)
             for place, messages in (await consumer.getmany(timeout_ms=1000)).items():
@@ -32,7 +34,7 @@ async def store(settings: Settings, events: int, topics: list[str]) -> int:
                     pipeline.set(f"{place.topic}:{message.offset}", message.value)
                     events -= 1
             await pipeline.execute()
-        print(rows, flush=True)
+        print(rows, time.process_time() - began, flush=True)
     return rows
 
 

@@ -25,7 +25,7 @@ from settlewatch.runtime.state import State, join
 from settlewatch_imbalance.service import SERVICE
 
 _STEP_EVERY_S = 5
-_CACHE_BYTES = 256 << 20
+_CACHE_BYTES = 256 << 20  # Four times our host's, so that nothing is read back from RocksDB.
 _MODELS = {model.topic: model for model in SERVICE.reads}
 
 
@@ -76,9 +76,12 @@ class Handler:
 
 
 def validated(topic: str, payload: bytes) -> bytes:
-    """As the router does, before anything is repartitioned."""
-    if rejections := decode(_MODELS[topic], payload)[1]:
+    """Checked and cut down as the router does, before anything is repartitioned."""
+    rows, rejections = decode(_MODELS[topic], payload)
+    if rejections:
         raise ValueError(rejections[0].cause)
+    if unused := SERVICE.unused_fields.get(_MODELS[topic]):
+        (payload,) = encode(rows, without=unused)
     return topic.encode() + b" " + payload
 
 

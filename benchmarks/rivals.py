@@ -25,7 +25,8 @@ _QUIX_VENV = ROOT / ".servers" / "quix"
 _SETTLE_S = 3
 
 
-async def floor_s(servers: Servers, load: Load, rows: int) -> float:
+async def floor_s(servers: Servers, load: Load, rows: int) -> tuple[float, float]:
+    """Seconds on the clock, and of the loop's own CPU."""
     settings, topics = servers.settings(), sorted({topic for topic, _ in load.events})
     async with Publisher(settings) as publisher:
         await publisher.prepare(topics)
@@ -39,11 +40,11 @@ async def floor_s(servers: Servers, load: Load, rows: int) -> float:
         await asyncio.sleep(_SETTLE_S)
         began = time.perf_counter()
         await publisher.send(load.events)
-        stored = int(await loop.stdout.readline())
+        stored, cpu = (await loop.stdout.readline()).split()
         took = time.perf_counter() - began
     await loop.wait()
-    agree("rows stored by the floor, and rows sent", stored, rows)
-    return took
+    agree("rows stored by the floor, and rows sent", int(stored), rows)
+    return took, float(cpu)
 
 
 async def hops_s(servers: Servers, payload: bytes, samples: int) -> list[float]:

@@ -44,7 +44,7 @@ class DayVolumes:
         return [
             run
             for run, metered in self._metered.items()
-            if any(has_metered_volume(day) for _, day in metered.items())
+            if any(has_metered_volume(metered.get(unit)) for unit in metered.unordered())
             or self._corrected[run]
             or (
                 run == "II" and any(_first_group(d).known.any() for _, d in self._estimated.items())
@@ -53,7 +53,7 @@ class DayVolumes:
 
     def units(self) -> set[str]:
         """Every unit that has, or once had, a volume."""
-        return {unit for bucket in self._buckets() for unit in bucket.members()}
+        return set[str]().union(*(bucket.unordered() for bucket in self._buckets()))
 
     def holds(self, bm_unit: str) -> bool:
         derived = (self._estimated, *self._corrected.values())

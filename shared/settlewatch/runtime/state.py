@@ -4,7 +4,7 @@ A bucket is a small mapping that is loaded whole and written member by member: i
 """
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Generic, Protocol, TypeVar
@@ -60,6 +60,10 @@ class Bucket(Generic[V]):
 
     def members(self) -> list[str]:
         return sorted(self._raw)
+
+    def unordered(self) -> Set[str]:
+        """The members without the cost of sorting. Their order differs from host to host."""
+        return self._raw.keys()
 
     def items(self) -> Iterator[tuple[str, V]]:
         return ((member, self._table.decode(self._raw[member])) for member in self.members())
