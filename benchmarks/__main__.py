@@ -8,7 +8,7 @@ import platform
 import time
 from dataclasses import asdict, replace
 from pathlib import Path
-from statistics import median, quantiles
+from statistics import mean, median, quantiles
 from typing import Any
 
 import psutil
@@ -16,13 +16,13 @@ import psutil
 from benchmarks import command_line, deployment, rivals
 from benchmarks.answers import agree, differing_files
 from benchmarks.load import Load, Size
+from benchmarks.servers import kafka_mb, redis_bytes, server_cpu_s
 from harness.process import free_port
 from harness.servers import Servers
 from harness.stack import Stack
 from settlewatch.events.facts import MeteredVolume, Unit
 from settlewatch.events.topics import MODELS
 from settlewatch.events.wire import decode, encode
-from settlewatch.kafka.redis_store import Connection
 from settlewatch.tables import write_files
 
 Figures = dict[str, Any]
@@ -44,11 +44,6 @@ def p99_ms(seconds: list[float]) -> float:
     return 1000 * quantiles(seconds, n=100, method="inclusive")[98]
 
 
-def redis_bytes(servers: Servers) -> int:
-    with Connection(servers.settings()) as redis:
-        return int(redis.client.info("memory")["used_memory"])
-
-
 async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
     rows = values = 0
     for topic, payload in load.events:
@@ -58,12 +53,14 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
     party, volume = quiet_supplier(load)
     figures: Figures = {"rows": rows, "unit_periods": values, "events": len(load.events)}
     figures["event_mb"] = sum(len(payload) for _, payload in load.events) / 1e6
-    figures["floor_s"], figures["floor_cpu_s"] = await rivals.floor_s(servers, load, rows)
-    servers.redis.wipe()
-    empty = redis_bytes(servers)
+    await rivals.floor_s(servers, load, rows)  # A cold broker would slow the floor and flatter us.
+    floors = [await rivals.floor_s(servers, load, rows)]
+    empty, serving = redis_bytes(servers), server_cpu_s(servers)
     with Stack(servers) as stack:
         figures["time_s"] = await deployment.fill(stack, load)
         figures["cpu_s"] = deployment.cpu_s(stack.workers)
+        figures["server_cpu_s"] = {n: s - serving[n] for n, s in server_cpu_s(servers).items()}
+        figures["kafka_mb"] = kafka_mb(servers, stack.settings)
         figures["redis_mb"] = (redis_bytes(servers) - empty) / 1e6
         say(figures)
         alerts = await deployment.alert_latencies_s(stack, party, volume, _ALERTS)
@@ -81,6 +78,8 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
         figures["rss_mb"] = deployment.peak_rss_mb(stack.workers)
         agree("workers that stopped", [w.name for w in stack.workers if w.failures], [])
         write_files(await stack.results(), out)
+    floors.append(await rivals.floor_s(servers, load, rows))
+    figures["floor_s"], figures["floor_cpu_s"] = map(mean, zip(*floors, strict=True))
     return figures
 
 
@@ -99,7 +98,6 @@ async def measure(size: Size) -> Figures:
     with Servers() as servers:
         streamed, batch = servers.folder / "streamed", servers.folder / "batch"
         whole = say(await whole_market(servers, load, streamed))
-        servers.redis.wipe()
         ours_s, quix_s = await rivals.imbalance_on_both_hosts_s(servers, load)
         hosts = say({"imbalance_s": ours_s, "quix_s": quix_s})
         servers.redis.wipe()

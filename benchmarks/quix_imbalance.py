@@ -19,6 +19,7 @@ from typing import Any
 
 from quixstreams import Application
 
+from settlewatch.events.packing import pack, unpack
 from settlewatch.events.wire import decode, encode
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.state import State, join
@@ -43,7 +44,7 @@ class Handler:
     def __call__(self, value: bytes, state: Any) -> list[tuple[str, bytes]]:
         self._quix, self._awaited = state, self._awaited - 1
         topic, _, payload = value.partition(b" ")
-        self._engine.merge(decode(_MODELS[topic.decode()], payload)[0])
+        self._engine.merge(unpack(_MODELS[topic.decode()], payload))
         events: list[tuple[str, bytes]] = []
         if not self._awaited or time.monotonic() - self._stepped_s > _STEP_EVERY_S:
             while self._engine.dirty:
@@ -76,13 +77,12 @@ class Handler:
 
 
 def validated(topic: str, payload: bytes) -> bytes:
-    """Checked and cut down as the router does, before anything is repartitioned."""
+    """Checked and packed as the router does, before anything is repartitioned."""
     rows, rejections = decode(_MODELS[topic], payload)
     if rejections:
         raise ValueError(rejections[0].cause)
-    if unused := SERVICE.unused_fields.get(_MODELS[topic]):
-        (payload,) = encode(rows, without=unused)
-    return topic.encode() + b" " + payload
+    (packed,) = pack(rows, SERVICE.unused_fields.get(_MODELS[topic], ()))
+    return topic.encode() + b" " + packed
 
 
 def main(broker: str, prefix: str, state_dir: str, events: int) -> None:

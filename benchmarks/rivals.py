@@ -27,6 +27,7 @@ _SETTLE_S = 3
 
 async def floor_s(servers: Servers, load: Load, rows: int) -> tuple[float, float]:
     """Seconds on the clock, and of the loop's own CPU."""
+    servers.redis.wipe()
     settings, topics = servers.settings(), sorted({topic for topic, _ in load.events})
     async with Publisher(settings) as publisher:
         await publisher.prepare(topics)
@@ -43,6 +44,7 @@ async def floor_s(servers: Servers, load: Load, rows: int) -> tuple[float, float
         stored, cpu = (await loop.stdout.readline()).split()
         took = time.perf_counter() - began
     await loop.wait()
+    servers.redis.wipe()
     agree("rows stored by the floor, and rows sent", int(stored), rows)
     return took, float(cpu)
 

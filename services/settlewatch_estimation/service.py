@@ -14,7 +14,6 @@ from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume, EstimationScore
 from settlewatch.rules.calendar import DAY
-from settlewatch.rules.estimation_volumes import LATER_RUNS
 from settlewatch.rules.reference_days import FURTHEST_BACK, reference_days
 from settlewatch.rules.register import Register, Registration
 from settlewatch.runtime import reference
@@ -43,6 +42,8 @@ _PARAMETERS = frozenset(
     }
 )
 _DIGESTS = Table.of("reference_digests", bytes)
+
+Volume = MeteredVolume | CorrectedVolume
 
 
 def merge(state: State, row: Row) -> Iterator[Key]:
@@ -92,7 +93,7 @@ def compute(state: State, key: Key) -> Iterator[Result | Key]:
         yield from alerts.alert(state, group, day)
 
 
-def _groups_of(state: State, row: MeteredVolume | CorrectedVolume) -> Iterable[str]:
+def _groups_of(state: State, row: Volume) -> Iterable[str]:
     """The groups whose day a volume may be part of."""
     if isinstance(row, CorrectedVolume):
         return [row.gsp_group]
@@ -148,5 +149,6 @@ SERVICE = Service(
     merge=merge,
     compute=compute,
     single_partition=True,
-    uses=lambda row: not isinstance(row, MeteredVolume | CorrectedVolume) or row.run in LATER_RUNS,
+    uses=lambda row: not isinstance(row, Volume) or volumes.matters(row),
+    unused_fields={MeteredVolume: MeteredVolume.scales.keys() - volumes.COLUMNS},
 )

@@ -23,8 +23,8 @@ from settlewatch.runtime.facts import DayTable, live
 from settlewatch.runtime.state import Bucket, State, Table
 from settlewatch_estimation import takes
 
-_COLUMNS = ("mwh", "import_mwh", "export_mwh")
-_METERED = DayTable(MeteredVolume, by=("date", "run"), columns=_COLUMNS)
+COLUMNS = ("mwh", "import_mwh", "export_mwh")
+_METERED = DayTable(MeteredVolume, by=("date", "run"), columns=COLUMNS)
 _CORRECTED = Table("corrected_volumes", Day.encode, Day.decode)
 
 
@@ -41,9 +41,13 @@ _FOOTPRINTS = Table.of("footprints", Footprint)
 _SLACK = timedelta(days=31)  # so that a footprint is not written again with each new day
 
 
+def matters(row: MeteredVolume | CorrectedVolume) -> bool:
+    return row.run in LATER_RUNS and is_supplier_unit(row.bm_unit)
+
+
 def merge(state: State, row: MeteredVolume | CorrectedVolume) -> bool:
     """Says whether any value changed that an estimate or a score can rest on."""
-    if row.run not in LATER_RUNS or not is_supplier_unit(row.bm_unit):
+    if not matters(row):
         return False
     _widen_footprint(state, row)
     if isinstance(row, MeteredVolume):
@@ -118,7 +122,7 @@ def _stated(
         held = tuple(unit for unit in units if unit in bucket) if bucket else ()
         if days := [bucket.get(unit) for unit in held]:
             zero = np.zeros((len(held), periods_in(day)), np.int64)
-            columns = (stack(days, name) or Series(zero, zero > 0) for name in _COLUMNS)
+            columns = (stack(days, name) or Series(zero, zero > 0) for name in COLUMNS)
             stated = GroupVolumes.stacked(held, *columns)
             volumes = volumes.otherwise(stated) if volumes else stated
     return volumes if volumes and volumes.net.known.any() else None

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from settlewatch.events import facts
+from settlewatch.events.packing import pack, unpack
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.schemas import PUBLIC
 from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, decode, dump, encode
@@ -48,6 +49,7 @@ def check_is_sound(model, payload):
     rows, rejections = decode(model, payload)
     for row in rows:
         assert decode(model, next(encode([row]))) == ([row], [])
+        assert unpack(model, next(pack([row]))) == [row]
     for rejection in rejections:
         assert 0 < len(rejection.cause.encode()) < 2000
         assert decode(model, rejection.payload)[0] == []

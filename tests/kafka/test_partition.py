@@ -1,6 +1,6 @@
 import pytest
 
-from settlewatch.events.wire import encode
+from settlewatch.events.packing import pack
 from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.ops import StopError
 from tests.contract.toys import CHARGER, sale
@@ -15,7 +15,7 @@ class EmptyStore:
 
 
 def fact(offset):
-    return Record(offset, "contracts", next(encode([sale("A", 1, 2.0)])))
+    return Record(offset, "contracts", next(pack([sale("A", 1, 2.0)])))
 
 
 def step(offset):
@@ -36,7 +36,12 @@ def test_a_gap_in_the_inbox_stops_the_worker():
 
 
 @pytest.mark.parametrize(
-    "record", [Record(0, "contracts", b'{"schema_version":2,"rows":[]}'), Record(0, "new", b"")]
+    "record",
+    [
+        Record(0, "contracts", next(pack([sale("A", 1, 2.0)])).replace(b"withdrawn", b"cancelled")),
+        Record(0, "contracts", b"[]"),
+        Record(0, "new", b""),
+    ],
 )
 def test_an_inbox_record_from_another_release_stops_the_worker_rather_than_be_skipped(record):
     with pytest.raises(StopError, match="offset 0 cannot be used"):

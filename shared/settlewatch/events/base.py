@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from settlewatch.events.fields import Date, Time
+from settlewatch.events.fields import Count, Date, Time
 from settlewatch.rules.calendar import periods_in
 
 
@@ -66,5 +66,5 @@ class Result(Row):
     A withdrawn result has only its identity, so every other field has a default.
     """
 
-    generation: int = 0
-    revision: int = 0
+    generation: Count = 0
+    revision: Count = 0

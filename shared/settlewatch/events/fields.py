@@ -32,6 +32,7 @@ Code = Annotated[
 Name = Annotated[str, StringConstraints(strip_whitespace=True, max_length=128, pattern=_PRINTABLE)]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=8192, pattern=_PRINTABLE)]
 Date = Annotated[dt.date, Field(ge=FIRST_DAY, le=LAST_DAY)]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
 Period = Annotated[int, Field(ge=1, le=50)]
 
 

@@ -37,22 +37,17 @@ def event_model(model: type[R]) -> type[Event[R]]:
     return Event[model]  # type: ignore[valid-type]
 
 
-def dump(row: Row, without: set[str] | None = None) -> bytes:
-    """One row as JSON. A withdrawn result and a fact's unstated columns stay short.
-
-    A withdrawal is never cut down by `without`, since any column may name its periods.
-    """
-    if row.withdrawn:
-        return row.__pydantic_serializer__.to_json(row, exclude_defaults=True)
-    brief = "issued_at" in vars(row)
-    return row.__pydantic_serializer__.to_json(row, exclude=without, exclude_defaults=brief)
+def dump(row: Row) -> bytes:
+    """One row as JSON. A withdrawn result and a fact's unstated columns stay short."""
+    brief = row.withdrawn or "issued_at" in vars(row)
+    return row.__pydantic_serializer__.to_json(row, exclude_defaults=brief)
 
 
-def encode(rows: Iterable[Row], without: set[str] | None = None) -> Iterator[bytes]:
+def encode(rows: Iterable[Row]) -> Iterator[bytes]:
     """Rows of one model as events, each within the limits."""
     batch: list[bytes] = []
     size = len(_HEAD + _TAIL)
-    for text in (dump(row, without) for row in rows):
+    for text in map(dump, rows):
         if batch and (size + len(text) > MAX_EVENT_BYTES or len(batch) == MAX_EVENT_ROWS):
             yield _event(batch)
             batch, size = [], len(_HEAD + _TAIL)

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import msgspec
+
 from settlewatch.events.base import Result
-from settlewatch.events.wire import decode
+from settlewatch.events.packing import unpack
 from settlewatch.ops import StopError
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.service import Service
@@ -82,11 +84,13 @@ class Partition:
     def _merge(self, record: Record) -> None:
         cause = f"this release does not read {record.kind!r:.80}"
         if model := self._models.get(record.kind):
-            rows, rejections = decode(model, record.payload)
-            if not rejections:
+            try:
+                rows = unpack(model, record.payload)
+            except msgspec.DecodeError as error:
+                cause = str(error)
+            else:
                 self._engine.merge(rows)
                 return
-            cause = rejections[0].cause
         # A router passed it, so it is not bad input: it is a release that differs from this one.
         raise StopError(
             f"the inbox record at offset {record.offset} cannot be used ({cause}): "

@@ -22,14 +22,15 @@ LAYOUT = 1
 """Raise this whenever stored bytes, keys or inbox records come to mean something else."""
 
 _RETRY_S = 0.5
+_MOST_ARGUMENTS = 2000  # Even, and well within the 8,000 that Lua can unpack.
 
 _LOAD = """
 if (redis.call('HGET', KEYS[1], 'offset') or '0') ~= ARGV[1] then return false end
 return redis.call('HGETALL', KEYS[2])
 """
 
-# ARGV: the offset expected, the new offset, the dirty count and the layout; then for each write
-# the index of its key, its member, and its value behind a '+', or a '-' for a deletion.
+# ARGV: the offset expected, the new offset, the dirty count and the layout; then for each command
+# its name, the index of its key, how many arguments it has, and those arguments.
 # Redis does not roll a script back, so every check comes before the first write. Offsets are
 # compared as text, since Lua's numbers are doubles.
 _COMMIT = """
@@ -37,13 +38,11 @@ local stored = redis.call('HGET', KEYS[1], 'offset') or '0'
 if stored == ARGV[2] then return 1 end
 if stored ~= ARGV[1] then return 0 end
 redis.call('HSET', KEYS[1], 'offset', ARGV[2], 'dirty', ARGV[3], 'layout', ARGV[4])
-for i = 5, #ARGV, 3 do
-  local key, value = KEYS[tonumber(ARGV[i])], ARGV[i + 2]
-  if value == '-' then
-    redis.call('HDEL', key, ARGV[i + 1])
-  else
-    redis.call('HSET', key, ARGV[i + 1], string.sub(value, 2))
-  end
+local i = 5
+while i <= #ARGV do
+  local last = i + 2 + tonumber(ARGV[i + 2])
+  redis.call(ARGV[i], KEYS[tonumber(ARGV[i + 1])], unpack(ARGV, i + 3, last))
+  i = last + 1
 end
 return 1
 """
@@ -144,9 +143,12 @@ class RedisStore:
         keys = [self._key, *(f"{self._key}:{bucket}" for bucket in changes)]
         arguments: list[object] = [self.offset, offset, dirty, LAYOUT]
         for index, members in enumerate(changes.values(), 2):
-            place = b"%d" % index
-            for member, value in members.items():
-                arguments += place, member.encode(), b"-" if value is None else b"+" + value
+            written = [part for pair in members.items() if pair[1] is not None for part in pair]
+            deleted = [member for member, value in members.items() if value is None]
+            for command, words in (("HSET", written), ("HDEL", deleted)):
+                for start in range(0, len(words), _MOST_ARGUMENTS):
+                    some = words[start : start + _MOST_ARGUMENTS]
+                    arguments += command, index, len(some), *some
         if not self._connection.call(self._commit, keys, arguments):
             raise self._moved()
         self.offset = offset

@@ -8,6 +8,7 @@ from hashlib import blake2b
 from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.dead_letters import KEPT_PAYLOAD_BYTES, DeadLetter
 from settlewatch.events.future import from_the_future
+from settlewatch.events.packing import pack
 from settlewatch.events.wire import Rejection, decode, encode
 from settlewatch.runtime.service import Service
 
@@ -51,13 +52,8 @@ class Routing:
         for row in filter(self._is_wanted, rows):
             for partition in self._service.partitions_for(row, self._partitions):
                 shares[partition].append(row)
-        records: list[tuple[int, bytes]] = []
-        unused = self._service.unused_fields.get(model)
-        lean = not unused or all(unused.isdisjoint(row.model_fields_set) for row in rows)
-        for partition, share in shares.items():
-            whole = lean and len(share) == len(rows) and not rejections
-            payloads = [arrival.payload] if whole else encode(share, without=unused)
-            records += ((partition, payload) for payload in payloads)
+        unused = self._service.unused_fields.get(model, ())
+        records = [(to, payload) for to, share in shares.items() for payload in pack(share, unused)]
         return records, [self._letter(arrival, rejection) for rejection in rejections]
 
     def _is_wanted(self, row: Row) -> bool:

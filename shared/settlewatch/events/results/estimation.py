@@ -5,7 +5,7 @@ import datetime as dt
 from pydantic import Field
 
 from settlewatch.events.base import Result
-from settlewatch.events.fields import Figures
+from settlewatch.events.fields import Figures, Period
 from settlewatch.rules.calendar import Run
 from settlewatch.rules.parameters import Method
 
@@ -20,7 +20,7 @@ class EstimatedVolume(Result):
     bm_unit: str
     reference_date: dt.date | None = None
     methods: dict[Method, Figures] = {}
-    near_zero_periods: dict[Method, list[int]] = Field(
+    near_zero_periods: dict[Method, list[Period]] = Field(
         {}, description="Where a method divides by a take near zero, and is not to be trusted"
     )
     mwh: Figures = Field([], description="The estimate passed on to imbalance and credit")

@@ -5,7 +5,7 @@ import datetime as dt
 from pydantic import Field
 
 from settlewatch.events.base import Result
-from settlewatch.events.fields import Figures
+from settlewatch.events.fields import Figures, Period
 from settlewatch.rules.calendar import Run
 from settlewatch.rules.neutral_price import NeutralSource
 from settlewatch.rules.register import Account
@@ -29,7 +29,7 @@ class ImbalanceCashflow(Result):
     band_residual_gbp: Figures = []
     estimated: bool = Field(False, description="Some volume is an estimate")
     missing: list[str] = []
-    missing_periods: dict[str, list[int]] = Field(
+    missing_periods: dict[str, list[Period]] = Field(
         {}, description="For an input in `missing` that only some periods lack, those periods"
     )
 

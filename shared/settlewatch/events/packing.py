@@ -1,0 +1,56 @@
+"""The payload of an inbox record: rows that a router has validated, as MessagePack.
+
+Reading one back checks names and types only, which costs a third of validating the JSON again.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+import msgspec
+
+from settlewatch.events.base import Row
+
+R = TypeVar("R", bound=Row)
+
+_MOST_BYTES = 512 * 1024  # A number can take more room than it did as text.
+_encode = msgspec.msgpack.Encoder().encode
+
+
+def pack(rows: Sequence[Row], without: Collection[str] = ()) -> Iterator[bytes]:
+    """Rows of one model. A withdrawal keeps every field, since any column may name its periods."""
+    payload = _encode([_fields(row, () if row.withdrawn else without) for row in rows])
+    if len(payload) <= _MOST_BYTES or len(rows) == 1:
+        yield payload
+    else:
+        yield from pack(rows[: len(rows) // 2], without)
+        yield from pack(rows[len(rows) // 2 :], without)
+
+
+def unpack(model: type[R], payload: bytes) -> list[R]:
+    """Raises `msgspec.DecodeError` if the rows do not fit the model."""
+    rows, state = [], model.model_construct().__getstate__()
+    state["__pydantic_fields_set__"] = set(model.model_fields)
+    for held in _decoder(model).decode(payload):
+        # As pickle restores a model. `model_construct` for each would be as slow as validating.
+        row, state["__dict__"] = model.__new__(model), msgspec.structs.asdict(held)
+        row.__setstate__(state)
+        rows.append(row)
+    return rows
+
+
+def _fields(row: Row, without: Collection[str]) -> dict[str, Any]:
+    fields = vars(row).copy()
+    for name in without:
+        del fields[name]
+    return fields
+
+
+@cache
+def _decoder(model: type[Row]) -> msgspec.msgpack.Decoder[Any]:
+    fields: list[Any] = []
+    for name, field in model.model_fields.items():
+        default = msgspec.NODEFAULT if field.is_required() else field.default
+        fields.append((name, field.annotation, default))
+    shape = msgspec.defstruct(model.__name__, fields, kw_only=True, forbid_unknown_fields=True)
+    return msgspec.msgpack.Decoder(list[shape])  # type: ignore[valid-type]
