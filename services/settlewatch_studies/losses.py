@@ -145,7 +145,7 @@ def _findings(titles: dict[str, str], latest: dict[str, list[Outcome]]) -> Itera
     for name in (costliest, *(name for name in titles if name not in PAPER_TITLES)):
         label = _label(name, titles[name])
         if name == costliest:
-            label += " (the paper's hardest on any one party)"
+            label += " (of the paper's variations, the hardest on one party)"
         worst = max(pence[name], key=pence[name].__getitem__)
         if pence[name][worst] > 0:
             yield (

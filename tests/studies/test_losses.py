@@ -153,7 +153,7 @@ def test_rows_are_kept_to_the_parties_asked_for():
 def test_the_findings_name_who_loses_most_and_by_how_much():
     report = report_on(*REFERENCE, *group(), scales=[Decimal(1)])
     assert report.findings[1:3] == [
-        "Variation 1: All losses up (the paper's hardest on any one party). "
+        "Variation 1: All losses up (of the paper's variations, the hardest on one party). "
         "It costs WORKS £11.20, and all who lose £11.20.",
         "All losses times 1. It costs no party anything.",
     ]
