@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import correlation, linear_regression
 
+from settlewatch.rules.exact import KWH, scaled
 from settlewatch.rules.parameters import Method
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.service import Service
@@ -181,6 +182,16 @@ def _missing(groups: list[GroupScores]) -> Iterator[str]:
     for method, need in _NEEDS.items():
         if lacking := [group.gsp_group for group in groups if method not in group.methods]:
             yield f"No {method} estimate for {', '.join(lacking)}: it needs {need}."
+    for group in groups:
+        days = group.with_every_method()
+        kwh = {m: sum(scaled(day.actual_mwh[m], KWH) for day in days) for m in group.methods}
+        most = max(kwh.values())
+        if less := [f"{m} on {each / KWH:,.3f}" for m, each in kwh.items() if each < most]:
+            yield (
+                f"The methods in {group.gsp_group} are not compared like for like, as some cannot "
+                f"estimate every unit and period. The widest is scored on {most / KWH:,.3f} MWh, "
+                f"but {', '.join(less)}."
+            )
     if netted := [g.gsp_group for g in groups if any(score.netted for score in g.in_force)]:
         yield (
             f"Some volumes in {', '.join(netted)} state no import_mwh and export_mwh, so embedded "

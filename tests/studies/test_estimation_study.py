@@ -41,6 +41,17 @@ def test_methods_are_compared_only_on_the_days_that_have_them_all():
     assert {row["date"] for row in table(report, "estimation_days.csv")} == {DAY, weeks_before(4)}
 
 
+def test_methods_that_are_scored_on_different_volumes_are_said_to_be():
+    rows = [*worked_example(), *ACTUAL]
+    assert not any("like for like" in line for line in studied(rows).missing)
+    new_unit = [volume("NEW", day, -5, "SF") for day in (weeks_before(3), DAY)]
+    report = studied([*rows, unit("NEW", "P4", gsp_group="_A"), *new_unit])
+    (line,) = (line for line in report.missing if "like for like" in line)
+    assert line.endswith(
+        "on 62,640.000 MWh, but five_week_mean on 62,400.000, five_week_total on 62,400.000."
+    )
+
+
 def test_each_holiday_rule_is_scored_whichever_is_in_force():
     rows = [
         *units(2),
