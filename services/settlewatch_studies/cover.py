@@ -248,6 +248,25 @@ def _missing(
             f"{short:,} of the daily indebtedness figures leave out days with no contracts, as "
             "those of the first four weeks of any data do."
         )
+    if inputs := sorted({name for party in parties for name in party.missing}):
+        yield f"Some of the daily indebtedness figures lack inputs: {', '.join(inputs)}."
+    if units := sorted({unit for party in parties for unit in party.without_ii}):
+        yield (
+            f"No II volumes on some days for {_some(units)}. They count as zero, as in the credit "
+            "check, so the whole of the later volume shows as error."
+        )
+    if units := sorted({unit for party in parties for unit in party.unjudged}):
+        yield (
+            f"Some volumes of {_some(units)} count as accurate, for want of later volumes to "
+            "judge II by, or of takes and reference days to estimate from."
+        )
+    for way in ways:
+        if fallbacks := sum(party.fallbacks[way] for party in parties):
+            days = sum(len(party.ways.get(way, ())) for party in parties)
+            yield (
+                f"In {fallbacks:,} of the {days:,} daily volumes by {way}, proportional stands in "
+                "for some or all of the estimates."
+            )
     if absent := [way for way in (HELD, *METHODS) if way not in ways]:
         yield f"No volumes by {', '.join(absent)}. Estimates need takes and their reference days."
 

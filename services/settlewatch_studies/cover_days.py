@@ -1,6 +1,6 @@
 """Each party's days for the cover study, from the services' own results."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -38,6 +38,14 @@ class PartyDays:
     """At the day's last period."""
     short_windows: int = 0
     """How many of those figures leave out an unknown day."""
+    missing: set[str] = field(default_factory=set)
+    """The other inputs that those figures lack."""
+    without_ii: set[str] = field(default_factory=set)
+    """Units that count as zero on some day's II run, and have a volume later."""
+    unjudged: set[str] = field(default_factory=set)
+    """Units that count as accurate, for want of later volumes or of estimates."""
+    fallbacks: Counter[str] = field(default_factory=Counter)
+    """For each method, on how many of its days `proportional` stands in for some of it."""
     generates: bool = False
     demand_mw: Fraction | None = None
     """The mean import of its Supplier BM Units, if it has any."""
@@ -50,6 +58,10 @@ def party_days(facts: FactSet, services: Sequence[Service]) -> list[PartyDays]:
     units = UnitVolumes(facts, host.results)
     parties = _metered(facts, host)
     for party in parties:
+        for day in party.ways.get(HELD, ()):
+            without_ii, only_ii = units.unmatched(party.party, day)
+            party.without_ii |= without_ii
+            party.unjudged |= only_ii
         _add_estimates(party, units)
         party.generates, party.demand_mw = units.size_of(party.party, sorted(party.latest))
     parties = [party for party in parties if party.ways]
@@ -80,7 +92,10 @@ def _add_estimates(party: PartyDays, units: UnitVolumes) -> None:
     used: set[Method] = set()
     errors = {day: units.estimate_errors(party.party, day, used) for day in party.latest}
     for day, by_method in errors.items():
-        for method in used & by_method.keys():
+        if methods := used & by_method.keys():
+            party.fallbacks.update(methods & units.fell_back(party.party, day))
+            party.unjudged |= units.never_estimated(party.party, day)
+        for method in methods:
             party.ways[method][day] = party.latest[day] + by_method[method]
 
 
@@ -108,3 +123,5 @@ def _add_indebtedness(parties: list[PartyDays], facts: FactSet, host: LocalHost)
             elif ours and None not in parts:
                 party.indebtedness_kwh[day] = sum(scaled(mwh or 0, KWH) for mwh in parts)
                 party.short_windows += bool(ours.unknown_days)
+                told = {"cap", "contracts"} if ours.unknown_days else {"cap"}
+                party.missing |= set(ours.missing) - told

@@ -4,13 +4,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from fractions import Fraction
+from itertools import compress
 
 import numpy as np
 
 from settlewatch.events.facts import MeteredVolume
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume
-from settlewatch.rules.calendar import periods_in
+from settlewatch.rules.calendar import Run, periods_in
 from settlewatch.rules.estimation import import_and_export_kwh, pass_on
 from settlewatch.rules.estimation_volumes import (
     LATER_RUNS,
@@ -65,29 +66,51 @@ class UnitVolumes:
             if len(estimates) == len(units) and all(each[method].known.all() for each in estimates)
         }
 
+    def unmatched(self, party: str, day: date) -> tuple[set[str], set[str]]:
+        """The units with later volumes and none at II, and those with none but II's."""
+        units = self._register.units_of(party, day)
+        early, late = (self._latest(units, day, runs) for runs in (("II",), LATER_RUNS))
+        return _flowing(late) - _held(early), _flowing(early) - _held(late)
+
+    def never_estimated(self, party: str, day: date) -> set[str]:
+        """The Supplier BM Units whose volumes no method is blamed for."""
+        units = [u for u in self._suppliers(party, day) if u.bm_unit not in self._ever_estimated]
+        return _flowing(self._latest(units, day))
+
+    def fell_back(self, party: str, day: date) -> set[Method]:
+        """The methods for which `proportional` stands in, for some unit and period."""
+        rows = (self._estimate(u.bm_unit, day) for u in self._register.units_of(party, day))
+        own = [_safe(row) for row in rows if row]
+        whole = {m for m in METHODS if all(m in each and each[m].known.all() for each in own)}
+        return set(METHODS) - whole - {"proportional"}
+
     def size_of(self, party: str, days: Sequence[date]) -> tuple[bool, Fraction | None]:
         """Whether the party's Supplier BM Units ever export, and their mean import in MW."""
         imported = exported = periods = 0
         for day in days:
-            units = [
-                unit
-                for unit in self._register.units_of(party, day)
-                if is_supplier_unit(unit.bm_unit) and (unit.gsp_group or unit.account == "C")
-            ]
-            if latest := self._latest(units, day):
+            if latest := self._latest(self._suppliers(party, day), day):
                 taken, given = import_and_export_kwh(latest)
                 imported, exported = imported + taken, exported + given
                 periods += periods_in(day)
         return exported > 0, Fraction(2 * imported, KWH * periods) if periods else None
 
+    def _suppliers(self, party: str, day: date) -> list[Registration]:
+        return [
+            unit
+            for unit in self._register.units_of(party, day)
+            if is_supplier_unit(unit.bm_unit) and (unit.gsp_group or unit.account == "C")
+        ]
+
     def _estimate(self, bm_unit: str, day: date) -> EstimatedVolume | None:
         group = self._estimated.get((bm_unit, str(day)))
         return self._results.get(EstimatedVolume, group, day, bm_unit)
 
-    def _latest(self, units: Sequence[Registration], day: date) -> GroupVolumes | None:
+    def _latest(
+        self, units: Sequence[Registration], day: date, runs: Sequence[Run] = LATER_RUNS
+    ) -> GroupVolumes | None:
         """Within a run, metered beats corrected."""
         unknown, stated = Series.unknown(periods_in(day)), []
-        for run in LATER_RUNS:
+        for run in runs:
             corrected, metered = {}, {}
             for name in (unit.bm_unit for unit in units):
                 for group in sorted(self._groups.get(name, ())):
@@ -111,7 +134,21 @@ class UnitVolumes:
         return account_volumes(party, stacked).metered_kwh
 
 
+def _held(volumes: GroupVolumes | None) -> set[str]:
+    return set(volumes.units) if volumes else set()
+
+
+def _flowing(volumes: GroupVolumes | None) -> set[str]:
+    """The units with a volume other than zero."""
+    return set(compress(volumes.units, map(np.any, volumes.net.values))) if volumes else set()
+
+
 def _by_method(row: EstimatedVolume) -> dict[Method, Series]:
+    safe = _safe(row)
+    return {method: pass_on(method, safe, {}) for method in METHODS}
+
+
+def _safe(row: EstimatedVolume) -> dict[Method, Series]:
     """What has exploded is dropped before it is read, as it may not fit in 64 bits."""
     safe: dict[Method, Series] = {}
     for method, mwh in row.methods.items():
@@ -119,4 +156,4 @@ def _by_method(row: EstimatedVolume) -> dict[Method, Series]:
         safe[method] = Series.parse(
             [None if n in exploded else v for n, v in enumerate(mwh, 1)], KWH
         )
-    return {method: pass_on(method, safe, {}) for method in METHODS}
+    return safe

@@ -14,7 +14,14 @@ from settlewatch_studies.cover import study
 from settlewatch_studies.report import StudyError
 from settlewatch_synthetic.market import Market
 from tests.builders import contract, drained, fact, parameter, prices, settled, unit, volume
-from tests.estimation.helpers import DAY, near_zero_example, settled_day, table, worked_example
+from tests.estimation.helpers import (
+    DAY,
+    near_zero_example,
+    settled_day,
+    table,
+    weeks_before,
+    worked_example,
+)
 
 SERVICES = [service(name) for name in ("correction", "estimation", "imbalance", "credit")]
 PRICED = [parameter("cap", 50), prices(DAY, 40), settled(DAY), settled(DAY, "SF")]
@@ -121,6 +128,41 @@ def test_a_party_with_no_indebtedness_is_named_and_not_counted_as_needing_no_cov
     report = studied([*PRICED, unit("U", "P"), volume("U", DAY, -9), volume("U", DAY, -8, "SF")])
     assert table(report, "cover.csv") == table(report, "cover_totals.csv") == []
     assert report.missing[0].startswith("No indebtedness for P:")
+
+
+def test_a_unit_without_ii_volumes_is_named_as_the_cause_of_its_error():
+    rows = [*PRICED, *(unit(name, "P") for name in ("BOTH", "LATE", "EARLY", "IDLE"))]
+    rows += [volume("BOTH", DAY, -9), volume("BOTH", DAY, -9, "SF"), volume("IDLE", DAY, 0, "SF")]
+    report = studied([*rows, volume("LATE", DAY, -10, "SF"), volume("EARLY", DAY, -1)])
+    assert table(report, "cover_days.csv")[0]["error_percent"] == 50
+    assert "No II volumes on some days for LATE." in " ".join(report.missing)
+    assert "Some volumes of EARLY count as accurate" in " ".join(report.missing)
+
+
+def test_a_supplier_unit_in_a_group_without_takes_is_named_as_counting_as_accurate():
+    rows = [*worked_example(), *PRICED, volume("BMU1", DAY, -640, "SF")]
+    rows += [unit("T_GEN", "P1", account="P"), volume("T_GEN", DAY, 5, "SF")]
+    assert "as accurate" not in " ".join(studied(rows).missing)
+    rows += [unit("ELSEWHERE", "P1", gsp_group="_B"), volume("ELSEWHERE", DAY, -5, "SF")]
+    assert "Some volumes of ELSEWHERE count as accurate" in " ".join(studied(rows).missing)
+
+
+def test_a_method_that_falls_back_on_proportional_says_how_often():
+    net_only = volume("BMU4", weeks_before(3), -5, "SF")
+    rows = [*worked_example(), *PRICED, unit("BMU4", "P1", gsp_group="_A"), net_only]
+    rows += [volume(name, DAY, -10, "SF") for name in ("BMU1", "BMU2", "BMU4")]
+    assert [line.partition(",")[0] for line in studied(rows).missing if "stands in" in line] == [
+        "In 1 of the 2 daily volumes by five_week_mean",
+        "In 1 of the 2 daily volumes by five_week_total",
+    ]
+
+
+def test_inputs_that_indebtedness_lacks_are_named():
+    later = DAY + timedelta(days=10)
+    rows = [*PRICED, unit("U", "P", mw=0), prices(later, 40), settled(later), settled(later, "SF")]
+    for day in (DAY, later):
+        rows += [volume("U", day, -9), volume("U", day, -8, "SF"), contract("P", day, -8)]
+    assert "figures lack inputs: residual_rates." in " ".join(studied(rows).missing)
 
 
 def test_one_run_alone_is_refused_with_what_is_needed():
