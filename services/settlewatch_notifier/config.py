@@ -40,9 +40,11 @@ class Target(_Section):
     subjects: frozenset[Code] | None = Field(None, min_length=1)
     severity: Severity = "info"
 
+    def may_hear_of(self, subject: str) -> bool:
+        return self.subjects is None or subject.upper() in self.subjects
+
     def wants(self, alert: Alert) -> bool:
-        listed = self.subjects is None or alert.subject.upper() in self.subjects
-        return listed and rank(alert.severity) >= rank(self.severity)
+        return self.may_hear_of(alert.subject) and rank(alert.severity) >= rank(self.severity)
 
     @field_validator("secret")
     @classmethod

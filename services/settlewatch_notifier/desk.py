@@ -27,8 +27,11 @@ class Desk:
 
     def add(self, row: Row, sent_at_s: float) -> None:
         if isinstance(row, Delivery):
-            self.ledger.add(row)
-            self._to_review.add(matter_of(row.alert))
+            # Updates follow what a target was told, and must stop when it loses the subject.
+            target = self._targets.get(row.target)
+            if target is None or target.may_hear_of(row.alert.subject):
+                self.ledger.add(row)
+                self._to_review.add(matter_of(row.alert))
         elif isinstance(row, Alert):
             if row.generation > self.board.generation:
                 self._to_review |= self.ledger.matters()

@@ -171,3 +171,17 @@ def test_an_ending_names_what_is_still_open_so_that_it_is_no_false_all_clear():
     story = [(0, alert(kind="query")), (100, cleared(kind="query")), (100, alert("b", kind="cure"))]
     ending = play(story)[1][-1]
     assert (ending.change, ending.still_open) == ("cleared", ["cure"])
+
+
+@pytest.mark.parametrize(
+    "news",
+    [[alert(severity="critical")], [withdrawal(), alert("b")], [cleared()]],
+    ids=["more severe", "replaced", "cleared"],
+)
+def test_a_target_that_has_lost_a_party_hears_no_more_of_it_even_what_it_was_owed(news):
+    _, recorded = play([OPEN, (0, alert("c", subject="TIN"))])
+    narrowed = desk(subjects=["TIN"])
+    for row in (*recorded, *news, alert("c", subject="TIN")):
+        narrowed.add(row, 100)
+    assert narrowed.due(200) == []
+    assert [owed.alert.subject for owed in narrowed.ledger.next_owed("desk")] == ["TIN"]
