@@ -9,14 +9,22 @@ from settlewatch.rules.calendar import LONDON
 _ENDINGS = {
     "cleared": "This alert has cleared.",
     "withdrawn": "This alert is withdrawn: the latest data does not bear it out.",
+    "overtaken": "This warning is overtaken: the CCP itself has passed the line.",
 }
+_WARNINGS_OF_A_BREACH = ("forecast_breach", "exposure")
+
+
+def _change(delivery: Delivery) -> str:
+    """A warning is withdrawn when it comes true, too, and that must not read as a false alarm."""
+    came_true = delivery.alert.kind in _WARNINGS_OF_A_BREACH and "ccp_80" in delivery.still_open
+    return "overtaken" if delivery.change == "withdrawn" and came_true else delivery.change
 
 
 def title(delivery: Delivery) -> str:
     """Chat services do not all escape a title, so it keeps only characters that mean nothing."""
     alert = delivery.alert
     heading = {"opened": alert.severity, "updated": f"{alert.severity}, updated"}.get(
-        delivery.change, delivery.change
+        delivery.change, _change(delivery)
     )
     about = re.sub(r"[^\w-]+", " ", f"{alert.subject} {alert.kind.replace('_', ' ')}")
     return f"Settlewatch {heading}: {about.strip():.150}"
@@ -26,7 +34,7 @@ def body(delivery: Delivery) -> str:
     alert = delivery.alert
     began = f"{alert.date}, period {alert.period}" if alert.date and alert.period else alert.date
     fields: dict[str, object] = {"Who": alert.subject}
-    if ending := _ENDINGS.get(delivery.change):
+    if ending := _ENDINGS.get(_change(delivery)):
         fields |= {
             "What": f"{ending} It said: {alert.message}" if alert.withdrawn else ending,
             "Detail": None if alert.withdrawn else alert.message,

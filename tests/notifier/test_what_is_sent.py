@@ -6,6 +6,7 @@ from datetime import date
 import pytest
 
 from settlewatch.events.results.alerts import MARKET
+from settlewatch_notifier import wording
 from settlewatch_notifier.config import Config
 from settlewatch_notifier.desk import Desk
 from tests.notifier.support import SECRET, alert, withdrawal
@@ -185,3 +186,12 @@ def test_a_target_that_has_lost_a_party_hears_no_more_of_it_even_what_it_was_owe
         narrowed.add(row, 100)
     assert narrowed.due(200) == []
     assert [owed.alert.subject for owed in narrowed.ledger.next_owed("desk")] == ["TIN"]
+
+
+@pytest.mark.parametrize("kind", ["forecast_breach", "exposure"])
+def test_a_warning_that_comes_true_is_not_called_a_false_alarm(kind):
+    story = [(0, alert(kind=kind)), (100, withdrawal(kind=kind))]
+    assert "does not bear it out" in wording.body(play(story)[1][-1])
+    ending = play([*story, (100, alert("b", kind="ccp_80"))])[1][-1]
+    assert wording.title(ending).startswith("Settlewatch overtaken: GOLD")
+    assert "the CCP itself has passed the line" in wording.body(ending)
