@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 import pytest
 
+from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectionFactor
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.imbalance import DailyCharges
@@ -104,6 +105,16 @@ def test_parties_are_ranked_by_state_then_breach_then_unknown_then_ccp():
     assert listed(page) == ["F", "E", "D", "C", "B", "A", "AA"]
     assert "3 parties need attention" in page
     assert "Lodge £1,001 at once" in page
+
+
+def test_forecasts_do_not_crowd_a_default_off_the_first_screen():
+    def critical(kind, name, day=None):
+        deadline = day and datetime(2025, 4, day, tzinfo=UTC)
+        return Alert(subject=name, kind=kind, id=name, severity="critical", deadline=deadline)
+
+    rows = [critical("forecast_breach", f"F{day}", day) for day in range(1, 9)]
+    with site(model_with([*rows, critical("query", "Q", 9), critical("level_1", "L")])) as client:
+        assert re.findall(r'id="alert-(\w+)"', client.get("/").text) == ["L", "Q", "F1", "F2"]
 
 
 def test_358_parties_are_paged_and_can_be_searched():

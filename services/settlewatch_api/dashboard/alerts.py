@@ -21,10 +21,11 @@ _NEVER = datetime.max.replace(tzinfo=UTC)
 
 
 def open_alerts(reader: Reader, **equal: str) -> list[Alert]:
-    def urgency(alert: Alert) -> tuple[int, datetime, int, int]:
+    def urgency(alert: Alert) -> tuple[int, int, datetime, int]:
+        # The stage comes before the deadline, since a party in default has no deadline left.
         stage = (*_STAGES, alert.kind).index(alert.kind)
         age = -(alert.date or date.min).toordinal()
-        return _SEVERITIES.index(alert.severity), alert.deadline or _NEVER, stage, age
+        return _SEVERITIES.index(alert.severity), stage, alert.deadline or _NEVER, age
 
     return sorted(reader.newest(Alert, where(status="open", **equal), -1), key=urgency)
 
