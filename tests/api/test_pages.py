@@ -91,6 +91,14 @@ def test_partial_data_gives_a_page_or_a_reason_and_never_a_fault(facts):
             assert client.get(f"/api/v1/parties/A/{route}").status_code in (200, 404, 409), route
 
 
+@pytest.mark.parametrize("route", ["credit", "explain", "what-if"])
+def test_asking_for_another_day_is_refused_and_not_answered_with_todays(route):
+    with running(live_with([*scene(), *supplier("A")]).server) as client:
+        response = client.get(f"/api/v1/parties/A/{route}?date=2025-03-20")
+    assert response.status_code == 422
+    assert response.json()["detail"].startswith("date: ")
+
+
 def test_parties_are_ranked_by_state_then_breach_then_unknown_then_ccp():
     breach = Breach(date=TODAY, period=9, ccp=81)
     path = Path(ccp=[], peak_ccp=85, peak_date=TODAY, breach=breach, lodge_gbp=1000.01)

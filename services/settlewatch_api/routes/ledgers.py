@@ -10,11 +10,12 @@ from settlewatch.outlook.what_if import Scenario, WhatIf, what_if
 from settlewatch_api.access import Reading
 from settlewatch_api.ledgers import ledger_of
 from settlewatch_api.positions import Known
+from settlewatch_api.routes.results import NoParameters
 
 router = APIRouter(prefix="/parties/{party:path}", tags=["The present"])
 
 
-@router.get("/explain", operation_id="explain")
+@router.get("/explain", operation_id="explain", dependencies=[NoParameters])
 def explanation(reader: Reading, positions: Known, party: str) -> Explanation:
     """The days behind a party's CCP, and what has moved it since yesterday."""
     try:

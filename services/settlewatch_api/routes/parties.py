@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from settlewatch_api.access import Admitted, Reading
 from settlewatch_api.positions import Known, Position
 from settlewatch_api.reader import Freshness
-from settlewatch_api.routes.results import Page, Paging, next_page, resume_from
+from settlewatch_api.routes.results import NoParameters, Page, Paging, next_page, resume_from
 
 router = APIRouter(tags=["The present"])
 
@@ -45,7 +45,7 @@ def parties(
     return Page(items=items, next=next_page(request, [items[-1].party]) if more else None)
 
 
-@router.get("/parties/{party:path}/credit", operation_id="credit")
+@router.get("/parties/{party:path}/credit", operation_id="credit", dependencies=[NoParameters])
 def credit(reader: Reading, positions: Known, party: str) -> Position:
     """A party's Credit Cover Percentage and state in the last period assessed."""
     return positions.assessed(reader, party)

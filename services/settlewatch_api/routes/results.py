@@ -7,7 +7,7 @@ import json
 from collections.abc import Sequence
 from typing import Annotated, Any, Generic, Literal, TypeVar, get_origin
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 
@@ -34,6 +34,14 @@ class Page(BaseModel, Generic[T]):
 class Strict(BaseModel):
     # A misspelt filter, if ignored, would give rows that look like an answer.
     model_config = ConfigDict(extra="forbid")
+
+
+async def _refuse_parameters(request: Request, _: Reading) -> None:
+    if name := next(iter(request.query_params), None):
+        raise HTTPException(422, f"{name}: this route gives the present, and takes no parameters")
+
+
+NoParameters = Depends(_refuse_parameters)
 
 
 class Paging(Strict):
