@@ -86,13 +86,15 @@ def running_clock(
 ) -> Iterator[list[Clock]]:
     """A clock for each new period. `chosen` gives the as-of time, which new files may move.
 
-    If that is the moment at which the command started, it means now, and so it runs on.
+    If that is the moment at which the command started, it means now, and so it runs on. A clock
+    cannot go back, so old files that land afterwards do not stop it.
     """
 
-    def ticks(shown: tuple[date, int]) -> Iterator[list[Clock]]:
+    def ticks(shown: tuple[date, int], running: bool) -> Iterator[list[Clock]]:
         while True:
-            as_of = now() if chosen() == started_at else chosen()
+            running = running or chosen() == started_at
+            as_of = now() if running else chosen()
             moved, shown = period_at(as_of) > shown, max(shown, period_at(as_of))
             yield [Clock(time=as_of, issued_at=now())] if moved else []
 
-    return ticks(period_at(chosen()))
+    return ticks(period_at(chosen()), chosen() == started_at)

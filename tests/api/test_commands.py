@@ -100,6 +100,13 @@ def test_a_clock_at_now_ticks_once_a_period_and_one_in_the_past_stays():
     assert [clock.time for clock in next(past)] == [chosen]
 
 
+def test_a_clock_at_now_runs_on_when_old_files_land_in_an_empty_folder():
+    now = chosen = start = datetime(2025, 3, 31, 9, 20, tzinfo=UTC)
+    clock = running_clock(lambda: chosen, start, lambda: now)
+    chosen, now = start - timedelta(days=90), start + timedelta(minutes=10)
+    assert [tick.time for tick in next(clock)] == [now]
+
+
 async def test_the_api_service_follows_kafka_and_rebuilds_itself_after_a_kill(servers):
     token, port = "a-token-for-the-service", free_port()
     variables = {
