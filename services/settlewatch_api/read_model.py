@@ -47,6 +47,7 @@ class ReadModel:
         self.connected = True
         self.closing = False
         self.refused = 0
+        self.conflicted = False
         self._parameter_facts = FactSet()
         self._parameters = ParameterHistory()
         # When something last changed: anything; something that all may see; each owner's own.
@@ -89,6 +90,11 @@ class ReadModel:
     def set_refused(self, count: int) -> None:
         """How many rows and files the command that serves us has refused."""
         changed, self.refused = count != self.refused, count
+        self._changed({None} if changed else set(), public=False)
+
+    def set_conflicted(self) -> None:
+        """A file that landed disagrees with a value held under the same issue time."""
+        changed, self.conflicted = not self.conflicted, True
         self._changed({None} if changed else set(), public=False)
 
     def _changed(self, owners: set[str | None], public: bool) -> None:

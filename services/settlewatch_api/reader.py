@@ -70,6 +70,10 @@ class Reader:
         return self._model.refused if self.parties is None else 0
 
     @property
+    def conflicted(self) -> bool:
+        return self._model.conflicted and self.parties is None
+
+    @property
     def version(self) -> int:
         if self.parties is None:
             return self._model.version

@@ -8,6 +8,7 @@ from typing import NoReturn
 import typer
 
 from settlewatch.events.base import Fact
+from settlewatch.runtime.facts import conflicts
 from settlewatch.runtime.local import LocalHost
 from settlewatch.tables import write_files
 from settlewatch_cli.inputs import Inputs
@@ -77,7 +78,13 @@ def keep_running(
             # Such as a file that is open in a spreadsheet. The next change tries again.
             typer.echo(f"Warning: cannot write the results in {out}: {error.strerror}", err=True)
 
+    def show_conflict(_: object) -> bool:
+        """A row edited under its old `issued_at` ties with what it was, and may lose."""
+        live.model.set_conflicted()
+        return True
+
     live.publish(everything())
+    conflicts.addFilter(show_conflict)
     save()
     summarise(host.results, inputs.clock().time, synthetic=inputs.synthetic)
     typer.echo(f"\nThe result files in {out} are kept up to date" + " as files land" * watch + ".")

@@ -65,6 +65,17 @@ def test_a_file_that_lands_changes_the_api_and_the_result_files(tmp_path):
         assert process.wait(60) == 1
 
 
+def test_an_edit_that_loses_to_the_value_it_replaced_is_shown_on_the_dashboard(tmp_path):
+    folder = tmp_path / "in"
+    write([*scene(), *supplier("GOLD")], folder)
+    options = ["--out", tmp_path / "out", "--as-of", "2025-03-31T09:30", "--serve", 0, "--watch"]
+    with started("run", folder, *options) as (_, client):
+        assert "may not have taken effect" not in client.get("/").text
+        cover = folder / "cover.csv"
+        cover.write_text(cover.read_text().replace("100000", "50000"))
+        eventually(lambda: "may not have taken effect" in client.get("/").text)
+
+
 def test_another_address_without_tokens_is_wrong_usage(tmp_path, monkeypatch):
     monkeypatch.setenv("SETTLEWATCH_API_HOST", "0.0.0.0")
     command = [*COMMAND, "run", str(tmp_path), "--out", str(tmp_path / "out"), "--serve", "0"]

@@ -30,6 +30,7 @@ def model(market_rows):
     alerts = [Alert(subject=s, kind="data_missing", id="1", generation=1) for s in about]
     model = model_with([*market_rows, *alerts])
     model.set_refused(3)
+    model.set_conflicted()
     return model
 
 
