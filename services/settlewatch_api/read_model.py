@@ -67,10 +67,12 @@ class ReadModel:
         return max([self._public_version, *(self._owner_versions.get(o, 0) for o in owners)])
 
     def add(self, rows: Iterable[Row]) -> None:
-        results, owners, public = [], set[str | None](), False
+        results, clocks, owners, public = [], [], set[str | None](), False
         for row in rows:
             if isinstance(row, Result):
                 results.append(row)
+            elif isinstance(row, Clock):
+                clocks.append(row)
             elif isinstance(row, Fact):
                 public |= self._set_scene(row)
                 owners.update(self._note_arrival(row))
@@ -81,6 +83,9 @@ class ReadModel:
             if name == "party":
                 self.party_names.add(getattr(row, name))
         self._changed(owners, public or generation != self.store.generation)
+        # Last, or a page drawn meanwhile would put the new time over the old figures.
+        for clock in clocks:
+            self._changed(set(), self._set_scene(clock))
 
     def set_condition(self, *, caught_up: bool, connected: bool = True) -> None:
         changed = (caught_up, connected) != (self.caught_up, self.connected)

@@ -39,7 +39,7 @@ class Reader:
         """`parties` is None for a caller who may see everything."""
         self._model, self.parties = model, parties
         # Taken before anything is read, so a page never claims to be newer than it is.
-        self.opening_version = self.version
+        self.opening_version, self.opening_as_of = self.version, self.as_of
 
     @property
     def as_of(self) -> datetime | None:

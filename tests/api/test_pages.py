@@ -14,7 +14,7 @@ from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.outlook import Breach, Forecast, Path
 from settlewatch.events.results.reconciliation import Reconciliation
 from settlewatch.events.topics import RESULTS
-from settlewatch_api.dashboard import words
+from settlewatch_api.dashboard import overview, words
 from settlewatch_api.dashboard.chart import Bars, Chart, Line, Slot
 from settlewatch_api.dashboard.settlement_charts import cashflow_chart, latest_runs
 from tests.api.sites import (
@@ -123,6 +123,24 @@ def test_forecasts_do_not_crowd_a_default_off_the_first_screen():
     rows = [critical("forecast_breach", f"F{day}", day) for day in range(1, 9)]
     with site(model_with([*rows, critical("query", "Q", 9), critical("level_1", "L")])) as client:
         assert re.findall(r'id="alert-(\w+)"', client.get("/").text) == ["L", "Q", "F1", "F2"]
+
+
+@pytest.mark.parametrize("moment", ["while results are stored", "while the page is drawn"])
+def test_the_as_of_time_is_never_later_than_the_figures_under_it(moment, monkeypatch):
+    model, pages = model_with([position("A", 20), clock(TODAY, 1)]), []
+    update = [position("A", 30).model_copy(update={"revision": 1}), clock(TODAY, 2)]
+    store = model.store.add
+    with site(model) as client:
+        if moment == "while results are stored":
+            monkeypatch.setattr(
+                model.store, "add", lambda rows: pages.append(client.get("/").text) or store(rows)
+            )
+            model.add(update)
+        else:
+            monkeypatch.setattr(overview, "open_alerts", lambda _: model.add(update) or [])
+            pages.append(client.get("/").text)
+    assert "20.00%" in pages[0]
+    assert "As of <strong>Mon 31 Mar 2025, 00:00" in pages[0]
 
 
 def test_358_parties_are_paged_and_can_be_searched():
