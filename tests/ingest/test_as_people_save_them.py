@@ -190,14 +190,64 @@ def test_a_workbook_names_the_sheet_and_row_of_a_refusal_and_leaves_hidden_sheet
     assert "book[old] is hidden" in caplog.text
 
 
-def test_a_workbooks_percentage_is_not_taken_for_a_hundredth_of_itself(reading):
-    header = ["bm_unit", "party", "effective_from", "effective_to", "percent", "fixed_mwh"]
+SHARES = ["bm_unit", "party", "effective_from", "effective_to", "percent", "fixed_mwh"]
+CREDIT = ["party", "date", "period", "indebtedness_mwh", "ccp"]
+PARAMETERS = ["name", "effective_from", "value"]
 
-    def share(cell):
-        return reading(xlsx(one=[header, ["U", "A", "1/3/25", None, cell, 0]]))
 
-    assert "in a workbook that may mean 50%" in share(0.5).refusal
-    assert [share(cell).fact.percent for cell in (50, "0.5%")] == [50, 0.5]
+def shown(rows, **formats):
+    """An xlsx file in which the cells named have these number formats."""
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell, number_format in formats.items():
+        book.active[cell].number_format = number_format
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("number_format", "expected"),
+    [("0%", 50), ("0.00%", 50), ("0.0%;[Red]-0.0%", 50), ('0.0"%"', 0.5), ("General", 0.5)],
+)
+def test_a_workbooks_percentage_is_read_as_it_is_shown(reading, number_format, expected):
+    rows = [SHARES, ["U", "A", "1/3/25", None, 0.5, 0], ["U", "B", "1/3/25", None, 25, 0]]
+    assert [f.percent for f in reading(shown(rows, E2=number_format)).facts] == [expected, 25]
+
+
+def test_a_ccp_or_a_threshold_shown_as_a_percentage_is_not_a_hundredth_of_itself(reading):
+    rows = [CREDIT, ["A", "1/3/25", 1, 5, 0.81125], ["A", "1/3/25", 2, 5, 1.05]]
+    assert stated(reading(shown(rows, E2="0%", E3="0%")).fact.ccp) == {1: 81.125, 2: 105}
+    rows = [PARAMETERS, ["warning_ccp", "1/3/25", 0.7], ["cure_ccp", "1/3/25", "75%"]]
+    assert [fact.value for fact in reading(shown(rows, C2="0%")).facts] == ["70", "75"]
+
+
+def test_a_factor_shown_as_a_percentage_is_still_a_factor(reading):
+    assert reading(shown([[*CELLS[2], "tlm"], [*CELLS[3], 1.012]], F2="0%")).fact.tlm[0] == 1.012
+    rows = [PARAMETERS, ["loss_scale_up", "1/3/25", 1.2]]
+    assert reading(shown(rows, C2="0%")).fact.value == "1.2"
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (SHARES, lambda cell: ["U", "A", "1/3/25", "", cell, 0]),
+        (CREDIT, lambda cell: ["A", "1/3/25", 1, 5, cell]),
+        (PARAMETERS, lambda cell: ["warning_ccp", "1/3/25", cell]),
+    ],
+)
+def test_an_old_workbook_does_not_say_how_a_cell_is_shown_so_a_fraction_is_refused(
+    reading, header, row
+):
+    assert "may mean 50%; save it as xlsx" in reading(xls([header, row(0.5)])).refusal
+    assert reading(xls([header, row(50)])).refusals == []
+
+
+def test_a_formula_that_was_never_calculated_is_not_taken_for_an_empty_cell(reading):
+    rows = [[*CELLS[2], "tlm", "note"], [*CELLS[3], "=1+0.01"], [*CELLS[4], 1.01, "=1+1"]]
+    found = reading(xlsx(one=rows))
+    assert "line 2: tlm is '#UNCALCULATED!'" in found.refusal
+    assert stated(found.facts[0].tlm) == {2: 1.01}
 
 
 def test_a_workbooks_error_cell_is_not_taken_for_an_empty_one(reading):

@@ -9,12 +9,17 @@ from settlewatch_ingest.tables.columns import Column
 from settlewatch_ingest.tables.numbers import Marks
 
 
+def is_percentage(parameter: str) -> bool:
+    return parameter.strip().lower().endswith(("_ccp", "_percent", "_points"))
+
+
 def parameter_value(name: str, text: str, marks: Marks) -> str:
     """A parameter may be a list of parties, a word or a number."""
     if name.lower() == "parties":
         return text
+    digits = text.removesuffix("%").rstrip() if is_percentage(name) else text
     try:
-        return f"{marks.number(text):.15g}"
+        return f"{marks.number(digits):.15g}"
     except ValueError as error:
         if text[0].isalpha():
             return text.lower()

@@ -5,7 +5,8 @@ import logging
 import subprocess
 import sys
 from collections.abc import Iterator
-from itertools import chain, groupby, islice
+from contextlib import suppress
+from itertools import chain, groupby, islice, starmap
 from tempfile import TemporaryFile
 from typing import IO, Any
 
@@ -13,14 +14,19 @@ from settlewatch_ingest import limits
 from settlewatch_ingest.outcomes import Outcome, Refusal, UnreadableError, printable
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables.headers import find_header
+from settlewatch_ingest.tables.headers import Header, find_header
+from settlewatch_ingest.tables.records import is_percentage
 from settlewatch_ingest.tables.table import SAMPLE_ROWS, Row, Table
+from settlewatch_ingest.tables.xlsx import SHOWN_AS_PERCENTAGE
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 log = logging.getLogger("settlewatch.ingest")
 
 _Cells = tuple[int, list[Any]]
+
+# A share stops at 100%, and a CCP is seldom above 1,000%.
+_LARGEST_FRACTION = {"percent": 1, "ccp": 10}
 
 
 def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
@@ -33,7 +39,7 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
             if sheet["hidden"]:
                 log.warning("%s is hidden, and was not read", printable(name))
             try:
-                for outcome in _read_sheet(name, rows, stamp):
+                for outcome in _read_sheet(name, rows, stamp, sheet["marks_percentages"]):
                     found = True
                     yield outcome
             except UnreadableError as error:
@@ -73,31 +79,63 @@ def _sheets(dump: IO[bytes]) -> Iterator[tuple[dict[str, Any], Iterator[_Cells]]
         yield about, ((item[0], item[1]) for item in items if isinstance(item, list))
 
 
-def _read_sheet(name: str, rows: Iterator[_Cells], stamp: Stamp) -> Iterator[Outcome]:
+def _read_sheet(name: str, rows: Iterator[_Cells], stamp: Stamp, marked: bool) -> Iterator[Outcome]:
     if not (top := list(islice(rows, limits.TITLE_ROWS + SAMPLE_ROWS))):
         return
     tries = ((line, [_text(c) for c in cells], "") for line, cells in top[: limits.TITLE_ROWS + 1])
     header_line, header, _ = find_header(tries)
     top = [(line, cells) for line, cells in top if line > header_line]
-    percent = header.places.get("percent")
-    if percent is not None and any(_is_number(c[percent]) and c[percent] > 1 for _, c in top):
-        percent = None
-    sample = [_row(line, cells, percent) for line, cells in top]
+    percentages = _Percentages(header, [cells for _, cells in top], marked)
+    sample = list(starmap(percentages.row, top))
     table = Table(name, header, stamp, sample, delimiter="")
     yield table.recognised
-    yield from table.take(chain(sample, (_row(line, cells, percent) for line, cells in rows)))
+    yield from table.take(chain(sample, starmap(percentages.row, rows)))
     yield from table.facts()
 
 
-def _row(line: int, cells: list[Any], doubtful_percent: int | None) -> Row:
-    # A cell that shows 50% holds 0.5, and the library does not say how a cell is shown.
-    share = cells[doubtful_percent] if doubtful_percent is not None else None
-    if _is_number(share) and share:
-        return line, ValueError(
-            f"percent is {share:g}: in a workbook that may mean {share * 100:g}%; "
-            "store the column as text, or save it as CSV"
-        )
-    return line, [_text(cell) for cell in cells]
+class _Percentages:
+    """A cell that shows 50% holds 0.5. Only in xlsx is it known how a cell is shown."""
+
+    def __init__(self, header: Header, sample: list[list[Any]], marked: bool) -> None:
+        self._header, self._marked = header, marked
+        every = [
+            item for each in (header.places, *header.periods.values()) for item in each.items()
+        ]
+        self._places = {place for name, place in every if name in _LARGEST_FRACTION}
+        self._doubtful = [
+            place
+            for name, place in every
+            if name in _LARGEST_FRACTION and not marked
+            if not any(
+                _is_number(c[place]) and abs(c[place]) > _LARGEST_FRACTION[name] for c in sample
+            )
+        ]
+
+    def row(self, line: int, cells: list[Any]) -> Row:
+        places, doubtful = self._places, self._doubtful
+        if (value := self._header.places.get("value")) is not None:
+            places = {value} if is_percentage(str(cells[self._header.places["name"]])) else set()
+            doubtful = [
+                n for n in places if not self._marked and _is_number(cells[n]) and cells[n] <= 1
+            ]
+        for place in doubtful:
+            if _is_number(share := cells[place]) and share:
+                return line, ValueError(
+                    f"{self._header.cells[place]} is {share:g}: in this kind of workbook that may "
+                    f"mean {share * 100:g}%; save it as xlsx or CSV"
+                )
+        texts = [_text(cell) for cell in cells]
+        for place in places:
+            if (shown := _shown_as_percentage(cells[place])) is not None:
+                texts[place] = f"{_text(shown * 100)}%"
+        return line, texts
+
+
+def _shown_as_percentage(cell: object) -> float | None:
+    if isinstance(cell, str) and cell.startswith(SHOWN_AS_PERCENTAGE):
+        with suppress(ValueError):
+            return float(cell[1:])
+    return None
 
 
 def _is_number(cell: object) -> bool:
@@ -106,7 +144,7 @@ def _is_number(cell: object) -> bool:
 
 def _text(cell: object) -> str:
     if not isinstance(cell, float):
-        return str(cell)
+        return str(cell) if (held := _shown_as_percentage(cell)) is None else _text(held)
     text = f"{cell:.15g}"  # all that a spreadsheet shows: the rest is binary noise
     # A fourth decimal keeps 1.234 from being taken for thousands.
     return f"{text}0" if text[-4:-3] == "." and "e" not in text else text

@@ -9,28 +9,15 @@ import sys
 from contextlib import suppress
 from datetime import date, time
 from io import BytesIO
-from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from settlewatch_ingest import limits
+from settlewatch_ingest.tables.xlsx import made_plain
 
 
 def _cell(value: object) -> object:
     return value.isoformat() if isinstance(value, date | time) else str(value)
-
-
-def _with_errors_as_text(content: bytes) -> bytes:
-    """The library gives #N/A as an empty cell, for which a column's default would be used."""
-    if not content.startswith(b"PK"):
-        return content
-    with ZipFile(BytesIO(content)) as book, ZipFile(copy := BytesIO(), "w") as changed:
-        for name in book.namelist():
-            if name.endswith((".xml", ".rels", ".bin")):
-                part = book.read(name)
-                is_sheet = name.startswith("xl/worksheets/") and name.endswith(".xml")
-                changed.writestr(name, part.replace(b' t="e"', b' t="str"') if is_sheet else part)
-    return copy.getvalue()
 
 
 def main() -> None:
@@ -40,12 +27,13 @@ def main() -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_CPU, (limits.WORKBOOK_SECONDS,) * 2)
         resource.setrlimit(resource.RLIMIT_AS, (limits.WORKBOOK_MEMORY_BYTES,) * 2)
-    book = CalamineWorkbook.from_filelike(BytesIO(_with_errors_as_text(sys.stdin.buffer.read())))
+    content, marked = made_plain(sys.stdin.buffer.read())
+    book = CalamineWorkbook.from_filelike(BytesIO(content))
     for about in book.sheets_metadata:
         if about.typ != SheetTypeEnum.WorkSheet:
             continue
         hidden = about.visible != SheetVisibleEnum.Visible
-        print(json.dumps({"name": about.name, "hidden": hidden}))
+        print(json.dumps({"name": about.name, "hidden": hidden, "marks_percentages": marked}))
         sheet = book.get_sheet_by_name(about.name)
         for line, row in enumerate(sheet.iter_rows() if sheet.start and not hidden else (), 1):
             if row.count("") < len(row):
