@@ -253,3 +253,22 @@ def test_a_formula_that_was_never_calculated_is_not_taken_for_an_empty_cell(read
 def test_a_workbooks_error_cell_is_not_taken_for_an_empty_one(reading):
     rows = [[*CELLS[2], "tlm"], [*CELLS[3], "#DIV/0!"]]
     assert "line 2" in reading(xlsx(one=rows)).refusal
+
+
+@pytest.mark.parametrize(
+    ("table", "joined"),
+    [
+        ("party,effective_from,cover_gbp,note\nA,1/3/25,£500,000", "£500,000"),
+        ("party,effective_from,cover_gbp,note\nA,1/3/25,512,500,", "512,500"),
+        ("party,effective_from,cover_gbp,\nA,1/3/25,512,500", "512,500"),
+        ("bm_unit,date,run,period,mwh,note\nU,1/3/25,II,1,-1,250.5,", "-1,250.5"),
+    ],
+)
+def test_a_thousands_comma_without_quotes_is_not_lost_in_an_ignored_column(reading, table, joined):
+    found = reading(table)
+    assert found.facts == []
+    assert f"may be {joined!r}; put quotes" in found.refusal
+
+
+def test_three_digits_in_a_column_of_their_own_are_not_the_rest_of_a_number(reading):
+    assert reading("date,period,ssp,sbp,niv\n1/3/25,1,90,90,250.5").fact.sbp[0] == 90

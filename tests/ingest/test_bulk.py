@@ -48,3 +48,10 @@ def test_the_fast_way_gives_the_same_facts_and_refusals(reading, monkeypatch, se
     assert sum(taken) > 100
     assert fast.refusals == slow.refusals != []
     assert sorted(map(repr, fast.facts)) == sorted(map(repr, slow.facts))
+
+
+def test_the_fast_way_does_not_take_the_first_part_of_a_split_number(reading, monkeypatch):
+    monkeypatch.setattr(delimited, "BULK_LINES", 1)
+    found = reading("bm_unit,date,run,period,mwh,\nU,1/3/25,II,1,1,250.5\nU,1/3/25,II,2,7.5,")
+    assert found.facts[0].mwh[:2] == [None, 7.5]
+    assert "mwh may be '1,250.5'" in found.refusal

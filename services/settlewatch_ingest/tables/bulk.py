@@ -57,6 +57,8 @@ def _take_frame(table: Table, days: Days, frame: pl.DataFrame) -> Indices:
     clean = periods <= last_periods
     for name, values in zip(days.series, numbers, strict=True):
         clean &= np.isfinite(values) if table.columns[name].required else values != _DOUBTFUL
+    for place in table.may_hold_a_split:
+        clean &= ~frame[str(place)].str.contains(r"^\d{3}").fill_null(False).to_numpy()
     rows = np.flatnonzero(clean)
     places = starts[rows] + periods[rows].astype(np.intp) - 1
     # Only the first statement of a period is taken here, since a repeat may be a conflict.

@@ -37,8 +37,14 @@ class Header:
     """In a table with a column per period, where each period's values are."""
 
     @property
+    def used(self) -> dict[int, str]:
+        """The field in each place that is read."""
+        every = self.places, *self.periods.values()
+        return {place: name for places in every for name, place in places.items()}
+
+    @property
     def ignored(self) -> tuple[str, ...]:
-        used = {*self.places.values(), *(n for p in self.periods.values() for n in p.values())}
+        used = self.used
         return tuple(c.strip() for n, c in enumerate(self.cells) if n not in used and c.strip())
 
     def look_alikes(self) -> Iterator[tuple[str, str]]:

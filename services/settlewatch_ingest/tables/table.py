@@ -1,6 +1,7 @@
 """Turns the rows under a header into facts."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -23,6 +24,8 @@ Row = tuple[int, Sequence[str] | ValueError]
 
 SAMPLE_ROWS = 2000
 
+_SPLIT_AT_THOUSANDS = re.compile(r"\D{0,5}[1-9]\d{0,2},\d{3}(\.\d+)?")
+
 log = logging.getLogger("settlewatch.ingest")
 
 
@@ -43,6 +46,7 @@ class Table:
             (widths := Counter(map(len, rows))), key=widths.__getitem__, default=0
         )
         self.marks = Marks.shown_by(self._numbers_in(rows), delimiter)
+        self._before_ignored = self._numbers_before_ignored() if delimiter == "," else {}
         self.parsers = {
             name: lru_cache(8192)(column.parser(self.marks, self._dates))
             for name, column in self.columns.items()
@@ -74,6 +78,8 @@ class Table:
                     raise cells
                 if self._is_comment(cells):
                     continue
+                if self._before_ignored:
+                    self._check_no_number_is_split(cells)
                 if self.header.periods:
                     yield from self._take_periods(line, cells)
                 else:
@@ -129,6 +135,45 @@ class Table:
             )
         return [*cells, *[""] * (width - len(cells))]
 
+    def _numbers_before_ignored(self) -> dict[int, str]:
+        used = self.header.used
+        return {
+            place: name
+            for place, name in used.items()
+            if self._is_numeric(name) and place + 1 not in used
+            if place + 1 < len(self.header.cells)
+        }
+
+    def _check_no_number_is_split(self, cells: Sequence[str]) -> None:
+        """Without quotes, 500,000 is 500 followed by 000 in a column that nothing reads.
+
+        A price of 90 may truly be followed by a volume of 250, so something else must be amiss.
+        """
+        for place, name in self._before_ignored.items():
+            if place + 1 >= len(cells) or not (rest := cells[place + 1]):
+                continue
+            if (
+                len(cells) > len(self.header.cells)
+                or not self.header.cells[place + 1].strip()
+                or (rest[0] == "0" and name.endswith(("_gbp", "value")))
+            ) and _SPLIT_AT_THOUSANDS.fullmatch(joined := f"{cells[place]},{rest}".strip()):
+                raise ValueError(
+                    f"{self.header.cells[place].strip()} may be {quoted(joined)}; "
+                    "put quotes round a value with a comma"
+                )
+
+    @property
+    def may_hold_a_split(self) -> list[int]:
+        """Where a row as wide as the header may have the rest of a number with a comma."""
+        return [
+            place + 1
+            for place, name in self._before_ignored.items()
+            if name.endswith("_gbp") or not self.header.cells[place + 1].strip()
+        ]
+
+    def _is_numeric(self, name: str) -> bool:
+        return self.columns[name].kind is float or name == "value"
+
     def _take_periods(self, line: int, cells: Sequence[str]) -> Iterator[Refusal]:
         shared = self._values(cells, self.header.places)
         for name in self._needed:
@@ -183,13 +228,10 @@ class Table:
         return values | {name: stand_in(self.columns[name], values) for name in omitted}
 
     def _numbers_in(self, rows: list[Sequence[str]]) -> list[str]:
-        places = [self.header.places, *self.header.periods.values()]
-        numeric = {n for n, c in self.columns.items() if c.kind is float or n == "value"}
         return [
             self.columns[name].digits(tidy(cells[place]))
-            for each in places
-            for name, place in each.items()
-            for cells in (rows if name in numeric else ())
+            for place, name in self.header.used.items()
+            for cells in (rows if self._is_numeric(name) else ())
             if place < len(cells)
         ]
 

@@ -98,13 +98,10 @@ class _Percentages:
 
     def __init__(self, header: Header, sample: list[list[Any]], marked: bool) -> None:
         self._header, self._marked = header, marked
-        every = [
-            item for each in (header.places, *header.periods.values()) for item in each.items()
-        ]
-        self._places = {place for name, place in every if name in _LARGEST_FRACTION}
+        self._places = {place for place, name in header.used.items() if name in _LARGEST_FRACTION}
         self._doubtful = [
             place
-            for name, place in every
+            for place, name in header.used.items()
             if name in _LARGEST_FRACTION and not marked
             if not any(
                 _is_number(c[place]) and abs(c[place]) > _LARGEST_FRACTION[name] for c in sample
