@@ -272,3 +272,14 @@ def test_a_thousands_comma_without_quotes_is_not_lost_in_an_ignored_column(readi
 
 def test_three_digits_in_a_column_of_their_own_are_not_the_rest_of_a_number(reading):
     assert reading("date,period,ssp,sbp,niv\n1/3/25,1,90,90,250.5").fact.sbp[0] == 90
+
+
+@pytest.mark.parametrize("second", ["date,period,sbp,ssp", "Date,Period,NIV,Price"])
+def test_rows_under_a_second_header_are_not_read_by_the_first(reading, second):
+    text = f"date,period,ssp,sbp\n1/3/25,1,10,20\n{second}\n2/3/25,1,20,10\n"
+    assert "line 3: this is a second header" in reading(text).whole_refusal
+
+
+def test_the_same_header_may_come_again_in_another_spelling(reading):
+    text = f"{CLEAN}BM Unit,Settlement Date,Run,SP,MWh\nT_AB-1,2025-03-17,II,3,1\n"
+    assert stated(reading(text).fact.mwh) == {1: -1250.5, 2: 6.878, 3: 1}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 
 from settlewatch.events import facts
@@ -46,6 +46,26 @@ class Header:
     def ignored(self) -> tuple[str, ...]:
         used = self.used
         return tuple(c.strip() for n, c in enumerate(self.cells) if n not in used and c.strip())
+
+    def is_repeated_in(self, cells: Sequence[str]) -> bool:
+        """The row has, in any spelling, the same heading in each place that is read."""
+        return all(
+            place < len(cells) and spellings(cells[place]) & names
+            for place, names in self._names_by_place.items()
+        )
+
+    def shares_headings_with(self, cells: Sequence[str]) -> bool:
+        """The row names two or more of the columns, as no row of values does."""
+        written = {name for cell in cells for name in spellings(cell)}
+        return sum(bool(written & self._names_by_place[n]) for n in self.places.values()) > 1
+
+    @cached_property
+    def _names_by_place(self) -> dict[int, frozenset[str]]:
+        names = {place: spellings(self.cells[place]) for place in self.used}
+        for column in self.layout.columns:
+            if column.field in self.places:
+                names[self.places[column.field]] = frozenset(_names(column))
+        return names
 
     def look_alikes(self) -> Iterator[tuple[str, str]]:
         """Ignored headings that may be misspelt optional ones, each with the one it is like."""

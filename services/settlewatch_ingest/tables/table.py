@@ -85,7 +85,7 @@ class Table:
                 else:
                     self._add(line, self._values(cells, self.header.places))
             except ValueError as error:
-                if isinstance(cells, ValueError) or not self._is_filler(cells):
+                if isinstance(cells, ValueError) or not self._is_filler(line, cells):
                     yield self._refusal(line, cells, error)
 
     def facts(self) -> Iterator[Fact]:
@@ -241,10 +241,17 @@ class Table:
             0 in self.header.places.values() or not any(cells[1:])
         )
 
-    def _is_filler(self, cells: Sequence[str]) -> bool:
+    def _is_filler(self, line: int, cells: Sequence[str]) -> bool:
         """An empty row, or the header again where files were joined."""
-        texts = [text for text in map(tidy, cells) if text]
-        return texts in ([], [text for text in map(tidy, self.header.cells) if text])
+        if not any(map(tidy, cells)) or self.header.is_repeated_in(cells):
+            return True
+        if self.header.shares_headings_with(cells):
+            raise UnreadableError(
+                "this is a second header, with other columns or another order; "
+                "give each table a file or sheet of its own",
+                line,
+            )
+        return False
 
     def _refusal(self, line: int, cells: Sequence[str] | ValueError, error: ValueError) -> Refusal:
         cause = str(error)
