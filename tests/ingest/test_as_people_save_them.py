@@ -283,3 +283,19 @@ def test_rows_under_a_second_header_are_not_read_by_the_first(reading, second):
 def test_the_same_header_may_come_again_in_another_spelling(reading):
     text = f"{CLEAN}BM Unit,Settlement Date,Run,SP,MWh\nT_AB-1,2025-03-17,II,3,1\n"
     assert stated(reading(text).fact.mwh) == {1: -1250.5, 2: 6.878, 3: 1}
+
+
+@pytest.mark.parametrize("text", ["NULL", "n/a", "-"])
+def test_a_databases_null_is_not_a_code(reading, text):
+    header = "bm_unit,party,account,effective_from,gsp_group"
+    assert reading(f"{header}\nU,A,C,1/3/25,{text}").fact.gsp_group is None
+    assert "a value is needed" in reading(f"{header}\nU,{text},C,1/3/25,_A").refusal
+
+
+def test_a_semicolon_alone_does_not_make_a_parameter_a_thousandth_of_itself(reading):
+    assert "decimals or thousands" in reading("name;effective_from;value\ncap;1/3/25;1,250").refusal
+
+
+def test_a_loss_multiplier_may_have_its_full_name(reading):
+    text = "bm_unit,date,run,period,mwh,Transmission Loss Multiplier\nU,1/3/25,II,1,5,1.02"
+    assert reading(text).fact.tlm[0] == 1.02

@@ -18,6 +18,8 @@ Parser = Callable[[str], Any]
 
 _YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
 _NO_VALUE = {"null", "none", "nan", "n/a", "na", "-"}
+# A loss factor class could be NA or NAN.
+_NO_CODE = {"null", "n/a", "-"}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _TO_PLAIN = _FULL_WIDTH | dict.fromkeys(map(ord, "\ufeff\u200b"))
 _PERIOD = re.compile(r"(?:sp|p|hh|period)? ?([0-9]{1,6})(?:[.,]0{1,2})?(?:e\+0+)?")
@@ -62,10 +64,11 @@ class Column:
         read, then = self._reader(marks, dates), self.then
         validate = _adapter(self.annotation).validator.validate_python
         is_text = self.kind is str
+        no_value = _NO_CODE if is_text and self.required else _NO_VALUE
 
         def parse(text: str) -> Any:
             text = tidy(text)
-            if not text or (not is_text and text.lower() in _NO_VALUE):
+            if not text or text.lower() in no_value:
                 return None
             if is_text and _SPREADSHEET_ERROR.fullmatch(text):
                 raise ValueError("that is a spreadsheet's error")

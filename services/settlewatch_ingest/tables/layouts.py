@@ -18,6 +18,7 @@ _ALSO = {
     "bm_unit": ("BM Unit Id", "BMU", "BMU Id"),
     "party": ("Party Id",),
     "gsp_group": ("GSP Group Id",),
+    "tlm": ("Transmission Loss Multiplier",),
     "type": ("gcf_type",),
     "due": ("Due Date",),
 }

@@ -19,7 +19,7 @@ def parameter_value(name: str, text: str, marks: Marks) -> str:
         return text
     digits = text.removesuffix("%").rstrip() if is_percentage(name) else text
     try:
-        return f"{marks.number(digits):.15g}"
+        return f"{marks.pounds(digits):.15g}"
     except ValueError as error:
         if text[0].isalpha():
             return text.lower()
