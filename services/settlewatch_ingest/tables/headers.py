@@ -56,7 +56,7 @@ class Header:
 
     def shares_headings_with(self, cells: Sequence[str]) -> bool:
         """The row names two or more of the columns, as no row of values does."""
-        written = {name for cell in cells for name in spellings(cell)}
+        written = {name for cell in cells if 0 < len(cell) < 100 for name in spellings(cell)}
         return sum(bool(written & self._names_by_place[n]) for n in self.places.values()) > 1
 
     @cached_property
