@@ -28,6 +28,7 @@ def test_state_behaves_as_a_dictionary_whatever_is_evicted(actions, cache_bytes)
             assert changed == (current.get((bucket, member)) != value)
             current[bucket, member] = value
         state.trim()
+        state.trim()  # the first spares what was just used
         held = {(b, m): value for b in "abcd" for m, value in LISTS.open(state, b).items()}
         assert held == {name: value for name, value in current.items() if value is not None}
 
@@ -42,6 +43,30 @@ def test_the_least_used_buckets_are_evicted_first():
     assert store.loads == 101
     LISTS.open(state, 0)
     assert store.loads == 102
+
+
+def test_work_too_large_for_the_cache_is_loaded_once_and_forgotten_when_it_moves_on():
+    store = MemoryStore()
+    state = State(store, cache_bytes=0)
+    for day in ["monday"] * 10 + ["tuesday"] * 10:
+        LISTS.open(state, day, "II")
+        LISTS.open(state, day, "SF")
+        state.trim()
+    assert store.loads == 4
+    LISTS.open(state, "monday", "II")
+    assert store.loads == 5
+
+
+def test_a_tables_only_bucket_is_kept_and_crowds_nothing_out():
+    store = MemoryStore()
+    state = State(store, cache_bytes=2000)
+    LISTS.open(state).put("large", list(range(5000)))
+    store.write(state.take_changes())
+    for day in ["monday", "tuesday"] * 5:
+        LISTS.open(state, day)
+        state.trim()
+    assert "large" in LISTS.open(state)
+    assert store.loads == 3
 
 
 def test_a_view_is_derived_again_only_when_its_bucket_changes():

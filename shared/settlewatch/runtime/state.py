@@ -110,25 +110,36 @@ class Table(Generic[V]):
 
 
 class State:
+    """Two kinds of bucket outlast the cache's limit, or each row would load them all over again.
+
+    One is a table's only bucket, such as the register of units, which is not counted at all. The
+    other is any that the latest piece of work used, since the next is usually about the same day.
+    """
+
     def __init__(self, store: Store | None = None, cache_bytes: int = 64 << 20) -> None:
         """Without a store, the cache is the state: it keeps everything and records no changes."""
         self._store, self._limit = store, cache_bytes
-        self._buckets: OrderedDict[str, Bucket[Any]] = OrderedDict()
+        self._held: dict[str, Bucket[Any]] = {}
+        self._last_used: OrderedDict[str, int] = OrderedDict()  # of those that may be forgotten
         self._changes: Changes = {}
-        self._size = 0
+        self._size = self._turn = 0
 
     def bucket(self, table: Table[V], name: str) -> Bucket[V]:
-        bucket = self._buckets.get(name)
+        bucket = self._held.get(name)
         if bucket is None:
             raw = self._store.load(name) if self._store else {}
-            bucket = self._buckets[name] = Bucket(self, name, table, raw)
-            self._size += bucket.size
-        else:
-            self._buckets.move_to_end(name)
+            bucket = self._held[name] = Bucket(self, name, table, raw)
+            if self._store and name != table.name:
+                self._last_used[name] = self._turn
+                self._size += bucket.size
+        elif name in self._last_used:
+            self._last_used[name] = self._turn
+            self._last_used.move_to_end(name)
         return bucket
 
     def record(self, bucket: str, member: str, raw: bytes | None, growth: int) -> None:
-        self._size += growth
+        if bucket in self._last_used:
+            self._size += growth
         if self._store:
             self._changes.setdefault(bucket, {})[member] = raw
 
@@ -138,10 +149,17 @@ class State:
         return changes
 
     def trim(self) -> None:
-        """Forget the least used buckets that hold nothing uncommitted. Call with none open."""
-        if not self._store or self._size <= self._limit:
+        """Forget the least used buckets that hold nothing uncommitted.
+
+        Call it between pieces of work, with no bucket open.
+        """
+        latest, self._turn = self._turn, self._turn + 1
+        if self._size <= self._limit:
             return
-        for name in [name for name in self._buckets if name not in self._changes]:
-            self._size -= self._buckets.pop(name).size
-            if self._size <= self._limit * 0.9:
-                return
+        idle = [name for name, turn in self._last_used.items() if turn < latest]
+        for name in idle:
+            if name not in self._changes:
+                del self._last_used[name]
+                self._size -= self._held.pop(name).size
+                if self._size <= self._limit * 0.9:
+                    return
