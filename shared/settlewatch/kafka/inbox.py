@@ -17,7 +17,7 @@ from settlewatch.runtime.service import Service
 
 _CACHE_BYTES = 64 << 20  # Shared among a worker's partitions.
 _VERIFY_EVERY_S = 2
-_LONGEST_DEFERRAL_S = 5  # A step waits for a backlog to clear, but not for ever.
+_LONGEST_DEFERRAL_S = 30  # A step waits for a backlog to clear, but not for ever.
 
 
 @dataclass
@@ -40,6 +40,7 @@ class Inbox:
         self._redis, self._publisher = redis, publisher
         self._assigned: set[TP] = set()
         self._owned: dict[TP, _Owned] = {}
+        self._computing = asyncio.Lock()  # More threads at once would only contend for the GIL.
 
     def assign(self, partitions: set[TP]) -> None:
         self._assigned, self._owned = partitions, {}
@@ -71,7 +72,9 @@ class Inbox:
     async def _advance(self, held: _Owned, records: list[Record], backlog: bool) -> None:
         partition, key = held.partition, f"{self._service.name}/{held.tp.partition}".encode()
         for run in partition.runs(records):
-            await self._publisher.send(await asyncio.to_thread(_apply, partition, run), key)
+            async with self._computing:
+                events = await asyncio.to_thread(_apply, partition, run)
+            await self._publisher.send(events, key)
             # A step is always safe, so it need not wait for the commit.
             last = run[-1] is records[-1]
             await asyncio.gather(
