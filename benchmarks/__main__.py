@@ -23,11 +23,12 @@ from harness.stack import Stack
 from settlewatch.events.facts import MeteredVolume, Unit
 from settlewatch.events.topics import MODELS
 from settlewatch.events.wire import decode, encode
+from settlewatch.settings import Settings
 from settlewatch.tables import write_files
 
 Figures = dict[str, Any]
 
-_ALERTS, _UPDATES = 200, 40
+_ALERTS, _UPDATES, _TICKS = 200, 40, 4
 
 
 def quiet_supplier(load: Load) -> tuple[str, MeteredVolume]:
@@ -38,6 +39,12 @@ def quiet_supplier(load: Load) -> tuple[str, MeteredVolume]:
     units = (unit for payload in events for unit in decode(Unit, payload)[0])
     unit = next(unit for unit in units if unit.party == parties[-1])
     return unit.party, load.volumes_on_the_restated_day()[unit.bm_unit]
+
+
+def deployed(servers: Servers) -> Stack:
+    """One worker of each computing service, with the product's default number of partitions."""
+    partitions = Settings.model_fields["partitions"].default
+    return Stack(servers, settings=servers.settings(partitions=partitions))
 
 
 def p99_ms(seconds: list[float]) -> float:
@@ -56,7 +63,7 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
     await rivals.floor_s(servers, load, rows)  # A cold broker would slow the floor and flatter us.
     floors = [await rivals.floor_s(servers, load, rows)]
     empty, serving = redis_bytes(servers), server_cpu_s(servers)
-    with Stack(servers) as stack:
+    with deployed(servers) as stack:
         figures["time_s"] = await deployment.fill(stack, load)
         figures["cpu_s"] = deployment.cpu_s(stack.workers)
         figures["server_cpu_s"] = {n: s - serving[n] for n, s in server_cpu_s(servers).items()}
@@ -78,6 +85,7 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
         figures["rss_mb"] = deployment.peak_rss_mb(stack.workers)
         agree("workers that stopped", [w.name for w in stack.workers if w.failures], [])
         write_files(await stack.results(), out)
+        figures["tick_cpu_s"] = await deployment.tick_cpu_s(stack, load, _TICKS)
     floors.append(await rivals.floor_s(servers, load, rows))
     figures["floor_s"], figures["floor_cpu_s"] = map(mean, zip(*floors, strict=True))
     return figures
@@ -85,7 +93,7 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
 
 async def smaller_market(servers: Servers, size: Size) -> Figures:
     load = Load(size)
-    with Stack(servers) as stack:
+    with deployed(servers) as stack:
         seconds = await deployment.fill(stack, load)
         updates = await deployment.update_latencies_s(stack, load, *quiet_supplier(load), _UPDATES)
         await deployment.recompute_cpu_s(stack, load)
@@ -98,8 +106,7 @@ async def measure(size: Size) -> Figures:
     with Servers() as servers:
         streamed, batch = servers.folder / "streamed", servers.folder / "batch"
         whole = say(await whole_market(servers, load, streamed))
-        ours_s, quix_s = await rivals.imbalance_on_both_hosts_s(servers, load)
-        hosts = say({"imbalance_s": ours_s, "quix_s": quix_s})
+        hosts = say(await rivals.imbalance_on_both_hosts_s(servers, load))
         servers.redis.wipe()
         tenth = say(await smaller_market(servers, size.tenth()))
         longer = say(await smaller_market(servers, replace(size.tenth(), days=10 * size.days)))
@@ -107,7 +114,7 @@ async def measure(size: Size) -> Figures:
         agree("files that differ between Kafka and `run`", differing_files(streamed, batch), [])
     return {
         "time_over_floor": whole["time_s"] / whole["floor_s"],
-        "speed_over_quix": quix_s / ours_s,
+        "speed_over_quix": mean(hosts["quix_s"]) / mean(hosts["imbalance_s"]),
         "recompute_over_incremental": whole["recompute_cpu_s"] / whole["update_cpu_s"],
         "alert_latency_over_hop": whole["alert_p99_ms"] / whole["hop_p99_ms"],
         "growth_10x_units": whole["time_s"] / tenth["time_s"],

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import httpx
@@ -13,7 +13,7 @@ from benchmarks.answers import agree
 from benchmarks.load import Load, restated
 from harness.stack import Stack, Worker
 from settlewatch.events.base import Row
-from settlewatch.events.facts import MeteredVolume, Parameter
+from settlewatch.events.facts import Clock, MeteredVolume, Parameter
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.wire import decode
@@ -117,6 +117,14 @@ async def update_latencies_s(
         return (position.party, position.date) == (party, load.market.last_day)
 
     return await latencies_s(stack, rows, CreditPosition, awaited)
+
+
+async def tick_cpu_s(stack: Stack, load: Load, ticks: int) -> float:
+    """CPU for the clock to move on half an hour, at which every party is assessed and forecast."""
+    times = (load.clock.time + timedelta(minutes=30 * n) for n in range(1, ticks + 1))
+    cpu = sum(cpu_s(stack.workers).values())
+    await absorb(stack, *(list(events_of([Clock(time=t, issued_at=t)])) for t in times))
+    return (sum(cpu_s(stack.workers).values()) - cpu) / ticks
 
 
 async def recompute_cpu_s(stack: Stack, load: Load) -> float:

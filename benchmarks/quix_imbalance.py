@@ -3,8 +3,8 @@
 The public topics are not keyed for it, so it validates them into one repartition topic, and reads
 that with `apply(stateful=True)` and the default at-least-once checkpoints. (`concat` and `group_by`
 would do the same, but the changelog's name, made of all 13 topics', is too long for Kafka.) Quix
-has no idle hook to compute from, so it steps every five seconds, as the Kafka host does during a
-backlog, and once more when the last of the EVENTS has been merged.
+has no idle hook to compute from, so it takes one step every 30 seconds, as the Kafka host does
+during a backlog, and the rest when the last of the EVENTS has been merged.
 
     python -m benchmarks.quix_imbalance BROKER PREFIX STATE_DIR EVENTS
 """
@@ -25,7 +25,7 @@ from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.state import State, join
 from settlewatch_imbalance.service import SERVICE
 
-_STEP_EVERY_S = 5
+_STEP_EVERY_S = 30
 _CACHE_BYTES = 256 << 20  # Four times our host's, so that nothing is read back from RocksDB.
 _MODELS = {model.topic: model for model in SERVICE.reads}
 
@@ -46,10 +46,11 @@ class Handler:
         topic, _, payload = value.partition(b" ")
         self._engine.merge(unpack(_MODELS[topic.decode()], payload))
         events: list[tuple[str, bytes]] = []
-        if not self._awaited or time.monotonic() - self._stepped_s > _STEP_EVERY_S:
-            while self._engine.dirty:
-                events += self._step()
+        if time.monotonic() - self._stepped_s > _STEP_EVERY_S:
+            events += self._step()
             self._stepped_s = time.monotonic()
+        while self.finished and self._engine.dirty:
+            events += self._step()
         self._save()
         return events
 
@@ -110,6 +111,7 @@ def main(broker: str, prefix: str, state_dir: str, events: int) -> None:
         own = results.filter(lambda event, topic=model.topic: event[0] == topic)
         own.apply(lambda event: event[1]).to_topic(app.topic(prefix + model.topic, **raw))
     gc.freeze()
+    gc.set_threshold(50_000)  # As `settlewatch serve` does.
     app.run()
 
 

@@ -18,6 +18,7 @@ from harness.stack import Stack
 from settlewatch.kafka import Publisher, create_topics
 from settlewatch.kafka.connect import open_admin
 from settlewatch.kafka.groups import group_size
+from settlewatch.kafka.publisher import Event
 from settlewatch_imbalance.service import SERVICE as IMBALANCE
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -68,16 +69,33 @@ async def hops_s(servers: Servers, payload: bytes, samples: int) -> list[float]:
     return times[1:]
 
 
-async def imbalance_on_both_hosts_s(servers: Servers, load: Load) -> tuple[float, float]:
-    """Ours, then Quix's. Each is one process with one partition of state."""
+async def imbalance_on_both_hosts_s(servers: Servers, load: Load) -> dict[str, list[float]]:
+    """Ours, Quix twice, then ours, so that a machine that drifts favours neither.
+
+    Each is one process with one partition of state.
+    """
     read = {model.topic for model in IMBALANCE.reads}
     events = [event for event in load.events if event[0] in read]
-    with Stack(servers, ["imbalance"], settings=servers.settings(partitions=1)) as stack:
-        await started(stack)
-        ours = await absorb(stack, events)
-        answers = fingerprint(await stack.results(), IMBALANCE.publishes)
+    hosts = {"imbalance_s": _on_our_host, "quix_s": _on_quix}
+    times: dict[str, list[float]] = {name: [] for name in hosts}
+    answers = []
+    for name in (*hosts, *reversed(hosts)):
+        servers.redis.wipe()
+        stack = Stack(servers, ["imbalance"], settings=servers.settings(partitions=1))
+        times[name].append(await hosts[name](servers, stack, events))
+        answers.append(fingerprint(await stack.results(), IMBALANCE.publishes))
+        agree("imbalance on our host and on Quix", answers[0], answers[-1])
+    return times
 
-    settings = servers.settings()
+
+async def _on_our_host(_: Servers, stack: Stack, events: list[Event]) -> float:
+    with stack:
+        await started(stack)
+        return await absorb(stack, events)
+
+
+async def _on_quix(servers: Servers, stack: Stack, events: list[Event]) -> float:
+    settings = stack.settings
     arguments = [settings.kafka, settings.prefix, str(servers.folder / "quix"), str(len(events))]
     path = os.pathsep.join(str(ROOT / folder) for folder in (".", "shared", "services"))
     quix = Process(
@@ -86,7 +104,7 @@ async def imbalance_on_both_hosts_s(servers: Servers, load: Load) -> tuple[float
         os.environ | {"PYTHONPATH": path},
     )
     async with Publisher(settings) as publisher, open_admin(settings) as admin:
-        await publisher.prepare([*read, *(model.topic for model in IMBALANCE.publishes)])
+        await publisher.prepare(model.topic for model in (*IMBALANCE.reads, *IMBALANCE.publishes))
         quix.start()
         while quix.running and not await group_size(admin, f"{settings.prefix}quix"):  # noqa: ASYNC110
             await asyncio.sleep(0.2)
@@ -94,10 +112,7 @@ async def imbalance_on_both_hosts_s(servers: Servers, load: Load) -> tuple[float
         began = time.perf_counter()
         await publisher.send(events)
         await asyncio.to_thread(_wait_for_exit, quix)
-        theirs = time.perf_counter() - began
-    held = await Stack(servers, ["imbalance"], settings=settings).results()
-    agree("imbalance on our host and on Quix", answers, fingerprint(held, IMBALANCE.publishes))
-    return ours, theirs
+        return time.perf_counter() - began
 
 
 def install_quix() -> None:
