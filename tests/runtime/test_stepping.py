@@ -1,0 +1,39 @@
+"""When a worker asks for a step."""
+
+from random import Random
+
+import pytest
+
+from settlewatch.events.facts import Parameter
+from settlewatch.kafka import inbox
+from settlewatch.kafka.partition import STEP
+from settlewatch.kafka.publisher import events_of
+from settlewatch_cli import catalogue
+from tests.runtime.simulation import Worker, World
+
+BAND = Parameter(
+    name="band_mwh", value="2", effective_from="2025-01-01", issued_at="2025-01-01T00:00:00Z"
+)
+
+
+@pytest.mark.parametrize(
+    ("backlog", "deferral_s", "steps"),
+    [(False, 3600, 1), (True, 3600, 0), (True, -1, 1)],
+    ids=["at once when idle", "not during a backlog", "unless the backlog lasts"],
+)
+async def test_a_step_is_asked_for(backlog, deferral_s, steps, monkeypatch):
+    world = World([catalogue.service("imbalance")], Random(0), monkeypatch)
+    monkeypatch.setattr(inbox, "_LONGEST_DEFERRAL_S", deferral_s)
+    for topic, payload in events_of([BAND]):
+        world.topics[topic].append(payload)
+    for router in world.routers:
+        await router.turn()
+
+    shard = world.shards[0]
+    stage = inbox.Inbox(shard.service, shard.names, shard, Worker(world, shard))
+    stage.assign({shard.tp})
+    await stage.resume_offsets()
+    await stage.handle(list(shard.log), backlog=backlog)
+    await stage.handle([], backlog=backlog)
+    assert shard.dirty
+    assert [record.key for record in shard.log].count(STEP.encode()) == steps
