@@ -9,7 +9,7 @@ from settlewatch.kafka.generations import establish
 from settlewatch.kafka.names import Names
 from settlewatch.kafka.redis_store import LAYOUT
 from settlewatch.kafka.status import open_monitor
-from settlewatch.kafka.topics import partition_counts
+from settlewatch.kafka.topics import delete_topic, partition_counts
 from settlewatch.kafka.worker import work
 from settlewatch.settings import SettingsError
 from settlewatch_cli import catalogue
@@ -112,8 +112,6 @@ async def test_a_worker_refuses_to_carry_on_without_the_inbox_it_has_routed_into
     service = catalogue.service("imbalance")
     async with open_admin(stack.settings) as admin:
         inbox = Names.of(stack.settings, service).inbox
-        await admin.delete_topics([inbox])
-        while inbox in await partition_counts(admin):
-            pass
+        await delete_topic(admin, inbox)
     with pytest.raises(SettingsError, match="has been deleted"):
         await work(service, stack.settings)

@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from itertools import islice
 
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import for_code
 
 from settlewatch.kafka.groups import group_offsets, group_size
 from settlewatch.kafka.names import Names, inboxes_among
 from settlewatch.kafka.redis_store import Connection
-from settlewatch.kafka.topics import create_missing, partition_counts
+from settlewatch.kafka.topics import create_missing, delete_topic, partition_counts
 from settlewatch.runtime.service import Service
 from settlewatch.settings import Settings, SettingsError
 
@@ -64,9 +63,7 @@ async def retire(admin: AIOKafkaAdminClient, redis: Connection, settings: Settin
     for names in old:
         redis.call(_delete, redis, f"{names.group}:*")
         redis.call(redis.client.unlink, _generation_key(names.prefix, names.generation))
-        for topic, code in (await admin.delete_topics([names.inbox])).topic_error_codes:
-            if code:
-                raise SettingsError(f"Kafka would not delete {topic}: {for_code(code).__name__}")
+        await delete_topic(admin, names.inbox)
     return sorted({names.generation for names in old})
 
 

@@ -1,4 +1,4 @@
-"""Create topics fit to be the system of record."""
+"""Create topics fit to be the system of record, and delete them."""
 
 import asyncio
 from collections.abc import Iterable, Mapping
@@ -56,3 +56,15 @@ async def create_missing(
         await asyncio.sleep(_READY_POLL_S)
         counts = await partition_counts(admin)
     raise KafkaUnavailableError(f"topics were created but did not appear: {', '.join(missing)}")
+
+
+async def delete_topic(admin: AIOKafkaAdminClient, name: str) -> None:
+    """Return once it has gone: a broker goes on listing a topic after the controller agrees."""
+    for _, code in (await admin.delete_topics([name])).topic_error_codes:
+        if code:
+            raise SettingsError(f"Kafka would not delete {name}: {for_code(code).__name__}")
+    for _ in range(_READY_POLLS):
+        if name not in await partition_counts(admin):
+            return
+        await asyncio.sleep(_READY_POLL_S)
+    raise KafkaUnavailableError(f"the topic {name} was deleted but is still listed")
