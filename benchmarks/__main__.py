@@ -75,9 +75,8 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
         for name, seconds in (("alert", alerts), ("hop", hops)):
             figures[f"{name}_p50_ms"] = 1000 * median(seconds)
             figures[f"{name}_p99_ms"] = p99_ms(seconds)
-        cpu = sum(deployment.cpu_s(stack.workers).values())
-        await deployment.update_latencies_s(stack, load, party, volume, _UPDATES)
-        figures["update_cpu_s"] = (sum(deployment.cpu_s(stack.workers).values()) - cpu) / _UPDATES
+        updates = deployment.update_latencies_s(stack, load, party, volume, _UPDATES)
+        figures["update_cpu_s"] = await deployment.cpu_spent_s(stack, updates) / _UPDATES
         figures["recompute_cpu_s"] = await deployment.recompute_cpu_s(stack, load)
         for subscriber in ("notifier", "api"):
             stack.add_worker(subscriber, SETTLEWATCH_API_PORT=str(free_port()))

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -57,6 +57,13 @@ async def fill(stack: Stack, load: Load) -> float:
 
 def cpu_s(workers: Iterable[Worker]) -> dict[str, float]:
     return {worker.name: sum(psutil.Process(worker.pid).cpu_times()[:2]) for worker in workers}
+
+
+async def cpu_spent_s(stack: Stack, work: Awaitable[object]) -> float:
+    """By all the workers together, while `work` is awaited."""
+    before = sum(cpu_s(stack.workers).values())
+    await work
+    return sum(cpu_s(stack.workers).values()) - before
 
 
 def peak_rss_mb(workers: Iterable[Worker]) -> dict[str, float]:
@@ -122,9 +129,8 @@ async def update_latencies_s(
 async def tick_cpu_s(stack: Stack, load: Load, ticks: int) -> float:
     """CPU for the clock to move on half an hour, at which every party is assessed and forecast."""
     times = (load.clock.time + timedelta(minutes=30 * n) for n in range(1, ticks + 1))
-    cpu = sum(cpu_s(stack.workers).values())
-    await absorb(stack, *(list(events_of([Clock(time=t, issued_at=t)])) for t in times))
-    return (sum(cpu_s(stack.workers).values()) - cpu) / ticks
+    waves = (list(events_of([Clock(time=t, issued_at=t)])) for t in times)
+    return await cpu_spent_s(stack, absorb(stack, *waves)) / ticks
 
 
 async def recompute_cpu_s(stack: Stack, load: Load) -> float:
@@ -137,9 +143,7 @@ async def recompute_cpu_s(stack: Stack, load: Load) -> float:
     topics = {stack.settings.topic(m.topic) for each in stack.services for m in each.publishes}
     async with open_consumer(stack.settings, *topics) as consumer:
         before = await consumer.end_offsets(list(consumer.assignment()))
-        cpu = sum(cpu_s(stack.workers).values())
-        await absorb(stack, list(events_of([same])))
-        cpu = sum(cpu_s(stack.workers).values()) - cpu
+        cpu = await cpu_spent_s(stack, absorb(stack, list(events_of([same]))))
         agree("result topics before and after", before, await consumer.end_offsets(list(before)))
         agree("result topics watched", len(before), len(topics))
     return cpu
