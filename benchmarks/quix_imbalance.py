@@ -13,15 +13,18 @@ import gc
 import sys
 import time
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from functools import partial
 from itertools import count
 from typing import Any
 
 from quixstreams import Application
 
+from settlewatch.events.future import screen
 from settlewatch.events.packing import pack, unpack
-from settlewatch.events.wire import decode, encode
+from settlewatch.events.wire import encode
 from settlewatch.runtime.engine import Engine
+from settlewatch.runtime.sheets import Sheet
 from settlewatch.runtime.state import State, join
 from settlewatch_imbalance.service import SERVICE
 
@@ -31,7 +34,7 @@ _MODELS = {model.topic: model for model in SERVICE.reads}
 
 
 class Handler:
-    """Quix's state cannot be listed, so each bucket has an index beside its members."""
+    """Quix's state cannot be listed, so each write to a bucket adds a page to its index."""
 
     def __init__(self, events: int) -> None:
         self._awaited, self._stepped_s = events, time.monotonic()
@@ -39,12 +42,14 @@ class Handler:
         self._quix: Any = None
 
     def load(self, bucket: str) -> dict[str, bytes]:
-        return {m: self._quix.get_bytes(join(bucket, m)) for m in self._quix.get(bucket, [])}
+        pages = (self._quix.get(f"{bucket}#{n}") for n in range(self._quix.get(bucket, 0)))
+        held = {m: self._quix.get_bytes(join(bucket, m)) for page in pages for m in page}
+        return {member: raw for member, raw in held.items() if raw is not None}
 
     def __call__(self, value: bytes, state: Any) -> list[tuple[str, bytes]]:
         self._quix, self._awaited = state, self._awaited - 1
         topic, _, payload = value.partition(b" ")
-        self._engine.merge(unpack(_MODELS[topic.decode()], payload))
+        self._engine.merge(unpack(_MODELS.get(topic.decode(), Sheet), payload))
         events: list[tuple[str, bytes]] = []
         if time.monotonic() - self._stepped_s > _STEP_EVERY_S:
             events += self._step()
@@ -62,15 +67,14 @@ class Handler:
 
     def _save(self) -> None:
         for bucket, members in self._engine.state.take_changes().items():
-            index = set(self._quix.get(bucket, []))
             for member, raw in members.items():
                 if raw is None:
                     self._quix.delete(join(bucket, member))
-                    index.discard(member)
                 else:
                     self._quix.set_bytes(join(bucket, member), raw)
-                    index.add(member)
-            self._quix.set(bucket, list(index))
+            pages = self._quix.get(bucket, 0)
+            self._quix.set(f"{bucket}#{pages}", list(members))
+            self._quix.set(bucket, pages + 1)
 
     @property
     def finished(self) -> bool:
@@ -79,11 +83,12 @@ class Handler:
 
 def validated(topic: str, payload: bytes) -> bytes:
     """Checked and packed as the router does, before anything is repartitioned."""
-    rows, rejections = decode(_MODELS[topic], payload)
+    rows, rejections = screen(_MODELS[topic], payload, datetime.now(UTC))
     if rejections:
         raise ValueError(rejections[0].cause)
+    rows = SERVICE.condensed(rows)
     (packed,) = pack(rows, SERVICE.unused_fields.get(_MODELS[topic], ()))
-    return topic.encode() + b" " + packed
+    return rows[0].topic.encode() + b" " + packed
 
 
 def main(broker: str, prefix: str, state_dir: str, events: int) -> None:

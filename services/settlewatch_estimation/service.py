@@ -19,6 +19,7 @@ from settlewatch.rules.register import Register, Registration
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import live, month_of
 from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.sheets import Sheet
 from settlewatch.runtime.state import State, Table, join
 from settlewatch_estimation import alerts, results, takes, volumes
 
@@ -48,11 +49,12 @@ Volume = MeteredVolume | CorrectedVolume
 
 def merge(state: State, row: Row) -> Iterator[Key]:
     match row:
-        case MeteredVolume() | CorrectedVolume():
-            if volumes.merge(state, row) and takes.any_on(state, row.date):
-                for group in _groups_of(state, row):
-                    if takes.is_held(state, group, row.date):
-                        yield REFERENCE, str(row.date), group
+        case Sheet():
+            if (units := volumes.merge_metered(state, row)) and takes.any_on(state, row.date):
+                yield from _references(state, row.date, _groups_of(state, units, row.date))
+        case CorrectedVolume():
+            if volumes.merge_corrected(state, row):
+                yield from _references(state, row.date, [row.gsp_group])
         case Take():
             if takes.merge(state, row):
                 yield ESTIMATE if row.run == "II" else REFERENCE, str(row.date), row.gsp_group
@@ -93,15 +95,19 @@ def compute(state: State, key: Key) -> Iterator[Result | Key]:
         yield from alerts.alert(state, group, day)
 
 
-def _groups_of(state: State, row: Volume) -> Iterable[str]:
-    """The groups whose day a volume may be part of."""
-    if isinstance(row, CorrectedVolume):
-        return [row.gsp_group]
-    registration = reference.register(state).on(row.bm_unit, row.date)
-    if registration and registration.gsp_group:
-        return [registration.gsp_group]
-    footprint = volumes.footprint(state, row.bm_unit)
-    return footprint.corrected_in if footprint else ()
+def _references(state: State, day: date, groups: Iterable[str]) -> Iterator[Key]:
+    return ((REFERENCE, str(day), group) for group in groups if takes.is_held(state, group, day))
+
+
+def _groups_of(state: State, units: list[str], day: date) -> set[str]:
+    """The groups whose day the units' metered volumes may be part of."""
+    register, groups = reference.register(state), set()
+    for unit in units:
+        if (registration := register.on(unit, day)) and registration.gsp_group:
+            groups.add(registration.gsp_group)
+        elif footprint := volumes.footprint(state, unit):
+            groups |= footprint.corrected_in
+    return groups
 
 
 def _merge_unit(state: State, row: Unit) -> Iterator[Key]:
@@ -150,5 +156,5 @@ SERVICE = Service(
     compute=compute,
     single_partition=True,
     uses=lambda row: not isinstance(row, Volume) or volumes.matters(row),
-    unused_fields={MeteredVolume: MeteredVolume.scales.keys() - volumes.COLUMNS},
+    volume_columns=volumes.COLUMNS,
 )

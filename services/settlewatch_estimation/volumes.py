@@ -1,6 +1,7 @@
 """The volumes held at SF and later, and how they are gathered into a GSP Group's day."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -19,12 +20,12 @@ from settlewatch.rules.estimation_volumes import (
 from settlewatch.rules.exact import KWH, Series
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day, stack
-from settlewatch.runtime.facts import DayTable, live
+from settlewatch.runtime.facts import live
+from settlewatch.runtime.sheets import VOLUMES, Sheet, merge_sheet
 from settlewatch.runtime.state import Bucket, State, Table
 from settlewatch_estimation import takes
 
 COLUMNS = ("mwh", "import_mwh", "export_mwh")
-_METERED = DayTable(MeteredVolume, by=("date", "run"), columns=COLUMNS)
 _CORRECTED = Table("corrected_volumes", Day.encode, Day.decode)
 
 
@@ -45,13 +46,15 @@ def matters(row: MeteredVolume | CorrectedVolume) -> bool:
     return row.run in LATER_RUNS and is_supplier_unit(row.bm_unit)
 
 
-def merge(state: State, row: MeteredVolume | CorrectedVolume) -> bool:
-    """Says whether any value changed that an estimate or a score can rest on."""
-    if not matters(row):
-        return False
-    _widen_footprint(state, row)
-    if isinstance(row, MeteredVolume):
-        return _METERED.merge(state, row)
+def merge_metered(state: State, sheet: Sheet) -> list[str]:
+    """Names the units of which any value changed."""
+    _widen_footprints(state, (unit for unit, _, _ in sheet.volumes), sheet.date, set())
+    return merge_sheet(state, sheet)
+
+
+def merge_corrected(state: State, row: CorrectedVolume) -> bool:
+    """Says whether any value changed."""
+    _widen_footprints(state, [row.bm_unit], row.date, {row.gsp_group})
     day, periods = None, periods_in(row.date)
     if not row.withdrawn and len(row.mwh) == periods:
         day = Day.holding(periods, {"mwh": Series.parse(row.mwh, KWH)})
@@ -86,13 +89,13 @@ def may_belong(state: State, gsp_group: str, day: date, units: tuple[str, ...]) 
     return [r is not None and r.gsp_group in (gsp_group, None) for r in held]
 
 
-def _widen_footprint(state: State, row: MeteredVolume | CorrectedVolume) -> None:
-    held = footprint(state, row.bm_unit) or Footprint(date.max, date.min, frozenset())
-    groups = {row.gsp_group} if isinstance(row, CorrectedVolume) else set()
-    if not (held.first <= row.date <= held.last and groups <= held.corrected_in):
-        last = row.date + _SLACK if row.date > held.last else held.last
-        wider = Footprint(min(held.first, row.date), last, held.corrected_in | groups)
-        _FOOTPRINTS.open(state).put(row.bm_unit, wider)
+def _widen_footprints(state: State, units: Iterable[str], day: date, groups: set[str]) -> None:
+    footprints = _FOOTPRINTS.open(state)
+    for unit in units:
+        held = footprints.get(unit) or Footprint(date.max, date.min, frozenset())
+        if not (held.first <= day <= held.last and groups <= held.corrected_in):
+            last = day + _SLACK if day > held.last else held.last
+            footprints.put(unit, Footprint(min(held.first, day), last, held.corrected_in | groups))
 
 
 def _members(state: State, gsp_group: str, day: date) -> list[str]:
@@ -118,7 +121,7 @@ def _stated(
 ) -> GroupVolumes | None:
     """Within a run, metered beats corrected."""
     volumes: GroupVolumes | None = None
-    for bucket in (_METERED.open(state, day, run), _CORRECTED.open(state, gsp_group, day, run)):
+    for bucket in (VOLUMES.open(state, day, run), _CORRECTED.open(state, gsp_group, day, run)):
         held = tuple(unit for unit in units if unit in bucket) if bucket else ()
         if days := [bucket.get(unit) for unit in held]:
             zero = np.zeros((len(held), periods_in(day)), np.int64)

@@ -9,6 +9,7 @@ from itertools import compress
 
 import numpy as np
 
+from settlewatch.events.facts import SettlementRun
 from settlewatch.rules.calendar import Run, periods_in
 from settlewatch.rules.exact import KWH, Ints, Mask, Series, scaled
 from settlewatch.rules.imbalance import account_volumes, cashflow_pence
@@ -17,7 +18,7 @@ from settlewatch.rules.register import Account
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import live, month_of
-from settlewatch.runtime.state import State, join, split
+from settlewatch.runtime.state import Bucket, State, join, split
 from settlewatch_imbalance import tables
 from settlewatch_imbalance.volumes import Counted, DayVolumes
 
@@ -65,14 +66,14 @@ class Settlement:
         self.register = reference.register(state)
         self.volumes = DayVolumes(state, day, self.runs)
         self.prices = _prices(state, day)
-        self.announced = {row.run for row in live(tables.SETTLEMENT_RUNS.open(state, day))}
+        self.announced = tables.SETTLEMENT_RUNS.open(state, day).view(_announced)
         self.notifications = tables.NOTIFICATIONS.open(state, day)
         self._contracts = tables.CONTRACTS.open(state, day)
 
     def parties(self) -> list[str]:
         """Everyone who may have a result."""
         units = self.volumes.units().union(self.notifications.members())
-        holders = {party for unit in units for party in self.register.holders(unit, self.day)}
+        holders = self.register.holders_of_any(units, self.day)
         return sorted(holders | {split(member)[0] for member in self._contracts.members()})
 
     def of(self, party: str) -> Iterator[PartyRun]:
@@ -131,6 +132,10 @@ class Settlement:
             withheld=withheld,
             lacking=lacking,
         )
+
+
+def _announced(bucket: Bucket[list[SettlementRun]]) -> frozenset[Run]:
+    return frozenset(row.run for row in live(bucket))
 
 
 def _prices(state: State, day: date) -> DayPrices:

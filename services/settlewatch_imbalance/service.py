@@ -15,6 +15,7 @@ from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.sheets import Sheet, merge_sheet
 from settlewatch.runtime.state import State
 from settlewatch_imbalance import tables
 from settlewatch_imbalance.accounts import Settlement
@@ -37,7 +38,7 @@ _MARKET_WIDE: dict[type[DayFact], DayTable] = {
     facts.LossMultipliers: tables.LOSS_MULTIPLIERS,
 }
 
-UnitRow = facts.MeteredVolume | facts.PhysicalNotification | CorrectedVolume | EstimatedVolume
+UnitRow = facts.PhysicalNotification | CorrectedVolume | EstimatedVolume
 
 
 def key(row: Row) -> str | None:
@@ -46,14 +47,12 @@ def key(row: Row) -> str | None:
 
 
 def merge(state: State, row: Row) -> Iterator[Key]:
-    if isinstance(row, UnitRow):
+    if isinstance(row, Sheet):
+        if changed_units := merge_sheet(state, row):
+            yield from _volumes_changed(state, row.date, changed_units)
+    elif isinstance(row, UnitRow):
         if _merge_volume(state, row):
-            days, day = tables.DAYS.open(state), str(row.date)
-            if day not in days:
-                days.put(day, [])
-            yield day, MARKET, ""
-            for party in reference.register(state).holders(row.bm_unit, row.date):
-                yield day, PARTY, party
+            yield from _volumes_changed(state, row.date, [row.bm_unit])
     elif isinstance(row, facts.Contract):
         if tables.CONTRACTS.merge(state, row):
             yield from _if_held(state, row.date, row.party)
@@ -92,6 +91,15 @@ def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
         yield from party_results(state, settlement, party)
 
 
+def _volumes_changed(state: State, day: date, units: list[str]) -> Iterator[Key]:
+    days, name = tables.DAYS.open(state), str(day)
+    if name not in days:
+        days.put(name, [])
+    yield name, MARKET, ""
+    for party in reference.register(state).holders_of_any(units, day):
+        yield name, PARTY, party
+
+
 def _if_held(state: State, day: date | str, party: str = "") -> Iterator[Key]:
     """Years of prices make no work: only a day with volumes has results."""
     if str(day) in tables.DAYS.open(state):
@@ -100,8 +108,6 @@ def _if_held(state: State, day: date | str, party: str = "") -> Iterator[Key]:
 
 
 def _merge_volume(state: State, row: UnitRow) -> bool:
-    if isinstance(row, facts.MeteredVolume):
-        return tables.METERED.merge(state, row)
     if isinstance(row, facts.PhysicalNotification):
         return tables.NOTIFICATIONS.merge(state, row)
     if isinstance(row, CorrectedVolume):
@@ -141,8 +147,6 @@ SERVICE = Service(
     key=key,
     merge=merge,
     compute=compute,
-    unused_fields={
-        facts.MeteredVolume: facts.MeteredVolume.scales.keys() - tables.METERED_COLUMNS,
-        EstimatedVolume: {"methods", "near_zero_periods"},
-    },
+    unused_fields={EstimatedVolume: {"methods", "near_zero_periods"}},
+    volume_columns=tables.METERED_COLUMNS,
 )

@@ -2,12 +2,13 @@
 
 from settlewatch.events import facts
 from settlewatch.rules.calendar import Run
+from settlewatch.runtime import sheets
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, RecordTable
 from settlewatch.runtime.state import Table
 
 METERED_COLUMNS = ("mwh", "tlm", "balancing_mwh", "trading_unit_direction")
-METERED = DayTable(facts.MeteredVolume, by=("date", "run"), columns=METERED_COLUMNS)
+METERED = sheets.VOLUMES
 CONTRACTS = DayTable(facts.Contract, by=("date",))
 PRICES = DayTable(facts.Prices, by=("month",))
 MARKET_INDEX = DayTable(facts.MarketIndex, by=("date",))

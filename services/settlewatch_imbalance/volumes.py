@@ -11,8 +11,9 @@ from settlewatch.rules.exact import TLM, Ints, Mask, Series
 from settlewatch.rules.imbalance import StackedVolumes
 from settlewatch.rules.register import Register, Registration
 from settlewatch.runtime.cells import Day, stack
-from settlewatch.runtime.state import Bucket, State, join
+from settlewatch.runtime.state import Bucket, State
 from settlewatch_imbalance import tables
+from settlewatch_imbalance.zones import Zones
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,26 +128,18 @@ class DayVolumes:
         self, tlm: Series, units: Sequence[Registration], run: Run, kwh: Series, direction: Series
     ) -> tuple[Series, Mask]:
         """A volume's own TLM, else its zone's at the latest run so far. Also which have none."""
-        zones = self._multipliers.view(_zones)
+        zones = self._multipliers.view(Zones)
         if not zones:
             return tlm, np.zeros_like(tlm.known)
         # Interconnectors bear no transmission losses.
         liable = np.array([[not unit.interconnector] for unit in units])
         delivering = direction.otherwise(kwh).values > 0
-        for earlier in reversed(RUNS[: RUNS.index(run) + 1]):
-            days = [zones.get(join(unit.gsp_group, earlier)) for unit in units]
-            for column, applies in (("delivering", delivering), ("offtaking", ~delivering)):
-                if zonal := stack(days, column):
-                    tlm = tlm.otherwise(Series(zonal.values, zonal.known & applies & liable))
+        zonal = zones.multipliers([unit.gsp_group for unit in units], run, delivering)
+        tlm = tlm.otherwise(Series(zonal.values, zonal.known & liable))
         return tlm, ~tlm.known & liable
 
     def _buckets(self) -> list[Bucket[Day]]:
         return [*self._metered.values(), *self._corrected.values(), self._estimated]
-
-
-def _zones(bucket: Bucket[Day]) -> dict[str, Day]:
-    """Those that are not wholly withdrawn."""
-    return {zone: d for zone, d in bucket.items() if any(d[c].known.any() for c in d.columns)}
 
 
 def _first_group(day: Day) -> Series:

@@ -173,9 +173,9 @@ class Router:
         for offset, payload in enumerate(batch, first):
             records, letters = self._routing.route(Arrival(self._topic, 0, offset, _NOW, payload))
             assert not letters
-            for partition, share in records:
+            for partition, kind, share in records:
                 self._world.may_crash("while routing")
-                self._shards[partition].append(self._topic.encode(), share)
+                self._shards[partition].append(kind.encode(), share)
         self._world.may_crash("before acknowledging")
         self.acknowledged = first + len(batch)
 

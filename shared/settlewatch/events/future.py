@@ -7,9 +7,22 @@ from datetime import datetime, timedelta
 
 from settlewatch.events.base import Fact, Row
 from settlewatch.events.facts import Clock, MeteredVolume
+from settlewatch.events.wire import Rejection, decode, encode
 from settlewatch.rules.calendar import period_at
 
 CLOCK_SKEW = timedelta(minutes=5)
+
+
+def screen(model: type[Row], payload: bytes, now: datetime) -> tuple[list[Row], list[Rejection]]:
+    """An event's usable rows, and what is wrong with the rest."""
+    decoded, rejections = decode(model, payload)
+    rows = []
+    for row in decoded:
+        if cause := from_the_future(row, now):
+            rejections.append(Rejection(cause, next(encode([row]))))
+        else:
+            rows.append(row)
+    return rows, rejections
 
 
 def from_the_future(row: Row, now: datetime) -> str | None:

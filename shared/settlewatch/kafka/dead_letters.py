@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 from aiokafka import TopicPartition
 
 from settlewatch.events.dead_letters import DeadLetter
+from settlewatch.events.future import screen
 from settlewatch.events.topics import MODELS
 from settlewatch.kafka.connect import open_consumer
 from settlewatch.kafka.publisher import Publisher
-from settlewatch.kafka.routing import screen
 from settlewatch.kafka.subscriber import read_all
 from settlewatch.settings import Settings
 

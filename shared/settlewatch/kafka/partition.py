@@ -11,6 +11,7 @@ from settlewatch.events.packing import unpack
 from settlewatch.ops import StopError
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.service import Service
+from settlewatch.runtime.sheets import Sheet
 from settlewatch.runtime.state import Changes, State, Store
 
 STEP = "step"
@@ -20,7 +21,7 @@ STEP = "step"
 class Record:
     offset: int
     kind: str
-    """The public topic that the payload came from, or `STEP`. In Kafka it is the record's key."""
+    """The `topic` of the rows in the payload, or `STEP`. In Kafka it is the record's key."""
 
     payload: bytes
 
@@ -44,7 +45,7 @@ class Partition:
     ) -> None:
         self.store = store
         self._engine = Engine(service, State(store, cache_bytes), generation)
-        self._models = {model.topic: model for model in service.reads}
+        self._models = {model.topic: model for model in service.reads} | {Sheet.topic: Sheet}
         self.offset = store.offset
         self.dirty = self._engine.dirty
 

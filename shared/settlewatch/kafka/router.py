@@ -45,10 +45,8 @@ class Router:
         for message in messages:
             arrival = self._arrival(message)
             records, refused = self._routing.route(arrival)
-            for partition, payload in records:
-                deliveries.append(
-                    await send(self._inbox, payload, arrival.topic.encode(), partition)
-                )
+            for partition, kind, payload in records:
+                deliveries.append(await send(self._inbox, payload, kind.encode(), partition))
             metrics.saw_input(arrival.topic, arrival.received_at.timestamp())
             self._breaker.count(message.timestamp, refused=bool(refused) and not records)
             if refused:

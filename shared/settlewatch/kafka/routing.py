@@ -1,15 +1,15 @@
 """Decide what becomes of one public event: inbox records, dead letters, or nothing."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime
 from hashlib import blake2b
+from typing import NamedTuple
 
-from settlewatch.events.base import Fact, Result, Row
+from settlewatch.events.base import Result, Row
 from settlewatch.events.dead_letters import KEPT_PAYLOAD_BYTES, DeadLetter
-from settlewatch.events.future import from_the_future
+from settlewatch.events.future import screen
 from settlewatch.events.packing import pack
-from settlewatch.events.wire import Rejection, decode, encode
+from settlewatch.events.wire import Rejection
 from settlewatch.runtime.service import Service
 
 
@@ -24,16 +24,10 @@ class Arrival:
     payload: bytes
 
 
-def screen(model: type[Row], payload: bytes, now: datetime) -> tuple[list[Row], list[Rejection]]:
-    """An event's usable rows, and what is wrong with the rest."""
-    decoded, rejections = decode(model, payload)
-    rows = []
-    for row in decoded:
-        if cause := from_the_future(row, now):
-            rejections.append(Rejection(cause, next(encode([row]))))
-        else:
-            rows.append(row)
-    return rows, rejections
+class Routed(NamedTuple):
+    partition: int
+    kind: str
+    payload: bytes
 
 
 class Routing:
@@ -44,27 +38,26 @@ class Routing:
         self._generation, self._first_date = generation, first_date
         self._models = {model.topic: model for model in service.reads}
 
-    def route(self, arrival: Arrival) -> tuple[list[tuple[int, bytes]], list[DeadLetter]]:
-        """Payloads for inbox partitions, and a dead letter for each thing refused."""
+    def route(self, arrival: Arrival) -> tuple[list[Routed], list[DeadLetter]]:
+        """Records for the inbox, and a dead letter for each thing refused."""
         model = self._models[arrival.topic]
         rows, rejections = screen(model, arrival.payload, arrival.received_at)
-        shares: dict[int, list[Row]] = defaultdict(list)
-        for row in filter(self._is_wanted, rows):
-            for partition in self._service.partitions_for(row, self._partitions):
-                shares[partition].append(row)
+        shares = self._service.shares(self._wanted(model, rows), self._partitions)
         unused = self._service.unused_fields.get(model, ())
-        records = [(to, payload) for to, share in shares.items() for payload in pack(share, unused)]
+        records = [
+            Routed(partition, share[0].topic, payload)
+            for partition, share in shares.items()
+            for payload in pack(share, unused)
+        ]
         return records, [self._letter(arrival, rejection) for rejection in rejections]
 
-    def _is_wanted(self, row: Row) -> bool:
-        if not self._service.uses(row):
-            return False
-        if isinstance(row, Result):
-            return row.generation == self._generation
-        if self._first_date and isinstance(row, Fact):
+    def _wanted(self, model: type[Row], rows: list[Row]) -> list[Row]:
+        if issubclass(model, Result):
+            return [row for row in rows if vars(row)["generation"] == self._generation]
+        if first := self._first_date:
             # Reference data has no `date`: what took effect long ago may still be in force.
-            return bool(getattr(row, "date", self._first_date) >= self._first_date)
-        return True
+            return [row for row in rows if getattr(row, "date", first) >= first]
+        return rows
 
     def _letter(self, arrival: Arrival, rejection: Rejection) -> DeadLetter:
         place = f"{arrival.topic}/{arrival.partition}@{arrival.offset}".encode()

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
+from itertools import starmap
 from math import prod
 from operator import mul
 from typing import Any, Self
@@ -31,6 +32,8 @@ PERCENT = 10**5  # in one per cent
 
 # Leaves room to double a product when rounding it, and to add a few together.
 _ROOM = 2**60
+# Any further from a whole number, and a float is not trusted to round as its decimal would.
+_CLEAR_OF_A_HALF = 0.4
 
 
 def product(*factors: Ints | int) -> Ints:
@@ -73,15 +76,22 @@ def natural(value: int | None, scale: int) -> float | None:
     return None if value is None else value / scale
 
 
-def plainly_scaled(numbers: Sequence[float | None], scale: int) -> Ints | None:
-    """The quick way for the usual row. None if it has a gap, or a number that needs rounding."""
+def plainly_scaled(rows: Sequence[Sequence[float | None]], scale: int) -> Ints | None:
+    """The quick way for rows of one length. None if there is a gap, or a number near a half."""
     try:
-        exact = np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)) * scale
+        doubles = b"".join(starmap(_doubles(len(rows[0])).pack, rows))
     except struct.error:
         return None
+    exact = np.frombuffer(doubles) * scale
     nearest = np.rint(exact)
-    exact -= nearest
-    return nearest.astype(np.int64) if exact.dot(exact) < 0.1 else None
+    if np.count_nonzero(abs(exact - nearest) < _CLEAR_OF_A_HALF) < exact.size:
+        return None
+    return nearest.astype(np.int64).reshape(len(rows), -1)
+
+
+@lru_cache(maxsize=8)
+def _doubles(count: int) -> struct.Struct:
+    return struct.Struct(f"{count}d")
 
 
 def _largest(values: Ints | int) -> int:
@@ -109,13 +119,13 @@ class Series:
     @classmethod
     def parse(cls, numbers: Sequence[float | None], scale: int) -> Self:
         """From natural units, rounding each number as it was written in decimal."""
-        if (values := plainly_scaled(numbers, scale)) is not None:
-            return cls(values, np.ones(len(values), np.bool_))
+        if (values := plainly_scaled([numbers], scale)) is not None:
+            return cls(values[0], np.ones(len(numbers), np.bool_))
         exact = np.array(numbers, np.float64) * scale
         known = ~np.isnan(exact)
         nearest = np.where(known, np.rint(exact), 0)
-        for index in np.flatnonzero(np.abs(exact - nearest) >= 0.4).tolist():
-            nearest[index] = scaled(numbers[index] or 0, scale)  # too near a half to trust a float
+        for index in np.flatnonzero(np.abs(exact - nearest) >= _CLEAR_OF_A_HALF).tolist():
+            nearest[index] = scaled(numbers[index] or 0, scale)
         return cls(nearest.astype(np.int64), known)
 
     def natural(self, scale: int) -> list[float | None]:

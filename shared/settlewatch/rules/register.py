@@ -75,6 +75,11 @@ class Register:
         for notification in notifications:
             self._notifications[notification.bm_unit].append(notification)
             self._ever[notification.party].add(notification.bm_unit)
+        self._sole_holders = {
+            unit: history[0].party
+            for unit, history in self._registrations.items()
+            if len(history) == 1 and unit not in self._notifications
+        }
         self._portfolio = cache(self._find_portfolio)
         self.units = frozenset(self._registrations)
         self.parties = sorted(self._ever)
@@ -111,6 +116,15 @@ class Register:
             return set()
         notices = self._notifications.get(bm_unit, ())
         return {registration.party, *(notice.party for notice in notices if notice.holds_on(day))}
+
+    def holders_of_any(self, bm_units: Iterable[str], day: date) -> set[str]:
+        parties = set()
+        for unit in bm_units:
+            if party := self._sole_holders.get(unit):
+                parties.add(party)
+            else:
+                parties |= self.holders(unit, day)
+        return parties
 
     def units_of(self, party: str, day: date) -> Sequence[Registration]:
         """The units that a party leads or shares, by name."""

@@ -4,11 +4,13 @@ Merging takes the greater of (issued_at, value) cell by cell. That is commutativ
 idempotent, which is why no order of arrival and no duplicate can change what is held.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import cache
-from typing import Self
+from functools import cache, lru_cache
+from itertools import chain, product
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -37,17 +39,14 @@ class Day:
     @classmethod
     def of(cls, row: DayFact, names: Iterable[str]) -> Self:
         """The named columns of a row."""
-        periods, issued = periods_in(row.date), (row.issued_at - _EPOCH) // _MICROSECOND
+        periods, issued = periods_in(row.date), _microseconds(row.issued_at)
         if row.withdrawn:
             cells = _pack(np.where(_withdrawn_periods(row), _WITHDRAWN, _UNSTATED))
             return cls(periods, dict.fromkeys(names, (issued, cells)))
         columns: dict[str, _Column] = {}
         for name in names:
             if (numbers := getattr(row, name)) is not None:
-                if (values := plainly_scaled(numbers, row.scales[name])) is None:
-                    series = Series.parse(numbers, row.scales[name])
-                    values = np.where(series.known, series.values, _UNSTATED)
-                columns[name] = issued, _pack(values)
+                columns[name] = issued, _pack(_scaled([numbers], row.scales[name])[0])
         return cls(periods, columns)
 
     @classmethod
@@ -100,16 +99,53 @@ class Day:
         return np.where(values == _UNSTATED, _UNSTATED, times), values
 
 
+def days_of(rows: Sequence[DayFact], names: Iterable[str]) -> list[Day]:
+    """As `Day.of` for each row of one model, but scaling and packing each column all at once."""
+    names, days = list(names), []
+    by_length = defaultdict(list)
+    for row in rows:
+        days.append(day := Day.of(row, names) if row.withdrawn else Day(periods_in(row.date), {}))
+        if not row.withdrawn:
+            by_length[day.periods].append((vars(row), _microseconds(row.issued_at), day.columns))
+    for alike, name in product(by_length.values(), names):
+        if stating := [each for each in alike if each[0][name] is not None]:
+            cells = _scaled([fields[name] for fields, _, _ in stating], rows[0].scales[name])
+            for (_, issued, columns), packed in zip(stating, _pack_each(cells), strict=True):
+                columns[name] = issued, packed
+    return days
+
+
 def stack(days: Sequence[Day | None], name: str) -> Series | None:
     """One column of several days, a row each. None if no day has the column."""
-    cells = None
+    by_size: dict[int, dict[int, Any]] = defaultdict(dict)
+    periods = 0
     for row, day in enumerate(days):
         if day is not None and (column := day.columns.get(name)):
-            if cells is None:
-                cells = np.full((len(days), day.periods), _UNSTATED)
-            packed = column[1]
-            cells[row] = packed if isinstance(packed, int) else _view(packed, day.periods)
-    return None if cells is None else _series(cells)
+            packed, periods = column[1], day.periods
+            by_size[len(packed) if isinstance(packed, bytes) else 0][row] = packed
+    if not by_size:
+        return None
+    cells = np.full((len(days), periods), _UNSTATED)
+    for size, alike in by_size.items():
+        rows = slice(None) if len(alike) == len(days) else list(alike)
+        if size:
+            values = np.frombuffer(b"".join(alike.values()), _WIDTHS[size // periods])
+        else:
+            values = np.array(list(alike.values()), np.int64)
+        cells[rows] = values.reshape(len(alike), -1)
+    return _series(cells)
+
+
+@lru_cache(maxsize=256)  # a whole run is issued at once
+def _microseconds(instant: datetime) -> int:
+    return (instant - _EPOCH) // _MICROSECOND
+
+
+def _scaled(rows: Sequence[Sequence[float | None]], scale: int) -> Ints:
+    if (values := plainly_scaled(rows, scale)) is not None:
+        return values
+    series = Series.parse(list(chain.from_iterable(rows)), scale)
+    return np.where(series.known, series.values, _UNSTATED).reshape(len(rows), -1)
 
 
 def _series(cells: Ints) -> Series:
@@ -126,20 +162,30 @@ def _withdrawn_periods(row: DayFact) -> Mask:
 
 def _pack(values: Ints) -> int | bytes:
     low, high = int(values[values.argmin()]), int(values[values.argmax()])
-    if low == high:
-        return low
-    largest = max(high, -low)
-    return values.astype(_WIDTHS[2 if largest < 2**15 else 4 if largest < 2**31 else 8]).tobytes()
+    return low if low == high else values.astype(_WIDTHS[_width(low, high)]).tobytes()
+
+
+def _pack_each(rows: Ints) -> Iterator[int | bytes]:
+    at_width = cache(lambda width: rows.astype(_WIDTHS[width]).tobytes())
+    extremes = zip(rows.min(axis=1).tolist(), rows.max(axis=1).tolist(), strict=True)
+    periods = rows.shape[1]
+    for row, (low, high) in enumerate(extremes):
+        if low == high:
+            yield low
+        else:
+            width = _width(low, high)
+            yield at_width(width)[row * periods * width : (row + 1) * periods * width]
+
+
+def _width(low: int, high: int) -> int:
+    largest = high if high > -low else -low
+    return 2 if largest < 2**15 else 4 if largest < 2**31 else 8
 
 
 def _unpack(packed: int | bytes, periods: int) -> Ints:
     if isinstance(packed, int):
         return np.full(periods, packed, np.int64)
-    return _view(packed, periods).astype(np.int64)
-
-
-def _view(packed: bytes, periods: int) -> Ints:
-    return np.frombuffer(packed, _WIDTHS[len(packed) // periods])
+    return np.frombuffer(packed, _WIDTHS[len(packed) // periods]).astype(np.int64)
 
 
 @cache

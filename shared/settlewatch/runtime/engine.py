@@ -13,7 +13,7 @@ from settlewatch.events.base import Result, Row
 from settlewatch.events.wire import dump
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key, Service
-from settlewatch.runtime.state import State, Table, join, split
+from settlewatch.runtime.state import SEPARATOR, State, Table, join, split
 
 # A step stops at whichever comes first, so that no change makes one huge write.
 STEP_KEYS = 1000
@@ -36,13 +36,14 @@ class Engine:
 
     def merge(self, rows: Iterable[Row]) -> None:
         keys: set[Key] = set()
-        for row in rows:
+        for row in self.service.condensed(rows):
             self.state.trim()
             if not isinstance(row, Result) or self._is_news(row):
                 keys.update(self.service.merge(self.state, row))
         dirty = _DIRTY.open(self.state)
-        for key in keys:
-            dirty.put(join(*key), True)
+        for name in map(SEPARATOR.join, keys):
+            if name not in dirty:
+                dirty.put(name, True)
 
     def step(self, revision: int) -> list[Result]:
         """Compute the lowest dirty keys; give the results that differ or have gone."""

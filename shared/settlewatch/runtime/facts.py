@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 from typing import Generic, TypeVar
 
@@ -17,12 +17,12 @@ F = TypeVar("F", bound=Fact)
 conflicts = logging.getLogger("settlewatch.conflicts")
 
 
-def _log_conflict(row: Fact) -> None:
+def log_conflict(table: str, identifier: tuple[str, ...], issued_at: datetime) -> None:
     conflicts.warning(
         "%s %s has different values issued at %s; the greater is used",
-        row.table,
-        " ".join(row.identifier),
-        row.issued_at.isoformat(),
+        table,
+        " ".join(identifier),
+        issued_at.isoformat(),
     )
 
 
@@ -56,7 +56,7 @@ class DayTable:
         if held is not None:
             day, conflict = held.merged(day)
             if conflict:
-                _log_conflict(row)
+                log_conflict(row.table, row.identifier, row.issued_at)
         bucket.put(member, day)
         return held is None or not day.says_the_same_as(held)
 
@@ -88,7 +88,7 @@ class RecordTable(Generic[F]):
         differs = held is None or held.rank() != row.rank()
         if held is not None:
             if differs and held.issued_at == row.issued_at and held.withdrawn == row.withdrawn:
-                _log_conflict(row)
+                log_conflict(row.table, row.identifier, row.issued_at)
             if (held.issued_at, held.rank()) >= (row.issued_at, row.rank()):
                 return False
         records[row.identifier] = row

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from itertools import count
+from itertools import count, groupby, islice
+from operator import attrgetter
 
 from settlewatch.events.base import Result, Row
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.runtime.service import Service
+from settlewatch.runtime.sheets import SHEET_ROWS
 from settlewatch.runtime.state import State
 
 
@@ -35,11 +37,12 @@ class LocalHost:
 
     def publish(self, rows: Iterable[Row]) -> None:
         """Merge rows into the services that read them. Nothing is computed until `drain`."""
-        for row in rows:
-            for service in self._readers[row.topic]:
-                engines = self.engines[service.name]
-                for partition in service.partitions_for(row, len(engines)):
-                    engines[partition].merge([row])
+        for topic, alike in groupby(rows, attrgetter("topic")):
+            while batch := list(islice(alike, SHEET_ROWS)):
+                for service in self._readers[topic]:
+                    engines = self.engines[service.name]
+                    for partition, share in service.shares(batch, len(engines)).items():
+                        engines[partition].merge(share)
 
     def drain(self) -> None:
         """Step each service in turn until nothing is dirty."""

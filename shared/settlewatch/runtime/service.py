@@ -1,10 +1,13 @@
 """What a service is: three plain functions, with no network and no wall clock."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from zlib import crc32
 
 from settlewatch.events.base import Result, Row
+from settlewatch.events.facts import MeteredVolume
+from settlewatch.runtime.sheets import sheets_of
 from settlewatch.runtime.state import State
 
 Key = tuple[str, ...]
@@ -32,10 +35,31 @@ class Service:
 
     single_partition: bool = False
 
-    # These two only keep an inbox small: `merge` must do the same with or without them. A release
-    # that comes to use what they left out needs a rebuild.
+    # These keep an inbox small. A release that comes to use what they left out needs a rebuild.
     uses: Callable[[Row], bool] = lambda row: True
     unused_fields: Mapping[type[Row], set[str]] = field(default_factory=dict)
+
+    volume_columns: tuple[str, ...] = ()
+    """If there are any, `merge` is given metered volumes as `Sheet`s of these columns."""
+
+    def condensed(self, rows: Iterable[Row]) -> list[Row]:
+        """Rows as `merge` takes them. Doing this twice changes nothing."""
+        others: list[Row] = []
+        volumes = []
+        for row in filter(self.uses, rows):
+            if type(row) is MeteredVolume and self.volume_columns:
+                volumes.append(row)
+            else:
+                others.append(row)
+        return [*others, *sheets_of(volumes, self.volume_columns)] if volumes else others
+
+    def shares(self, rows: Iterable[Row], count: int) -> dict[int, list[Row]]:
+        """Rows, condensed, for each of `count` partitions that has any."""
+        shares = defaultdict(list)
+        for row in self.condensed(rows):
+            for partition in self.partitions_for(row, count):
+                shares[partition].append(row)
+        return shares
 
     def partitions_for(self, row: Row, count: int) -> range:
         key = self.key(row)

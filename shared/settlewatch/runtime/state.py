@@ -4,7 +4,7 @@ A bucket is a small mapping that is loaded whole and written member by member: i
 """
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Generic, Protocol, TypeVar
@@ -46,13 +46,16 @@ class Bucket(Generic[V]):
     def __init__(self, state: "State", name: str, table: "Table[V]", raw: dict[str, bytes]) -> None:
         self._state, self._name, self._table, self._raw = state, name, table, raw
         self._views: dict[Callable[..., Any], Any] = {}
-        self.size = _BUCKET_BYTES + sum(len(value) + _MEMBER_BYTES for value in raw.values())
+        self.size = _BUCKET_BYTES + _size(raw)
 
     def __contains__(self, member: str) -> bool:
         return member in self._raw
 
     def __len__(self) -> int:
         return len(self._raw)
+
+    def __getitem__(self, member: str) -> V:
+        return self._table.decode(self._raw[member])
 
     def get(self, member: str) -> V | None:
         raw = self._raw.get(member)
@@ -80,10 +83,14 @@ class Bucket(Generic[V]):
         else:
             self._raw[member] = raw
             growth += len(raw) + _MEMBER_BYTES
-        self.size += growth
-        self._views.clear()
-        self._state.record(self._name, member, raw, growth)
+        self._wrote({member: raw}, growth)
         return True
+
+    def add_encoded(self, members: Mapping[str, bytes]) -> None:
+        """Store values that the table has already encoded, under names that are not yet held."""
+        if members:
+            self._raw.update(members)
+            self._wrote(members, _size(members))
 
     def view(self, derive: "Callable[[Bucket[V]], T]") -> T:
         """`derive(self)`, remembered until the bucket changes. Treat it as read-only."""
@@ -91,6 +98,15 @@ class Bucket(Generic[V]):
             self._views[derive] = derive(self)
         view: T = self._views[derive]
         return view
+
+    def _wrote(self, members: Mapping[str, bytes | None], growth: int) -> None:
+        self.size += growth
+        self._views.clear()
+        self._state.record(self._name, members, growth)
+
+
+def _size(members: Mapping[str, bytes]) -> int:
+    return sum(map(len, members.values())) + len(members) * _MEMBER_BYTES
 
 
 @dataclass(frozen=True)
@@ -137,11 +153,11 @@ class State:
             self._last_used.move_to_end(name)
         return bucket
 
-    def record(self, bucket: str, member: str, raw: bytes | None, growth: int) -> None:
+    def record(self, bucket: str, members: Mapping[str, bytes | None], growth: int) -> None:
         if bucket in self._last_used:
             self._size += growth
         if self._store:
-            self._changes.setdefault(bucket, {})[member] = raw
+            self._changes.setdefault(bucket, {}).update(members)
 
     def take_changes(self) -> Changes:
         """What was written since the last call. Commit it before using this state again."""
