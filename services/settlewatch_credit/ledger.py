@@ -99,12 +99,17 @@ def entries(state: State, party: str, days: list[date]) -> list[CreditDay]:
     return [held.get(day) or CreditDay(day, register.has_units(party, day)) for day in days]
 
 
-def entered_days(state: State, party: str, first: date, last: date = date.max) -> Iterator[str]:
-    since, until = str(first), str(last)
+def entered_days(state: State, party: str, first: date) -> Iterator[str]:
+    since = str(first)
     for month in tables.MONTHS.open(state, party).members():
-        if month_of(since) <= month <= until:
+        if month_of(since) <= month:
             days = tables.LEDGER.open(state, party, month).members()
-            yield from (day for day in days if since <= day <= until)
+            yield from (day for day in days if since <= day)
+
+
+def settled_days(state: State, party: str, first: date, last: date) -> list[date]:
+    held = _held(state, party, first, last)
+    return [day for day, entry in held.items() if first <= day <= last and entry.settled]
 
 
 def indebtedness(state: State, party: str, day: date) -> Iterator[Indebtedness]:
@@ -142,7 +147,7 @@ def _held(state: State, party: str, first: date, last: date) -> dict[date, Credi
 
 
 def _entry(state: State, party: str, day: date) -> CreditDay:
-    held = tables.LEDGER.open(state, party, month_of(day)).get(str(day))
+    held = tables.LEDGER.open(state, party, month_of(day)).shared(str(day))
     return held or CreditDay(day, reference.register(state).has_units(party, day))
 
 
@@ -156,7 +161,7 @@ def _enter(state: State, party: str, entry: CreditDay) -> bool:
 
 
 def _by_date(bucket: Bucket[CreditDay]) -> dict[date, CreditDay]:
-    return {entry.date: entry for _, entry in bucket.items()}
+    return {entry.date: entry for entry in filter(None, map(bucket.shared, bucket.members()))}
 
 
 def _complete_runs(

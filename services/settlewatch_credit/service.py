@@ -110,9 +110,8 @@ def _enter(state: State, party: str, stage: str, day: date) -> Iterator[Key]:
         last = day + (history.longest("credit_days") - 1) * DAY
         if stage == CHARGES:
             end = day + (history.longest("indebtedness_days") - 1) * DAY
-            yield from (
-                (party, INDEBTEDNESS, d) for d in ledger.entered_days(state, party, day, end)
-            )
+            windows = {day, *ledger.settled_days(state, party, day, end)}
+            yield from ((party, INDEBTEDNESS, str(each)) for each in windows)
     yield from ((party, POSITION, str(each)) for each in _assessed(state, party, day, last))
 
 

@@ -1,6 +1,8 @@
 """Feed a worker's stages from Faust agents, a batch at a time, through rebalances."""
 
 import asyncio
+import math
+import time
 from collections.abc import AsyncIterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Protocol
@@ -16,6 +18,8 @@ from settlewatch.settings import Settings
 log = structlog.get_logger(__name__)
 
 _BATCH_BYTES = 2 * 1024 * 1024  # Decoded rows take several times the room of their JSON.
+# A bulk load seldom ends at a gap between two fetches, and to compute then is to compute twice.
+_BULK_BYTES, _BULK_GAP_S = 64 * 1024, 0.3
 _IDLE_S = 1.0
 _LULL_S = 0.02  # Work put off during a backlog starts this soon after it ends.
 _COMMIT_EVERY_S = 0.2
@@ -94,13 +98,15 @@ class Feed:
             async with lane.busy:
                 if self._partitions is None:
                     backlog = False
+                    lane.finished()
                     continue
                 # What was fetched before a rebalance is fetched again by whoever owns it now.
                 generation = self._app.consumer_generation_id
                 batch = [m for m in batch if m.generation_id == generation]
-                backlog = any(not other.queue.empty() for other in self._lanes)
+                backlog = any(other.expects_more for other in self._lanes)
                 with metrics.timed_batch(name, batch):
                     await lane.stage.handle(batch, backlog=backlog)
+                lane.finished()
                 self._handled.update({message.tp: message.offset + 1 for message in batch})
 
     async def _start_and_watch(self) -> None:
@@ -143,6 +149,7 @@ class _Lane:
         self.stage = stage
         self.busy = asyncio.Lock()
         self.queue: asyncio.Queue[Message] = asyncio.Queue(BUFFERED_MESSAGES)
+        self._bulk_until_s = 0.0
 
         async def receive(messages: AsyncIterable[Message]) -> None:
             async for message in messages:
@@ -163,4 +170,13 @@ class _Lane:
         while size < _BATCH_BYTES and not self.queue.empty():
             batch.append(self.queue.get_nowait())
             size += len(batch[-1].value or b"")
+        if size >= _BULK_BYTES:
+            self._bulk_until_s = math.inf
         return batch
+
+    def finished(self) -> None:
+        self._bulk_until_s = min(self._bulk_until_s, time.monotonic() + _BULK_GAP_S)
+
+    @property
+    def expects_more(self) -> bool:
+        return not self.queue.empty() or time.monotonic() < self._bulk_until_s

@@ -46,6 +46,7 @@ class Bucket(Generic[V]):
     def __init__(self, state: "State", name: str, table: "Table[V]", raw: dict[str, bytes]) -> None:
         self._state, self._name, self._table, self._raw = state, name, table, raw
         self._views: dict[Callable[..., Any], Any] = {}
+        self._shared: dict[str, V] = {}
         self.size = _BUCKET_BYTES + _size(raw)
 
     def __contains__(self, member: str) -> bool:
@@ -60,6 +61,12 @@ class Bucket(Generic[V]):
     def get(self, member: str) -> V | None:
         raw = self._raw.get(member)
         return None if raw is None else self._table.decode(raw)
+
+    def shared(self, member: str) -> V | None:
+        """As `get`, but decoded once for as long as it is unchanged. Treat it as read-only."""
+        if member not in self._shared and member in self._raw:
+            self._shared[member] = self[member]
+        return self._shared.get(member)
 
     def members(self) -> list[str]:
         return sorted(self._raw)
@@ -77,6 +84,7 @@ class Bucket(Generic[V]):
         old = self._raw.get(member)
         if raw == old:
             return False
+        self._shared.pop(member, None)
         growth = 0 if old is None else -len(old) - _MEMBER_BYTES
         if raw is None:
             del self._raw[member]
