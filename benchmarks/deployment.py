@@ -22,12 +22,13 @@ from settlewatch.kafka.connect import open_consumer
 from settlewatch.kafka.publisher import Event, events_of
 from settlewatch.rules.calendar import DAY
 
-_PATIENCE_S = 900
+PATIENCE_S = 900
+SETTLE_S = 3  # for a process that has just started to fall quiet
 _REST_S = 0.1
 
 
 async def started(stack: Stack) -> None:
-    async with httpx.AsyncClient(trust_env=False) as client, asyncio.timeout(_PATIENCE_S):
+    async with httpx.AsyncClient(trust_env=False) as client, asyncio.timeout(PATIENCE_S):
         for worker in stack.workers:
             while True:
                 try:
@@ -46,7 +47,7 @@ async def absorb(stack: Stack, *waves: Sequence[Event]) -> float:
         began = time.perf_counter()
         for wave in waves:
             await publisher.send(wave)
-            await stack.drain(_PATIENCE_S)
+            await stack.drain(PATIENCE_S)
         return time.perf_counter() - began
 
 

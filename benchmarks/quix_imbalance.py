@@ -6,7 +6,7 @@ would do the same, but the changelog's name, made of all 13 topics', is too long
 has no idle hook to compute from, so it takes one step every 30 seconds, as the Kafka host does
 during a backlog, and the rest when the last of the EVENTS has been merged.
 
-    python -m benchmarks.quix_imbalance BROKER PREFIX STATE_DIR EVENTS
+    python -m benchmarks.quix_imbalance BROKER INPUT_PREFIX OWN_PREFIX STATE_DIR EVENTS
 """
 
 import gc
@@ -29,7 +29,6 @@ from settlewatch.runtime.state import State, join
 from settlewatch_imbalance.service import SERVICE
 
 _STEP_EVERY_S = 30
-_CACHE_BYTES = 256 << 20  # Four times our host's, so that nothing is read back from RocksDB.
 _MODELS = {model.topic: model for model in SERVICE.reads}
 
 
@@ -38,7 +37,7 @@ class Handler:
 
     def __init__(self, events: int) -> None:
         self._awaited, self._stepped_s = events, time.monotonic()
-        self._engine, self._revisions = Engine(SERVICE, State(self, _CACHE_BYTES)), count(1)
+        self._engine, self._revisions = Engine(SERVICE, State(self)), count(1)
         self._quix: Any = None
 
     def load(self, bucket: str) -> dict[str, bytes]:
@@ -91,7 +90,7 @@ def validated(topic: str, payload: bytes) -> bytes:
     return rows[0].topic.encode() + b" " + packed
 
 
-def main(broker: str, prefix: str, state_dir: str, events: int) -> None:
+def main(broker: str, inputs: str, prefix: str, state_dir: str, events: int) -> None:
     app = Application(
         broker_address=broker,
         consumer_group=f"{prefix}quix",
@@ -103,7 +102,7 @@ def main(broker: str, prefix: str, state_dir: str, events: int) -> None:
     raw = {"value_deserializer": "bytes", "value_serializer": "bytes"}
     inbox = app.topic(f"{prefix}inbox", **raw)
     for topic in _MODELS:
-        source = app.dataframe(app.topic(prefix + topic, **raw))
+        source = app.dataframe(app.topic(inputs + topic, **raw))
         source.apply(partial(validated, topic)).to_topic(inbox, key=lambda _: b"all")
     handler = Handler(events)
     results = (
@@ -121,4 +120,4 @@ def main(broker: str, prefix: str, state_dir: str, events: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], sys.argv[2], sys.argv[3], int(sys.argv[4]))
+    main(sys.argv[1], sys.argv[2], sys.argv[3], sys.argv[4], int(sys.argv[5]))

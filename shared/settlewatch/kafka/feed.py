@@ -20,6 +20,7 @@ log = structlog.get_logger(__name__)
 _BATCH_BYTES = 2 * 1024 * 1024  # Decoded rows take several times the room of their JSON.
 # A bulk load seldom ends at a gap between two fetches, and to compute then is to compute twice.
 _BULK_BYTES, _BULK_GAP_S = 64 * 1024, 0.3
+_FILL_S = 0.2  # Each batch costs a wait for Kafka or for Redis's disk.
 _IDLE_S = 1.0
 _LULL_S = 0.02  # Work put off during a backlog starts this soon after it ends.
 _COMMIT_EVERY_S = 0.2
@@ -160,18 +161,19 @@ class _Lane:
         )
 
     async def take(self, patience_s: float) -> list[Message]:
-        """Whatever is waiting. Unlike Faust's `take`, it never waits for a batch to fill."""
-        try:
-            async with asyncio.timeout(patience_s):
-                batch = [await self.queue.get()]
-        except TimeoutError:
-            return []
-        size = len(batch[0].value or b"")
-        while size < _BATCH_BYTES and not self.queue.empty():
-            batch.append(self.queue.get_nowait())
-            size += len(batch[-1].value or b"")
-        if size >= _BULK_BYTES:
-            self._bulk_until_s = math.inf
+        """Whatever is waiting. Unlike Faust's `take`, it waits for more only in a bulk load."""
+        batch: list[Message] = []
+        size = 0
+        with suppress(TimeoutError):
+            async with asyncio.timeout(patience_s) as limit:
+                while size < _BATCH_BYTES and (
+                    not batch or size >= _BULK_BYTES or self.queue.qsize()
+                ):
+                    batch.append(await self.queue.get())
+                    size += len(batch[-1].value or b"")
+                    if size >= _BULK_BYTES and self._bulk_until_s < math.inf:
+                        self._bulk_until_s = math.inf
+                        limit.reschedule(asyncio.get_running_loop().time() + _FILL_S)
         return batch
 
     def finished(self) -> None:

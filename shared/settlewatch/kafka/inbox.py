@@ -14,8 +14,8 @@ from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.kafka.publisher import Event, Publisher, events_of
 from settlewatch.kafka.redis_store import Connection, RedisStore
 from settlewatch.runtime.service import Service
+from settlewatch.runtime.state import CACHE_BYTES
 
-_CACHE_BYTES = 64 << 20  # Shared among a worker's partitions.
 _VERIFY_EVERY_S = 2
 _LONGEST_DEFERRAL_S = 30  # A step waits for a backlog to clear, but not for ever.
 
@@ -48,7 +48,7 @@ class Inbox:
     async def resume_offsets(self) -> Mapping[TP, int]:
         assigned, owned = self._assigned, self._owned  # A rebalance may replace both meanwhile.
         for tp in assigned - owned.keys():
-            owned[tp] = await asyncio.to_thread(self._open, tp, _CACHE_BYTES // len(assigned))
+            owned[tp] = await asyncio.to_thread(self._open, tp, CACHE_BYTES // len(assigned))
         return {tp: held.partition.store.offset for tp, held in owned.items()}
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:

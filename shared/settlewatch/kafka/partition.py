@@ -12,7 +12,7 @@ from settlewatch.ops import StopError
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.service import Service
 from settlewatch.runtime.sheets import Sheet
-from settlewatch.runtime.state import Changes, State, Store
+from settlewatch.runtime.state import CACHE_BYTES, Changes, State, Store
 
 STEP = "step"
 
@@ -41,7 +41,7 @@ class Partition:
     """
 
     def __init__(
-        self, service: Service, store: OffsetStore, generation: int, cache_bytes: int = 64 << 20
+        self, service: Service, store: OffsetStore, generation: int, cache_bytes: int = CACHE_BYTES
     ) -> None:
         self.store = store
         self._engine = Engine(service, State(store, cache_bytes), generation)

@@ -22,12 +22,8 @@ LAYOUT = 1
 """Raise this whenever stored bytes, keys or inbox records come to mean something else."""
 
 _RETRY_S = 0.5
+_MOST_BUCKETS_LISTED = 50_000
 _MOST_ARGUMENTS = 2000  # Even, and well within the 8,000 that Lua can unpack.
-
-_LOAD = """
-if (redis.call('HGET', KEYS[1], 'offset') or '0') ~= ARGV[1] then return false end
-return redis.call('HGETALL', KEYS[2])
-"""
 
 # ARGV: the offset expected, the new offset, the dirty count and the layout; then for each command
 # its name, the index of its key, how many arguments it has, and those arguments.
@@ -119,20 +115,22 @@ class Progress:
 
 
 class RedisStore:
-    """Every read and write is refused unless Redis is still at `offset`."""
+    """Redis is neither read nor written unless it is still at `offset`."""
 
     def __init__(self, connection: Connection, key: str) -> None:
         self._connection, self._key = connection, key
-        self._load = connection.client.register_script(_LOAD)
         self._commit = connection.client.register_script(_COMMIT)
         self.offset = Progress.read(connection, key).offset
+        # In a first load or a rebuild, most reads would be of buckets that do not exist yet.
+        self._every_bucket: set[str] | None = None if self.offset else set()
 
     def load(self, bucket: str) -> dict[str, bytes]:
-        keys = [self._key, f"{self._key}:{bucket}"]
-        flat = self._connection.call(self._load, keys, [self.offset])
-        if flat is None:
+        if self._every_bucket is not None and bucket not in self._every_bucket:
+            return {}
+        offset, members = self._connection.call(self._read, f"{self._key}:{bucket}")
+        if int(offset or 0) != self.offset:
             raise self._moved()
-        return dict(zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True))
+        return dict(zip(map(bytes.decode, members), members.values(), strict=True))
 
     def commit(self, changes: Changes, offset: int, dirty: int) -> None:
         """Write everything or nothing.
@@ -152,10 +150,18 @@ class RedisStore:
         if not self._connection.call(self._commit, keys, arguments):
             raise self._moved()
         self.offset = offset
+        if self._every_bucket is not None:
+            self._every_bucket.update(changes)
+            if len(self._every_bucket) > _MOST_BUCKETS_LISTED:
+                self._every_bucket = None
 
     def verify(self) -> None:
         if Progress.read(self._connection, self._key).offset != self.offset:
             raise self._moved()
+
+    def _read(self, key: str) -> Any:
+        """In a transaction: a script would copy every member twice more."""
+        return self._connection.client.pipeline().hget(self._key, "offset").hgetall(key).execute()
 
     def _moved(self) -> StateMovedError:
         return StateMovedError(

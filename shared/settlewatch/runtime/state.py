@@ -20,6 +20,9 @@ SEPARATOR = "\x1f"
 Changes = dict[str, dict[str, bytes | None]]
 """For each bucket, the members written. None is a deletion."""
 
+CACHE_BYTES = 64 << 20
+"""For one worker, however many partitions it has."""
+
 # What Python spends on a dictionary entry and its two objects, and on an empty bucket.
 _MEMBER_BYTES, _BUCKET_BYTES = 150, 600
 
@@ -140,7 +143,7 @@ class State:
     other is any that the latest piece of work used, since the next is usually about the same day.
     """
 
-    def __init__(self, store: Store | None = None, cache_bytes: int = 64 << 20) -> None:
+    def __init__(self, store: Store | None = None, cache_bytes: int = CACHE_BYTES) -> None:
         """Without a store, the cache is the state: it keeps everything and records no changes."""
         self._store, self._limit = store, cache_bytes
         self._held: dict[str, Bucket[Any]] = {}
