@@ -20,7 +20,9 @@ from harness.stack import Stack
 from settlewatch.kafka import Publisher
 from settlewatch.kafka.connect import open_admin
 from settlewatch.kafka.groups import group_offsets, group_size
+from settlewatch.kafka.names import Names
 from settlewatch.kafka.publisher import Event
+from settlewatch.kafka.redis_store import Connection, Progress
 from settlewatch_imbalance.service import SERVICE as IMBALANCE
 
 _ROOT = Path(__file__).resolve().parent.parent
@@ -39,13 +41,18 @@ def install_quix() -> None:
 
 class Ours:
     def __init__(self, stack: Stack, events: int, running: ExitStack) -> None:
-        self.stack = running.enter_context(stack)
-        self.process: Process = stack.workers[0]
+        self.stack, self._events = running.enter_context(stack), events
 
     async def ready(self) -> None:
         await started(self.stack)
 
     async def finished(self) -> None:
+        """Asking Redis first keeps the cost of watching as low as it is for Quix."""
+        key = Names.of(self.stack.settings, IMBALANCE).partition_key(0)
+        with Connection(self.stack.settings) as redis:
+            async with asyncio.timeout(PATIENCE_S):
+                while (at := Progress.read(redis, key)).dirty or at.offset < self._events:  # noqa: ASYNC110
+                    await asyncio.sleep(_POLL_S)
         await self.stack.drain(PATIENCE_S)
 
 
@@ -58,15 +65,9 @@ class Quix:
         self._group = f"{settings.prefix}quix"
         arguments = [settings.kafka, stack.settings.prefix, settings.prefix, folder, events]
         path = os.pathsep.join(str(_ROOT / each) for each in (".", "shared", "services"))
+        command = [_QUIX_VENV / "bin/python", "-m", "benchmarks.quix_imbalance", *arguments]
         self.process = Process(
-            [
-                str(_QUIX_VENV / "bin/python"),
-                "-m",
-                "benchmarks.quix_imbalance",
-                *map(str, arguments),
-            ],
-            folder / "quix.log",
-            os.environ | {"PYTHONPATH": path},
+            list(map(str, command)), folder / "quix.log", os.environ | {"PYTHONPATH": path}
         )
         running.callback(self.process.kill)
 

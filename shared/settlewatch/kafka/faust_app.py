@@ -100,6 +100,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
             **consumer_options(settings),
             group_id=self.app.conf.id,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
+            max_partition_fetch_bytes=4 << 20,
             max_poll_records=BUFFERED_MESSAGES,
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(1000, session_ms // 4),

@@ -17,7 +17,6 @@ from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
 
-_BATCH_BYTES = 2 * 1024 * 1024  # Decoded rows take several times the room of their JSON.
 # A bulk load seldom ends at a gap between two fetches, and to compute then is to compute twice.
 _BULK_BYTES, _BULK_GAP_S = 64 * 1024, 0.3
 _FILL_S = 0.2  # Each batch costs a wait for Kafka or for Redis's disk.
@@ -32,6 +31,7 @@ class Stage(Protocol):
 
     name: str
     topics: Sequence[str]
+    batch_bytes: int
 
     def assign(self, partitions: set[TP]) -> None:
         """These are now the stage's partitions. Whatever it held in memory may be stale."""
@@ -166,7 +166,7 @@ class _Lane:
         size = 0
         with suppress(TimeoutError):
             async with asyncio.timeout(patience_s) as limit:
-                while size < _BATCH_BYTES and (
+                while size < self.stage.batch_bytes and (
                     not batch or size >= _BULK_BYTES or self.queue.qsize()
                 ):
                     batch.append(await self.queue.get())

@@ -31,6 +31,7 @@ class _Owned:
 
 class Inbox:
     name = "inbox"
+    batch_bytes = 2 << 20  # Redis serves nobody else while it commits one.
 
     def __init__(
         self, service: Service, names: Names, redis: Connection, publisher: Publisher

@@ -19,6 +19,7 @@ _LOG_APPEND_TIME = 1
 
 class Router:
     name = "router"
+    batch_bytes = 8 << 20
 
     def __init__(
         self,
