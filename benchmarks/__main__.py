@@ -13,7 +13,7 @@ from typing import Any
 
 import psutil
 
-from benchmarks import command_line, deployment, rivals
+from benchmarks import command_line, deployment, hosts, rivals
 from benchmarks.answers import agree, differing_files
 from benchmarks.load import Load, Size
 from benchmarks.servers import kafka_mb, redis_bytes, server_cpu_s
@@ -28,7 +28,7 @@ from settlewatch.tables import write_files
 
 Figures = dict[str, Any]
 
-_ALERTS, _UPDATES, _TICKS = 200, 40, 4
+_ALERTS, _UPDATES, _TICKS, _RACES = 200, 40, 4, 2
 
 
 def quiet_supplier(load: Load) -> tuple[str, MeteredVolume]:
@@ -100,12 +100,15 @@ async def smaller_market(servers: Servers, size: Size) -> Figures:
 
 
 async def measure(size: Size) -> Figures:
-    rivals.install_quix()
+    hosts.install_quix()
     load, began = Load(size), time.monotonic()
     with Servers() as servers:
         streamed, batch = servers.folder / "streamed", servers.folder / "batch"
         whole = say(await whole_market(servers, load, streamed))
-        hosts = say(await rivals.imbalance_on_both_hosts_s(servers, load))
+        ours, quix = zip(
+            *[await hosts.race_s(servers, load.events) for _ in range(_RACES)], strict=True
+        )
+        races = say({"imbalance_s": ours, "quix_s": quix})
         servers.redis.wipe()
         tenth = say(await smaller_market(servers, size.tenth()))
         longer = say(await smaller_market(servers, replace(size.tenth(), days=10 * size.days)))
@@ -113,7 +116,7 @@ async def measure(size: Size) -> Figures:
         agree("files that differ between Kafka and `run`", differing_files(streamed, batch), [])
     return {
         "time_over_floor": whole["time_s"] / whole["floor_s"],
-        "speed_over_quix": mean(hosts["quix_s"]) / mean(hosts["imbalance_s"]),
+        "speed_over_quix": mean(quix) / mean(ours),
         "recompute_over_incremental": whole["recompute_cpu_s"] / whole["update_cpu_s"],
         "alert_latency_over_hop": whole["alert_p99_ms"] / whole["hop_p99_ms"],
         "growth_10x_units": whole["time_s"] / tenth["time_s"],
@@ -126,7 +129,7 @@ async def measure(size: Size) -> Figures:
         "detail": {
             "data": "synthetic",
             "market": asdict(size) | whole,
-            "hosts": hosts,
+            "hosts": races,
             "tenth_of_the_units": tenth,
             "ten_times_its_history": longer,
             "run_csv": csv,

@@ -1,4 +1,8 @@
-"""Time the imbalance handler on our host and on Quix: each one process, with one partition."""
+"""Race the imbalance handler on our host and on Quix: each one process, with one partition.
+
+They run at once, on the same input topics, because a shared machine's speed can halve between
+one run and the next.
+"""
 
 import asyncio
 import os
@@ -6,13 +10,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from aiokafka import TopicPartition
 
-from benchmarks.answers import fingerprint
+from benchmarks.answers import agree, fingerprint
 from benchmarks.deployment import PATIENCE_S, SETTLE_S, started
 from harness.process import Process
 from harness.servers import Servers
@@ -39,27 +42,10 @@ def install_quix() -> None:
     subprocess.run([*install, "--disable-pip-version-check"], check=True)
 
 
-class Ours:
-    def __init__(self, stack: Stack, events: int, running: ExitStack) -> None:
-        self.stack, self._events = running.enter_context(stack), events
-
-    async def ready(self) -> None:
-        await started(self.stack)
-
-    async def finished(self) -> None:
-        """Asking Redis first keeps the cost of watching as low as it is for Quix."""
-        key = Names.of(self.stack.settings, IMBALANCE).partition_key(0)
-        with Connection(self.stack.settings) as redis:
-            async with asyncio.timeout(PATIENCE_S):
-                while (at := Progress.read(redis, key)).dirty or at.offset < self._events:  # noqa: ASYNC110
-                    await asyncio.sleep(_POLL_S)
-        await self.stack.drain(PATIENCE_S)
-
-
-class Quix:
+class _Quix:
     """Reads the input topics of `stack`, and writes under a prefix of its own."""
 
-    def __init__(self, stack: Stack, events: int, running: ExitStack) -> None:
+    def __init__(self, stack: Stack, events: int) -> None:
         self.stack, self._events = Stack(stack.servers, ["imbalance"]), events
         settings, folder = self.stack.settings, self.stack.logs
         self._group = f"{settings.prefix}quix"
@@ -69,9 +55,11 @@ class Quix:
         self.process = Process(
             list(map(str, command)), folder / "quix.log", os.environ | {"PYTHONPATH": path}
         )
-        running.callback(self.process.kill)
 
-    async def ready(self) -> None:
+    def close(self) -> None:
+        self.process.kill()
+
+    async def start(self) -> None:
         async with Publisher(self.stack.settings) as publisher:
             await publisher.prepare(model.topic for model in IMBALANCE.publishes)
         self.process.start()
@@ -80,12 +68,13 @@ class Quix:
             while not await group_size(admin, self._group):
                 await self._pause()
 
-    async def finished(self) -> None:
+    async def finish_time(self) -> float:
         """When its last checkpoint is committed, which it does once its results are delivered."""
         inbox = TopicPartition(self.stack.settings.topic("inbox"), 0)
         async with open_admin(self.stack.settings) as admin, asyncio.timeout(PATIENCE_S):
             while (await group_offsets(admin, self._group)).get(inbox) != self._events:
                 await self._pause()
+        return time.perf_counter()
 
     async def _pause(self) -> None:
         if self.process.exit_status:
@@ -93,28 +82,38 @@ class Quix:
         await asyncio.sleep(_POLL_S)
 
 
-async def run_together(
-    servers: Servers, events: Sequence[Event], kinds: Sequence[type[Ours | Quix]]
-) -> list[dict[str, Any]]:
-    """For each host, its time from the first event sent, and a digest of its answers."""
+async def race_s(servers: Servers, load_events: Sequence[Event]) -> tuple[float, float]:
+    """Our seconds and Quix's, from the first event sent."""
     servers.redis.wipe()
-    inputs = Stack(servers, ["imbalance"], settings=servers.settings(partitions=1))
-    events = [event for event in events if event[0] in {model.topic for model in IMBALANCE.reads}]
-
-    async def seconds(host: Ours | Quix) -> float:
-        await host.finished()
-        return time.perf_counter() - began
-
-    with ExitStack() as running:
-        async with Publisher(inputs.settings) as publisher:
-            await publisher.prepare(model.topic for model in IMBALANCE.reads)
-            hosts = [kind(inputs, len(events), running) for kind in kinds]
-            await asyncio.gather(*(host.ready() for host in hosts))
+    stack = Stack(servers, ["imbalance"], settings=servers.settings(partitions=1))
+    read = {model.topic for model in IMBALANCE.reads}
+    events = [event for event in load_events if event[0] in read]
+    async with Publisher(stack.settings) as publisher:
+        await publisher.prepare(read)
+        with stack, closing(_Quix(stack, len(events))) as quix:
+            await asyncio.gather(started(stack), quix.start())
             await asyncio.sleep(SETTLE_S)
             began = time.perf_counter()
             await publisher.send(events)
-        times = await asyncio.gather(*map(seconds, hosts))
-    return [
-        {"seconds": took, "answers": fingerprint(await host.stack.results(), IMBALANCE.publishes)}
-        for host, took in zip(hosts, times, strict=True)
+            ours, theirs = await asyncio.gather(
+                _finish_time(stack, len(events)), quix.finish_time()
+            )
+    answers = [
+        fingerprint(await each.results(), IMBALANCE.publishes) for each in (stack, quix.stack)
     ]
+    agree("imbalance on our host and on Quix", *answers)
+    return ours - began, theirs - began
+
+
+async def _finish_time(stack: Stack, events: int) -> float:
+    """When its last commit is seen in Redis. Only then is the costlier full check made."""
+    key = Names.of(stack.settings, IMBALANCE).partition_key(0)
+    with Connection(stack.settings) as redis:
+        async with asyncio.timeout(PATIENCE_S):
+            while True:
+                progress, seen = Progress.read(redis, key), time.perf_counter()
+                if progress.offset > events and not progress.dirty:
+                    await stack.drain(PATIENCE_S)
+                    if Progress.read(redis, key) == progress:
+                        return seen
+                await asyncio.sleep(_POLL_S)

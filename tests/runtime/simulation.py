@@ -195,7 +195,7 @@ class World:
         monkeypatch.setattr(inbox, "RedisStore", lambda shard, key: FencedStore(self, shard))
         monkeypatch.setattr(inbox, "_VERIFY_EVERY_S", -math.inf)
         monkeypatch.setattr(inbox, "_LONGEST_DEFERRAL_S", math.inf)
-        monkeypatch.setattr(inbox, "_CACHE_BYTES", random.choice((20_000, 1 << 30)))
+        monkeypatch.setattr(inbox, "CACHE_BYTES", random.choice((20_000, 1 << 30)))
         monkeypatch.setattr(engine, "STEP_KEYS", random.choice((7, 1000)))
 
     def may_crash(self, place):

@@ -88,3 +88,12 @@ def test_changing_a_value_that_was_read_changes_nothing_stored():
     bucket.put("x", [1])
     bucket.get("x").append(2)
     assert bucket.get("x") == [1]
+
+
+def test_a_shared_value_follows_its_member():
+    bucket = Table.of("lists", list[int]).open(State())
+    assert bucket.shared("m") is None
+    for value in ([1], [2], None):
+        bucket.put("m", value)
+        assert bucket.shared("m") == value
+        assert bucket.shared("m") is bucket.shared("m")

@@ -54,7 +54,7 @@ async def open_producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
         **client_options(settings),
         enable_idempotence=True,
         compression_type="zstd",
-        max_batch_size=512 * 1024,
+        max_batch_size=960 * 1024,  # Before compression, so always within a broker's usual 1 MB.
     )
     async with _opened(settings, producer.start, producer.stop):
         yield producer

@@ -26,6 +26,7 @@ from settlewatch.settings import Settings
 log = structlog.get_logger(__name__)
 
 BUFFERED_MESSAGES = 32
+_FETCH_BYTES = 4 << 20
 _REQUEST_PATIENCE_S = 5
 _FAUST_LOG = logging.getLogger("faust")  # Else a subclass narrates under this module's name.
 
@@ -100,7 +101,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
             **consumer_options(settings),
             group_id=self.app.conf.id,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
-            max_partition_fetch_bytes=4 << 20,
+            max_partition_fetch_bytes=_FETCH_BYTES,
+            fetch_max_bytes=2 * _FETCH_BYTES,
             max_poll_records=BUFFERED_MESSAGES,
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(1000, session_ms // 4),

@@ -19,7 +19,7 @@ _LOG_APPEND_TIME = 1
 
 class Router:
     name = "router"
-    batch_bytes = 8 << 20
+    batch_bytes = 8 << 20  # It holds the decoded rows of only one event at a time.
 
     def __init__(
         self,

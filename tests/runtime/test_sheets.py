@@ -1,0 +1,110 @@
+"""Volumes merged a sheet at a time end as they would have a row at a time."""
+
+from datetime import UTC, date, datetime
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from settlewatch.events.facts import MeteredVolume
+from settlewatch.events.packing import pack, unpack
+from settlewatch.events.wire import MAX_EVENT_ROWS
+from settlewatch.kafka.partition import STEP, Partition, Record
+from settlewatch.kafka.publisher import events_of
+from settlewatch.kafka.routing import Arrival, Routing
+from settlewatch.runtime.facts import DayTable
+from settlewatch.runtime.sheets import VOLUMES, Sheet, merge_sheet, sheets_of
+from settlewatch.runtime.state import State
+from settlewatch_cli import catalogue
+from settlewatch_synthetic.market import Market
+from tests.builders import volume
+from tests.runtime.support import MemoryStore
+
+DAYS = [date(2025, 3, 30), date(2025, 6, 2), date(2025, 6, 3), date(2025, 10, 26)]
+COLUMNS = ("mwh", "balancing_mwh")
+NOW = datetime(2099, 1, 1, tzinfo=UTC)
+
+# Either side of each packed width, and halves that a float would round the wrong way.
+MWH = st.sampled_from([0, 0.001, 32.767, -32.768, 2147483.647, -2147483.648, 1e7, 1.0005, -0.0025])
+SERIES = st.one_of(
+    MWH,
+    st.dictionaries(st.sampled_from([1, 2, 46]), MWH),
+    st.builds(lambda a, b: {n: (a, b)[n % 2] for n in range(1, 51)}, MWH, MWH),
+)
+
+
+@st.composite
+def volumes(draw):
+    day = draw(st.sampled_from(DAYS))
+    periods = {DAYS[0]: 46, DAYS[-1]: 50}.get(day, 48)
+
+    def series():
+        drawn = draw(SERIES)
+        return {n: v for n, v in drawn.items() if n <= periods} if type(drawn) is dict else drawn
+
+    return volume(
+        draw(st.sampled_from("AB")),
+        day,
+        series(),
+        run=draw(st.sampled_from(["II", "SF"])),
+        at=draw(st.integers(0, 2)),
+        withdrawn=draw(st.sampled_from([False, False, False, True])),
+        **({"balancing_mwh": series()} if draw(st.booleans()) else {}),
+    )
+
+
+@given(st.lists(st.lists(volumes(), min_size=1, max_size=12), min_size=1, max_size=3))
+def test_sheets_store_the_same_bytes_and_report_the_same_changes_as_rows(events):
+    by_row, by_sheet = State(MemoryStore()), State(MemoryStore())
+    table = DayTable(MeteredVolume, ("date", "run"), COLUMNS)
+    for rows in events:
+        expected = {(r.date, r.run, r.bm_unit) for r in rows if table.merge(by_row, r)}
+        (payload,) = pack(list(sheets_of(rows, COLUMNS)))
+        sheets = unpack(Sheet, payload)
+        assert {(s.date, s.run, u) for s in sheets for u in merge_sheet(by_sheet, s)} == expected
+        assert by_sheet.take_changes() == by_row.take_changes()
+
+
+def test_a_half_is_rounded_as_written_whatever_shares_its_sheet():
+    rows = [volume(name, DAYS[1], mwh) for name, mwh in [("A", 2), ("B", 1.0005), ("C", -1.0005)]]
+    state = State()
+    (sheet,) = sheets_of(rows, COLUMNS)
+    merge_sheet(state, sheet)
+    held = VOLUMES.open(state, DAYS[1], "II")
+    assert [held[name]["mwh"].values[0] for name in "ABC"] == [2000, 1001, -1001]
+
+
+def test_a_conflict_within_a_sheet_is_logged_with_its_place(caplog):
+    rows = [volume("A", DAYS[1], mwh) for mwh in (1, 2)]
+    merge_sheet(State(), *sheets_of(rows, COLUMNS))
+    said = f"volumes A 2025-06-02 II has different values issued at {rows[0].issued_at.isoformat()}"
+    assert said in caplog.text
+
+
+def test_the_widest_volumes_fit_in_kafka_records():
+    gappy = dict.fromkeys(MeteredVolume.scales.keys() - {"mwh"}, {1: 1})  # noqa: RUF024
+    rows = [volume(f"{n:\U0001f600>64}", DAYS[-1], {1: 1}, **gappy) for n in range(MAX_EVENT_ROWS)]
+    payloads = list(pack(list(sheets_of(rows, MeteredVolume.scales))))
+    assert max(map(len, payloads)) < 900_000
+    sheets = [sheet for payload in payloads for sheet in unpack(Sheet, payload)]
+    assert [unit for s in sheets for unit, _, _ in s.volumes] == [row.bm_unit for row in rows]
+
+
+def test_an_inbox_gives_the_same_results_whether_it_holds_rows_or_sheets():
+    facts = list(Market(parties=3, units=8, groups=2, days=32).facts())
+
+    def results(service, records):
+        store = MemoryStore()
+        store.offset = 0
+        records = [*records, (STEP, b"")]
+        run = [Record(offset, *record) for offset, record in enumerate(records)]
+        rows = Partition(service, store, generation=1).apply(run)
+        return [row.model_dump(exclude={"revision"}) for row in rows]
+
+    for service in map(catalogue.service, ["imbalance", "estimation"]):
+        read = [fact for fact in facts if type(fact) in service.reads]
+        as_rows = [(fact.topic, next(pack([fact]))) for fact in read]
+        route = Routing(service, partitions=1, generation=1).route
+        arrivals = (Arrival(topic, 0, 0, NOW, payload) for topic, payload in events_of(read))
+        routed = [(r.kind, r.payload) for arrival in arrivals for r in route(arrival)[0]]
+        assert Sheet.topic in dict(routed)
+        assert results(service, routed) == results(service, as_rows) != []
