@@ -36,17 +36,18 @@ class Handler:
     """Quix's state cannot be listed, so each write to a bucket adds a page to its index."""
 
     def __init__(self, events: int) -> None:
-        self._awaited, self._stepped_s = events, time.monotonic()
+        self._awaited, self._stepped_s = events, 0.0
         self._engine, self._revisions = Engine(SERVICE, State(self)), count(1)
         self._quix: Any = None
 
     def load(self, bucket: str) -> dict[str, bytes]:
         pages = (self._quix.get(f"{bucket}#{n}") for n in range(self._quix.get(bucket, 0)))
-        held = {m: self._quix.get_bytes(join(bucket, m)) for page in pages for m in page}
+        held = {m: self._quix.get_bytes(join(bucket, m)) for m in set[str]().union(*pages)}
         return {member: raw for member, raw in held.items() if raw is not None}
 
     def __call__(self, value: bytes, state: Any) -> list[tuple[str, bytes]]:
         self._quix, self._awaited = state, self._awaited - 1
+        self._stepped_s = self._stepped_s or time.monotonic()
         topic, _, payload = value.partition(b" ")
         self._engine.merge(unpack(_MODELS.get(topic.decode(), Sheet), payload))
         events: list[tuple[str, bytes]] = []

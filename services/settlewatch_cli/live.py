@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from datetime import UTC, date, datetime
+from itertools import islice
 
 import typer
 
@@ -12,6 +13,7 @@ from settlewatch.events.base import Fact, Row
 from settlewatch.events.facts import Clock
 from settlewatch.rules.calendar import period_at
 from settlewatch.runtime.local import LocalHost
+from settlewatch.runtime.sheets import SHEET_ROWS
 from settlewatch.settings import SettingsError
 from settlewatch_api.config import ApiSettings
 from settlewatch_api.read_model import ReadModel
@@ -41,14 +43,16 @@ class Live:
 
     def publish(self, facts: Iterable[Fact]) -> bool:
         """Merge facts and compute all that follows. Says whether there were any."""
-        clocks, any_facts = [], False
-        for fact in facts:
+        clocks: list[Clock] = []
+        any_facts, remaining = False, iter(facts)
+        while batch := list(islice(remaining, SHEET_ROWS)):
             any_facts = True
-            self._host.publish([fact])
-            if isinstance(fact, Clock):
-                clocks.append(fact)
-            else:
-                self._pass_on(fact)
+            self._host.publish(batch)
+            for fact in batch:
+                if isinstance(fact, Clock):
+                    clocks.append(fact)
+                else:
+                    self._pass_on(fact)
         self._host.drain()
         # The as-of time moves with the last of the results, not ahead of them.
         self.model.add([*self._pending, *clocks])

@@ -93,11 +93,9 @@ def test_an_inbox_gives_the_same_results_whether_it_holds_rows_or_sheets():
     facts = list(Market(parties=3, units=8, groups=2, days=32).facts())
 
     def results(service, records):
-        store = MemoryStore()
-        store.offset = 0
         records = [*records, (STEP, b"")]
         run = [Record(offset, *record) for offset, record in enumerate(records)]
-        rows = Partition(service, store, generation=1).apply(run)
+        rows = Partition(service, MemoryStore(), generation=1).apply(run)
         return [row.model_dump(exclude={"revision"}) for row in rows]
 
     for service in map(catalogue.service, ["imbalance", "estimation"]):

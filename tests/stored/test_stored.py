@@ -9,9 +9,13 @@ from harness.stored import CURRENT, FOLDER, PARTITIONS, Recording
 from settlewatch.events.topics import FACTS, MODELS
 from settlewatch.events.wire import decode
 from settlewatch.kafka.connect import open_admin, open_producer
+from settlewatch.kafka.names import Names
+from settlewatch.kafka.partition import Partition, Record
 from settlewatch.kafka.topics import create_missing
+from settlewatch.runtime.sheets import VOLUMES
 from settlewatch_cli import catalogue
 from tests.builders import drained
+from tests.runtime.support import MemoryStore
 
 ADVICE = (
     "If stored state now means something else, raise LAYOUT. Then, or if only a rule has changed, "
@@ -60,6 +64,22 @@ def test_stored_facts_rebuild_every_result_that_stood(recording):
     standing = {name for name, stands in stood.items() if stands}
     assert len(standing) > 300
     assert standing <= rebuilt(events_in(recording, FACTS.keys())).keys()
+
+
+def test_stored_inboxes_refill_an_empty_redis_with_the_volumes_that_it_held(recording):
+    for name in ("imbalance", "estimation"):
+        for number, records in enumerate(recording.topics[f"g1.{name}.inbox"]):
+            store = MemoryStore()
+            partition = Partition(catalogue.service(name), store, generation=1)
+            partition.apply([Record(n, key.decode(), v) for n, (key, v) in enumerate(records)])
+            partition.commit()
+            prefix = Names("", 1, name).partition_key(number) + ":"
+            held = {
+                key.removeprefix(prefix): {member.decode(): v for member, v in members.items()}
+                for key, members in recording.hashes.items()
+                if key.startswith(prefix + VOLUMES.name)
+            }
+            assert {bucket: store.buckets[bucket] for bucket in held} == held != {}
 
 
 async def test_workers_carry_on_from_stored_state_as_if_they_had_rebuilt_it(servers):

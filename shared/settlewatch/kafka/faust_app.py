@@ -84,6 +84,15 @@ class App(faust.App):
         quiet = cast(_Consumer, self.consumer).quiet
         return {tp: at for tp, (fetched, at) in quiet.items() if fetched <= handled.get(tp, 0)}
 
+    def has_more_after(self, message: Message) -> bool:
+        """As of the last fetch. The very next offset may be only a transaction's marker."""
+        try:
+            consumer = cast(_Consumer, self.consumer).thread._ensure_consumer()
+            end = consumer.last_stable_offset(TopicPartition(*message.tp))
+        except (AssertionError, AttributeError):  # A rebalance has taken the partition.
+            return False
+        return bool(end and end > message.offset + 2)
+
     def _new_transport(self) -> driver.Transport:
         return _Transport(self.conf.broker_consumer, self)
 

@@ -17,8 +17,7 @@ from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
 
-# A bulk load seldom ends at a gap between two fetches, and to compute then is to compute twice.
-_BULK_BYTES, _BULK_GAP_S = 64 * 1024, 0.3
+_FETCH_GAP_S = 0.5  # An empty queue does not end a backlog while the next fetch is on its way.
 _FILL_S = 0.2  # Each batch costs a wait for Kafka or for Redis's disk.
 _IDLE_S = 1.0
 _LULL_S = 0.02  # Work put off during a backlog starts this soon after it ends.
@@ -150,7 +149,7 @@ class _Lane:
         self.stage = stage
         self.busy = asyncio.Lock()
         self.queue: asyncio.Queue[Message] = asyncio.Queue(BUFFERED_MESSAGES)
-        self._bulk_until_s = 0.0
+        self._app, self._expectant_until_s = app, 0.0
 
         async def receive(messages: AsyncIterable[Message]) -> None:
             async for message in messages:
@@ -161,24 +160,27 @@ class _Lane:
         )
 
     async def take(self, patience_s: float) -> list[Message]:
-        """Whatever is waiting. Unlike Faust's `take`, it waits for more only in a bulk load."""
+        """Whatever is waiting. Unlike Faust's `take`, it waits only for what Kafka already has."""
         batch: list[Message] = []
-        size = 0
+        size, behind = 0, False
         with suppress(TimeoutError):
             async with asyncio.timeout(patience_s) as limit:
-                while size < self.stage.batch_bytes and (
-                    not batch or size >= _BULK_BYTES or self.queue.qsize()
-                ):
-                    batch.append(await self.queue.get())
-                    size += len(batch[-1].value or b"")
-                    if size >= _BULK_BYTES and self._bulk_until_s < math.inf:
-                        self._bulk_until_s = math.inf
+                while len(batch) < BUFFERED_MESSAGES and size < self.stage.batch_bytes:
+                    batch.append(message := await self.queue.get())
+                    size += len(message.value or b"")
+                    behind = self._app.has_more_after(message)
+                    if self.queue.empty() and not behind:
+                        break
+                    if len(batch) == 1:
                         limit.reschedule(asyncio.get_running_loop().time() + _FILL_S)
+        if batch:
+            self._expectant_until_s = math.inf if behind else 0
         return batch
 
     def finished(self) -> None:
-        self._bulk_until_s = min(self._bulk_until_s, time.monotonic() + _BULK_GAP_S)
+        if self._expectant_until_s == math.inf:
+            self._expectant_until_s = time.monotonic() + _FETCH_GAP_S
 
     @property
     def expects_more(self) -> bool:
-        return not self.queue.empty() or time.monotonic() < self._bulk_until_s
+        return not self.queue.empty() or time.monotonic() < self._expectant_until_s

@@ -115,7 +115,7 @@ class Progress:
 
 
 class RedisStore:
-    """Redis is neither read nor written unless it is still at `offset`."""
+    """Reads give the state at `offset`. Once Redis has moved from there, it refuses to be used."""
 
     def __init__(self, connection: Connection, key: str) -> None:
         self._connection, self._key = connection, key

@@ -36,7 +36,10 @@ class LocalHost:
         self._subscribers.append(subscriber)
 
     def publish(self, rows: Iterable[Row]) -> None:
-        """Merge rows into the services that read them. Nothing is computed until `drain`."""
+        """Merge rows into the services that read them. Nothing is computed until `drain`.
+
+        They are taken in batches, so if `rows` raises, the last few that it gave are not merged.
+        """
         for topic, alike in groupby(rows, attrgetter("topic")):
             while batch := list(islice(alike, SHEET_ROWS)):
                 for service in self._readers[topic]:

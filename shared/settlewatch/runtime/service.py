@@ -47,7 +47,7 @@ class Service:
         others: list[Row] = []
         volumes = []
         for row in filter(self.uses, rows):
-            if type(row) is MeteredVolume and self.volume_columns:
+            if self.volume_columns and isinstance(row, MeteredVolume):
                 volumes.append(row)
             else:
                 others.append(row)
