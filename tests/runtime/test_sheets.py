@@ -70,7 +70,7 @@ def test_a_half_is_rounded_as_written_whatever_shares_its_sheet():
     (sheet,) = sheets_of(rows, COLUMNS)
     merge_sheet(state, sheet)
     held = VOLUMES.open(state, DAYS[1], "II")
-    assert [held[name]["mwh"].values[0] for name in "ABC"] == [2000, 1001, -1001]
+    assert [held.get(name)["mwh"].values[0] for name in "ABC"] == [2000, 1001, -1001]
 
 
 def test_a_conflict_within_a_sheet_is_logged_with_its_place(caplog):

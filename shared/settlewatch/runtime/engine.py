@@ -13,7 +13,7 @@ from settlewatch.events.base import Result, Row
 from settlewatch.events.wire import dump
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key, Service
-from settlewatch.runtime.state import SEPARATOR, State, Table, join, split
+from settlewatch.runtime.state import State, Table, join, split
 
 # A step stops at whichever comes first, so that no change makes one huge write.
 STEP_KEYS = 1000
@@ -41,8 +41,8 @@ class Engine:
             if not isinstance(row, Result) or self._is_news(row):
                 keys.update(self.service.merge(self.state, row))
         dirty = _DIRTY.open(self.state)
-        for name in map(SEPARATOR.join, keys):
-            if name not in dirty:
+        for key in keys:
+            if (name := join(*key)) not in dirty:
                 dirty.put(name, True)
 
     def step(self, revision: int) -> list[Result]:

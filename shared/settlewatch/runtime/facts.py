@@ -36,6 +36,15 @@ def month_of(day: date | str) -> str:
     return str(day)[:7]
 
 
+def merge_day(bucket: Bucket[Day], member: str, day: Day) -> tuple[bool, bool]:
+    """Says whether any value changed, and whether any conflicted with one issued at that time."""
+    held, conflict = bucket.get(member), False
+    if held is not None:
+        day, conflict = held.merged(day)
+    bucket.put(member, day)
+    return held is None or not day.says_the_same_as(held), conflict
+
+
 class DayTable:
     """Day facts in buckets named by the fields `by`. A member is the rest of the identity."""
 
@@ -52,13 +61,10 @@ class DayTable:
     def merge(self, state: State, row: DayFact) -> bool:
         """Says whether any value changed."""
         bucket, member = self.open(state, *_parts(row, self._by)), join(*_parts(row, self._member))
-        held, day = bucket.get(member), Day.of(row, self._columns)
-        if held is not None:
-            day, conflict = held.merged(day)
-            if conflict:
-                log_conflict(row.table, row.identifier, row.issued_at)
-        bucket.put(member, day)
-        return held is None or not day.says_the_same_as(held)
+        changed, conflict = merge_day(bucket, member, Day.of(row, self._columns))
+        if conflict:
+            log_conflict(row.table, row.identifier, row.issued_at)
+        return changed
 
 
 class RecordTable(Generic[F]):

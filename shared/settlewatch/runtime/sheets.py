@@ -8,7 +8,7 @@ from settlewatch.events.base import Row
 from settlewatch.events.facts import MeteredVolume
 from settlewatch.rules.calendar import Run
 from settlewatch.runtime.cells import Day, days_of
-from settlewatch.runtime.facts import log_conflict
+from settlewatch.runtime.facts import log_conflict, merge_day
 from settlewatch.runtime.state import State, Table
 
 SHEET_ROWS = 256  # Even at eight bytes a value, that many fit in one Kafka record.
@@ -50,10 +50,9 @@ def merge_sheet(state: State, sheet: Sheet) -> list[str]:
     bucket.add_encoded(new)
     changed = list(new)
     for unit, issued_at, raw in repeats:
-        held = bucket[unit]
-        day, conflict = held.merged(Day.decode(raw))
+        differs, conflict = merge_day(bucket, unit, Day.decode(raw))
         if conflict:
             log_conflict(MeteredVolume.table, (unit, str(sheet.date), sheet.run), issued_at)
-        if bucket.put(unit, day) and not day.says_the_same_as(held):
+        if differs:
             changed.append(unit)
     return changed

@@ -58,9 +58,6 @@ class Bucket(Generic[V]):
     def __len__(self) -> int:
         return len(self._raw)
 
-    def __getitem__(self, member: str) -> V:
-        return self._table.decode(self._raw[member])
-
     def get(self, member: str) -> V | None:
         raw = self._raw.get(member)
         return None if raw is None else self._table.decode(raw)
@@ -68,7 +65,7 @@ class Bucket(Generic[V]):
     def shared(self, member: str) -> V | None:
         """As `get`, but decoded once for as long as it is unchanged. Treat it as read-only."""
         if member not in self._shared and member in self._raw:
-            self._shared[member] = self[member]
+            self._shared[member] = self._table.decode(self._raw[member])
         return self._shared.get(member)
 
     def members(self) -> list[str]:
