@@ -45,7 +45,9 @@ class Partition:
     ) -> None:
         self.store = store
         self._engine = Engine(service, State(store, cache_bytes), generation)
-        self._models = {model.topic: model for model in service.reads} | {Sheet.topic: Sheet}
+        self._models = {model.topic: model for model in service.reads}
+        if service.volume_columns:
+            self._models[Sheet.topic] = Sheet
         self.offset = store.offset
         self.dirty = self._engine.dirty
 
