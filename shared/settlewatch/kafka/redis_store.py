@@ -115,7 +115,7 @@ class Progress:
 
 
 class RedisStore:
-    """Reads give the state at `offset`. Once Redis has moved from there, it refuses to be used."""
+    """A read gives the state at `offset` or is refused. No write is made once Redis has moved."""
 
     def __init__(self, connection: Connection, key: str) -> None:
         self._connection, self._key = connection, key
