@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint tools stack-run chaos bench
+.PHONY: demo test quick lint tools stack-run chaos bench
 
 demo: .venv/.product  ## A synthetic market through every service, with no servers
 	$(BIN)/settlewatch demo $(ARGS)
 
 test: lint tools  ## Lint, types and every test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+quick: lint  ## Lint, types and the quicker tests that need no servers
+	$(BIN)/pytest -n auto -q -m 'not (servers or browser or install or slow)' $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -14,9 +14,9 @@ from harness.stack import Stack, StackError
 from settlewatch.kafka.dead_letters import outstanding
 from settlewatch.runtime.facts import conflicts
 from settlewatch.runtime.holdings import Holdings
-from settlewatch_cli.inputs import Inputs
+from settlewatch_cli.files.inputs import Inputs
+from settlewatch_cli.local.run import finish, prepare
 from settlewatch_cli.options import AsOf, Out, Paths, Sets
-from settlewatch_cli.run import finish, prepare
 
 _NO_STACK = 3  # Unlike 1 and 2, this says nothing about the input or the arguments.
 

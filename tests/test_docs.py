@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from settlewatch.rules.parameters import Parameters
+from settlewatch.events.results.alerts import AlertKind
+from settlewatch.rules.parameters import ABOUT, FAMILIES, Parameters
 from settlewatch.tables import SHEETS
 from settlewatch_cli.main import COMMANDS
 
@@ -24,9 +25,21 @@ def test_every_link_leads_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_every_parameter_is_described():
+@pytest.mark.parametrize("name", Parameters.model_fields)
+def test_the_table_of_parameters_gives_each_ones_default_and_source(name):
     page = (ROOT / "docs/parameters.md").read_text()
-    assert [name for name in Parameters.model_fields if not re.search(f"`{name}[`.]", page)] == []
+    (row,) = re.findall(rf"^\| `{name}{FAMILIES.get(name, '')}` .*", page, re.MULTILINE)
+    _, _, default, source, meaning, _ = (cell.strip(" `") for cell in row.split("|"))
+    assert source == ABOUT[name].source and meaning
+    declared = Parameters.model_fields[name].default
+    if declared not in (None, {}):
+        assert default == str(declared).lower()
+
+
+@pytest.mark.parametrize("kind", AlertKind)
+def test_every_kind_of_alert_links_to_its_explanation(kind):
+    path, anchor = kind.link.split("#")
+    assert anchor in anchors(ROOT / path)
 
 
 def test_every_command_and_result_column_is_listed():

@@ -10,7 +10,7 @@ from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.outlook import Breach, Forecast
 from settlewatch.rules.calendar import period_at
-from settlewatch.rules.default import CreditState, last_chance_to_lodge
+from settlewatch.rules.credit.default import CreditState, last_chance_to_lodge
 from settlewatch_api.reader import Reader, where
 
 

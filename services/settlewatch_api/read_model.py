@@ -8,7 +8,8 @@ from typing import NamedTuple
 from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.facts import Clock, Parameter
 from settlewatch.rules.calendar import period_at
-from settlewatch.rules.parameters import ParameterHistory, Parameters
+from settlewatch.rules.parameter_history import ParameterHistory
+from settlewatch.rules.parameters import Parameters
 from settlewatch.runtime.factset import FactSet
 from settlewatch_api.store import Store
 

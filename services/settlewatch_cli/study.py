@@ -11,7 +11,7 @@ from settlewatch_cli.options import Out, Paths, Sets, wrong_usage
 
 if TYPE_CHECKING:
     from settlewatch.runtime.factset import FactSet
-    from settlewatch_cli.inputs import Inputs
+    from settlewatch_cli.files.inputs import Inputs
     from settlewatch_studies.report import Report
 
 study = typer.Typer(no_args_is_help=True)
@@ -46,7 +46,7 @@ def losses(
 ) -> None:
     """What a change of Line Loss Factors costs each supplier, and how they moved year on year."""
     from settlewatch.runtime.factset import FactSet
-    from settlewatch_cli.inputs import Inputs
+    from settlewatch_cli.files.inputs import Inputs
     from settlewatch_studies.losses import study as make
 
     if not all(0 <= k <= 100 and k == round(k, 9) for k in scale or ()):
@@ -91,7 +91,7 @@ def conduct(
 
     `beside` is further input, already read, that the report and the exit status must own to.
     """
-    from settlewatch_cli.inputs import Inputs
+    from settlewatch_cli.files.inputs import Inputs
     from settlewatch_studies.provenance import Evidence
     from settlewatch_studies.report import StudyError
     from settlewatch_studies.writing import write_report

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 
 from settlewatch.events.facts import ResidualRate
-from settlewatch.rules.band_study import MarketDay
 from settlewatch.rules.exact import Mask, Series
+from settlewatch.rules.studies.band import MarketDay
 from settlewatch.runtime.factset import FactSet
 from settlewatch_cli.catalogue import service
 from settlewatch_imbalance import tables

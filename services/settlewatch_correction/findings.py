@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from settlewatch.rules.correction_day import GCF, Correction, Gap
+from settlewatch.rules.correction.day import GCF, Correction, Gap
 from settlewatch.rules.exact import Mask
 from settlewatch.rules.parameters import Parameters
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from settlewatch.events.facts import Consumption, LossFactor, PublishedFactor, Take
 from settlewatch.rules.calendar import periods_in
-from settlewatch.rules.correction import Line
-from settlewatch.rules.correction_day import Published
+from settlewatch.rules.correction.day import Published
+from settlewatch.rules.correction.factors import Line
 from settlewatch.rules.exact import Series
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, month_of

@@ -16,8 +16,9 @@ from settlewatch.events.facts import (
 )
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume, CorrectionFactor
-from settlewatch.rules.correction_day import GCF, Correction, GroupDay, correct
+from settlewatch.rules.correction.day import GCF, Correction, GroupDay, correct
 from settlewatch.rules.exact import KWH
+from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.state import State
@@ -27,16 +28,6 @@ from settlewatch_correction.held import GroupRun
 
 # A key is (date, group, run), or (date, group, _ALERTS), which sorts after every run.
 _ALERTS = "alerts"
-_PARAMETERS = {
-    "whole_market",
-    "whole_group",
-    "weight",
-    "loss_weight",
-    "mhhs_correction",
-    "gcf_low",
-    "gcf_high",
-    "correction_alert_days",
-}
 
 
 def key(row: Row) -> str | None:
@@ -54,7 +45,7 @@ def merge(state: State, row: Row) -> Iterable[Key]:
             table = held.TAKES if isinstance(row, Take) else held.PUBLISHED
             if table.merge(state, row) and held.has_consumption(state, _place(row)):
                 return [_place(row)]
-        case Parameter() if row.name.partition(".")[0] in _PARAMETERS:
+        case Parameter() if reads(Reader.CORRECTION, row.name):
             if reference.PARAMETERS.merge(state, row):
                 return held.group_runs_from(state, row.effective_from)
         case Clock():

@@ -5,8 +5,8 @@ from datetime import date, datetime
 
 from settlewatch.events.results.alerts import Alert, Severity, alert_id
 from settlewatch.rules.calendar import LONDON, period_at
-from settlewatch.rules.default import last_chance_to_lodge
-from settlewatch.rules.episodes import Episode, thresholds
+from settlewatch.rules.credit.default import last_chance_to_lodge
+from settlewatch.rules.credit.episodes import Episode, thresholds
 from settlewatch.rules.parameters import Parameters
 from settlewatch.runtime import reference
 from settlewatch.runtime.state import State

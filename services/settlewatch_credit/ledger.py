@@ -7,11 +7,11 @@ from fractions import Fraction
 
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
-from settlewatch.rules.assessment import energy_indebtedness_grains, expected_volume
 from settlewatch.rules.calendar import DAY, RUNS, periods_in
-from settlewatch.rules.credit import CreditDay
+from settlewatch.rules.credit.assess import CreditDay
+from settlewatch.rules.credit.capability import energy_indebtedness_grains, expected_volume
+from settlewatch.rules.credit.indebtedness import RunCharges, rolling_sum, settled_day
 from settlewatch.rules.exact import KWH, PENCE, Ints, Series, natural, scaled
-from settlewatch.rules.indebtedness import RunCharges, rolling_sum, settled_day
 from settlewatch.rules.register import WHOLE
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import live, month_of

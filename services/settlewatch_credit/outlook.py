@@ -7,10 +7,10 @@ from settlewatch.events.base import Result
 from settlewatch.events.results.alerts import Alert, alert_id
 from settlewatch.events.results.outlook import Forecast
 from settlewatch.outlook.forecast import forecast
-from settlewatch.rules import credit
 from settlewatch.rules.calendar import add_working_days, period_at, period_start
+from settlewatch.rules.credit import assess as credit
+from settlewatch.rules.credit.indebtedness import rolling_sum
 from settlewatch.rules.exact import PENCE
-from settlewatch.rules.indebtedness import rolling_sum
 from settlewatch.rules.parameters import Parameters
 from settlewatch.runtime import reference
 from settlewatch.runtime.state import State

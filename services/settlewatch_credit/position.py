@@ -7,13 +7,13 @@ from fractions import Fraction
 from typing import Any
 
 from settlewatch.events.results.credit import CreditPosition
-from settlewatch.rules import credit
-from settlewatch.rules.assessment import GRAINS
 from settlewatch.rules.calendar import DAY, PERIOD, at_local, period_at, periods_in
-from settlewatch.rules.default import CreditState
-from settlewatch.rules.episodes import Episode, Standing, thresholds
+from settlewatch.rules.credit import assess as credit
+from settlewatch.rules.credit.capability import GRAINS
+from settlewatch.rules.credit.default import CreditState
+from settlewatch.rules.credit.episodes import Episode, Standing, thresholds
+from settlewatch.rules.credit.indebtedness import charges_as_kwh
 from settlewatch.rules.exact import KWH, PENCE, rounded, scaled
-from settlewatch.rules.indebtedness import charges_as_kwh
 from settlewatch.rules.parameters import Parameters
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import live, month_of

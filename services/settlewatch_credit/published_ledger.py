@@ -16,11 +16,11 @@ from settlewatch.events.results.outlook import (
     LedgerDay,
     Setting,
 )
-from settlewatch.rules.assessment import GRAINS, expected_volume
 from settlewatch.rules.calendar import DAY, at_local, days_from
-from settlewatch.rules.credit import CreditDay
+from settlewatch.rules.credit.assess import CreditDay
+from settlewatch.rules.credit.capability import GRAINS, expected_volume
+from settlewatch.rules.credit.indebtedness import RunCharges
 from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, natural, scaled
-from settlewatch.rules.indebtedness import RunCharges
 from settlewatch.rules.register import Register
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day

@@ -8,8 +8,8 @@ import msgspec
 from settlewatch.events import facts
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.wire import dump
-from settlewatch.rules.credit import CreditDay
-from settlewatch.rules.episodes import Episode, Standing
+from settlewatch.rules.credit.assess import CreditDay
+from settlewatch.rules.credit.episodes import Episode, Standing
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, RecordTable
 from settlewatch.runtime.state import Table

@@ -9,11 +9,11 @@ import numpy as np
 
 from settlewatch.events.fields import Figures
 from settlewatch.events.results.estimation import EstimatedVolume, EstimationScore
-from settlewatch.rules import estimation
 from settlewatch.rules.calendar import matching_periods, periods_in
-from settlewatch.rules.estimation_volumes import latest_volumes
+from settlewatch.rules.estimation import methods as estimation
+from settlewatch.rules.estimation.reference_days import reference_days
+from settlewatch.rules.estimation.volumes import latest_volumes
 from settlewatch.rules.exact import KWH, Series, rounded
-from settlewatch.rules.reference_days import reference_days
 from settlewatch.runtime import reference
 from settlewatch.runtime.state import State
 from settlewatch_estimation import takes, volumes

@@ -14,7 +14,8 @@ from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume, EstimationScore
 from settlewatch.rules.calendar import DAY
-from settlewatch.rules.reference_days import FURTHEST_BACK, reference_days
+from settlewatch.rules.estimation.reference_days import FURTHEST_BACK, reference_days
+from settlewatch.rules.parameters import Reader, reads
 from settlewatch.rules.register import Register, Registration
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import live, month_of
@@ -30,18 +31,6 @@ ESTIMATE = "3 estimate"
 SCORE = "4 score"
 ALERT = "5 alert"
 
-_PARAMETERS = frozenset(
-    {
-        "estimation_method",
-        "holiday_rule",
-        "reference_lag_days",
-        "reference_weeks",
-        "whole_group_percent",
-        "near_zero_ratio",
-        "credit_days",
-        "sf_working_days",
-    }
-)
 _DIGESTS = Table.of("reference_digests", bytes)
 
 Volume = MeteredVolume | CorrectedVolume
@@ -61,7 +50,7 @@ def merge(state: State, row: Row) -> Iterator[Key]:
         case Unit():
             yield from _merge_unit(state, row)
         case Parameter():
-            if row.name in _PARAMETERS and reference.PARAMETERS.merge(state, row):
+            if reads(Reader.ESTIMATION, row.name) and reference.PARAMETERS.merge(state, row):
                 for group in takes.groups(state):
                     for day in takes.days(state, group, row.effective_from):
                         yield ESTIMATE, str(day), group

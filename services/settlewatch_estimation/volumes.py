@@ -10,7 +10,7 @@ import numpy as np
 from settlewatch.events.facts import MeteredVolume, Unit
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.rules.calendar import Run, periods_in
-from settlewatch.rules.estimation_volumes import (
+from settlewatch.rules.estimation.volumes import (
     LATER_RUNS,
     GroupVolumes,
     Reference,

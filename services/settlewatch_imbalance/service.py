@@ -11,6 +11,7 @@ from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.exact import KWH, Series
+from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable
@@ -30,7 +31,6 @@ PARTY = "2-party"
 # ("", first date, party or "") stands for every day from that date.
 SINCE = ""
 
-_PARAMETERS_USED = {"band_mwh", "band_in_force", "whole_market", "parties"}
 _MARKET_WIDE: dict[type[DayFact], DayTable] = {
     facts.Prices: tables.PRICES,
     facts.MarketIndex: tables.MARKET_INDEX,
@@ -67,7 +67,7 @@ def merge(state: State, row: Row) -> Iterator[Key]:
             yield SINCE, str(reference.first_day_affected(state, row)), party
     elif isinstance(row, facts.Parameter):
         changed = reference.PARAMETERS.merge(state, row)
-        if changed and row.name in _PARAMETERS_USED:
+        if changed and reads(Reader.IMBALANCE, row.name):
             yield SINCE, str(row.effective_from), ""
 
 

@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from settlewatch.events.base import DayFact
+from settlewatch.phrases import day_spans, some, spans
 from settlewatch.rules.calendar import days_from
 from settlewatch.runtime.factset import FactSet
-from settlewatch_ingest.phrases import day_spans, some, spans
 
 Coverage = dict[tuple[str, ...], dict[date, list[int]]]
 """For each subject (a fact's identity without its date) and day held, the periods absent."""

@@ -6,10 +6,10 @@ from datetime import date
 
 from settlewatch.events import facts
 from settlewatch.events.base import DayFact
+from settlewatch.phrases import day_spans, some
 from settlewatch.rules.calendar import DAY, days_from, period_at
 from settlewatch.runtime.factset import FactSet
 from settlewatch_ingest.gaps import Coverage
-from settlewatch_ingest.phrases import day_spans, some
 
 
 def needs(held: FactSet, covered: Mapping[type[DayFact], Coverage], day: date) -> Iterator[str]:

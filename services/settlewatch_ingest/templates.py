@@ -21,6 +21,7 @@ _NEEDED_FOR_CCP = (
 )
 _EXAMPLES: dict[str, object] = {
     "account": "C",
+    "amount_gbp": 5000,
     "block": 1,
     "block_price": 95,
     "bm_unit": "2__AEXAM000",
@@ -31,6 +32,7 @@ _EXAMPLES: dict[str, object] = {
     "cover_gbp": 5000,
     "daily_mwh": 48000,
     "date": EXAMPLE_DAY,
+    "deal_id": "D1",
     "delivering": 0.99,
     "direction": "import",
     "distributor": "EELC",
@@ -43,6 +45,8 @@ _EXAMPLES: dict[str, object] = {
     "gsp_group": "_A",
     "imbalance_mwh": -0.5,
     "indebtedness_mwh": 24,
+    "instrument_id": "LC1",
+    "kind": "letter_of_credit",
     "llf": 1.08,
     "llfc": "1",
     "mwh": 10,
@@ -50,12 +54,14 @@ _EXAMPLES: dict[str, object] = {
     "non_working_day_mw": -18,
     "offtaking": 1.01,
     "party": "EXAMPLE",
+    "payment_date": "2001-02-14",
     "percent": 25,
     "price": 95,
     "provider": "APXMIDP",
     "residual_rate": 0.2,
     "run": "II",
     "sbp": 100,
+    "side": "buy",
     "ssp": 100,
     "take_mwh": 1500,
     "trade_mwh": 10,
@@ -69,6 +75,7 @@ _OWN_EXAMPLES: dict[type[Fact], dict[str, object]] = {
     facts.MeteredVolume: {"mwh": -10},
     facts.Contract: {"mwh": -9.5},
     facts.Reallocation: {"period": ""},
+    facts.Declaration: {"dc_mw": -50},
 }
 
 

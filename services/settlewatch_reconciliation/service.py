@@ -9,16 +9,15 @@ from settlewatch.events.facts import Parameter, ReportedCharges
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
 from settlewatch.events.results.reconciliation import Reconciliation, RunChange
+from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.state import State
 from settlewatch_reconciliation import alerts, changes, ours, reported
 from settlewatch_reconciliation.compare import comparisons
-from settlewatch_reconciliation.figures import MEASURES
 
 # In the order in which they must be computed.
 _CHANGE, _COMPARE, _WARN = "change", "compare", "warn"
-_PARAMETERS = {"parties", "reconciliation_days", *(m.parameter for m in MEASURES.values())}
 
 
 def key(row: Row) -> str | None:
@@ -29,7 +28,7 @@ def key(row: Row) -> str | None:
 def merge(state: State, row: Row) -> Iterator[Key]:
     subject = key(row) or ""
     if isinstance(row, Parameter):
-        if row.name in _PARAMETERS and reference.PARAMETERS.merge(state, row):
+        if reads(Reader.RECONCILIATION, row.name) and reference.PARAMETERS.merge(state, row):
             for day, covered in reported.covered_since(state, row.effective_from):
                 yield from ((_COMPARE, day, covered), (_CHANGE, day, covered))
     elif isinstance(row, reported.Report):

@@ -4,15 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from settlewatch.rules.band_study import MarketDay
+from settlewatch.rules.parameters import Reader, read_by
+from settlewatch.rules.studies.band import MarketDay
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies import band_cashflows, band_prices, band_sizes
 from settlewatch_studies.report import Report, StudyError
-
-_PARAMETERS = (
-    *("band_mwh", "band_percent", "small_account_mwh", "minimum_trade_mwh"),
-    *("whole_market", "parties"),
-)
 
 _GAPS = {
     "incomplete": "Periods in which a party lacks volumes are left out, on {days}.",
@@ -56,7 +52,7 @@ def study(facts: FactSet, settled: Settled) -> Report:
             sizes.section(),
             band_prices.section(methods, settled.days, parameters),
         ],
-        parameters=_PARAMETERS,
+        parameters=read_by(Reader.BAND_STUDY),
         missing=[*missing, *band_prices.missing(methods)],
     )
 

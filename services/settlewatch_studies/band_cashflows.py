@@ -7,10 +7,10 @@ from decimal import Decimal
 
 import numpy as np
 
-from settlewatch.rules.band_study import BANDS_MWH, MarketDay, capped_band_kwh, settle
 from settlewatch.rules.exact import KWH, PENCE, PERCENT, PRICE, Ints, scaled, total
 from settlewatch.rules.imbalance import cashflow_pence
-from settlewatch.rules.parameters import ParameterHistory
+from settlewatch.rules.parameter_history import ParameterHistory
+from settlewatch.rules.studies.band import BANDS_MWH, MarketDay, capped_band_kwh, settle
 from settlewatch_studies.report import (
     Block,
     Cell,

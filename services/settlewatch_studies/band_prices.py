@@ -8,19 +8,19 @@ from datetime import UTC, date, datetime, time
 import numpy as np
 
 from settlewatch.events.facts import BlockPrice, ExchangeVolume, MarketIndex, Prices, Trade
-from settlewatch.rules.band_study import MarketDay
-from settlewatch.rules.band_study_prices import (
+from settlewatch.rules.calendar import DAY
+from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, scaled
+from settlewatch.rules.imbalance import cashflow_pence
+from settlewatch.rules.neutral_price import day_prices, market_index_price, mean_system_price
+from settlewatch.rules.parameter_history import ParameterHistory
+from settlewatch.rules.studies.band import MarketDay
+from settlewatch.rules.studies.band_prices import (
     BlockExchange,
     Deal,
     last_trade_price,
     outside,
     two_exchange_price,
 )
-from settlewatch.rules.calendar import DAY
-from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, scaled
-from settlewatch.rules.imbalance import cashflow_pence
-from settlewatch.rules.neutral_price import day_prices, market_index_price, mean_system_price
-from settlewatch.rules.parameters import ParameterHistory
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies.report import Cell, Chart, Column, LazyRows, Points, Section, Table
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from settlewatch.rules.band_study import BUCKETS_MWH, MarketDay, bucket_counts
 from settlewatch.rules.exact import KWH, scaled
-from settlewatch.rules.parameters import ParameterHistory
+from settlewatch.rules.parameter_history import ParameterHistory
+from settlewatch.rules.studies.band import BUCKETS_MWH, MarketDay, bucket_counts
 from settlewatch_studies.report import Block, Cell, Chart, Column, Points, Section, Table
 
 _GROUPS = {

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
-from settlewatch.rules import cover_study as rule
 from settlewatch.rules.exact import PENCE, natural, rounded
-from settlewatch.rules.parameters import ParameterHistory, Parameters
+from settlewatch.rules.parameter_history import ParameterHistory
+from settlewatch.rules.parameters import Parameters, Reader, read_by
+from settlewatch.rules.studies import cover as rule
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.service import Service
 from settlewatch_studies.cover_days import HELD, PartyDays, party_days
@@ -15,15 +16,6 @@ from settlewatch_studies.cover_errors import PARTY, WAY, error_sections
 from settlewatch_studies.estimation_scores import LABELS, METHODS
 from settlewatch_studies.report import Chart, Column, Points, Report, Section, StudyError, Table
 
-_PARAMETERS = (
-    "cap",
-    "cover_target_ccp",
-    "cover_cost_percent",
-    "large_supplier_mw",
-    "indebtedness_days",
-    "estimation_method",
-    "holiday_rule",
-)
 _MOST_BARS = 16
 
 
@@ -61,7 +53,7 @@ def study(facts: FactSet, services: Sequence[Service]) -> Report:
         title="The cost in credit cover of errors in II volumes",
         findings=[*_findings(totals, main), *findings],
         sections=[_market(totals, rules), _parties(cases, main, rules), *sections],
-        parameters=_PARAMETERS,
+        parameters=read_by(Reader.COVER_STUDY),
         missing=list(_missing(parties, cases, ways, rules)),
     )
 

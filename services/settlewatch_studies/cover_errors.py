@@ -6,10 +6,10 @@ from fractions import Fraction
 from math import fsum
 
 from settlewatch.events.facts import Prices
-from settlewatch.rules import cover_study as rule
 from settlewatch.rules.exact import KWH, PENCE, rounded
 from settlewatch.rules.imbalance import value_pence
 from settlewatch.rules.parameters import Parameters
+from settlewatch.rules.studies import cover as rule
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies.cover_days import PartyDays
 from settlewatch_studies.estimation_scores import LABELS

@@ -12,8 +12,8 @@ from settlewatch.events.facts import MeteredVolume
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.rules.calendar import Run, periods_in
-from settlewatch.rules.estimation import import_and_export_kwh, pass_on
-from settlewatch.rules.estimation_volumes import (
+from settlewatch.rules.estimation.methods import import_and_export_kwh, pass_on
+from settlewatch.rules.estimation.volumes import (
     LATER_RUNS,
     GroupVolumes,
     is_supplier_unit,

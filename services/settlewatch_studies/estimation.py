@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from statistics import correlation, linear_regression
 
 from settlewatch.rules.exact import KWH, scaled
-from settlewatch.rules.parameters import Method
+from settlewatch.rules.parameters import Method, Reader, read_by
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.service import Service
 from settlewatch_studies.estimation_holidays import holiday_section
@@ -28,13 +28,6 @@ _NEEDS: dict[Method, str] = {
     "issue_38": "the whole group's volumes",
     "issue_38_gross": "the whole group's import_mwh and export_mwh",
 }
-_PARAMETERS = (
-    "estimation_method",
-    "holiday_rule",
-    "reference_lag_days",
-    "reference_weeks",
-    "whole_group_percent",
-)
 
 
 def study(facts: FactSet, services: Sequence[Service]) -> Report:
@@ -55,7 +48,7 @@ def study(facts: FactSet, services: Sequence[Service]) -> Report:
         title="Estimating II volumes: methods and holiday rules against actuals",
         findings=[finding for _, findings in parts for finding in findings],
         sections=[*(section for section, _ in parts), _daily(groups)],
-        parameters=_PARAMETERS,
+        parameters=read_by(Reader.ESTIMATION_STUDY),
         missing=list(_missing(groups)),
     )
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from operator import attrgetter
 
+from settlewatch.rules.correction.loss_calendar import is_winter
+from settlewatch.rules.correction.losses import Change
 from settlewatch.rules.exact import KWH, PENCE
-from settlewatch.rules.loss_calendar import is_winter
-from settlewatch.rules.losses import Change
+from settlewatch.rules.parameters import Reader, read_by
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies.losses_sensitivity import Outcome, Sensitivity
 from settlewatch_studies.losses_variations import PAPER_TITLES, SEASONS, Variations
@@ -15,18 +16,6 @@ from settlewatch_studies.losses_yearly import year_on_year
 from settlewatch_studies.report import Block, Cell, Chart, Column, Points, Report, Section, Table
 
 _MOST_CHARTED = 30
-_PARAMETERS = (
-    "whole_market",
-    "whole_group",
-    "weight",
-    "loss_weight",
-    "mhhs_correction",
-    "loss_scale_up",
-    "loss_scale_down",
-    "materiality_price",
-    "loss_change_percent",
-    "parties",
-)
 _SENSITIVITY = (
     Column("gsp_group", "GSP Group"),
     Column("date", "Date"),
@@ -92,7 +81,7 @@ def study(
             *(_section(name, title, latest[name]) for name, title in titles.items()),
             yearly,
         ],
-        _PARAMETERS,
+        read_by(Reader.LOSS_STUDY),
         missing,
     )
 

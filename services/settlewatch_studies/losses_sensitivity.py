@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from settlewatch.events.facts import Consumption, Take
 from settlewatch.rules.calendar import RUNS, periods_in
-from settlewatch.rules.correction import Line
-from settlewatch.rules.correction_day import GroupDay, outside_band
+from settlewatch.rules.correction.day import GroupDay, outside_band
+from settlewatch.rules.correction.factors import Line
+from settlewatch.rules.correction.losses import Baseline, Change
 from settlewatch.rules.exact import Series
-from settlewatch.rules.losses import Baseline, Change
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies.losses_variations import Lacking, Variations, loss_factors

@@ -10,10 +10,10 @@ import numpy as np
 
 from settlewatch.events.facts import LossClass, LossFactor
 from settlewatch.rules.calendar import periods_in
-from settlewatch.rules.correction import Uncorrected
+from settlewatch.rules.correction.factors import Uncorrected
+from settlewatch.rules.correction.loss_calendar import by_clock_time, in_other_year, other_season
+from settlewatch.rules.correction.losses import Baseline
 from settlewatch.rules.exact import Series
-from settlewatch.rules.loss_calendar import by_clock_time, in_other_year, other_season
-from settlewatch.rules.losses import Baseline
 from settlewatch.runtime.factset import FactSet
 
 SEASONS, REPLACEMENT = "7", "replacement"

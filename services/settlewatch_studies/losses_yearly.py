@@ -6,8 +6,8 @@ from heapq import merge
 from itertools import groupby
 
 from settlewatch.events.facts import LossFactor
+from settlewatch.rules.correction.loss_review import Review, review
 from settlewatch.rules.exact import LLF, Series, rounded
-from settlewatch.rules.loss_review import Review, review
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies.report import Cell, Column, Section, Table
 

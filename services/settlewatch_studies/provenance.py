@@ -7,7 +7,8 @@ from pathlib import Path
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import Parameter
 from settlewatch.rules.calendar import FIRST_DAY
-from settlewatch.rules.parameters import Parameters, parse_parameters
+from settlewatch.rules.parameter_history import parse_parameters
+from settlewatch.rules.parameters import Parameters
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies.report import Provenance
 

@@ -12,8 +12,8 @@ import httpx
 from harness.process import free_port
 from harness.stack import Stack
 from settlewatch.events.facts import Clock
-from settlewatch_cli.live import running_clock
-from settlewatch_cli.watch import Folder
+from settlewatch_cli.local.live import running_clock
+from settlewatch_cli.local.watch import Folder
 from settlewatch_ingest.writing import write_tables
 from tests.api.sites import bearer, client_of, scene, short_run, supplier
 

@@ -3,8 +3,8 @@ from fractions import Fraction
 
 import pytest
 
-from settlewatch.rules import cover_study as rule
 from settlewatch.rules.parameters import Parameters
+from settlewatch.rules.studies import cover as rule
 
 
 def test_the_papers_worked_figure_revises_40_000_mwh_to_50_000():

@@ -3,8 +3,8 @@ from datetime import date, timedelta
 import pytest
 
 from settlewatch.rules.calendar import days_from
+from settlewatch.rules.estimation.reference_days import FURTHEST_BACK, reference_days
 from settlewatch.rules.parameters import Parameters
-from settlewatch.rules.reference_days import FURTHEST_BACK, reference_days
 
 
 def days(day, rule, group="_A", **more):

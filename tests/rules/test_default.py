@@ -4,7 +4,7 @@ from fractions import Fraction
 import pytest
 
 from settlewatch.rules.calendar import LONDON
-from settlewatch.rules.default import (
+from settlewatch.rules.credit.default import (
     Process,
     advance,
     cure_ends,

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 from settlewatch.events import facts
 from settlewatch.events.results.imbalance import DailyCharges
-from settlewatch.rules.band_study import BUCKETS_MWH, bucket_counts
-from settlewatch.rules.band_study_prices import block_of
+from settlewatch.rules.studies.band import BUCKETS_MWH, bucket_counts
+from settlewatch.rules.studies.band_prices import block_of
 from settlewatch.runtime.factset import FactSet
 from settlewatch_cli.catalogue import service
 from settlewatch_cli.main import build

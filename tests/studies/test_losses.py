@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from settlewatch.rules.calendar import days_from
-from settlewatch.rules.loss_calendar import in_other_year, other_season
+from settlewatch.rules.correction.loss_calendar import in_other_year, other_season
 from settlewatch.runtime.factset import FactSet
 from settlewatch_studies.losses import study
 from settlewatch_studies.report import Chart, Provenance, Table

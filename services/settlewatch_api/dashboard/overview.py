@@ -10,7 +10,7 @@ from fastapi import APIRouter, Request, Response
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.rules.calendar import DAY, RUNS, matching_periods
-from settlewatch.rules.default import CreditState
+from settlewatch.rules.credit.default import CreditState
 from settlewatch_api.access import Reading
 from settlewatch_api.dashboard.alerts import open_alerts, subject_links
 from settlewatch_api.dashboard.chart import Chart, Line, Slot

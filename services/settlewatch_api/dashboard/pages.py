@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.exceptions import HTTPException
 
 from settlewatch.rules.calendar import period_start
-from settlewatch.rules.default import last_chance_to_lodge
+from settlewatch.rules.credit.default import last_chance_to_lodge
 from settlewatch_api.access import admitted
 from settlewatch_api.dashboard import words
 from settlewatch_api.reader import Reader

@@ -25,6 +25,12 @@ _OF_A_PERIOD = re.compile(r"(?:settlementperiod|period|sp|hh|p)?0?([1-9]|[1-4][0
 
 # With a column per period nothing names the value, so the other columns must leave no doubt.
 _CLEAR_WITHOUT_A_VALUE = (facts.MeteredVolume, facts.Contract, facts.Consumption, facts.LossFactor)
+# The second table of each pair often has the first's columns too, but never the other way round.
+_OUTRANKED = {
+    (facts.Contract, facts.MeteredVolume),
+    (facts.Contract, facts.Deal),
+    (facts.Declaration, facts.Unit),
+}
 
 
 @dataclass(frozen=True)
@@ -187,10 +193,8 @@ def _signature(header: Header) -> set[int]:
 
 
 def _is_less_specific(header: Header, other: Header) -> bool:
-    # Volumes often come with the unit's party and account, and contracts never with a unit and run.
-    if header.layout.model is facts.Contract and other.layout.model is facts.MeteredVolume:
-        return True
-    return _signature(header) < _signature(other)
+    outranked = (header.layout.model, other.layout.model) in _OUTRANKED
+    return outranked or _signature(header) < _signature(other)
 
 
 def _share_found(header: Header) -> float:

@@ -6,13 +6,13 @@ import numpy as np
 
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Ledger, LedgerDay
-from settlewatch.rules.assessment import GRAINS
 from settlewatch.rules.calendar import PERIOD, Timetable, at_local
-from settlewatch.rules.credit import CreditDay
+from settlewatch.rules.credit.assess import CreditDay
+from settlewatch.rules.credit.capability import GRAINS
+from settlewatch.rules.credit.forecast_days import Floats
+from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay
 from settlewatch.rules.exact import KWH, PENCE, scaled
-from settlewatch.rules.forecast_days import Floats
-from settlewatch.rules.indebtedness import RunCharges, SettledDay
-from settlewatch.rules.parameters import ParameterHistory
+from settlewatch.rules.parameter_history import ParameterHistory
 
 
 class CannotExplainError(ValueError):

@@ -14,8 +14,8 @@ from pydantic import BaseModel, Field
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Ledger
 from settlewatch.outlook.books import Books, CannotExplainError, grains, pence
-from settlewatch.rules import credit
 from settlewatch.rules.calendar import DAY, Run, periods_in
+from settlewatch.rules.credit import assess as credit
 from settlewatch.rules.exact import KWH, PENCE, rounded
 
 Cause = Literal["left", "actual", "metered", "other", "today", "cap", "cover"]

@@ -8,11 +8,11 @@ import numpy as np
 from settlewatch.events.results.outlook import Breach, Forecast, Ledger, Path
 from settlewatch.outlook.books import Books
 from settlewatch.outlook.projection import Projection, hedge_basis
-from settlewatch.rules import credit
 from settlewatch.rules.calendar import period_start
-from settlewatch.rules.default import last_chance_to_lodge
-from settlewatch.rules.forecast import Horizon, first_above, pounds_spare
-from settlewatch.rules.forecast_days import Floats
+from settlewatch.rules.credit import assess as credit
+from settlewatch.rules.credit.default import last_chance_to_lodge
+from settlewatch.rules.credit.forecast import Horizon, first_above, pounds_spare
+from settlewatch.rules.credit.forecast_days import Floats
 
 
 def forecast(

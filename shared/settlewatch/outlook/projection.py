@@ -3,11 +3,11 @@
 import numpy as np
 
 from settlewatch.outlook.books import Books
-from settlewatch.rules import forecast_days as expect
 from settlewatch.rules.calendar import is_working_day, periods_in
+from settlewatch.rules.credit import forecast_days as expect
+from settlewatch.rules.credit.forecast import Amounts
+from settlewatch.rules.credit.forecast_days import Floats
 from settlewatch.rules.exact import Mask
-from settlewatch.rules.forecast import Amounts
-from settlewatch.rules.forecast_days import Floats
 
 # How far credited volume can differ from metered through transmission losses alone.
 _LOSS_RATIOS = 0.95, 1.05

@@ -32,6 +32,8 @@ class Registration:
     non_working_day_watts: int | None = None
     credit_qualifying: bool = False
     interconnector: bool = False
+    loss_zone: str | None = None
+    """The GSP Group whose loss multipliers apply, if it is not `gsp_group`."""
 
     def capability_watts(self, day: date) -> int | None:
         """The Credit Assessment capability, import negative."""

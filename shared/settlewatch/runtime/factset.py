@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from settlewatch.events.base import DayFact, Fact
 from settlewatch.events.facts import Parameter, Reallocation, Unit
-from settlewatch.rules.parameters import ParameterHistory
+from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.register import Register
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day

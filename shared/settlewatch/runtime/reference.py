@@ -5,7 +5,7 @@ from datetime import date, datetime
 from settlewatch.events.facts import CalendarEntry, Clock, Parameter, Reallocation, Unit
 from settlewatch.rules.calendar import FIRST_DAY, Run, Timetable
 from settlewatch.rules.exact import KWH, PERCENT, WATTS, scaled
-from settlewatch.rules.parameters import ParameterHistory
+from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.register import Notification, Register, Registration
 from settlewatch.runtime.facts import RecordTable, live
 from settlewatch.runtime.state import Bucket, State, Table
@@ -74,6 +74,7 @@ def registration(row: Unit) -> Registration:
         resting,
         row.credit_qualifying,
         row.interconnector,
+        row.loss_zone,
     )
 
 

@@ -1,8 +1,9 @@
 """Alerts, which any service may raise."""
 
 import datetime as dt
+from enum import StrEnum
 from hashlib import blake2b
-from typing import Literal
+from typing import Literal, Self
 
 from settlewatch.events.base import Result
 
@@ -10,6 +11,59 @@ Severity = Literal["info", "warning", "critical"]
 
 MARKET = "market"
 """The subject of an alert about no one party or group. Codes are upper case, so none is this."""
+
+
+class AlertKind(StrEnum):
+    """Each kind of alert, with its usual severity, its title, and where the docs explain it."""
+
+    severity: Severity
+    heading: str
+    link: str
+
+    def __new__(cls, value: str, severity: Severity, heading: str, page: str) -> Self:
+        kind = str.__new__(cls, value)
+        kind._value_, kind.severity, kind.heading = value, severity, heading
+        kind.link = f"docs/{page}"
+        return kind
+
+    CCP_70 = "ccp_70", "info", "CCP above the early warning", "credit.md#alerts"
+    CCP_80 = "ccp_80", "warning", "CCP above the Level 1 line", "credit.md#alerts"
+    CCP_90 = "ccp_90", "critical", "CCP above the Level 2 line", "credit.md#alerts"
+    CCP_100 = "ccp_100", "critical", "Cover exhausted", "credit.md#alerts"
+    QUERY = "query", "critical", "Query period", "credit.md#the-default-process"
+    CURE = "cure", "critical", "Cure period", "credit.md#the-default-process"
+    CURE_POSSIBLE = (
+        "cure_possible",
+        "warning",
+        "Cure period possible",
+        "credit.md#the-default-process",
+    )
+    LEVEL_1 = "level_1", "critical", "Level 1 default", "credit.md#the-default-process"
+    LEVEL_2 = "level_2", "critical", "Level 2 default", "credit.md#the-default-process"
+    FORECAST_BREACH = "forecast_breach", "warning", "Breach forecast", "forecast.md#forecast-breach"
+    EXPOSURE = "exposure", "warning", "Understated exposure", "forecast.md#exposure"
+    COVER_EXPIRY = "cover_expiry", "warning", "Cover expires soon", "credit.md#alerts"
+    CAPACITY_EXCEEDED = (
+        "capacity_exceeded",
+        "warning",
+        "Declared capacity exceeded",
+        "credit.md#alerts",
+    )
+    DATA_MISSING = "data_missing", "warning", "Data missing", "credit.md#when-data-is-missing"
+    DATA_SUSPECT = "data_suspect", "warning", "Data looks wrong", "credit.md#alerts"
+    RUN_OVERDUE = "run_overdue", "warning", "Run overdue", "credit.md#alerts"
+    GCF_OUT_OF_BAND = "gcf_out_of_band", "warning", "GCF out of band", "correction.md#alerts"
+    GCF_ZERO_DENOMINATOR = (
+        "gcf_zero_denominator",
+        "warning",
+        "GCF has a zero denominator",
+        "correction.md#alerts",
+    )
+    TAKE_NEAR_ZERO = "take_near_zero", "warning", "Take near zero", "estimation.md#a-take-near-zero"
+    RECONCILIATION = "reconciliation", "warning", "Differs from Elexon", "reconciliation.md#alerts"
+
+
+KINDS: dict[str, AlertKind] = {kind.value: kind for kind in AlertKind}
 
 
 class Alert(Result):
@@ -21,7 +75,7 @@ class Alert(Result):
     topic, identity = "alerts", ("subject", "kind", "id")
 
     subject: str
-    kind: str
+    kind: str  # an `AlertKind`, but text, so that a subscriber can read a later release's kinds
     id: str
     date: dt.date | None = None
     period: int | None = None

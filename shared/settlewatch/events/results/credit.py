@@ -6,7 +6,7 @@ from pydantic import Field
 
 from settlewatch.events.base import Result
 from settlewatch.events.fields import Figures
-from settlewatch.rules.default import CreditState
+from settlewatch.rules.credit.default import CreditState
 
 
 class Indebtedness(Result):

@@ -99,6 +99,47 @@ class Path(BaseModel):
     )
 
 
+class DayAhead(BaseModel):
+    """The odds on a day's highest CCP, from the clock onwards, if no more cover is lodged."""
+
+    date: dt.date
+    ccp: float = Field(description="The central forecast")
+    p10: float
+    p50: float
+    p90: float
+    p99: float
+    breach_probability: float = Field(description="Of passing `level_1_ccp` by the day's end")
+    expected_mwh: float = Field(0, description="The volume expected, export positive")
+    contract_mwh: float = Field(0, description="Contracts and deals held, a sale positive")
+    hedged_percent: float | None = Field(None, description="Null if no volume is expected")
+
+
+class ChargesAhead(BaseModel):
+    """The central forecast of the charges of a day, past or to come, that has none yet."""
+
+    date: dt.date
+    charges_gbp: float
+
+
+class Advice(BaseModel):
+    """One amount and one deadline. Every alert, page and command shows these."""
+
+    confidence: float = Field(description="Per cent")
+    horizon_days: int
+    lodge_gbp: float = Field(description="The least further cover that is enough; 0 if none")
+    lodge_by: dt.datetime | None = Field(None, description="The last moment at which to act")
+    late: bool = Field(False, description="That moment has passed, and `lodge_by` is the next")
+    certain_gbp: float = Field(0, description="The part of it that facts already held call for")
+    by_confidence: dict[str, float] = Field({}, description="What 50, 90, 95 and 99% would take")
+    breach_probability: float | None = Field(None, description="Within the horizon, if not lodged")
+    arranged_gbp: float = Field(0, description="Cover arranged for later, and counted from then")
+    withdrawable_gbp: float | None = Field(None, description="Null while the CCP has a gap")
+    withdrawable_on: dt.date | None = Field(None, description="If it is asked for today")
+    minimum_eligible_gbp: float | None = None
+    yearly_cost_gbp: float | None = Field(None, description="Of the instruments in force")
+    text: str = Field("", description="The advice in words")
+
+
 class Forecast(Result):
     """CCP for each period of `date`, the clock's day, and of the days after it."""
 
@@ -106,6 +147,9 @@ class Forecast(Result):
 
     party: str
     date: dt.date | None = None
+    days: list[DayAhead] = []
+    advice: Advice | None = None
+    charges: list[ChargesAhead] = []
     central: Path | None = None
     stressed: Path | None = None
     target_ccp: float | None = None

@@ -1,0 +1,1 @@
+"""Commands that run, or talk to, a deployment on Kafka and Redis."""

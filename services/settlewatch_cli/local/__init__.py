@@ -1,0 +1,1 @@
+"""Running every service in one process, with no servers."""

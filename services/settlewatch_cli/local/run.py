@@ -1,0 +1,68 @@
+"""`settlewatch run`: files through every service in one process."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from settlewatch_cli.options import AsOf, Out, Paths, Sets, wrong_usage
+
+if TYPE_CHECKING:
+    from settlewatch.runtime.holdings import Holdings
+    from settlewatch_cli.files.inputs import Inputs
+
+
+Serve = Annotated[
+    int | None,
+    typer.Option(min=0, max=65535, metavar="PORT", help="Then serve the dashboard and the API."),
+]
+Watch = Annotated[bool, typer.Option("--watch", help="Then take in files as they land.")]
+
+
+def run(
+    paths: Paths,
+    out: Out = Path("out"),
+    as_of: AsOf = None,
+    sets: Sets = None,
+    serve: Serve = None,
+    watch: Watch = False,
+) -> None:
+    """Run files through every service, with no servers, and write the result files."""
+    from settlewatch.runtime.local import LocalHost
+    from settlewatch_cli.catalogue import services
+
+    inputs = prepare(paths, out, as_of, sets)
+    host = LocalHost(services())
+    if serve is not None or watch:
+        from settlewatch_cli.local.watch import keep_running
+
+        keep_running(host, inputs, out, serve, watch)
+    host.publish(inputs.facts())
+    host.publish([inputs.clock()])
+    host.drain()
+    finish(host.results, inputs, out)
+
+
+def prepare(paths: list[Path], out: Path, as_of: str | None, sets: list[str] | None) -> "Inputs":
+    """Check the arguments before the slow part."""
+    from settlewatch_cli.files.inputs import Inputs
+
+    # Some result files have the very columns of an input table.
+    if any(path.resolve() == out.resolve() for path in paths):
+        wrong_usage(f"--out {out} is also an input, so the next run would read these results")
+    return Inputs(paths, sets, as_of, skip=[out])
+
+
+def finish(results: "Holdings", inputs: "Inputs", out: Path) -> None:
+    """Write the files, print the summary and exit."""
+    from settlewatch.tables import write_files
+    from settlewatch_cli.credit.summary import summarise
+
+    try:
+        files = write_files(results, out)
+    except OSError as error:
+        wrong_usage(f"cannot write the results in {out}: {error.strerror}")
+    summarise(results, inputs.clock().time, synthetic=inputs.synthetic)
+    refused = f" and refused {inputs.refused:,} (listed above)" * bool(inputs.refused)
+    typer.echo(f"\nUsed {inputs.used:,} facts{refused}. Wrote {len(files)} result files in {out}.")
+    raise typer.Exit(inputs.exit_status)

@@ -1,0 +1,69 @@
+"""The facts that Settlewatch takes in. docs/inputs.md gives their signs and meanings."""
+
+from settlewatch.events.facts.correction import (
+    Consumption,
+    LossClass,
+    LossFactor,
+    PublishedFactor,
+    Take,
+)
+from settlewatch.events.facts.credit import Cover, CoverInstrument, ExpectedVolume
+from settlewatch.events.facts.deals import Deal
+from settlewatch.events.facts.exchanges import BlockPrice, ExchangeVolume, Trade
+from settlewatch.events.facts.reference import (
+    CalendarEntry,
+    Clock,
+    Declaration,
+    Parameter,
+    Reallocation,
+    SettlementRun,
+    Unit,
+)
+from settlewatch.events.facts.reports import (
+    Invoice,
+    ReportedCharges,
+    ReportedCredit,
+    ReportedImbalance,
+)
+from settlewatch.events.facts.settlement import (
+    Contract,
+    LossMultipliers,
+    MarketIndex,
+    MeteredVolume,
+    PhysicalNotification,
+    Prices,
+    ResidualRate,
+)
+
+__all__ = [
+    "BlockPrice",
+    "CalendarEntry",
+    "Clock",
+    "Consumption",
+    "Contract",
+    "Cover",
+    "CoverInstrument",
+    "Deal",
+    "Declaration",
+    "ExchangeVolume",
+    "ExpectedVolume",
+    "Invoice",
+    "LossClass",
+    "LossFactor",
+    "LossMultipliers",
+    "MarketIndex",
+    "MeteredVolume",
+    "Parameter",
+    "PhysicalNotification",
+    "Prices",
+    "PublishedFactor",
+    "Reallocation",
+    "ReportedCharges",
+    "ReportedCredit",
+    "ReportedImbalance",
+    "ResidualRate",
+    "SettlementRun",
+    "Take",
+    "Trade",
+    "Unit",
+]

@@ -1,0 +1,102 @@
+"""Volumes, contracts and prices: what imbalance is settled on."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from settlewatch.events import fields as f
+from settlewatch.events.base import DayFact
+from settlewatch.rules.calendar import Run
+from settlewatch.rules.exact import KWH, PRICE, RATE, TLM
+from settlewatch.rules.register import Account
+
+
+class MeteredVolume(DayFact):
+    """A unit's volume at one run, export positive (QM)."""
+
+    topic, table, identity = "metered-volumes", "volumes", ("bm_unit", "date", "run")
+    scales = {
+        "mwh": KWH,
+        "tlm": TLM,
+        "balancing_mwh": KWH,
+        "import_mwh": KWH,
+        "export_mwh": KWH,
+        "trading_unit_direction": 1,
+    }
+
+    bm_unit: f.Code
+    run: Run
+    mwh: list[f.Mwh | None]
+    tlm: list[f.Multiplier | None] | None = None
+    balancing_mwh: list[f.Mwh | None] | None = None
+    import_mwh: list[f.Mwh | None] | None = None
+    export_mwh: list[f.Mwh | None] | None = None
+    trading_unit_direction: list[Literal[1, -1] | None] | None = Field(
+        None, description="1 where the unit's trading unit is delivering, -1 where offtaking"
+    )
+
+
+class Contract(DayFact):
+    """An account's net contract position, a sale positive (QABC)."""
+
+    topic, table, identity = "contracts", "contracts", ("party", "account", "date")
+    scales = {"mwh": KWH}
+
+    party: f.Code
+    account: Account
+    mwh: list[f.Mwh | None]
+
+
+class Prices(DayFact):
+    """System sell and buy prices, in pounds per MWh."""
+
+    topic, table, identity = "prices", "prices", ("date",)
+    scales = {"ssp": PRICE, "sbp": PRICE, "neutral_price": PRICE}
+
+    ssp: list[f.Price | None]
+    sbp: list[f.Price | None]
+    neutral_price: list[f.Price | None] | None = None
+
+
+class MarketIndex(DayFact):
+    """One provider's traded volume and price."""
+
+    topic, table, identity = "market-index", "market_index", ("date", "provider")
+    scales = {"mwh": KWH, "price": PRICE}
+
+    provider: f.Code
+    mwh: list[f.Magnitude | None]
+    price: list[f.Price | None]
+
+
+class ResidualRate(DayFact):
+    """The residual cashflow paid for each MWh of gross credited volume."""
+
+    topic, table, identity = "residual-rates", "residual_rates", ("date", "run")
+    scales = {"residual_rate": RATE}
+
+    run: Run
+    residual_rate: list[f.Rate | None]
+
+
+class LossMultipliers(DayFact):
+    """A zone's transmission loss multipliers, for volumes that state none of their own."""
+
+    topic, table, identity = "loss-multipliers", "loss_multipliers", ("gsp_group", "date", "run")
+    scales = {"offtaking": TLM, "delivering": TLM}
+
+    gsp_group: f.Code
+    run: Run
+    offtaking: list[f.Multiplier | None]
+    delivering: list[f.Multiplier | None]
+
+
+class PhysicalNotification(DayFact):
+    """A unit's Final Physical Notification, export positive."""
+
+    topic, table = "physical-notifications", "physical_notifications"
+    identity = ("bm_unit", "date")
+    scales = {"fpn_mwh": KWH}
+
+    bm_unit: f.Code
+    fpn_mwh: list[f.Mwh | None]

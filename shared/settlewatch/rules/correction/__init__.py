@@ -1,0 +1,1 @@
+"""GSP Group Correction and line losses [P216]."""

@@ -1,0 +1,1 @@
+"""Indebtedness, the Credit Cover Percentage, default, and the advice that follows from them."""

@@ -1,0 +1,1 @@
+"""Estimates of II volumes [P253]."""

@@ -1,0 +1,1 @@
+"""The arithmetic of the band and cover studies."""
