@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 from settlewatch.runtime.service import Service
 
 # In graph order: each reads only the results of those before it.
-COMPUTING = ("correction", "estimation", "imbalance", "credit", "reconciliation")
+COMPUTING = ("deals", "correction", "estimation", "imbalance", "credit", "reconciliation")
 
 # Ordinary subscribers. Each is `async def serve(settings: Settings) -> None`.
 SUBSCRIBERS = {

@@ -5,8 +5,8 @@ import numpy as np
 from settlewatch.rules.exact import Ints
 from settlewatch_synthetic.plan import GSP_GROUPS, Floats, Plan
 
-# The two suppliers that the story is about, by their place in the list.
-UNDER_HEDGED, UNDERSTATED = 0, 1
+# The suppliers that the story is about, by their place in the list.
+UNDER_HEDGED, UNDERSTATED, BOOKKEEPER = 0, 1, -1
 REALLOCATED_PERCENT = 20
 
 

@@ -1,6 +1,6 @@
 """The synthetic market as a stream of facts, each issued when it would have been known."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property, partial
@@ -16,15 +16,13 @@ from settlewatch.rules.calendar import (
     is_bank_holiday,
 )
 from settlewatch_synthetic import losses, register
-from settlewatch_synthetic.cast import UNDER_HEDGED, UNDERSTATED, Cast
+from settlewatch_synthetic.cast import BOOKKEEPER, UNDER_HEDGED, UNDERSTATED, Cast
+from settlewatch_synthetic.deals import Deals
 from settlewatch_synthetic.physics import Physics
-from settlewatch_synthetic.plan import RUN_WORKING_DAYS, Plan
+from settlewatch_synthetic.plan import RUN_WORKING_DAYS, Issue, Plan
 from settlewatch_synthetic.prices import PriceHistory
 from settlewatch_synthetic.runs import Runs
 from settlewatch_synthetic.trading import Trading
-
-# Facts are made only when their time comes, so a market of any length needs little memory.
-_Issue = tuple[datetime, Callable[[datetime], Iterable[Fact]]]
 
 _CENTRAL_WORKING_DAYS = 3
 _REFERENCE_DAYS = 21
@@ -47,6 +45,11 @@ class Market(Plan):
     def understated(self) -> str:
         """The supplier whose II volumes are always too low."""
         return self.cast.suppliers[UNDERSTATED]
+
+    @property
+    def bookkeeper(self) -> str:
+        """The supplier that gives its own books: deals, cover instruments and the rest."""
+        return self.cast.suppliers[BOOKKEEPER]
 
     @property
     def last_issue(self) -> datetime:
@@ -79,7 +82,7 @@ class Market(Plan):
                 waiting = next(facts, None)
             yield now, [*batch, Clock(time=now, issued_at=now)]
 
-    def _issues(self) -> Iterator[_Issue]:
+    def _issues(self) -> Iterator[Issue]:
         cast, physics = self.cast, Physics(self, self.cast)
         prices, trading = PriceHistory(self, physics), Trading(self, cast, physics)
         runs = Runs(self, cast, physics, prices, trading)
@@ -101,8 +104,10 @@ class Market(Plan):
                 yield from self._run(runs, day, run)
         if not self.settled:
             yield at_local(self.last_day, 11), partial(trading.day_ahead, self.last_day + DAY)
+        if self.books:
+            yield from Deals(self, cast, physics, trading).issues()
 
-    def _run(self, runs: Runs, day: date, run: Run) -> Iterator[_Issue]:
+    def _run(self, runs: Runs, day: date, run: Run) -> Iterator[Issue]:
         due = early = at_local(add_working_days(day, RUN_WORKING_DAYS[run]), 10)
         if run == "II" and self._can_be_estimated(day):
             early = at_local(add_working_days(day, _CENTRAL_WORKING_DAYS), 10)

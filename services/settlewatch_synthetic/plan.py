@@ -1,6 +1,6 @@
 """The choices that define a synthetic market."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from zlib import crc32
@@ -8,12 +8,17 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import NDArray
 
+from settlewatch.events.base import Fact
 from settlewatch.rules.calendar import DAY, PERIOD, Run, at_local
 
 Floats = NDArray[np.float64]
 
+Issue = tuple[datetime, Callable[[datetime], Iterable[Fact]]]
+"""A time, and what makes its facts when it comes, so that a long market needs little memory."""
+
 GSP_GROUPS = tuple(f"_{letter}" for letter in "ABCDEFGHJKLMNP")
 CREDIT_DAYS = 29
+_DAYS_FROM_SPIKE = 20
 RUN_WORKING_DAYS: dict[Run, int] = {"II": 5, "SF": 16, "R1": 39}
 
 
@@ -41,6 +46,9 @@ class Plan:
 
     usual_ccp: tuple[float, float] = (22, 33)
     """The range of CCP at which most suppliers aim when they review their cover."""
+
+    books: bool = True
+    """Whether one supplier also gives its deals, cover instruments, declarations and invoices."""
 
     reported: bool = True
     spike: bool = True
@@ -91,8 +99,15 @@ class Plan:
 
     @property
     def spike_days(self) -> tuple[date, ...]:
-        first = self.spike_start or self.start + max(self.days - 20, 0) * DAY
+        first = self.spike_start or self.start + max(self.days - _DAYS_FROM_SPIKE, 0) * DAY
         return tuple(first + n * DAY for n in range(6 if self.spike else 0))
+
+    @property
+    def present(self) -> date:
+        """The day on which the story ends: the last, unless the market goes on after it."""
+        if self.spike_start is None:
+            return self.last_day
+        return min(self.spike_start + (_DAYS_FROM_SPIKE - 1) * DAY, self.last_day)
 
     def random(self, *subject: object) -> np.random.Generator:
         """A stream of its own for each subject, so that no option changes another's figures."""

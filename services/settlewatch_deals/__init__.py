@@ -1,0 +1,1 @@
+"""Sums the deals of each party into its position for each day."""

@@ -1,0 +1,102 @@
+"""The latest issue of each deal, and how a new row changes what the deal delivers.
+
+A party's deals are spread over many buckets, and a deal's half hours are held by day, so that a
+row costs the same however many deals the party has and however many rows the deal has.
+"""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime
+from typing import NamedTuple
+from zlib import crc32
+
+import msgspec
+
+from settlewatch.events.facts import Deal
+from settlewatch.rules.deals import WATTS_PER_MWH, Delivery, Total
+from settlewatch.rules.exact import WATTS, scaled
+from settlewatch.rules.register import Account
+from settlewatch.runtime.facts import log_conflict
+from settlewatch.runtime.state import State, Table, join
+
+_BUCKETS = 256
+
+
+class _Leg(NamedTuple):
+    """One row of a deal. Of two issued together for the same delivery, the greater counts."""
+
+    watts: int
+    account: Account
+    delivery: Delivery
+
+
+class _Issue(msgspec.Struct, array_like=True):
+    issued_at: datetime
+    cancelled: bool = False
+    days: list[date | None] = []
+    """Those that have half hours, and None if there are blocks."""
+
+
+class Change(NamedTuple):
+    account: Account
+    delivery: Delivery
+    by: Total
+
+
+_ISSUES = Table.of("deal_issues", _Issue)
+_LEGS = Table.of("deal_legs", dict[str, _Leg | None])  # None: the row is withdrawn
+
+
+def merge(state: State, row: Deal) -> list[Change]:
+    """Keep a row if it is of its deal's latest issue, and say what that adds and takes away."""
+    bucket = row.party, crc32(row.deal_id.encode()) % _BUCKETS
+    issues, all_legs = _ISSUES.open(state, *bucket), _LEGS.open(state, *bucket)
+    issue = issues.get(row.deal_id) or _Issue(row.issued_at)
+    if (issue.issued_at, issue.cancelled) > (row.issued_at, False):
+        return []
+
+    changes: list[Change] = []
+    cancels = row.withdrawn and row.start is None and row.date is None
+    if cancels or row.issued_at > issue.issued_at:
+        for day in issue.days:
+            changes += _changes((all_legs.get(join(row.deal_id, day)) or {}).values(), -1)
+            all_legs.put(join(row.deal_id, day), None)
+        issue = _Issue(row.issued_at, cancels)
+    if not cancels:
+        legs = all_legs.get(join(row.deal_id, row.date)) or {}
+        if not legs:
+            issue.days.append(row.date)
+        name, leg = join(row.account, row.shape, row.start, row.period), _leg(row)
+        if name in legs:
+            leg = _winner(row, legs[name], leg)
+        if leg != legs.get(name):
+            changes += [*_changes([legs.get(name)], -1), *_changes([leg], 1)]
+        all_legs.put(join(row.deal_id, row.date), {**legs, name: leg})
+    issues.put(row.deal_id, issue)
+    return changes
+
+
+def _leg(row: Deal) -> _Leg | None:
+    sign = 1 if row.side == "sell" else -1
+    if row.withdrawn:
+        return None
+    if row.start and row.end:
+        delivery, watts = Delivery(row.shape, row.start, row.end), scaled(row.mw or 0, WATTS)
+    else:
+        assert row.date and row.period
+        delivery = Delivery(row.period, row.date, row.date)
+        watts = scaled(row.mwh or 0, WATTS_PER_MWH)
+    return _Leg(sign * watts, row.account, delivery)
+
+
+def _winner(row: Deal, held: _Leg | None, new: _Leg | None) -> _Leg | None:
+    """As for any facts issued together: a withdrawal, else a sale, else the greater volume."""
+    if held is None or new is None:
+        return None
+    if held != new:
+        log_conflict(row.table, (row.party, row.deal_id), row.issued_at)
+    return max(held, new, key=lambda leg: (leg.watts > 0, abs(leg.watts), leg.delivery.end))
+
+
+def _changes(legs: Iterable[_Leg | None], sign: int) -> Iterator[Change]:
+    for leg in filter(None, legs):
+        yield Change(leg.account, leg.delivery, Total(sign * leg.watts, sign))
