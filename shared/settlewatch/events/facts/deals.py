@@ -11,7 +11,7 @@ from settlewatch.rules.register import Account
 from settlewatch.rules.shapes import Shape
 
 LONGEST_BLOCK_DAYS = 3653
-"""Ten years. Each day of a block is a result, so a mistyped year must not make tens of thousands."""
+"""Ten years. Each day of a block is a result, and a mistyped year would make many thousands."""
 
 
 class Deal(Fact):
