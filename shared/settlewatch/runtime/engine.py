@@ -47,6 +47,7 @@ class Engine:
 
     def step(self, revision: int) -> list[Result]:
         """Compute the lowest dirty keys; give the results that differ or have gone."""
+        self.state.close_drafts()
         queue = _DIRTY.open(self.state).members()  # sorted, and so already a heap
         computed: dict[Key, list[Result]] = {}
         keys = rows = 0

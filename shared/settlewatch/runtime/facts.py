@@ -1,9 +1,11 @@
 """Tables of facts, which keep for each thing the statement that was issued last."""
 
 import logging
+from bisect import bisect_left
 from collections.abc import Iterator
 from datetime import date, datetime
 from functools import lru_cache
+from operator import attrgetter
 from typing import Generic, TypeVar
 
 from pydantic import TypeAdapter
@@ -70,8 +72,8 @@ class DayTable:
 class RecordTable(Generic[F]):
     """Other facts, in buckets named by the fields `by`.
 
-    A member holds every record that shares the fields `member`, withdrawals among them: a
-    withdrawal must be remembered to outrank what it withdraws, should that arrive later.
+    A member holds every record that shares the fields `member`, in order of identity. Withdrawals
+    are among them: one must be remembered to outrank what it withdraws, should that arrive later.
     """
 
     def __init__(self, model: type[F], member: tuple[str, ...], by: tuple[str, ...] = ()) -> None:
@@ -89,20 +91,26 @@ class RecordTable(Generic[F]):
     def merge(self, state: State, row: F) -> bool:
         """Says whether the record's value changed."""
         bucket, member = self.open(state, *_parts(row, self._by)), join(*_parts(row, self._member))
-        records = {held.identifier: held for held in bucket.get(member) or ()}
-        held = records.get(row.identifier)
-        differs = held is None or held.rank() != row.rank()
-        if held is not None:
-            if differs and held.issued_at == row.issued_at and held.withdrawn == row.withdrawn:
-                log_conflict(row.table, row.identifier, row.issued_at)
-            if (held.issued_at, held.rank()) >= (row.issued_at, row.rank()):
-                return False
-        records[row.identifier] = row
-        bucket.put(member, [records[identifier] for identifier in sorted(records)])
+        if member not in bucket:
+            return bucket.put(member, [row])
+        records, identifier = bucket.draft(member), row.identifier
+        place = bisect_left(records, identifier, key=attrgetter("identifier"))
+        if place == len(records) or records[place].identifier != identifier:
+            records.insert(place, row)
+            bucket.amended(member)
+            return True
+        held = records[place]
+        differs = held.rank() != row.rank()
+        if differs and held.issued_at == row.issued_at and held.withdrawn == row.withdrawn:
+            log_conflict(row.table, identifier, row.issued_at)
+        if (held.issued_at, held.rank()) >= (row.issued_at, row.rank()):
+            return False
+        records[place] = row
+        bucket.amended(member)
         return differs
 
 
 def live(bucket: Bucket[list[F]], member: str | None = None) -> Iterator[F]:
     """The records that are not withdrawn, of one member or of all."""
     for name in bucket.members() if member is None else [member]:
-        yield from (row for row in bucket.get(name) or () if not row.withdrawn)
+        yield from [row for row in bucket.peek(name) or () if not row.withdrawn]

@@ -25,6 +25,7 @@ CACHE_BYTES = 64 << 20
 
 # What Python spends on a dictionary entry and its two objects, and on an empty bucket.
 _MEMBER_BYTES, _BUCKET_BYTES = 150, 600
+_MOST_DRAFTS = 4096  # A decoded value is many times the size of its bytes.
 
 
 def join(*parts: object) -> str:
@@ -50,6 +51,8 @@ class Bucket(Generic[V]):
         self._state, self._name, self._table, self._raw = state, name, table, raw
         self._views: dict[Callable[..., Any], Any] = {}
         self._shared: dict[str, V] = {}
+        self._drafts: dict[str, V] = {}
+        self._amended: set[str] = set()
         self.size = _BUCKET_BYTES + _size(raw)
 
     def __contains__(self, member: str) -> bool:
@@ -59,14 +62,38 @@ class Bucket(Generic[V]):
         return len(self._raw)
 
     def get(self, member: str) -> V | None:
+        self._close_draft(member)
         raw = self._raw.get(member)
         return None if raw is None else self._table.decode(raw)
 
     def shared(self, member: str) -> V | None:
         """As `get`, but decoded once for as long as it is unchanged. Treat it as read-only."""
+        self._close_draft(member)
         if member not in self._shared and member in self._raw:
             self._shared[member] = self._table.decode(self._raw[member])
         return self._shared.get(member)
+
+    def peek(self, member: str) -> V | None:
+        """As `get`, but the draft itself if there is one. Treat it as read-only."""
+        return self._drafts[member] if member in self._drafts else self.get(member)
+
+    def draft(self, member: str) -> V:
+        """A held member's value, to change in place. Call `amended` straight after changing it.
+
+        It is decoded once and encoded once, however many changes come between.
+        """
+        if member not in self._drafts:
+            self._state.opening_draft(self._name)
+            self._drafts[member] = self._table.decode(self._raw[member])
+        return self._drafts[member]
+
+    def amended(self, member: str) -> None:
+        self._amended.add(member)
+        self._views.clear()
+
+    def close_drafts(self) -> None:
+        for member in list(self._drafts):
+            self._close_draft(member)
 
     def members(self) -> list[str]:
         return sorted(self._raw)
@@ -76,10 +103,12 @@ class Bucket(Generic[V]):
         return self._raw.keys()
 
     def items(self) -> Iterator[tuple[str, V]]:
+        self.close_drafts()
         return ((member, self._table.decode(self._raw[member])) for member in self.members())
 
     def put(self, member: str, value: V | None) -> bool:
         """Store a value, or with None delete it. Says whether anything changed."""
+        self._close_draft(member)
         raw = None if value is None else self._table.encode(value)
         old = self._raw.get(member)
         if raw == old:
@@ -106,6 +135,13 @@ class Bucket(Generic[V]):
             self._views[derive] = derive(self)
         view: T = self._views[derive]
         return view
+
+    def _close_draft(self, member: str) -> None:
+        if member in self._drafts:
+            value = self._drafts.pop(member)
+            if member in self._amended:
+                self._amended.remove(member)
+                self.put(member, value)
 
     def _wrote(self, members: Mapping[str, bytes | None], growth: int) -> None:
         self.size += growth
@@ -146,7 +182,8 @@ class State:
         self._held: dict[str, Bucket[Any]] = {}
         self._last_used: OrderedDict[str, int] = OrderedDict()  # of those that may be forgotten
         self._changes: Changes = {}
-        self._size = self._turn = 0
+        self._drafting: set[str] = set()
+        self._size = self._turn = self._drafts = 0
 
     def bucket(self, table: Table[V], name: str) -> Bucket[V]:
         bucket = self._held.get(name)
@@ -167,8 +204,21 @@ class State:
         if self._store:
             self._changes.setdefault(bucket, {}).update(members)
 
+    def opening_draft(self, bucket: str) -> None:
+        if self._drafts >= _MOST_DRAFTS:
+            self.close_drafts()
+        self._drafting.add(bucket)
+        self._drafts += 1
+
+    def close_drafts(self) -> None:
+        """Encode every value that has been changed in place."""
+        for name in self._drafting:
+            self._held[name].close_drafts()
+        self._drafting, self._drafts = set(), 0
+
     def take_changes(self) -> Changes:
         """What was written since the last call. Commit it before using this state again."""
+        self.close_drafts()
         changes, self._changes = self._changes, {}
         return changes
 
@@ -182,7 +232,7 @@ class State:
             return
         idle = [name for name, turn in self._last_used.items() if turn < latest]
         for name in idle:
-            if name not in self._changes:
+            if name not in self._changes and name not in self._drafting:
                 del self._last_used[name]
                 self._size -= self._held.pop(name).size
                 if self._size <= self._limit * 0.9:
