@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 import typer
 
 Paths = Annotated[
-    list[Path], typer.Argument(exists=True, metavar="PATH...", help="Files or folders to read.")
+    list[Path], typer.Argument(exists=True, metavar="PATH", help="Files or folders to read.")
 ]
 Out = Annotated[
     Path, typer.Option(file_okay=False, metavar="DIR", help="The folder to write the results in.")
@@ -22,6 +22,18 @@ AsOf = Annotated[
         help="Assess credit up to this date's last period, this time, or `now`. By default now, "
         "or the end of the newest volume's day if that is 29 days old or more.",
     ),
+]
+KnownAt = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="Use only the facts issued by this time, and set the clock to it: what was known "
+        "and advised then.",
+    ),
+]
+Excel = Annotated[
+    bool,
+    typer.Option("--excel", help="Mark the CSV files as UTF-8, so that Excel shows £ rightly."),
 ]
 
 

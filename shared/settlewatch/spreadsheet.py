@@ -1,7 +1,9 @@
 """CSV that a spreadsheet shows as it was written."""
 
 import csv
-from collections.abc import Iterable, Sequence
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -14,12 +16,46 @@ def as_text(text: str) -> str:
 
 def write_csv(path: Path, header: Sequence[str], records: Iterable[Sequence[str]]) -> None:
     """The file is replaced whole or not at all."""
-    draft = path.with_name(f".{path.name}.part")
+    write_together({path: chain([header], records)})
+
+
+def write_together(tables: Mapping[Path, Iterable[Sequence[str]]], encoding: str = "utf-8") -> None:
+    """Replace every file with its lines. After an error or Ctrl-C, all are as they were."""
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(header)
-            writer.writerows(records)
-        draft.replace(path)
+        for path, lines in tables.items():
+            with _draft(path).open("w", encoding=encoding, newline="") as file:
+                csv.writer(file, lineterminator="\n").writerows(lines)
+        _put_in_place(list(tables))
     finally:
-        draft.unlink(missing_ok=True)
+        for path in tables:
+            _draft(path).unlink(missing_ok=True)
+            _spare(path).unlink(missing_ok=True)
+
+
+def _put_in_place(paths: list[Path]) -> None:
+    """This can fail half way: Windows will not replace a file that is open in a spreadsheet."""
+    existing = {path for path in paths if path.is_file()}
+    for path in existing:
+        _spare(path).unlink(missing_ok=True)
+        try:
+            _spare(path).hardlink_to(path)
+        except OSError:  # Some network drives have no links.
+            shutil.copy2(path, _spare(path))
+    try:
+        for path in paths:
+            _draft(path).replace(path)
+    except BaseException:
+        for path in (path for path in paths if not _draft(path).exists()):
+            if path in existing:
+                _spare(path).replace(path)
+            else:
+                path.unlink()
+        raise
+
+
+def _draft(path: Path) -> Path:
+    return path.with_name(f".{path.name}.part")
+
+
+def _spare(path: Path) -> Path:
+    return path.with_name(f".{path.name}.old")

@@ -13,13 +13,17 @@ from settlewatch.events.results.correction import CorrectedVolume, CorrectionFac
 from settlewatch.events.results.credit import CreditPosition, Indebtedness
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
+from settlewatch.events.results.outlook import Forecast
 from settlewatch.events.results.reconciliation import Reconciliation, RunChange
 from settlewatch.runtime.holdings import Holdings
-from settlewatch.spreadsheet import as_text, write_csv
+from settlewatch.spreadsheet import as_text, write_together
 
 Record = Sequence[str]
 
-_DECIMALS = {"mwh": 3, "gbp": 2, "ccp": 2, "gcf": 7, "price": 5}
+_DECIMALS = {
+    **dict.fromkeys(("gbp", "ccp", "p10", "p50", "p90", "p99", "percent"), 2),
+    **{"mwh": 3, "probability": 4, "price": 5, "gcf": 7},
+}
 _NAME_LISTS = {"missing", "unknown_days"}
 
 
@@ -62,6 +66,8 @@ def _by_period(fields: dict[str, Any], columns: Sequence[str], anchor: str) -> l
 
 @dataclass(frozen=True)
 class Sheet:
+    """The layout of one result file."""
+
     model: type[Result]
     header: str
     per_period: str | None = None
@@ -79,6 +85,9 @@ class Sheet:
         if self.per_period:
             return _by_period(vars(row), self.columns, self.per_period)
         return [[cell(column, getattr(row, column)) for column in self.columns]]
+
+    def all_records(self, results: Holdings) -> Iterator[Record]:
+        return chain.from_iterable(map(self.records, self.rows(results)))
 
     def rows(self, results: Holdings) -> Iterator[Result]:
         """In the order of the leading columns."""
@@ -131,6 +140,22 @@ def _reconciliation(row: Reconciliation, columns: Sequence[str]) -> Iterator[Rec
             yield [own[name] if name in own else cell(name, getattr(row, name)) for name in columns]
 
 
+def _forecast(row: Forecast, columns: Sequence[str]) -> Iterator[Record]:
+    for day in row.days:
+        fields = vars(row) | vars(day)
+        yield [cell(column, fields[column]) for column in columns]
+
+
+def _advice(row: Forecast, columns: Sequence[str]) -> list[Record]:
+    """A party that cannot be advised still has its line, so that `missing` can say why."""
+    fields: dict[str, object] = {"party": row.party, "missing": row.missing}
+    if advice := row.advice:
+        fields |= vars(advice)
+        fields["confidence"] = f"{advice.confidence:g}"
+        fields |= {f"lodge_{level}_gbp": gbp for level, gbp in advice.by_confidence.items()}
+    return [[cell(column, fields.get(column)) for column in columns]]
+
+
 SHEETS = {
     "imbalance.csv": Sheet(
         ImbalanceCashflow,
@@ -152,6 +177,19 @@ SHEETS = {
         CreditPosition,
         "party date period aei_mwh mei_mwh cei_mwh cover_gbp ccp state missing estimated",
         per_period="cover_gbp",
+    ),
+    "forecast.csv": Sheet(
+        Forecast,
+        "party date ccp p10 p50 p90 p99 breach_probability missing"
+        " expected_mwh contract_mwh hedged_percent",
+        lay_out=_forecast,
+    ),
+    "advice.csv": Sheet(
+        Forecast,
+        "party confidence horizon_days lodge_gbp lodge_by withdrawable_gbp breach_probability"
+        " missing late certain_gbp lodge_50_gbp lodge_90_gbp lodge_95_gbp lodge_99_gbp arranged_gbp"
+        " withdrawable_on minimum_eligible_gbp yearly_cost_gbp text",
+        lay_out=_advice,
     ),
     "correction.csv": Sheet(
         CorrectionFactor,
@@ -182,10 +220,15 @@ SHEETS = {
 }
 
 
-def write_files(results: Holdings, folder: Path) -> list[Path]:
-    """Write every result file, with only a header if it has no rows."""
+def write_files(results: Holdings, folder: Path, *, excel: bool = False) -> list[Path]:
+    """Write every result file or none, each with only a header if it has no rows.
+
+    `excel` starts each with the byte order mark that Excel needs to read it as UTF-8.
+    """
     folder.mkdir(parents=True, exist_ok=True)
-    for name, sheet in SHEETS.items():
-        records = chain.from_iterable(map(sheet.records, sheet.rows(results)))
-        write_csv(folder / name, sheet.columns, records)
-    return [folder / name for name in SHEETS]
+    tables = {
+        folder / name: chain([sheet.columns], sheet.all_records(results))
+        for name, sheet in SHEETS.items()
+    }
+    write_together(tables, "utf-8-sig" if excel else "utf-8")
+    return list(tables)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from settlewatch_cli.options import AsOf, Out, Paths, Sets, wrong_usage
+from settlewatch_cli.options import AsOf, Excel, Out, Paths, Sets, wrong_usage
 
 if TYPE_CHECKING:
     from settlewatch.runtime.holdings import Holdings
@@ -26,6 +26,7 @@ def run(
     sets: Sets = None,
     serve: Serve = None,
     watch: Watch = False,
+    excel: Excel = False,
 ) -> None:
     """Run files through every service, with no servers, and write the result files."""
     from settlewatch.runtime.local import LocalHost
@@ -40,7 +41,7 @@ def run(
     host.publish(inputs.facts())
     host.publish([inputs.clock()])
     host.drain()
-    finish(host.results, inputs, out)
+    finish(host.results, inputs, out, excel)
 
 
 def prepare(paths: list[Path], out: Path, as_of: str | None, sets: list[str] | None) -> "Inputs":
@@ -53,16 +54,18 @@ def prepare(paths: list[Path], out: Path, as_of: str | None, sets: list[str] | N
     return Inputs(paths, sets, as_of, skip=[out])
 
 
-def finish(results: "Holdings", inputs: "Inputs", out: Path) -> None:
+def finish(results: "Holdings", inputs: "Inputs", out: Path, excel: bool = False) -> None:
     """Write the files, print the summary and exit."""
     from settlewatch.tables import write_files
     from settlewatch_cli.credit.summary import summarise
 
     try:
-        files = write_files(results, out)
+        files = write_files(results, out, excel=excel)
     except OSError as error:
-        wrong_usage(f"cannot write the results in {out}: {error.strerror}")
+        wrong_usage(
+            f"cannot write {error.filename2 or out}: {error.strerror}. No file was changed."
+        )
     summarise(results, inputs.clock().time, synthetic=inputs.synthetic)
-    refused = f" and refused {inputs.refused:,} (listed above)" * bool(inputs.refused)
+    refused = f" and refused {inputs.refused:,} (listed above)" if inputs.refused else ""
     typer.echo(f"\nUsed {inputs.used:,} facts{refused}. Wrote {len(files)} result files in {out}.")
     raise typer.Exit(inputs.exit_status)
