@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import date
 from functools import cache
 from operator import attrgetter
@@ -22,6 +22,25 @@ _NAME = attrgetter("bm_unit")
 
 
 @dataclass(frozen=True, slots=True)
+class Capacity:
+    """What a unit has declared. Load factors (CALF) are in `FACTOR`s."""
+
+    dc_watts: int | None = None
+    """The size of its Demand Capacity, so never negative."""
+    gc_watts: int | None = None
+    working_day_calf: int | None = None
+    non_working_day_calf: int | None = None
+
+    def otherwise(self, before: "Capacity") -> "Capacity":
+        """A value that is not stated stays as it was."""
+        pairs = zip(astuple(self), astuple(before), strict=True)
+        return Capacity(*(old if new is None else new for new, old in pairs))
+
+
+_UNDECLARED = Capacity()
+
+
+@dataclass(frozen=True, slots=True)
 class Registration:
     bm_unit: str
     party: str
@@ -34,6 +53,13 @@ class Registration:
     interconnector: bool = False
     loss_zone: str | None = None
     """The GSP Group whose loss multipliers apply, if it is not `gsp_group`."""
+    capacity: Capacity = _UNDECLARED
+    capability_in_doubt: bool = False
+    """A declaration could not be applied, for want of a load factor or a capacity."""
+
+    @property
+    def dc_watts(self) -> int | None:
+        return self.capacity.dc_watts
 
     def capability_watts(self, day: date) -> int | None:
         """The Credit Assessment capability, import negative."""
@@ -51,6 +77,8 @@ class Notification:
     percent: int
     fixed_kwh: int
     period: int | None = None
+    reported: bool = False
+    """It is Elexon's total for the day, which replaces the party's other notifications."""
 
     def holds_on(self, day: date) -> bool:
         return self.effective_from <= day <= (self.effective_to or day)
@@ -100,13 +128,20 @@ class Register:
 
     def shares(self, bm_unit: str, day: date) -> dict[str, Share]:
         """The share of each subsidiary party. Notifications that overlap are added together."""
+        if bm_unit not in self._notifications:
+            return {}
+        lead = getattr(self.on(bm_unit, day), "party", None)
+        notices = [n for n in self._notifications[bm_unit] if n.holds_on(day) and n.party != lead]
+        reported = {notice.party for notice in notices if notice.reported}
         shares: dict[str, Share] = {}
-        for notice in self._notifications.get(bm_unit, ()):
-            if notice.holds_on(day):
-                share = shares.setdefault(
-                    notice.party, Share(*np.zeros((2, periods_in(day)), np.int64))
-                )
-                periods = slice(notice.period - 1, notice.period) if notice.period else slice(None)
+        for notice in sorted(notices, key=lambda notice: notice.period is not None):
+            share = shares.setdefault(
+                notice.party, Share(*np.zeros((2, periods_in(day)), np.int64))
+            )
+            periods = slice(notice.period - 1, notice.period) if notice.period else slice(None)
+            if notice.reported:
+                share.percent[periods], share.fixed_kwh[periods] = notice.percent, notice.fixed_kwh
+            elif notice.party not in reported:
                 share.percent[periods] += notice.percent
                 share.fixed_kwh[periods] += notice.fixed_kwh
         return shares
@@ -144,6 +179,11 @@ class Register:
         histories = [self._registrations[unit] for unit in units]
         settled = tuple(first for first, *later in histories if not later and first.party == party)
         return settled, sorted({*units} - {*map(_NAME, settled)})
+
+    def changes_after(self, party: str, day: date) -> list[date]:
+        """The later days on which a registration of one of the party's units takes effect."""
+        histories = (self._registrations[unit] for unit in self._portfolio(party)[1])
+        return sorted({r.effective_from for h in histories for r in h if r.effective_from > day})
 
     def units_in(self, gsp_group: str, day: date) -> list[Registration]:
         held = (self.on(unit, day) for unit in sorted(self._registrations))

@@ -19,8 +19,8 @@ def delivering(shape: Shape, start: date, end: date, day: date) -> Mask:
     day begin at 23:00 the day before, so `efa1` reaches back into the day before `start`.
     """
     hours = _clock_hours(day)
-    on_the_day = np.full(len(hours), start <= day <= end)
-    peak = (hours >= 7) & (hours < 19) & (day.weekday() < 5)
+    on_the_day: Mask = np.full(len(hours), start <= day <= end)
+    peak: Mask = (hours >= 7) & (hours < 19) & (day.weekday() < 5)
     if shape == "baseload":
         return on_the_day
     if shape in ("peak", "offpeak"):

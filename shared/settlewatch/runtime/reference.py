@@ -2,19 +2,30 @@
 
 from datetime import date, datetime
 
-from settlewatch.events.facts import CalendarEntry, Clock, Parameter, Reallocation, Unit
+from settlewatch.events.facts import (
+    CalendarEntry,
+    Clock,
+    Declaration,
+    Parameter,
+    Reallocation,
+    Unit,
+)
 from settlewatch.rules.calendar import FIRST_DAY, Run, Timetable
-from settlewatch.rules.exact import KWH, PERCENT, WATTS, scaled
+from settlewatch.rules.declarations import Declared, with_declarations
+from settlewatch.rules.exact import FACTOR, KWH, PERCENT, WATTS, scaled
 from settlewatch.rules.parameter_history import ParameterHistory
-from settlewatch.rules.register import Notification, Register, Registration
+from settlewatch.rules.register import Capacity, Notification, Register, Registration
 from settlewatch.runtime.facts import RecordTable, live
 from settlewatch.runtime.state import Bucket, State, Table
 
 PARAMETERS = RecordTable(Parameter, member=("name",))
 UNITS = RecordTable(Unit, member=("bm_unit",))
 REALLOCATIONS = RecordTable(Reallocation, member=("bm_unit",))
+DECLARATIONS = RecordTable(Declaration, member=("bm_unit",))
 CALENDAR = RecordTable(CalendarEntry, member=("date",))
 _CLOCK = Table.of("clock", datetime)
+
+Ownership = Unit | Reallocation | Declaration
 
 
 def parameters(state: State) -> ParameterHistory:
@@ -27,10 +38,11 @@ def timetable(state: State) -> Timetable:
 
 def register(state: State) -> Register:
     notifications = REALLOCATIONS.open(state).view(_notifications)
-    return UNITS.open(state).view(_Registrations).with_notifications(notifications)
+    declarations = DECLARATIONS.open(state).view(_declarations)
+    return UNITS.open(state).view(_Registrations).register(notifications, declarations)
 
 
-def merge_ownership(state: State, row: Unit | Reallocation) -> set[str]:
+def merge_ownership(state: State, row: Ownership) -> set[str]:
     """Merge a row, and name every party, old or new, whose units it may have changed."""
 
     def parties() -> set[str]:
@@ -38,11 +50,16 @@ def merge_ownership(state: State, row: Unit | Reallocation) -> set[str]:
         return leads | {share.party for share in live(REALLOCATIONS.open(state), row.bm_unit)}
 
     before = parties()
-    changed = UNITS.merge(state, row) if isinstance(row, Unit) else REALLOCATIONS.merge(state, row)
+    if isinstance(row, Unit):
+        changed = UNITS.merge(state, row)
+    elif isinstance(row, Declaration):
+        changed = DECLARATIONS.merge(state, row)
+    else:
+        changed = REALLOCATIONS.merge(state, row)
     return before | parties() if changed else set()
 
 
-def first_day_affected(state: State, row: Unit | Reallocation) -> date:
+def first_day_affected(state: State, row: Ownership) -> date:
     """A unit's earliest registration also stands for every day before it."""
     earlier = (u.effective_from < row.effective_from for u in live(UNITS.open(state), row.bm_unit))
     return row.effective_from if isinstance(row, Reallocation) or any(earlier) else FIRST_DAY
@@ -75,20 +92,33 @@ def registration(row: Unit) -> Registration:
         row.credit_qualifying,
         row.interconnector,
         row.loss_zone,
+        _capacity(row),
     )
 
 
+def _capacity(row: Unit | Declaration) -> Capacity:
+    dc, gc = (None if mw is None else scaled(abs(mw), WATTS) for mw in (row.dc_mw, row.gc_mw))
+    factors = row.working_day_calf, row.non_working_day_calf
+    return Capacity(dc, gc, *(None if calf is None else scaled(calf, FACTOR) for calf in factors))
+
+
+def _declarations(bucket: Bucket[list[Declaration]]) -> list[Declared]:
+    return [Declared(row.bm_unit, row.effective_from, _capacity(row)) for row in live(bucket)]
+
+
 class _Registrations:
-    """A register depends on two buckets, so it is kept until either changes."""
+    """A register depends on three buckets, so it is kept until any of them changes."""
 
     def __init__(self, bucket: Bucket[list[Unit]]) -> None:
         self._registrations = [registration(row) for row in live(bucket)]
-        self._built: tuple[list[Notification], Register] | None = None
+        self._built: tuple[list[Notification], list[Declared], Register] | None = None
 
-    def with_notifications(self, notifications: list[Notification]) -> Register:
-        if self._built is None or self._built[0] is not notifications:
-            self._built = notifications, Register(self._registrations, notifications)
-        return self._built[1]
+    def register(self, notifications: list[Notification], declarations: list[Declared]) -> Register:
+        built = self._built
+        if built is None or built[0] is not notifications or built[1] is not declarations:
+            units = with_declarations(self._registrations, declarations)
+            built = self._built = notifications, declarations, Register(units, notifications)
+        return built[2]
 
 
 def _notifications(bucket: Bucket[list[Reallocation]]) -> list[Notification]:
@@ -101,6 +131,7 @@ def _notifications(bucket: Bucket[list[Reallocation]]) -> list[Notification]:
             scaled(row.percent, PERCENT),
             scaled(row.fixed_mwh, KWH),
             row.period,
+            row.reported,
         )
         for row in live(bucket)
     ]

@@ -118,6 +118,9 @@ class Reallocation(Fact):
     percent: f.Percent
     fixed_mwh: f.Mwh
     period: f.Period | None = None
+    reported: bool = Field(
+        False, description="Elexon's total for the day. It replaces the party's other rows"
+    )
 
     @model_validator(mode="after")
     def _ends_after_it_starts(self) -> Self:

@@ -60,6 +60,18 @@ class AlertKind(StrEnum):
         "correction.md#alerts",
     )
     TAKE_NEAR_ZERO = "take_near_zero", "warning", "Take near zero", "estimation.md#a-take-near-zero"
+    PIPELINE_STOPPED = (
+        "pipeline_stopped",
+        "critical",
+        "Figures are not being updated",
+        "notifier.md#when-things-fail",
+    )
+    UNDELIVERABLE = (
+        "undeliverable",
+        "critical",
+        "Messages cannot be delivered",
+        "notifier.md#when-things-fail",
+    )
     RECONCILIATION = "reconciliation", "warning", "Differs from Elexon", "reconciliation.md#alerts"
 
 

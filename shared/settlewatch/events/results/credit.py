@@ -53,5 +53,10 @@ class CreditPosition(Result):
         None, description="Further cover that brings the last period assessed down to `cure_ccp`"
     )
     unknown_days: list[dt.date] = Field([], description="Days in the window that add nothing")
-    estimated: bool = Field(False, description="Some actual day rests on estimated volumes")
+    estimated: bool = Field(
+        False, description="It rests on estimated volumes, or on Elexon's own figure"
+    )
+    from_reported: list[bool] = Field(
+        [], description="The periods that rest on Elexon's own figure. Empty if none does"
+    )
     missing: list[str] = []

@@ -1,0 +1,67 @@
+"""A unit's capability from its declared capacities: CALF x DC, or CALF x GC [Code M1.5, M1.6]."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import groupby
+from operator import attrgetter
+
+from settlewatch.rules.exact import FACTOR, rounded
+from settlewatch.rules.register import Capacity, Registration
+
+
+@dataclass(frozen=True, slots=True)
+class Declared:
+    bm_unit: str
+    effective_from: date
+    capacity: Capacity
+
+
+def with_declarations(
+    registrations: Iterable[Registration], declarations: Iterable[Declared]
+) -> Iterator[Registration]:
+    """The registrations, and one more for each day on which a declaration takes effect.
+
+    Whichever of the two took effect later gives the capability; on one day, the declaration.
+    """
+    declared: dict[str, list[Declared]] = {}
+    for each in declarations:
+        declared.setdefault(each.bm_unit, []).append(each)
+    in_order = sorted(registrations, key=attrgetter("bm_unit", "effective_from"))
+    for name, history in groupby(in_order, attrgetter("bm_unit")):
+        yield from _merged(list(history), declared[name]) if name in declared else history
+
+
+def _merged(history: list[Registration], declarations: list[Declared]) -> Iterable[Registration]:
+    changes: list[Registration | Declared] = [*history, *declarations]
+    unit, merged = history[0], {}
+    for change in sorted(changes, key=attrgetter("effective_from")):
+        if isinstance(change, Declared):
+            unit = _declare(replace(unit, effective_from=change.effective_from), change.capacity)
+        elif change.working_day_watts is None and change.non_working_day_watts is None:
+            unit = _declare(change, unit.capacity) if unit.capacity.dc_watts is not None else change
+        else:
+            unit = replace(change, capacity=change.capacity.otherwise(_factors(unit.capacity)))
+        merged[change.effective_from] = unit
+    return merged.values()
+
+
+def _factors(capacity: Capacity) -> Capacity:
+    return replace(capacity, dc_watts=None, gc_watts=None)
+
+
+def _declare(unit: Registration, declared: Capacity) -> Registration:
+    """Without a load factor the capability stays as it was, and is marked as in doubt."""
+    capacity = declared.otherwise(unit.capacity)
+    working, resting = capacity.working_day_calf, capacity.non_working_day_calf
+    exports = unit.account == "P" or (bool(capacity.gc_watts) and not capacity.dc_watts)
+    watts = capacity.gc_watts if exports else -(capacity.dc_watts or 0)
+    if working is None or resting is None or watts is None:
+        return replace(unit, capacity=capacity, capability_in_doubt=True)
+    return replace(
+        unit,
+        capacity=capacity,
+        working_day_watts=rounded(watts * working, FACTOR),
+        non_working_day_watts=rounded(watts * resting, FACTOR),
+        capability_in_doubt=False,
+    )
