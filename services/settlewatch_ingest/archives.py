@@ -10,13 +10,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
-from pathlib import Path
 from typing import IO
 
 from settlewatch.events.fields import in_utc
 from settlewatch_ingest import limits
 from settlewatch_ingest.outcomes import Refusal, UnreadableError
-from settlewatch_ingest.sources import CLUTTER, Opener, Source, Watched, time_in
+from settlewatch_ingest.sources import CLUTTER, Opener, Source, Watched
 
 # What the standard library raises for a damaged, encrypted or unreadable file.
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
@@ -92,8 +91,8 @@ def _members(source: Source, depth: int, allowance: _Allowance) -> Iterator[Sour
                 # The standard library unpacks the other methods without a bound on memory.
                 yield Refusal(name, None, "zip it again with ordinary deflate", whole=True)
             else:
-                issued_at = time_in(Path(member.filename).name) or _modified(source, member)
-                inner = Source(name, partial(archive.open, member), issued_at)
+                opener, modified = partial(archive.open, member), _modified(source, member)
+                inner = replace(source, name=name, open=opener, modified_at=modified)
                 yield from _unpack(inner, depth + 1, allowance)
 
 
@@ -104,8 +103,8 @@ def _is_clutter(name: str) -> bool:
 def _modified(archive: Source, member: zipfile.ZipInfo) -> datetime:
     """A zip keeps local times with no zone, so none is trusted to be later than the zip."""
     with suppress(ValueError):
-        return min(in_utc(datetime(*member.date_time)), archive.issued_at)  # noqa: DTZ001
-    return archive.issued_at
+        return min(in_utc(datetime(*member.date_time)), archive.modified_at)  # noqa: DTZ001
+    return archive.modified_at
 
 
 def _check_depth(depth: int) -> None:

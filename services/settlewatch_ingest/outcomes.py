@@ -1,6 +1,7 @@
 """What reading a file gives, besides facts."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 from settlewatch.events.base import Fact
 
@@ -13,11 +14,23 @@ class Refusal:
     line: int | None
     cause: str
     whole: bool = False
+    layout: str | None = None
+    """For a table that could not be placed, the text of a layout file to start from."""
 
     def __str__(self) -> str:
         place = self.file if self.line is None else f"{self.file}, line {self.line}"
         outcome = " (the file was not used)" if self.whole else ""
         return printable(f"{place}: {self.cause}{outcome}")
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning about input that was used, or that could safely be passed over."""
+
+    message: str
+
+    def __str__(self) -> str:
+        return printable(self.message)
 
 
 @dataclass(frozen=True)
@@ -27,20 +40,22 @@ class Recognised:
     file: str
     format: str
     ignored_columns: tuple[str, ...] = ()
+    modified_at: datetime | None = None
+    """When it was last modified, if that stands in for an issue time."""
 
 
-Outcome = Fact | Refusal | Recognised
+Outcome = Fact | Refusal | Caution | Recognised
 
 
 class UnreadableError(Exception):
     """A fault that spoils a whole file."""
 
-    def __init__(self, cause: str, line: int | None = None) -> None:
+    def __init__(self, cause: str, line: int | None = None, layout: str | None = None) -> None:
         super().__init__(cause)
-        self.cause, self.line = cause, line
+        self.cause, self.line, self.layout = cause, line, layout
 
     def refusal(self, file: str) -> Refusal:
-        return Refusal(file, self.line, self.cause, whole=True)
+        return Refusal(file, self.line, self.cause, whole=True, layout=self.layout)
 
 
 def quoted(text: str) -> str:

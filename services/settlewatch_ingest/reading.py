@@ -1,7 +1,9 @@
 """Files in, facts out. Each file is recognised by what it holds, never by its name."""
 
+import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -11,12 +13,14 @@ from settlewatch.rules.calendar import Run
 from settlewatch_ingest import archives, limits, own_results, sources, text
 from settlewatch_ingest.flows import reader as flows
 from settlewatch_ingest.flows.envelope import ENVELOPES
-from settlewatch_ingest.outcomes import Outcome, Recognised, Refusal, UnreadableError
+from settlewatch_ingest.outcomes import Caution, Outcome, Recognised, Refusal, UnreadableError
 from settlewatch_ingest.sources import Progress, Source
-from settlewatch_ingest.stamps import Stamp
+from settlewatch_ingest.stamps import Stamp, time_in_name
 from settlewatch_ingest.tables import delimited, json_rows, workbook
 
 __all__ = ["Progress", "Refusal", "outcomes", "read", "read_source", "with_runs"]
+
+log = logging.getLogger("settlewatch.ingest")
 
 # A title such as "[Draft] volumes" also starts with a bracket.
 _JSON = re.compile(r'\[\s*([\[\]{"]|$)|\{\s*(["}]|$)')
@@ -33,29 +37,35 @@ def read(
     """The facts in files and folders, and what was refused. Settlement runs come last.
 
     `issued_at` replaces the files' own issue times. Files and folders in `skip` are passed over.
+    Warnings are logged.
     """
-    found = outcomes(paths, issued_at=issued_at, now=now, progress=progress, skip=skip)
+    found = outcomes(sources.find(paths, progress, skip), issued_at, now)
     for outcome in with_runs(found):
-        if not isinstance(outcome, Recognised):
+        if isinstance(outcome, Caution):
+            log.warning("%s", outcome)
+        elif not isinstance(outcome, Recognised):
             yield outcome
 
 
 def outcomes(
-    paths: Iterable[Path],
-    *,
+    files: Iterable[Source | Refusal],
     issued_at: datetime | None = None,
     now: datetime | None = None,
-    progress: Progress | None = None,
-    skip: Iterable[Path] = (),
 ) -> Iterator[Outcome]:
-    """What each file was taken for, followed by its refusals and facts."""
-    for found in sources.find(paths, progress, skip):
+    """What each file was taken for, followed by its refusals, warnings and facts."""
+    for found in files:
         for source in [found] if isinstance(found, Refusal) else archives.unpack(found):
             if isinstance(source, Refusal):
                 yield source
-            else:
-                stamp = Stamp(now or datetime.now(UTC), source.issued_at, issued_at)
-                yield from read_source(source, stamp)
+                continue
+            moment = now or datetime.now(UTC)
+            named = time_in_name(source.name, source.modified_at, moment)
+            stamp = Stamp(moment, named or source.modified_at, issued_at)
+            for outcome in read_source(source, stamp):
+                if type(outcome) is Recognised and not named:
+                    yield replace(outcome, modified_at=source.modified_at)
+                else:
+                    yield outcome
 
 
 def read_source(source: Source, stamp: Stamp) -> Iterator[Outcome]:
@@ -64,7 +74,7 @@ def read_source(source: Source, stamp: Stamp) -> Iterator[Outcome]:
     try:
         for outcome in _reader(source)(source, stamp):
             if type(outcome) is not Refusal:
-                has_facts = has_facts or type(outcome) is not Recognised
+                has_facts = has_facts or type(outcome) not in (Recognised, Caution)
             elif (refused := refused + 1) > limits.BAD_ROWS:
                 cause = f"over {limits.BAD_ROWS:,} rows were refused, so reading stopped here"
                 yield Refusal(source.name, outcome.line, cause, whole=not has_facts)

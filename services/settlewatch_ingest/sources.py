@@ -5,14 +5,13 @@ import io
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from settlewatch.events.fields import in_utc
 from settlewatch_ingest import own_results
 from settlewatch_ingest.outcomes import Refusal
 
@@ -20,8 +19,10 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 Progress = Callable[[str, int, int], None]
 """Called with a file's name, the bytes read so far and its size."""
 
-CLUTTER = re.compile(r"\.|~\$|(__MACOSX|Thumbs\.db|desktop\.ini)$")
-_TIME_IN_NAME = re.compile(r"(?<!\d)20\d{12}(?!\d)")
+# Hidden files, Excel's locks, and what browsers and copying programs call a file until it is whole.
+CLUTTER = re.compile(
+    r"\.|~\$|(__MACOSX|Thumbs\.db|desktop\.ini|.*\.(part|partial|filepart|crdownload|tmp))$"
+)
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,7 @@ class Source:
 
     name: str
     open: Opener
-    issued_at: datetime
-    """The time in its name, else when it was last modified."""
+    modified_at: datetime
 
     def head(self, size: int = 4096) -> bytes:
         with self.open() as stream:
@@ -64,19 +64,12 @@ def _walk(
         else:
             modified = datetime.fromtimestamp(status.st_mtime, UTC)
             opener = partial(_open_file, path, status.st_size, progress)
-            source = Source(str(path), opener, time_in(path.name) or modified)
+            source = Source(str(path), opener, modified)
             # An earlier run's results are often kept in a folder beside the inputs.
             if depth < 2 or not own_results.is_a_result(source.name, source.head()):
                 yield source
     except OSError as error:
         yield Refusal(str(path), None, error.strerror or str(error), whole=True)
-
-
-def time_in(name: str) -> datetime | None:
-    for digits in reversed(_TIME_IN_NAME.findall(name)):
-        with suppress(ValueError):
-            return in_utc(datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}"))
-    return None
 
 
 class Watched(io.RawIOBase):

@@ -1,13 +1,59 @@
 """When a file's facts count as issued."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from pathlib import PurePath
 from typing import Self
 
 from settlewatch.events.fields import in_utc
 from settlewatch.events.future import CLOCK_SKEW
+from settlewatch.rules.calendar import period_at
 from settlewatch_ingest.outcomes import UnreadableError
+from settlewatch_ingest.tables.dates import Dates
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DAY, _GAP = r"\d\d?(?:st|nd|rd|th)?", r"[-_. ]"
+_DAY_IN_NAME = re.compile(
+    rf"(?<!\d)(?P<day>20\d\d{_GAP}\d\d?{_GAP}\d\d?|20\d\d[01]\d[0-3]\d|[0-3]\d[01]\d20\d\d"
+    rf"|\d\d?{_GAP}\d\d?{_GAP}20\d\d(?!\d)|\d\d[-.]\d\d[-.]\d\d(?![-.]?\d)"
+    rf"|{_DAY}{_GAP}?{_MONTH}{_GAP}?(?:20)?\d\d|{_MONTH}{_GAP}{_DAY},?{_GAP}20\d\d)"
+    r"(?:[-_t ]?(?P<hour>[01]\d|2[0-3])[-_.:h]?(?P<minute>[0-5]\d)"
+    r"(?:[-_.:]?(?P<second>[0-5]\d))?(?![-_.]?\d\d)(?P<zone>z)?)?(?!\d)"
+)
+
+
+def time_in_name(name: str, modified_at: datetime, now: datetime) -> datetime | None:
+    """The latest date or time in a file's name, or in that of the archive that holds it.
+
+    A future date says what the file is about, not when it was issued. A date alone is the start of
+    that day, or the modification time if that falls on the same day.
+    """
+    path = PurePath(name.lower())
+    for part in path.name, *(folder for folder in path.parts[::-1] if folder.endswith(".zip")):
+        found = [
+            modified_at if not is_exact and period_at(modified_at)[0] == period_at(at)[0] else at
+            for at, is_exact in _times_in(part)
+            if is_exact or at <= now
+        ]
+        if found:
+            return max(found)
+    return None
+
+
+def _times_in(name: str) -> Iterator[tuple[datetime, bool]]:
+    """Each with whether it has a time of day."""
+    for found in _DAY_IN_NAME.finditer(name):
+        day = re.sub(_GAP, " " if found["day"][0].isalpha() else "-", found["day"])
+        day = re.sub(r"^(\d\d)([01]\d)(20\d\d)$", r"\1-\2-\3", day)
+        clock = ":".join(found[part] or "00" for part in ("hour", "minute", "second"))
+        with suppress(ValueError):
+            written = datetime.fromisoformat(
+                f"{Dates().day(day)}T{clock}{(found['zone'] or '').upper()}"
+            )
+            yield in_utc(written), bool(found["hour"])
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 
 from settlewatch.events.base import Fact
+from settlewatch.events.facts import SettlementRun
 from settlewatch.runtime.factset import FactSet
 from settlewatch_ingest.outcomes import Outcome, Recognised, Refusal
 
@@ -24,6 +25,8 @@ class FileSurvey:
     issued: set[datetime] = field(default_factory=set)
     withdrawals: int = 0
     refusals: int = 0
+    layout: str | None = None
+    """A layout file to start from, if it could not be placed."""
 
     def note(self, fact: Fact) -> None:
         fields = vars(fact)
@@ -46,8 +49,10 @@ class Survey:
                 self.files.append(FileSurvey(outcome.file, outcome.format, outcome.ignored_columns))
             elif isinstance(outcome, Refusal):
                 self._refused(outcome)
-            else:
-                self.files[-1].note(outcome)
+            elif isinstance(outcome, Fact):
+                # `--set` comes before every file, and settlement runs after them all.
+                if self.files and not isinstance(outcome, SettlementRun):
+                    self.files[-1].note(outcome)
                 self.facts.add(outcome)
 
     def parties_in(self, file: FileSurvey) -> set[str]:
@@ -62,4 +67,4 @@ class Survey:
             self.files.append(FileSurvey(refusal.file))
         self.files[-1].refusals += 1
         if refusal.whole:
-            self.files[-1].format = None
+            self.files[-1].format, self.files[-1].layout = None, refusal.layout

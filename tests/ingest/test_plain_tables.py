@@ -126,7 +126,7 @@ def test_the_issue_time_is_the_columns_else_the_names_else_the_modification_time
     text = (
         "party,effective_from,cover_gbp,issued_at\nA,2025-03-17,1,2025-07-01 10:00\nB,2025-03-17,1,"
     )
-    for name in "cover_20250317.csv", "cover_20250102030405.csv":
+    for name in "cover_a.csv", "cover_20250102030405.csv":
         (tmp_path / name).write_text(text)
         os.utime(tmp_path / name, (0, ISSUED.timestamp()))
     in_column, in_name = datetime(2025, 7, 1, 9, tzinfo=UTC), datetime(2025, 1, 2, 3, 4, 5, 0, UTC)

@@ -3,8 +3,8 @@ from collections import Counter
 import pytest
 
 from settlewatch.events import facts
-from settlewatch_ingest.outcomes import Recognised, Refusal
-from settlewatch_ingest.reading import outcomes
+from settlewatch_ingest.outcomes import Refusal
+from settlewatch_ingest.reading import read
 from tests.ingest.files import found_in, stated
 
 pytestmark = pytest.mark.real_data
@@ -15,10 +15,10 @@ def test_every_public_file_loads_or_is_named_as_not_an_input(real_data):
     paths = [path for path in paths if path.parent.name != "demand"]  # only the backtest reads it
     counts, refused = Counter(), {}
     for path in paths:
-        for found in outcomes([path]):
+        for found in read([path]):
             if isinstance(found, Refusal):
                 refused[path.name] = found.cause.endswith("which is not an input")
-            elif not isinstance(found, Recognised):
+            elif not isinstance(found, facts.SettlementRun):
                 values = getattr(found, next(iter(getattr(found, "scales", [""]))), [0])
                 counts[path.name] += len(values) - values.count(None)
     assert refused == {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from settlewatch_cli.options import AsOf, Paths, Sets
+from settlewatch_cli.options import AsOf, KnownAt, Paths, Sets
 
 if TYPE_CHECKING:
     from settlewatch_ingest.survey import FileSurvey, Survey
@@ -14,13 +14,14 @@ if TYPE_CHECKING:
 _GAPS_SHOWN = 8
 
 
-def check(paths: Paths, as_of: AsOf = None, sets: Sets = None) -> None:
+def check(paths: Paths, as_of: AsOf = None, sets: Sets = None, known_at: KnownAt = None) -> None:
     """Say what each file was taken for, what it covers, the gaps, and what a CCP still needs."""
     from settlewatch.rules.calendar import period_at
-    from settlewatch_cli.files.surveyed_inputs import SurveyedInputs
+    from settlewatch_cli.files.inputs import Inputs
+    from settlewatch_ingest.survey import Survey
 
-    inputs = SurveyedInputs(paths, sets, as_of)
-    survey = inputs.survey()
+    inputs = Inputs(paths, sets, as_of, known_at=known_at)
+    survey = Survey(inputs.outcomes())
     for file in survey.files:
         _section(file.name, _about(file, survey))
     _gaps_and_needs(survey, period_at(inputs.clock().time)[0])
@@ -32,12 +33,17 @@ def _about(file: "FileSurvey", survey: "Survey") -> Iterator[str]:
 
     if file.format is None:
         yield "Not used"
+        if file.layout:
+            yield "To read it, complete this and save it beside the file as NAME.toml:"
+            yield from (f"  {line}" for line in ["", *file.layout.splitlines()])
         return
     tables = ", ".join(f"{t.replace('_', ' ')} {n:,}" for t, n in file.tables.items()) or "none"
+    if file.withdrawals:
+        tables += f" ({counted(file.withdrawals, 'withdrawal')})"
     ends = {min(file.issued), max(file.issued)} if file.issued else set()
     lines = {
         "Taken for": file.format,
-        "Facts": tables + f" ({counted(file.withdrawals, 'withdrawal')})" * bool(file.withdrawals),
+        "Facts": tables,
         "Days": day_spans(file.days),
         "Runs": some(sorted(file.runs)),
         "Parties": some(sorted(survey.parties_in(file))),

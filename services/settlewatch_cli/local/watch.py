@@ -57,7 +57,7 @@ def keep_running(
     folder = Folder(inputs.paths, inputs.skip)
 
     def read(paths: Sequence[Path]) -> Iterator[Fact]:
-        yield from inputs.facts(paths)
+        yield from inputs.facts()
         live.model.set_refused(inputs.refused)
 
     def everything() -> Iterator[Fact]:
