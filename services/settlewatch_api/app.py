@@ -26,11 +26,12 @@ from settlewatch_api.guard import Guard
 from settlewatch_api.positions import Positions
 from settlewatch_api.read_model import ReadModel
 from settlewatch_api.routes import events, ledgers, parties, results
+from settlewatch_api.writer import Submit, Writer
 
 API = "/api/v1"
 
 
-def create_app(model: ReadModel, settings: ApiSettings) -> FastAPI:
+def create_app(model: ReadModel, settings: ApiSettings, submit: Submit | None = None) -> FastAPI:
     app = FastAPI(
         title="Settlewatch",
         version=version("settlewatch"),
@@ -41,6 +42,7 @@ def create_app(model: ReadModel, settings: ApiSettings) -> FastAPI:
         exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse_parameters},
     )
     app.state.model, app.state.positions = model, Positions()
+    app.state.writer = Writer(model, submit)
     app.state.gate = Gate(settings.tokens)
     for routes in (parties, ledgers, events, results):
         app.include_router(routes.router, prefix=API)

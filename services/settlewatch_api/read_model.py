@@ -1,16 +1,17 @@
-"""All that the API knows: results, the clock, parameters, and how fresh each input is."""
+"""All that the API knows: results, inputs, the clock, and whether they are up to date."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
 from functools import cache
-from typing import NamedTuple
+from threading import RLock
 
+from settlewatch.events.acknowledgements import Acknowledgement
 from settlewatch.events.base import Fact, Result, Row
-from settlewatch.events.facts import Clock, Parameter
+from settlewatch.events.facts import CalendarEntry, Clock, Parameter
+from settlewatch.events.sign_outs import SignOut
 from settlewatch.rules.calendar import period_at
-from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.parameters import Parameters
-from settlewatch.runtime.factset import FactSet
+from settlewatch_api.inputs import Inputs
 from settlewatch_api.store import Store
 
 
@@ -25,32 +26,24 @@ def owner_field(model: type[Result]) -> str | None:
     return next((name for name in ("party", "subject") if name in model.identity), None)
 
 
-class Source(NamedTuple):
-    table: str
-    run: str | None
-    party: str | None
-
-
-class Arrival(NamedTuple):
-    newest_date: date | None
-    issued_at: datetime
-
-
 class ReadModel:
-    """One thread adds; any may read."""
+    """Any thread may read it or change it."""
 
     def __init__(self) -> None:
-        self.store = Store()
+        self.store, self.inputs = Store(), Inputs()
         self.as_of: datetime | None = None
-        self.arrivals: dict[Source, Arrival] = {}
         self.party_names: set[str] = set()
+        self.acknowledgements: dict[tuple[str, ...], Acknowledgement] = {}
+        self.ended_sessions: set[str] = set()
         self.caught_up = False
         self.connected = True
         self.closing = False
-        self.refused = 0
-        self.conflicted = False
-        self._parameter_facts = FactSet()
-        self._parameters = ParameterHistory()
+        self.current_at: datetime | None = None
+        self.problems: tuple[str, ...] = ()
+        self.refusals: tuple[str, ...] = ()
+        self.warnings: tuple[str, ...] = ()
+        self._generation: int | None = None
+        self._lock = RLock()
         # When something last changed: anything; something that all may see; each owner's own.
         self.version = self._public_version = self.store.next_sequence()
         self._owner_versions: dict[str, int] = {}
@@ -61,7 +54,7 @@ class ReadModel:
 
     @property
     def parameters(self) -> Parameters:
-        return self._parameters.on(self.today)
+        return self.inputs.parameters.on(self.today)
 
     def version_for(self, owners: Iterable[str]) -> int:
         """Rises whenever anything changes that a reader limited to `owners` may see."""
@@ -69,69 +62,88 @@ class ReadModel:
 
     def add(self, rows: Iterable[Row]) -> None:
         results, clocks, owners, public = [], [], set[str | None](), False
-        for row in rows:
-            if isinstance(row, Result):
-                results.append(row)
-            elif isinstance(row, Clock):
-                clocks.append(row)
-            elif isinstance(row, Fact):
-                public |= self._set_scene(row)
-                owners.update(self._note_arrival(row))
-        generation = self.store.generation
-        for row in self.store.add(results):
-            name = owner_field(type(row))
-            owners.add(name and getattr(row, name))
-            if name == "party":
-                self.party_names.add(getattr(row, name))
-        self._changed(owners, public or generation != self.store.generation)
-        # Last, or a page drawn meanwhile would put the new time over the old figures.
-        for clock in clocks:
-            self._changed(set(), self._set_scene(clock))
+        with self._lock:
+            for row in rows:
+                if isinstance(row, Result):
+                    results.append(row)
+                elif isinstance(row, Clock):
+                    clocks.append(row)
+                elif isinstance(row, SignOut):
+                    self.ended_sessions.add(row.session)
+                elif isinstance(row, Acknowledgement):
+                    if row.replaces(self.acknowledgements.get(row.identifier)):
+                        self.acknowledgements[row.identifier] = row
+                        owners.add(row.subject)
+                elif isinstance(row, Fact) and self.inputs.add(row):
+                    public |= isinstance(row, Parameter | CalendarEntry)
+                    owners.add(vars(row).get("party"))
+            generation = self.store.generation
+            owners |= self._add_results(results)
+            self._changed(owners, public or generation != self.store.generation)
+            # Last, or a page drawn meanwhile would put the new time over the old figures.
+            for clock in clocks:
+                if not clock.withdrawn and (self.as_of is None or clock.time > self.as_of):
+                    self.as_of = clock.time
+                    self._changed(set(), public=True)
+
+    def successor(self) -> "ReadModel":
+        """An empty model, to be filled from a fresh computation and then given to `adopt`.
+
+        Its results are of the next generation, which tells a stream's reader to drop the old ones.
+        """
+        fresh = ReadModel()
+        fresh._generation = fresh.store.generation = self.store.generation + 1
+        return fresh
+
+    def adopt(self, fresh: "ReadModel") -> None:
+        """Hold the results, inputs and clock of a successor in place of these, as one change."""
+        with self._lock:
+            self.store.adopt(fresh.store)
+            self.inputs, self.party_names = fresh.inputs, fresh.party_names
+            self.as_of, self._generation = fresh.as_of, fresh._generation
+            self._changed(set(), public=True)
 
     def set_condition(self, *, caught_up: bool, connected: bool = True) -> None:
         changed = (caught_up, connected) != (self.caught_up, self.connected)
         self.caught_up, self.connected = caught_up, connected
         self._changed(set(), changed)
 
-    def set_refused(self, count: int) -> None:
-        """How many rows and files the command that serves us has refused."""
-        changed, self.refused = count != self.refused, count
+    def set_pipeline(self, current_at: datetime | None, problems: Sequence[str] = ()) -> None:
+        """The results reflect all received by `current_at`. `problems` say why it has stopped."""
+        changed = tuple(problems) != self.problems
+        self.current_at, self.problems = current_at, tuple(problems)
+        self._changed(set(), changed)
+
+    def set_notices(self, refusals: Sequence[str], warnings: Sequence[str]) -> None:
+        """What is now wrong with the files, a sentence each. It replaces what was said before."""
+        notices = tuple(refusals), tuple(warnings)
+        changed = notices != (self.refusals, self.warnings)
+        self.refusals, self.warnings = notices
         self._changed({None} if changed else set(), public=False)
 
+    def set_refused(self, count: int) -> None:
+        self.set_notices(["See the command's output."] * count, self.warnings)
+
     def set_conflicted(self) -> None:
-        """A file that landed disagrees with a value held under the same issue time."""
-        changed, self.conflicted = not self.conflicted, True
-        self._changed({None} if changed else set(), public=False)
+        self.set_notices(self.refusals, ["A change to a file may not have taken effect."])
+
+    def _add_results(self, results: list[Result]) -> set[str | None]:
+        """Gives the owners of those that were news."""
+        if self._generation is not None:
+            results = [row.model_copy(update={"generation": self._generation}) for row in results]
+        owners = set()
+        for row in self.store.add(results):
+            name = owner_field(type(row))
+            owners.add(name and getattr(row, name))
+            if name == "party":
+                self.party_names.add(getattr(row, name))
+        return owners
 
     def _changed(self, owners: set[str | None], public: bool) -> None:
         if owners or public:
-            version = self.store.next_sequence()
-            self._owner_versions.update((owner, version) for owner in owners if owner)
-            if public:
-                self._public_version = version
-            self.version = version
-
-    def _set_scene(self, fact: Fact) -> bool:
-        """Take in the clock or a parameter, which every reader's pages depend on."""
-        if isinstance(fact, Parameter):
-            self._parameter_facts.add(fact)
-            self._parameters = self._parameter_facts.parameters
-            return True
-        later = isinstance(fact, Clock) and (self.as_of is None or fact.time > self.as_of)
-        if isinstance(fact, Clock) and later and not fact.withdrawn:
-            self.as_of = fact.time
-            return True
-        return False
-
-    def _note_arrival(self, fact: Fact) -> list[str | None]:
-        """Gives the fact's owner, if it made its table fresher."""
-        if fact.withdrawn or isinstance(fact, Clock | Parameter):
-            return []
-        fields = vars(fact)
-        source = Source(fact.table, fields.get("run"), fields.get("party"))
-        arrival = Arrival(fields.get("date"), fact.issued_at)
-        if held := self.arrivals.get(source):
-            newest = max(filter(None, (held.newest_date, arrival.newest_date)), default=None)
-            arrival = Arrival(newest, max(held.issued_at, arrival.issued_at))
-        self.arrivals[source] = arrival
-        return [source.party] if arrival != held else []
+            with self._lock:
+                version = self.store.next_sequence()
+                self._owner_versions.update((owner, version) for owner in owners if owner)
+                if public:
+                    self._public_version = version
+                self.version = version

@@ -66,12 +66,22 @@ class Reader:
         return self._model.closing
 
     @property
-    def refused(self) -> int:
-        return self._model.refused if self.parties is None else 0
+    def problems(self) -> tuple[str, ...]:
+        """Why the figures may be out of date, a sentence each. Empty if all is well."""
+        silent = () if self._model.connected else ("Kafka is not answering.",)
+        return tuple(dict.fromkeys((*silent, *self._model.problems)))
 
     @property
-    def conflicted(self) -> bool:
-        return self._model.conflicted and self.parties is None
+    def current_at(self) -> datetime | None:
+        return self._model.current_at
+
+    @property
+    def refusals(self) -> tuple[str, ...]:
+        return self._model.refusals if self.parties is None else ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._model.warnings if self.parties is None else ()
 
     @property
     def version(self) -> int:
@@ -139,7 +149,7 @@ class Reader:
 
     def freshness(self) -> list[Freshness]:
         merged: dict[tuple[str, str], Freshness] = {}
-        for (table, run, party), (day, issued_at) in self._model.arrivals.copy().items():
+        for (table, run, party), (day, issued_at) in self._model.inputs.arrivals.copy().items():
             if self.parties is None or party in self.parties:
                 if other := merged.get((table, run or "")):
                     day = max(filter(None, (day, other.newest_date)), default=None)

@@ -11,12 +11,18 @@ from settlewatch.settings import SettingsError
 from settlewatch_api.app import create_app
 from settlewatch_api.config import ApiSettings
 from settlewatch_api.read_model import ReadModel
+from settlewatch_api.writer import Submit
 
 
 class WebServer:
-    def __init__(self, model: ReadModel, settings: ApiSettings) -> None:
-        """Takes the port at once, so that a clash shows before any long work."""
-        self._model, self._settings = model, settings
+    def __init__(
+        self, model: ReadModel, settings: ApiSettings, submit: Submit | None = None
+    ) -> None:
+        """Takes the port at once, so that a clash shows before any long work.
+
+        `submit` stores what callers send. Without it, the routes that write answer 501.
+        """
+        self._model, self._settings, self._submit = model, settings, submit
         family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         try:
             self._socket = socket.create_server((settings.host, settings.port), family=family)
@@ -29,7 +35,7 @@ class WebServer:
     @contextmanager
     def running(self) -> Iterator[Thread]:
         config = uvicorn.Config(
-            create_app(self._model, self._settings),
+            create_app(self._model, self._settings, self._submit),
             # A request's address can name a party, or hold a token that was pasted by mistake.
             access_log=False,
             log_config=None,

@@ -62,6 +62,7 @@ class Store:
     def __init__(self) -> None:
         self.generation = 0
         self._sequence = 0
+        self._first_sequence = self.next_sequence()
         self._lock = Lock()
         # An empty name is a private file that is unlinked at once, so no position outlives us.
         self._db = sqlite3.connect("", check_same_thread=False)
@@ -83,6 +84,16 @@ class Store:
         """Microseconds, not a count: it says nothing of others' rows, and outlives a restart."""
         self._sequence = max(self._sequence + 1, time.time_ns() // 1000)
         return self._sequence
+
+    def adopt(self, fresh: "Store") -> None:
+        """Hold the rows of `fresh` in place of these. Each counts as changed after all of these."""
+        with self._lock, fresh._lock, fresh._db:
+            shift = self.next_sequence() - fresh._first_sequence
+            for topic in RESULTS:
+                fresh._db.execute(f'UPDATE "{topic}" SET sequence = sequence + ?', (shift,))
+            self._db.close()
+            self._db, self.generation = fresh._db, fresh.generation
+            self._sequence = fresh._sequence + shift
 
     def add(self, rows: Iterable[Result]) -> list[Result]:
         """Keep those that are news, and give them back."""

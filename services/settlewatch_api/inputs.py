@@ -1,0 +1,82 @@
+"""What the API keeps of the facts: the small tables whole, and how fresh each table is."""
+
+from datetime import date, datetime
+from threading import Lock
+from typing import NamedTuple, TypeVar
+
+from settlewatch.events.base import Fact
+from settlewatch.events.facts import (
+    CalendarEntry,
+    CoverInstrument,
+    Declaration,
+    Parameter,
+    Reallocation,
+    SettlementRun,
+    Unit,
+)
+from settlewatch.rules.calendar import Run
+from settlewatch.rules.parameter_history import ParameterHistory
+from settlewatch.rules.register import Register
+from settlewatch.runtime.factset import FactSet
+
+F = TypeVar("F", bound=Fact)
+
+_KEPT = (Parameter, Unit, Reallocation, Declaration, CoverInstrument, CalendarEntry, SettlementRun)
+
+
+class Source(NamedTuple):
+    table: str
+    run: str | None
+    party: str | None
+
+
+class Arrival(NamedTuple):
+    newest_date: date | None
+    issued_at: datetime
+
+
+class Inputs:
+    """Safe to use from several threads."""
+
+    def __init__(self) -> None:
+        self.arrivals: dict[Source, Arrival] = {}
+        self.first_issued: dict[tuple[date, Run], datetime] = {}
+        """When each run of each day was first issued."""
+        self._facts = FactSet()
+        self._lock = Lock()
+
+    def add(self, fact: Fact) -> bool:
+        """Says whether a page could now look different."""
+        if kept := isinstance(fact, _KEPT):
+            with self._lock:
+                self._facts.add(fact)
+        if fact.withdrawn or isinstance(fact, Parameter):
+            return kept
+        if isinstance(fact, SettlementRun):
+            first = self.first_issued.get((fact.date, fact.run), fact.issued_at)
+            self.first_issued[fact.date, fact.run] = min(first, fact.issued_at)
+        return self._note_arrival(fact) or kept
+
+    @property
+    def parameters(self) -> ParameterHistory:
+        with self._lock:
+            return self._facts.parameters
+
+    @property
+    def register(self) -> Register:
+        with self._lock:
+            return self._facts.register
+
+    def records(self, model: type[F]) -> list[F]:
+        with self._lock:
+            return list(self._facts.records(model))
+
+    def _note_arrival(self, fact: Fact) -> bool:
+        fields = vars(fact)
+        source = Source(fact.table, fields.get("run"), fields.get("party"))
+        arrival = Arrival(fields.get("date"), fact.issued_at)
+        if held := self.arrivals.get(source):
+            newest = max(filter(None, (held.newest_date, arrival.newest_date)), default=None)
+            arrival = Arrival(newest, max(held.issued_at, arrival.issued_at))
+        self.arrivals[source] = arrival
+        return arrival != held
