@@ -45,6 +45,7 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     session_timeout_s: float = Field(default=20, ge=1, le=300)
     stall_timeout_s: float = Field(default=300, ge=1)
+    behind_after_s: float = Field(default=120, ge=1)
     dead_letter_limit: int = Field(default=100, ge=0)
     clock_overdue_s: float = Field(default=3900, ge=0)
 

@@ -7,20 +7,22 @@ reaches into Faust's internals to change that is in this file, which is why its 
 
 import asyncio
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, cast
 
 import faust
 import structlog
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import IllegalStateError, KafkaError
+from aiokafka.errors import IllegalStateError, KafkaError, OffsetOutOfRangeError
 from faust.app import base
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP, Message
+from faust.types import TP
+from faust.types import Message as FaustMessage
 
 from settlewatch.kafka.connect import consumer_options
-from settlewatch.ops import health
+from settlewatch.kafka.messages import Message, Place
+from settlewatch.ops import StopError, health
 from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
@@ -28,28 +30,37 @@ log = structlog.get_logger(__name__)
 BUFFERED_MESSAGES = 32
 _FETCH_BYTES = 4 << 20
 _REQUEST_PATIENCE_S = 5
+_LOG_APPEND_TIME = 1
 _FAUST_LOG = logging.getLogger("faust")  # Else a subclass narrates under this module's name.
 
 
 class Member(Protocol):
     """What the app tells, and asks of, the worker it feeds."""
 
-    def assigned(self, partitions: set[TP]) -> None: ...
+    def assigned(self, partitions: set[Place]) -> None: ...
 
     async def revoked(self) -> None: ...
 
-    async def resume_offsets(self) -> Mapping[TP, int]:
+    async def resume_offsets(self) -> Mapping[Place, int]:
         """Where to read from. Partitions left out resume from the group's offset in Kafka."""
 
 
-class Undecoded(faust.Schema[None, Message]):
+class _Undecoded(faust.Schema[None, Message]):
     """Makes a stream yield each whole message, so that no payload can fail inside Faust."""
 
-    def loads_key(self, app: Any, message: Message, **_: Any) -> Any:
+    def loads_key(self, app: Any, message: FaustMessage, **_: Any) -> Any:
         return None
 
-    def loads_value(self, app: Any, message: Message, **_: Any) -> Any:
-        return message
+    def loads_value(self, app: Any, message: FaustMessage, **_: Any) -> Any:
+        return Message(
+            Place(*message.tp),
+            message.offset,
+            message.key or b"",
+            message.value or b"",
+            message.timestamp,
+            message.timestamp_type == _LOG_APPEND_TIME,
+            message.generation_id,
+        )
 
 
 class App(faust.App):
@@ -71,12 +82,40 @@ class App(faust.App):
             stream_recovery_delay=0,
         )
 
-    async def commit_offsets(self, offsets: Mapping[TP, int]) -> bool:
+    def deliver(
+        self, name: str, topics: Sequence[str], receive: Callable[[Message], Awaitable[None]]
+    ) -> None:
+        """Start an agent that passes each message of the topics to `receive`."""
+
+        async def agent(messages: AsyncIterable[Message]) -> None:
+            async for message in messages:
+                await receive(message)
+
+        self.agent(self.topic(*topics, schema=_Undecoded(), acks=False), name=name)(agent)
+
+    def is_current(self, message: Message) -> bool:
+        """False if the group has rebalanced since the message was fetched."""
+        return message.assignment == self.consumer_generation_id
+
+    def raise_if_crashed(self) -> None:
+        if isinstance(self._crash_reason, OffsetOutOfRangeError):
+            raise StopError(f"Kafka no longer holds the next record to read: {self._crash_reason}")
+        if self.crashed:
+            raise RuntimeError("Faust crashed") from self._crash_reason
+
+    def end_of(self, place: Place) -> int | None:
+        """As of the last fetch. None once a rebalance has taken the partition."""
+        try:
+            return self.consumer.highwater(TP(*place)) or 0
+        except (AssertionError, KeyError):
+            return None
+
+    async def commit_offsets(self, offsets: Mapping[Place, int]) -> bool:
         """False if Kafka would not take them now. Raises if the group cannot be rejoined."""
         thread = cast(_Consumer, self.consumer).thread
         return bool(await thread.call_thread(thread.try_commit, offsets))
 
-    def quiet_positions(self, handled: Mapping[TP, int]) -> dict[TP, int]:
+    def quiet_positions(self, handled: Mapping[Place, int]) -> dict[Place, int]:
         """How far the consumer has read in partitions where all it fetched has been handled.
 
         That can be past the last message: a transaction's marker takes an offset of its own.
@@ -88,7 +127,7 @@ class App(faust.App):
         """As of the last fetch. The very next offset may be only a transaction's marker."""
         try:
             consumer = cast(_Consumer, self.consumer).thread._ensure_consumer()
-            end = consumer.last_stable_offset(TopicPartition(*message.tp))
+            end = consumer.last_stable_offset(TopicPartition(*message.place))
         except (AssertionError, AttributeError):  # A rebalance has taken the partition.
             return False
         return bool(end and end > message.offset + 2)
@@ -119,12 +158,12 @@ class _Thread(driver.AIOKafkaConsumerThread):
             request_timeout_ms=max(30_000, session_ms) + 10_000,
         )
 
-    async def try_seek(self, offsets: Mapping[TP, int]) -> bool:
+    async def try_seek(self, offsets: Mapping[Place, int]) -> bool:
         consumer = self._ensure_consumer()
         try:
             async with asyncio.timeout(_REQUEST_PATIENCE_S):
                 for partition in consumer.assignment():
-                    offset = offsets.get(TP(*partition))
+                    offset = offsets.get(Place(*partition))
                     if offset is None:
                         offset = await consumer.committed(partition) or 0
                     consumer.seek(partition, offset)
@@ -133,14 +172,14 @@ class _Thread(driver.AIOKafkaConsumerThread):
             return False
         return True
 
-    async def positions(self) -> dict[TP, int]:
+    async def positions(self) -> dict[Place, int]:
         assignment = self._ensure_consumer()._subscription.subscription.assignment
         if not (assignment and assignment.active):
             return {}
-        states = {TP(*tp): assignment.state_value(tp) for tp in assignment.tps}
+        states = {Place(*tp): assignment.state_value(tp) for tp in assignment.tps}
         return {tp: state.position for tp, state in states.items() if state.has_valid_position}
 
-    async def try_commit(self, offsets: Mapping[TP, int]) -> bool:
+    async def try_commit(self, offsets: Mapping[Place, int]) -> bool:
         consumer = self._ensure_consumer()
         consumer._coordinator.check_errors()
         try:
@@ -160,10 +199,10 @@ class _Consumer(driver.Consumer):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.quiet: dict[TP, tuple[int, int]] = {}
+        self.quiet: dict[Place, tuple[int, int]] = {}
         """When a fetch last gave nothing: where the messages fetched ended, and the position."""
 
-        self._fetched: dict[TP, int] = {}
+        self._fetched: dict[Place, int] = {}
         self._seeks_asked, self._seeks_done = 1, 0
 
     def _ask_for_seek(self) -> None:
@@ -188,7 +227,7 @@ class _Consumer(driver.Consumer):
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         self._ask_for_seek()
-        self._member.assigned(assigned)
+        self._member.assigned({Place(*tp) for tp in assigned})
         await super().on_partitions_assigned(assigned, generation_id)
 
     def resume_partitions(self, tps: Iterable[TP]) -> None:
@@ -216,7 +255,7 @@ class _Consumer(driver.Consumer):
         positions = {} if records else await self.thread.call_thread(self.thread.positions)
         if asked != self._seeks_asked:
             return {}
-        self._fetched |= {TP(*tp): some[-1].offset + 1 for tp, some in records.items() if some}
+        self._fetched |= {Place(*tp): some[-1].offset + 1 for tp, some in records.items() if some}
         self.quiet = {tp: (self._fetched.get(tp, 0), at) for tp, at in positions.items()}
         return records
 

@@ -1,17 +1,17 @@
-"""Feed a worker's stages from Faust agents, a batch at a time, through rebalances."""
+"""Feed a worker's stages from Kafka, a batch at a time, through rebalances."""
 
 import asyncio
 import math
 import time
-from collections.abc import AsyncIterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Protocol
 
 import structlog
-from faust.types import TP, Message
 
 from settlewatch.kafka import metrics
-from settlewatch.kafka.faust_app import BUFFERED_MESSAGES, App, Undecoded
+from settlewatch.kafka.faust_app import BUFFERED_MESSAGES, App
+from settlewatch.kafka.messages import Message, Place
 from settlewatch.ops import StopError, health
 from settlewatch.settings import Settings
 
@@ -32,10 +32,10 @@ class Stage(Protocol):
     topics: Sequence[str]
     batch_bytes: int
 
-    def assign(self, partitions: set[TP]) -> None:
+    def assign(self, partitions: set[Place]) -> None:
         """These are now the stage's partitions. Whatever it held in memory may be stale."""
 
-    async def resume_offsets(self) -> Mapping[TP, int]:
+    async def resume_offsets(self) -> Mapping[Place, int]:
         """Offsets that the stage keeps itself, in place of the group's."""
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
@@ -47,9 +47,9 @@ class Feed:
         self._settings = settings
         self._app = App(settings, group, self)
         self._lanes = [_Lane(stage, self._app) for stage in stages]
-        self._handled: dict[TP, int] = {}
-        self._committed: dict[TP, int] = {}
-        self._partitions: set[TP] | None = None  # None between a revocation and an assignment.
+        self._handled: dict[Place, int] = {}
+        self._committed: dict[Place, int] = {}
+        self._partitions: set[Place] | None = None  # None between a revocation and an assignment.
 
     async def run(self) -> None:
         """Run until cancelled, or until anything fails: a failure is never acknowledged."""
@@ -68,11 +68,11 @@ class Feed:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._app.stop(), _STOP_PATIENCE_S)
 
-    def assigned(self, partitions: set[TP]) -> None:
+    def assigned(self, partitions: set[Place]) -> None:
         for lane in self._lanes:
-            lane.stage.assign({tp for tp in partitions if tp.topic in lane.stage.topics})
+            lane.stage.assign({place for place in partitions if place.topic in lane.stage.topics})
         self._partitions, health.ready = set(partitions), True
-        log.info("assigned", partitions=sorted(f"{tp.topic}/{tp.partition}" for tp in partitions))
+        log.info("assigned", partitions=sorted(map(str, partitions)))
 
     async def revoked(self) -> None:
         self._partitions, health.ready = None, False
@@ -84,7 +84,7 @@ class Feed:
         self._handled, self._committed = {}, {}
         metrics.LAG.clear()
 
-    async def resume_offsets(self) -> Mapping[TP, int]:
+    async def resume_offsets(self) -> Mapping[Place, int]:
         offsets = dict(self._handled)
         for lane in self._lanes:
             offsets |= await lane.stage.resume_offsets()
@@ -101,18 +101,18 @@ class Feed:
                     lane.finished()
                     continue
                 # What was fetched before a rebalance is fetched again by whoever owns it now.
-                generation = self._app.consumer_generation_id
-                batch = [m for m in batch if m.generation_id == generation]
+                batch = [message for message in batch if self._app.is_current(message)]
                 backlog = any(other.expects_more for other in self._lanes)
                 with metrics.timed_batch(name, batch):
                     await lane.stage.handle(batch, backlog=backlog)
                 lane.finished()
-                self._handled.update({message.tp: message.offset + 1 for message in batch})
+                self._handled.update({message.place: message.offset + 1 for message in batch})
 
     async def _start_and_watch(self) -> None:
         starting = asyncio.create_task(self._app.start())
         try:
-            while not self._app.crashed:
+            while True:
+                self._app.raise_if_crashed()
                 await asyncio.sleep(_COMMIT_EVERY_S)
                 if starting.done():
                     starting.result()
@@ -123,41 +123,34 @@ class Feed:
                     raise StopError(f"no progress in: {', '.join(stalled)}")
         finally:
             starting.cancel()
-        raise RuntimeError("Faust crashed") from self._app._crash_reason
 
     def _pass_over_markers(self) -> None:
-        for tp, position in self._app.quiet_positions(self._handled).items():
-            if tp in (self._partitions or ()):
-                self._handled[tp] = max(position, self._handled.get(tp, 0))
+        for place, position in self._app.quiet_positions(self._handled).items():
+            if place in (self._partitions or ()):
+                self._handled[place] = max(position, self._handled.get(place, 0))
 
     async def _commit(self) -> None:
-        offsets = {tp: at for tp, at in self._handled.items() if self._committed.get(tp) != at}
+        offsets = {
+            place: at for place, at in self._handled.items() if self._committed.get(place) != at
+        }
         if await self._app.commit_offsets(offsets):
             self._committed |= offsets
 
     def _measure_lag(self) -> None:
-        for tp, offset in self._handled.items():
-            with suppress(AssertionError, KeyError):  # Raised once a rebalance has taken it.
-                end = self._app.consumer.highwater(tp) or 0
-                metrics.LAG.labels(tp.topic, tp.partition).set(max(0, end - offset))
+        for place, offset in self._handled.items():
+            if (end := self._app.end_of(place)) is not None:
+                metrics.LAG.labels(place.topic, place.partition).set(max(0, end - offset))
 
 
 class _Lane:
-    """One stage's agent, and the messages it has received but not yet handled."""
+    """The messages that one stage has received but not yet handled."""
 
     def __init__(self, stage: Stage, app: App) -> None:
         self.stage = stage
         self.busy = asyncio.Lock()
         self.queue: asyncio.Queue[Message] = asyncio.Queue(BUFFERED_MESSAGES)
         self._app, self._expectant_until_s = app, 0.0
-
-        async def receive(messages: AsyncIterable[Message]) -> None:
-            async for message in messages:
-                await self.queue.put(message)
-
-        app.agent(app.topic(*stage.topics, schema=Undecoded(), acks=False), name=stage.name)(
-            receive
-        )
+        app.deliver(stage.name, stage.topics, self.queue.put)
 
     async def take(self, patience_s: float) -> list[Message]:
         """Whatever is waiting. Unlike Faust's `take`, it waits only for what Kafka already has."""
@@ -167,7 +160,7 @@ class _Lane:
             async with asyncio.timeout(patience_s) as limit:
                 while len(batch) < BUFFERED_MESSAGES and size < self.stage.batch_bytes:
                     batch.append(message := await self.queue.get())
-                    size += len(message.value or b"")
+                    size += len(message.value)
                     behind = self._app.has_more_after(message)
                     if self.queue.empty() and not behind:
                         break

@@ -22,6 +22,11 @@ async def group_offsets(admin: AIOKafkaAdminClient, group: str) -> dict[TopicPar
     return {partition: at.offset for partition, at in found.items() if at.offset >= 0}
 
 
+async def group_names(admin: AIOKafkaAdminClient) -> set[str]:
+    """Kafka forgets a group some days after its last member leaves: seven, by default."""
+    return {group[0] for group in await admin.list_consumer_groups()}
+
+
 async def group_size(admin: AIOKafkaAdminClient, group: str) -> int:
     """How many workers Kafka takes to be alive."""
     (answer,) = await admin.describe_consumer_groups([group])

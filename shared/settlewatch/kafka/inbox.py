@@ -6,9 +6,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from faust.types import TP, Message
-
 from settlewatch.kafka import metrics
+from settlewatch.kafka.messages import Message, Place
 from settlewatch.kafka.names import Names
 from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.kafka.publisher import Event, Publisher, events_of
@@ -22,7 +21,7 @@ _LONGEST_DEFERRAL_S = 30  # A step waits for a backlog to clear, but not for eve
 
 @dataclass
 class _Owned:
-    tp: TP
+    place: Place
     partition: Partition
     step_offset: int = -1
     settled_s: float = field(default_factory=time.monotonic)
@@ -39,39 +38,39 @@ class Inbox:
         self.topics: Sequence[str] = [names.inbox]
         self._service, self._names = service, names
         self._redis, self._publisher = redis, publisher
-        self._assigned: set[TP] = set()
-        self._owned: dict[TP, _Owned] = {}
+        self._assigned: set[Place] = set()
+        self._owned: dict[Place, _Owned] = {}
         self._computing = asyncio.Lock()  # More threads at once would only contend for the GIL.
 
-    def assign(self, partitions: set[TP]) -> None:
+    def assign(self, partitions: set[Place]) -> None:
         self._assigned, self._owned = partitions, {}
 
-    async def resume_offsets(self) -> Mapping[TP, int]:
+    async def resume_offsets(self) -> Mapping[Place, int]:
         assigned, owned = self._assigned, self._owned  # A rebalance may replace both meanwhile.
-        for tp in assigned - owned.keys():
-            owned[tp] = await asyncio.to_thread(self._open, tp, CACHE_BYTES // len(assigned))
-        return {tp: held.partition.store.offset for tp, held in owned.items()}
+        for place in assigned - owned.keys():
+            owned[place] = await asyncio.to_thread(self._open, place, CACHE_BYTES // len(assigned))
+        return {place: held.partition.store.offset for place, held in owned.items()}
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
-        records: dict[TP, list[Record]] = defaultdict(list)
+        records: dict[Place, list[Record]] = defaultdict(list)
         for message in messages:
-            kind = (message.key or b"").decode(errors="replace")
-            records[message.tp].append(Record(message.offset, kind, message.value or b""))
+            kind = message.key.decode(errors="replace")
+            records[message.place].append(Record(message.offset, kind, message.value))
         # Side by side, so that one partition computes while another waits for a disk.
         outcomes = await asyncio.gather(
-            *(self._advance(held, records[tp], backlog) for tp, held in self._owned.items()),
+            *(self._advance(held, records[place], backlog) for place, held in self._owned.items()),
             return_exceptions=True,
         )
         for outcome in outcomes:
             if isinstance(outcome, BaseException):
                 raise outcome
 
-    def _open(self, tp: TP, cache_bytes: int) -> _Owned:
-        store = RedisStore(self._redis, self._names.partition_key(tp.partition))
-        return _Owned(tp, Partition(self._service, store, self._names.generation, cache_bytes))
+    def _open(self, place: Place, cache_bytes: int) -> _Owned:
+        store = RedisStore(self._redis, self._names.partition_key(place.partition))
+        return _Owned(place, Partition(self._service, store, self._names.generation, cache_bytes))
 
     async def _advance(self, held: _Owned, records: list[Record], backlog: bool) -> None:
-        partition, key = held.partition, f"{self._service.name}/{held.tp.partition}".encode()
+        partition, key = held.partition, f"{self._service.name}/{held.place.partition}".encode()
         for run in partition.runs(records):
             async with self._computing:
                 events = await asyncio.to_thread(_apply, partition, run)
@@ -93,7 +92,7 @@ class Inbox:
             held.settled_s = now_s
         elif not backlog or now_s - held.settled_s > _LONGEST_DEFERRAL_S:
             sent = await self._publisher.producer.send_and_wait(
-                held.tp.topic, b"", STEP.encode(), held.tp.partition
+                held.place.topic, b"", STEP.encode(), held.place.partition
             )
             held.step_offset = sent.offset
 

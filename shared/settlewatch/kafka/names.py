@@ -37,6 +37,15 @@ class Names:
 
 def inboxes_among(topics: Iterable[str], prefix: str) -> list[Names]:
     """Every inbox of a deployment, of whatever generation."""
-    pattern = re.compile(rf"{re.escape(prefix)}g(\d+)\.([a-z_]+)\.inbox")
-    matches = filter(None, map(pattern.fullmatch, topics))
+    return _among(topics, prefix, ".inbox")
+
+
+def groups_among(groups: Iterable[str], prefix: str) -> list[Names]:
+    """Every computing service's consumer group, of whatever generation."""
+    return _among(groups, prefix, "")
+
+
+def _among(names: Iterable[str], prefix: str, suffix: str) -> list[Names]:
+    pattern = re.compile(rf"{re.escape(prefix)}g(\d+)\.([a-z_]+){re.escape(suffix)}")
+    matches = filter(None, map(pattern.fullmatch, names))
     return [Names(prefix, int(match[1]), match[2]) for match in matches]

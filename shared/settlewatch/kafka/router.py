@@ -5,16 +5,14 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 import structlog
-from faust.types import TP, Message
 
 from settlewatch.kafka import metrics
 from settlewatch.kafka.breaker import Breaker
+from settlewatch.kafka.messages import Message, Place
 from settlewatch.kafka.publisher import Publisher
 from settlewatch.kafka.routing import Arrival, Routing
 
 log = structlog.get_logger(__name__)
-
-_LOG_APPEND_TIME = 1
 
 
 class Router:
@@ -34,10 +32,10 @@ class Router:
         self._unprefixed, self._inbox = topics, inbox
         self._routing, self._breaker, self._publisher = routing, breaker, publisher
 
-    def assign(self, partitions: set[TP]) -> None:
+    def assign(self, partitions: set[Place]) -> None:
         """A router holds nothing between batches."""
 
-    async def resume_offsets(self) -> Mapping[TP, int]:
+    async def resume_offsets(self) -> Mapping[Place, int]:
         return {}
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
@@ -49,11 +47,11 @@ class Router:
             for partition, kind, payload in records:
                 deliveries.append(await send(self._inbox, payload, kind.encode(), partition))
             metrics.saw_input(arrival.topic, arrival.received_at.timestamp())
-            self._breaker.count(message.timestamp, refused=bool(refused) and not records)
+            self._breaker.count(message.sent_at_s, refused=bool(refused) and not records)
             if refused:
                 letters += refused
                 metrics.DEAD_LETTERS.labels(arrival.topic).inc(len(refused))
-                place = f"{message.topic}/{message.partition}@{message.offset}"
+                place = f"{message.place}@{message.offset}"
                 log.warning("refused", place=place, count=len(refused), cause=refused[0].cause)
         await asyncio.gather(*deliveries)
         await self._publisher.publish(letters)
@@ -61,11 +59,11 @@ class Router:
 
     def _arrival(self, message: Message) -> Arrival:
         # A producer's own timestamp is not trusted: its clock may be the very thing that is wrong.
-        by_broker = message.timestamp_type == _LOG_APPEND_TIME
+        sent_at = datetime.fromtimestamp(message.sent_at_s, UTC)
         return Arrival(
-            self._unprefixed[message.topic],
-            message.partition,
+            self._unprefixed[message.place.topic],
+            message.place.partition,
             message.offset,
-            datetime.fromtimestamp(message.timestamp, UTC) if by_broker else datetime.now(UTC),
-            message.value or b"",
+            sent_at if message.timed_by_broker else datetime.now(UTC),
+            message.value,
         )
