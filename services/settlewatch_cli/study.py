@@ -12,7 +12,7 @@ from settlewatch_cli.options import Out, Paths, Sets, wrong_usage
 if TYPE_CHECKING:
     from settlewatch.runtime.factset import FactSet
     from settlewatch_cli.files.inputs import Inputs
-    from settlewatch_studies.report import Report
+    from settlewatch_studies.report.content import Report
 
 study = typer.Typer(no_args_is_help=True)
 
@@ -25,9 +25,11 @@ def _group() -> None:
 @study.command()
 def band(paths: Paths, out: Out, sets: Sets = None) -> None:
     """What a Trading Neutrality Band would do to cashflows, at each size and neutral price."""
-    from settlewatch_cli.study_band import band_report
+    from settlewatch_cli.catalogue import service
+    from settlewatch_studies.band.study import study as make
 
-    conduct(band_report, paths, out, sets)
+    services = [service(name) for name in ("deals", "correction")]
+    conduct(lambda facts: make(facts, services), paths, out, sets)
 
 
 @study.command()
@@ -47,7 +49,7 @@ def losses(
     """What a change of Line Loss Factors costs each supplier, and how they moved year on year."""
     from settlewatch.runtime.factset import FactSet
     from settlewatch_cli.files.inputs import Inputs
-    from settlewatch_studies.losses import study as make
+    from settlewatch_studies.losses.study import study as make
 
     if not all(0 <= k <= 100 and k == round(k, 9) for k in scale or ()):
         wrong_usage("--scale takes a number from 0 to 100, with at most nine decimals")
@@ -64,7 +66,7 @@ def losses(
 def estimation(paths: Paths, out: Out, sets: Sets = None) -> None:
     """How close each method and holiday rule for estimating II volumes comes to the actuals."""
     from settlewatch_cli.catalogue import service
-    from settlewatch_studies.estimation import study as make
+    from settlewatch_studies.estimation.study import study as make
 
     services = [service(name) for name in ("correction", "estimation")]
     conduct(lambda facts: make(facts, services), paths, out, sets)
@@ -74,9 +76,10 @@ def estimation(paths: Paths, out: Out, sets: Sets = None) -> None:
 def cover(paths: Paths, out: Out, sets: Sets = None) -> None:
     """What errors in II volumes cost each party in credit cover, and what debt they hide."""
     from settlewatch_cli.catalogue import service
-    from settlewatch_studies.cover import study as make
+    from settlewatch_studies.cover.study import study as make
 
-    services = [service(name) for name in ("correction", "estimation", "imbalance", "credit")]
+    names = ("deals", "correction", "estimation", "imbalance", "credit")
+    services = [service(name) for name in names]
     conduct(lambda facts: make(facts, services), paths, out, sets)
 
 
@@ -92,9 +95,9 @@ def conduct(
     `beside` is further input, already read, that the report and the exit status must own to.
     """
     from settlewatch_cli.files.inputs import Inputs
-    from settlewatch_studies.provenance import Evidence
-    from settlewatch_studies.report import StudyError
-    from settlewatch_studies.writing import write_report
+    from settlewatch_studies.report.content import StudyError
+    from settlewatch_studies.report.provenance import Evidence
+    from settlewatch_studies.report.writing import write_report
 
     if any(path.resolve() == out.resolve() for path in paths):
         wrong_usage(f"--out {out} is also an input, so the next study would read these results")

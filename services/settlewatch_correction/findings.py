@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from settlewatch.events.results.alerts import AlertKind
+from settlewatch.phrases import some
 from settlewatch.rules.correction.day import GCF, Correction, Gap
 from settlewatch.rules.exact import Mask
 from settlewatch.rules.parameters import Parameters
 
-_CLASSES_NAMED = 10
 _CAUSES = {
     "takes": "no GSP Group Take",
     "published_factors": "no published factor (set whole_group to compute one, but only if you "
@@ -29,19 +30,19 @@ class Finding:
 def findings(result: Correction, parameters: Parameters) -> Iterator[Finding]:
     for span in _spans(result.out_of_band):
         text = f"{_extent(result, span)}, outside {parameters.gcf_low} to {parameters.gcf_high}."
-        yield Finding("gcf_out_of_band", span.start + 1, span.stop, text)
+        yield Finding(AlertKind.GCF_OUT_OF_BAND, span.start + 1, span.stop, text)
     for span in _spans(result.undefined):
         text = (
             "the weighted consumption is zero, so the correction factor is taken as 1 "
             "and the volumes need not add up to the take."
         )
-        yield Finding("gcf_zero_denominator", span.start + 1, span.stop, text)
+        yield Finding(AlertKind.GCF_ZERO_DENOMINATOR, span.start + 1, span.stop, text)
     if result.gaps:
         for span in _spans(np.any([gap.periods for gap in result.gaps], axis=0)):
             gaps = [gap for gap in result.gaps if gap.periods[span].any()]
             text = f"consumption cannot be corrected: {_causes(gaps)}."
             missing = sorted({gap.name for gap in gaps})
-            yield Finding("data_missing", span.start + 1, span.stop, text, missing)
+            yield Finding(AlertKind.DATA_MISSING, span.start + 1, span.stop, text, missing)
 
 
 def _spans(periods: Mask) -> Iterator[slice]:
@@ -64,7 +65,5 @@ def _extent(result: Correction, span: slice) -> str:
 def _causes(gaps: list[Gap]) -> str:
     causes = [_CAUSES.get(gap.name, f"no {gap.name} is set") for gap in gaps if not gap.loss_class]
     if classes := [" ".join(gap.loss_class) for gap in gaps if gap.loss_class]:
-        unnamed = len(classes) - _CLASSES_NAMED
-        more = f" and {unnamed} more" if unnamed > 0 else ""
-        causes.append(f"no loss factor for {', '.join(classes[:_CLASSES_NAMED])}{more}")
+        causes.append(f"no loss factor for {some(classes)}")
     return "; ".join(causes)

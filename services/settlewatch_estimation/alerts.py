@@ -8,11 +8,11 @@ loading old history pages nobody.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from itertools import groupby
 
 import numpy as np
 
-from settlewatch.events.results.alerts import Alert, alert_id
+from settlewatch.events.results.alerts import Alert, AlertKind, alert_id
+from settlewatch.phrases import spans
 from settlewatch.rules.calendar import FIRST_DAY, add_working_days, at_local
 from settlewatch.rules.exact import Mask
 from settlewatch.runtime import reference
@@ -21,7 +21,7 @@ from settlewatch.runtime.state import State, Table, join, split
 from settlewatch_estimation import volumes
 from settlewatch_estimation.results import EstimatedDay
 
-KIND = "take_near_zero"
+KIND = AlertKind.TAKE_NEAR_ZERO
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,5 @@ def _finding(made: EstimatedDay) -> _Finding:
 def _periods(mask: Mask) -> str:
     """Such as "periods 3 to 5, 9"."""
     numbers = (np.flatnonzero(mask) + 1).tolist()
-    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda p: p[1] - p[0])]
-    text = ", ".join(f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    text = spans(numbers)
     return f"periods {text}" if numbers[1:] else f"period {text}"

@@ -12,8 +12,8 @@ from settlewatch.events.results.estimation import EstimatedVolume, EstimationSco
 from settlewatch.rules.calendar import matching_periods, periods_in
 from settlewatch.rules.estimation import methods as estimation
 from settlewatch.rules.estimation.reference_days import reference_days
-from settlewatch.rules.estimation.volumes import latest_volumes
 from settlewatch.rules.exact import KWH, Series, rounded
+from settlewatch.rules.volumes import at_last_run
 from settlewatch.runtime import reference
 from settlewatch.runtime.state import State
 from settlewatch_estimation import takes, volumes
@@ -73,10 +73,9 @@ def estimated_volumes(made: EstimatedDay) -> Iterator[EstimatedVolume]:
 
 def score_day(state: State, gsp_group: str, day: date) -> Iterator[EstimationScore]:
     runs = volumes.by_run(state, gsp_group, day)
-    made = estimate_day(state, gsp_group, day) if runs else None
-    if made is None:
+    actual = at_last_run(runs.values())
+    if actual is None or (made := estimate_day(state, gsp_group, day)) is None:
         return
-    actual = latest_volumes(runs.values())
     if scores := estimation.score(made.estimates, actual):
         import_kwh, export_kwh = estimation.import_and_export_kwh(actual)
         yield EstimationScore(

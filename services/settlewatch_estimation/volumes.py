@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-import numpy as np
-
 from settlewatch.events.facts import MeteredVolume, Unit
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.rules.calendar import Run, periods_in
@@ -18,6 +16,7 @@ from settlewatch.rules.estimation.volumes import (
     is_supplier_unit,
 )
 from settlewatch.rules.exact import KWH, Series
+from settlewatch.rules.volumes import within_run
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day, stack
 from settlewatch.runtime.facts import live
@@ -119,13 +118,17 @@ def _units_by_group(bucket: Bucket[list[Unit]]) -> dict[str | None, set[str]]:
 def _stated(
     state: State, gsp_group: str, day: date, run: Run, units: list[str]
 ) -> GroupVolumes | None:
-    """Within a run, metered beats corrected."""
-    volumes: GroupVolumes | None = None
-    for bucket in (VOLUMES.open(state, day, run), _CORRECTED.open(state, gsp_group, day, run)):
-        held = tuple(unit for unit in units if unit in bucket) if bucket else ()
-        if days := [bucket.get(unit) for unit in held]:
-            zero = np.zeros((len(held), periods_in(day)), np.int64)
-            columns = (stack(days, name) or Series(zero, zero > 0) for name in COLUMNS)
-            stated = GroupVolumes.stacked(held, *columns)
-            volumes = volumes.otherwise(stated) if volumes else stated
+    metered = _stacked(VOLUMES.open(state, day, run), day, units)
+    volumes = within_run(metered, _stacked(_CORRECTED.open(state, gsp_group, day, run), day, units))
     return volumes if volumes and volumes.net.known.any() else None
+
+
+def _stacked(bucket: Bucket[Day], day: date, units: list[str]) -> GroupVolumes | None:
+    held = tuple(unit for unit in units if unit in bucket) if bucket else ()
+    if not held:
+        return None
+    days, unknown = (
+        [bucket.get(unit) for unit in held],
+        Series.unknown((len(held), periods_in(day))),
+    )
+    return GroupVolumes.stacked(held, *(stack(days, name) or unknown for name in COLUMNS))

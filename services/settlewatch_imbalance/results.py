@@ -3,20 +3,27 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-import numpy as np
-
 from settlewatch.events.base import Result
-from settlewatch.events.results.alerts import MARKET, Alert, alert_id
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
 from settlewatch.rules.exact import KWH, PENCE, PRICE, Ints, Series, natural, rounded
 from settlewatch.rules.imbalance import value_pence
+from settlewatch.rules.settlement import (
+    AccountDay,
+    PartyRun,
+    SettlementDay,
+    charges_pence,
+    peak_import_kwh,
+)
+from settlewatch.runtime.day_volumes import DayVolumes
 from settlewatch.runtime.state import State
-from settlewatch_imbalance.accounts import AccountDay, PartyRun, Settlement
+from settlewatch_imbalance import tables
 from settlewatch_imbalance.residuals import Residuals, residuals
 
 
-def party_results(state: State, settlement: Settlement, party: str) -> Iterator[Result]:
-    for figures in settlement.of(party):
+def party_results(
+    state: State, settlement: SettlementDay, runs: Sequence[PartyRun]
+) -> Iterator[Result]:
+    for figures in runs:
         if any(account.active.any() for account in figures.accounts):
             settled = [
                 (account, residuals(state, settlement, figures, account))
@@ -26,41 +33,10 @@ def party_results(state: State, settlement: Settlement, party: str) -> Iterator[
             cashflows = [_cashflow(settlement, figures, *each) for each in settled]
             yield from cashflows
             yield _charges(settlement, figures, settled, cashflows)
-    yield from _qualifying_volumes(settlement, party)
-
-
-def day_alerts(settlement: Settlement) -> Iterator[Alert]:
-    day, volumes = settlement.day, settlement.volumes
-    if strangers := sorted(filter(volumes.holds, volumes.units() - settlement.register.units)):
-        more = f" and {len(strangers) - 10:,} more" if len(strangers) > 10 else ""
-        message = (
-            f"Volumes for {day} are left out because their BM Units are not registered: "
-            f"{', '.join(strangers[:10])}{more}. They will count once the units are sent."
-        )
-        yield _data_missing(settlement, "units", 1, message)
-    unpriced = np.flatnonzero(~settlement.prices.known) + 1
-    if len(unpriced) and settlement.announced.intersection(settlement.runs):
-        message = (
-            f"{day} has no system price in {len(unpriced)} of its {settlement.periods} periods, "
-            "so no party's charges for it are complete."
-        )
-        yield _data_missing(settlement, "prices", int(unpriced[0]), message)
-
-
-def _data_missing(settlement: Settlement, table: str, period: int, message: str) -> Alert:
-    return Alert(
-        subject=MARKET,
-        kind="data_missing",
-        id=alert_id(MARKET, "data_missing", settlement.day, table),
-        date=settlement.day,
-        period=period,
-        message=message,
-        missing=[table],
-    )
 
 
 def _cashflow(
-    settlement: Settlement, figures: PartyRun, account: AccountDay, shares: Residuals
+    settlement: SettlementDay, figures: PartyRun, account: AccountDay, shares: Residuals
 ) -> ImbalanceCashflow:
     def shown(values: Ints, scale: int) -> list[float | None]:
         return Series(values, account.settled).natural(scale)
@@ -68,6 +44,8 @@ def _cashflow(
     plain, banded, market_gaps = shares
     lacking = {**account.lacking, "residual_rates": ~(plain.known & banded.known)}
     lacking["volumes"] = lacking.get("volumes", market_gaps) | market_gaps
+    if settlement.coverage.unregistered:
+        lacking["units"] = account.settled
     periods = {name: (mask & account.settled).nonzero()[0] + 1 for name, mask in lacking.items()}
     missing = sorted(name for name in periods if len(periods[name]))
     sources = zip(settlement.prices.neutral_source, account.settled.tolist(), strict=True)
@@ -94,7 +72,7 @@ def _cashflow(
 
 
 def _charges(
-    settlement: Settlement,
+    settlement: SettlementDay,
     figures: PartyRun,
     settled: Sequence[tuple[AccountDay, Residuals]],
     cashflows: Sequence[ImbalanceCashflow],
@@ -110,19 +88,15 @@ def _charges(
     band_cashflow = added([account.band_cashflow_pence for account, _ in settled])
     owed, paid = (band_cashflow, banded) if settlement.rules.band_in_force else (cashflow, plain)
     volume = sum((account.metered_kwh for account in figures.accounts), Fraction(0))
-    obstacles = {
-        "settlement_runs": figures.run not in settlement.announced,
-        "prices": not settlement.prices.known.all(),
-        "volumes": not figures.volumes_complete,
-    }
-    missing = {name for name, stands in obstacles.items() if stands}
+    missing = figures.obstacles.union(*(account.lacking for account in figures.accounts))
     missing.update(name for row in cashflows for name in row.missing)
-    missing.update(n for a in figures.accounts for n, mask in a.lacking.items() if mask.any())
+    if settlement.coverage.unregistered:
+        missing.add("units")
     return DailyCharges(
         party=figures.party,
         date=settlement.day,
         run=figures.run,
-        charges_gbp=None if owed is None else (owed - (paid or 0)) / PENCE,
+        charges_gbp=None if owed is None else charges_pence(owed, paid) / PENCE,
         cashflow_gbp=natural(cashflow, PENCE),
         band_cashflow_gbp=natural(band_cashflow, PENCE),
         residual_gbp=natural(plain, PENCE),
@@ -131,21 +105,27 @@ def _charges(
         volume_mwh=rounded(volume) / KWH,
         volume_exact_kwh=str(volume),
         value_gbp=natural(value_pence(volume, settlement.prices.sbp), PENCE),
-        complete=not any(obstacles.values()),
+        complete=not figures.obstacles,
         volumes_complete=figures.volumes_complete,
         estimated=any(account.estimated for account in figures.accounts),
         missing=sorted(missing),
+        missing_units=sorted({gap.bm_unit for gap in figures.gaps}),
+        peak_import_mw={unit: 2 * kwh / KWH for unit, kwh in peak_import_kwh(figures).items()},
     )
 
 
-def _qualifying_volumes(settlement: Settlement, party: str) -> Iterator[QualifyingVolume]:
+def qualifying_volumes(
+    state: State, settlement: SettlementDay, party: str
+) -> Iterator[QualifyingVolume]:
     def shown(kwh: Series | None) -> list[float | None] | None:
         return kwh.natural(KWH) if kwh and kwh.known.any() else None
 
     for unit in settlement.register.units_of(party, settlement.day):
         if unit.credit_qualifying or unit.interconnector:
-            notified = settlement.notifications.get(unit.bm_unit)
-            metered = settlement.volumes.earliest_metered(unit.bm_unit)
+            notified = tables.NOTIFICATIONS.open(state, settlement.day).get(unit.bm_unit)
+            metered = DayVolumes(state, settlement.day, settlement.runs).earliest_metered(
+                unit.bm_unit
+            )
             row = QualifyingVolume(
                 party=party,
                 date=settlement.day,

@@ -7,22 +7,21 @@ from settlewatch.events import facts
 from settlewatch.events.base import DayFact, Result, Row
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
+from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
-from settlewatch.rules.calendar import periods_in
-from settlewatch.rules.exact import KWH, Series
 from settlewatch.rules.parameters import Reader, reads
-from settlewatch.runtime import reference
-from settlewatch.runtime.cells import Day
-from settlewatch.runtime.facts import DayTable
+from settlewatch.rules.settlement import settle
+from settlewatch.runtime import day_inputs, reference
+from settlewatch.runtime.day_volumes import METERED_COLUMNS, DayVolumes, keep_derived
+from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.sheets import Sheet, merge_sheet
 from settlewatch.runtime.state import State
 from settlewatch_imbalance import tables
-from settlewatch_imbalance.accounts import Settlement
+from settlewatch_imbalance.alerts import market_alerts, party_alerts
 from settlewatch_imbalance.residuals import share_out
-from settlewatch_imbalance.results import day_alerts, party_results
-from settlewatch_imbalance.volumes import DayVolumes
+from settlewatch_imbalance.results import party_results, qualifying_volumes
 
 # A key is (date, stage, party), so a day's stages are computed in this order.
 EVERYONE = "0-everyone"  # stands for every party
@@ -30,15 +29,6 @@ MARKET = "1-market"  # which runs are held, the whole market's residuals, and th
 PARTY = "2-party"
 # ("", first date, party or "") stands for every day from that date.
 SINCE = ""
-
-_MARKET_WIDE: dict[type[DayFact], DayTable] = {
-    facts.Prices: tables.PRICES,
-    facts.MarketIndex: tables.MARKET_INDEX,
-    facts.ResidualRate: tables.RESIDUAL_RATES,
-    facts.LossMultipliers: tables.LOSS_MULTIPLIERS,
-}
-
-UnitRow = facts.PhysicalNotification | CorrectedVolume | EstimatedVolume
 
 
 def key(row: Row) -> str | None:
@@ -50,19 +40,25 @@ def merge(state: State, row: Row) -> Iterator[Key]:
     if isinstance(row, Sheet):
         if changed_units := merge_sheet(state, row):
             yield from _volumes_changed(state, row.date, changed_units)
-    elif isinstance(row, UnitRow):
-        if _merge_volume(state, row):
+    elif isinstance(row, CorrectedVolume | EstimatedVolume):
+        if keep_derived(state, row):
             yield from _volumes_changed(state, row.date, [row.bm_unit])
+    elif isinstance(row, facts.PhysicalNotification):
+        if tables.NOTIFICATIONS.merge(state, row):
+            yield from _volumes_changed(state, row.date, [row.bm_unit])
+    elif isinstance(row, DealPosition):
+        if day_inputs.keep_deals(state, row):
+            yield from _if_held(state, row.date, row.party)
     elif isinstance(row, facts.Contract):
-        if tables.CONTRACTS.merge(state, row):
+        if day_inputs.CONTRACTS.merge(state, row):
             yield from _if_held(state, row.date, row.party)
     elif isinstance(row, DayFact):
-        if _MARKET_WIDE[type(row)].merge(state, row):
+        if day_inputs.MARKET_WIDE[type(row)].merge(state, row):
             yield from _if_held(state, row.date)
     elif isinstance(row, facts.SettlementRun):
-        if tables.SETTLEMENT_RUNS.merge(state, row):
+        if day_inputs.SETTLEMENT_RUNS.merge(state, row):
             yield from _if_held(state, row.date)
-    elif isinstance(row, facts.Unit | facts.Reallocation):
+    elif isinstance(row, reference.Ownership):
         for party in reference.merge_ownership(state, row):
             yield SINCE, str(reference.first_day_affected(state, row)), party
     elif isinstance(row, facts.Parameter):
@@ -78,17 +74,37 @@ def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
             if held >= stage:
                 yield from _if_held(state, held, party)
         return
-    day, new_run = date.fromisoformat(when), False
-    if stage != PARTY:
-        new_run = tables.DAYS.open(state).put(when, DayVolumes(state, day).runs_held())
-    settlement = Settlement(state, day)
-    if stage == EVERYONE or new_run:
-        yield from ((when, PARTY, each) for each in settlement.parties())
+    day = date.fromisoformat(when)
+    if stage == PARTY:
+        yield from _party(state, day, party)
+        return
+    volumes, covered = DayVolumes(state, day), day_inputs.coverage(state, day)
+    runs = volumes.runs_held()
+    changed = tables.DAYS.open(state).put(when, runs)
+    changed |= tables.COVERAGE.open(state, month_of(day)).put(when, covered)
+    if stage == EVERYONE or changed:
+        notified = tables.NOTIFICATIONS.open(state, day).members()
+        yield from ((when, PARTY, each) for each in day_inputs.parties(state, day, notified))
     if stage == MARKET:
-        yield from ((when, PARTY, each) for each in share_out(state, settlement))
-        yield from day_alerts(settlement)
-    elif stage == PARTY and settlement.rules.reports_on(party):
-        yield from party_results(state, settlement, party)
+        settlement, market = day_inputs.settlement_day(state, day, runs, covered), []
+        if settlement.rules.whole_market:
+            everyone = {*day_inputs.parties(state, day), *settlement.register.parties}
+            market = [settle(settlement, each) for each in sorted(everyone)]
+        yield from ((when, PARTY, each) for each in share_out(state, settlement, market))
+        yield from market_alerts(settlement, volumes, market)
+
+
+def _party(state: State, day: date, party: str) -> Iterator[Result]:
+    held = tables.DAYS.open(state).get(str(day)) or []
+    covered = tables.COVERAGE.open(state, month_of(day)).get(str(day))
+    settlement = day_inputs.settlement_day(
+        state, day, held, covered or day_inputs.coverage(state, day)
+    )
+    if settlement.rules.reports_on(party):
+        runs = settle(settlement, party)
+        yield from party_results(state, settlement, runs)
+        yield from party_alerts(settlement, runs)
+        yield from qualifying_volumes(state, settlement, party)
 
 
 def _volumes_changed(state: State, day: date, units: list[str]) -> Iterator[Key]:
@@ -107,36 +123,16 @@ def _if_held(state: State, day: date | str, party: str = "") -> Iterator[Key]:
         yield str(day), PARTY if party else EVERYONE, party
 
 
-def _merge_volume(state: State, row: UnitRow) -> bool:
-    if isinstance(row, facts.PhysicalNotification):
-        return tables.NOTIFICATIONS.merge(state, row)
-    if isinstance(row, CorrectedVolume):
-        bucket = tables.CORRECTED.open(state, row.date, row.run)
-    else:
-        bucket = tables.ESTIMATED.open(state, row.date, "II")
-    held = bucket.get(row.bm_unit)
-    groups = {name: held[name] for name in held.columns if name != row.gsp_group} if held else {}
-    # An estimate withheld in every period is kept, as a sign that the unit is not idle.
-    if row.mwh if isinstance(row, EstimatedVolume) else any(mwh is not None for mwh in row.mwh):
-        groups[row.gsp_group] = Series.parse(row.mwh, KWH)
-    day = Day.holding(periods_in(row.date), dict(sorted(groups.items())))
-    return bucket.put(row.bm_unit, day if groups else None) and not _is_metered(state, row)
-
-
-def _is_metered(state: State, row: CorrectedVolume | EstimatedVolume) -> bool:
-    """Then the row changes nothing now, though it is kept in case the reading is withdrawn."""
-    held = tables.METERED.open(state, row.date, getattr(row, "run", "II")).get(row.bm_unit)
-    return held is not None and bool(held["mwh"].known.all())
-
-
 SERVICE = Service(
     name="imbalance",
     reads=(
         facts.Parameter,
         facts.Unit,
         facts.Reallocation,
-        *_MARKET_WIDE,
+        facts.Declaration,
+        *day_inputs.MARKET_WIDE,
         facts.Contract,
+        DealPosition,
         facts.MeteredVolume,
         facts.PhysicalNotification,
         CorrectedVolume,
@@ -148,5 +144,5 @@ SERVICE = Service(
     merge=merge,
     compute=compute,
     unused_fields={EstimatedVolume: {"methods", "near_zero_periods"}},
-    volume_columns=tables.METERED_COLUMNS,
+    volume_columns=METERED_COLUMNS,
 )

@@ -5,11 +5,24 @@ from datetime import date
 from typing import Any
 
 from settlewatch.events.base import DayFact, Fact
-from settlewatch.events.facts import Parameter
+from settlewatch.events.facts import (
+    Contract,
+    Declaration,
+    MeteredVolume,
+    Parameter,
+    Reallocation,
+    Unit,
+)
+from settlewatch.events.results.correction import CorrectedVolume
+from settlewatch.events.results.deals import DealPosition
 from settlewatch.rules.calendar import FIRST_DAY, at_local
+from settlewatch.runtime import day_inputs, reference
+from settlewatch.runtime.day_volumes import keep_derived
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.service import Service
+from settlewatch.runtime.sheets import VOLUMES
+from settlewatch.runtime.state import State
 
 # The facts are merged already, so nothing turns on when they were issued.
 ISSUED_AT = at_local(FIRST_DAY, 12)
@@ -31,6 +44,33 @@ def hosted(
                 if not (isinstance(row, Parameter) and row.name in without_parameters)
             )
     return host
+
+
+def settlement_inputs(facts: FactSet, services: Sequence[Service]) -> tuple[State, list[date]]:
+    """A state for `day_inputs` to read, and the days that have volumes.
+
+    It holds the facts, and the corrected volumes and deal positions that `services` make of them.
+    """
+    host, state, days = hosted(facts, services), State(), set()
+    host.drain()
+    for parameter in facts.records(Parameter):
+        reference.PARAMETERS.merge(state, parameter)
+    owned: list[reference.Ownership] = [*facts.records(Unit), *facts.records(Declaration)]
+    owned += facts.records(Reallocation)
+    for ownership in owned:
+        reference.merge_ownership(state, ownership)
+    for model, table in ((Contract, day_inputs.CONTRACTS), *day_inputs.MARKET_WIDE.items()):
+        for row in _days(facts, model):
+            table.merge(state, row)
+    for (bm_unit, day, run), volume in facts.days(MeteredVolume):
+        VOLUMES.open(state, day, run).put(bm_unit, volume)
+        days.add(date.fromisoformat(day))
+    for corrected in host.results.rows(CorrectedVolume):
+        keep_derived(state, corrected)
+        days.add(corrected.date)
+    for position in host.results.rows(DealPosition):
+        day_inputs.keep_deals(state, position)
+    return state, sorted(days)
 
 
 def _rows(facts: FactSet, model: type[Fact]) -> Iterable[Fact]:

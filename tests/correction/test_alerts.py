@@ -81,7 +81,7 @@ def test_one_alert_names_every_missing_input():
 def test_hundreds_of_missing_classes_still_make_one_short_alert():
     lines = [consumption("A", 1, llfc=str(llfc)) for llfc in range(300)]
     [alert] = alerts_for(WHOLE_GROUP, *lines, take(300))
-    assert alert.message.endswith("and 290 more.")
+    assert alert.message.endswith("and 295 more.")
     assert len(alert.message) < 300
 
 

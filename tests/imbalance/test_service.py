@@ -5,6 +5,7 @@ import pytest
 from settlewatch.events import facts
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
+from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
 from settlewatch_imbalance.service import SERVICE
@@ -94,6 +95,64 @@ def test_zonal_loss_multipliers_serve_a_volume_that_states_none():
     assert (row.imbalance_mwh[0], row.missing_periods["loss_multipliers"]) == (-10, [1, 2])
 
 
+def multipliers(zone, run, offtaking):
+    about = {"gsp_group": zone, "date": DAY, "run": run, "delivering": 1}
+    return fact(facts.LossMultipliers, offtaking=offtaking, **about)
+
+
+def test_loss_multipliers_come_from_the_latest_run_so_far_else_the_earliest_later_one():
+    zones = [
+        multipliers("_A", "II", {1: 1.01}),
+        multipliers("_A", "SF", {1: 1.02, 2: 1.02}),
+        multipliers("_A", "R1", 1.03),
+        multipliers("_A", "RF", 1.04),
+    ]
+    held = results(*BASE, *zones, volume("U", DAY, -100), volume("U", DAY, -100, "R2"))
+    assert cashflow(held).imbalance_mwh[:3] == [-101, -102, -103]
+    assert cashflow(held, run="R2").imbalance_mwh[:3] == [-103] * 3
+    assert "loss_multipliers" not in cashflow(held).missing
+
+
+@pytest.mark.parametrize(
+    ("registered", "mwh"),
+    [
+        ({"loss_zone": "_P"}, -97),
+        ({"gsp_group": "_A", "loss_zone": "_P"}, -97),
+        ({"gsp_group": "_A"}, -101),
+        ({"gsp_group": "_B"}, -105),
+        ({}, -105),
+        ({"interconnector": True}, -100),
+    ],
+)
+def test_a_unit_takes_its_loss_zones_multiplier_else_its_groups_else_that_of_all(registered, mwh):
+    zones = [
+        multipliers(zone, "II", tlm) for zone, tlm in [("_A", 1.01), ("_P", 0.97), ("ALL", 1.05)]
+    ]
+    row = cashflow(
+        results(unit("U", "ANN", **registered), *BASE[1:], *zones, volume("U", DAY, -100))
+    )
+    assert (row.imbalance_mwh[0], "loss_multipliers" in row.missing) == (mwh, False)
+
+
+def test_notified_contracts_win_in_the_periods_they_state_and_deals_fill_the_others():
+    about = {"party": "ANN", "account": "C", "date": DAY, "generation": 1}
+    rows = [*BASE, volume("U", DAY, -10), contract("ANN", DAY, {1: -7, 2: 0})]
+    host = drained([SERVICE], [*rows, DealPosition(mwh=[-9] * 47 + [None], **about)])
+    row = cashflow(host.results)
+    assert (row.imbalance_mwh[:3], row.missing_periods["contracts"]) == ([-3, -10, -1], [48])
+    host.publish([DealPosition(withdrawn=True, revision=1, **about)])
+    host.drain()
+    assert host.results.figures() == results(*rows).figures()
+
+
+def test_a_units_parts_in_two_gsp_groups_add_up_whether_corrected_or_estimated():
+    about = {"bm_unit": "U", "date": DAY, "generation": 1}
+    parts = [{"gsp_group": "_A", "mwh": [-10] * 48}, {"gsp_group": "_B", "mwh": [-1] * 48}]
+    estimated = [EstimatedVolume(**about, **part) for part in parts]
+    held = results(*BASE, *estimated, *(CorrectedVolume(run="SF", **about, **p) for p in parts))
+    assert [cashflow(held, run=run).imbalance_mwh[0] for run in ("II", "SF")] == [-11, -11]
+
+
 def test_metered_beats_corrected_beats_estimated_and_a_later_run_beats_them_all():
     about = {"gsp_group": "_A", "bm_unit": "U", "date": DAY, "generation": 1}
     held = results(
@@ -122,15 +181,9 @@ def test_incomplete_charges_say_what_they_lack(rows, lacking):
     assert lacking in charges.missing
 
 
-def test_a_silent_unit_with_capability_is_named_but_leaves_the_charges_complete():
-    held = results(*BASE, unit("QUIET", "ANN", -1), volume("U", DAY, -1), contract("ANN", DAY, 0))
-    charges = held.get(DailyCharges, "ANN", DAY, "II")
-    assert (charges.complete, charges.missing) == (True, ["residual_rates", "volumes"])
-
-
 def test_estimates_are_not_complete_if_one_units_was_withheld():
     about = {"gsp_group": "_A", "date": DAY, "generation": 1}
-    rows = [*BASE, unit("V", "ANN", -1), EstimatedVolume(bm_unit="U", mwh=[-3] * 48, **about)]
+    rows = [*BASE, unit("V", "ANN", 0), EstimatedVolume(bm_unit="U", mwh=[-3] * 48, **about)]
     assert results(*rows).get(DailyCharges, "ANN", DAY, "II").complete
     withheld = EstimatedVolume(bm_unit="V", mwh=[None] * 48, **about)
     assert not results(*rows, withheld).get(DailyCharges, "ANN", DAY, "II").complete
@@ -138,7 +191,7 @@ def test_estimates_are_not_complete_if_one_units_was_withheld():
 
 
 def test_an_unregistered_units_volume_is_held_and_alerted_on_until_it_is_registered():
-    host = drained([SERVICE], [*BASE, volume("NEW", DAY, -1)])
+    host = drained([SERVICE], [*BASE[1:], volume("NEW", DAY, -1)])
     [alert] = host.results.rows(Alert)
     assert (alert.kind, alert.missing, cashflow(host.results)) == ("data_missing", ["units"], None)
     assert "NEW" in alert.message
@@ -150,3 +203,10 @@ def test_an_unregistered_units_volume_is_held_and_alerted_on_until_it_is_registe
 def test_only_the_parties_listed_have_results():
     rows = [*BASE, volume("U", DAY, -1), contract("BOB", DAY, 1), parameter("parties", "bob")]
     assert {row.party for row in results(*rows).rows(ImbalanceCashflow)} == {"BOB"}
+
+
+def test_peak_import_is_given_for_units_with_a_declared_capacity():
+    declared = fact(facts.Declaration, bm_unit="U", effective_from=DAY, dc_mw=-30)
+    rows = [*BASE, unit("V", "ANN"), volume("U", DAY, {1: -16.5, 2: 40}), volume("V", DAY, -9)]
+    assert results(*rows).get(DailyCharges, "ANN", DAY, "II").peak_import_mw == {}
+    assert results(*rows, declared).get(DailyCharges, "ANN", DAY, "II").peak_import_mw == {"U": 33}

@@ -15,9 +15,9 @@ from settlewatch.rules.studies.band_prices import block_of
 from settlewatch.runtime.factset import FactSet
 from settlewatch_cli.catalogue import service
 from settlewatch_cli.main import build
-from settlewatch_cli.study_band import band_report
 from settlewatch_ingest.reading import read
-from settlewatch_studies.report import Table
+from settlewatch_studies.band.study import study
+from settlewatch_studies.report.content import Table
 from settlewatch_synthetic.market import Market
 from tests.builders import contract, drained, fact, parameter, prices, unit, volume
 
@@ -37,7 +37,7 @@ def table(report, file, **where):
 
 
 def studied(*rows):
-    return band_report(FactSet(rows))
+    return study(FactSet(rows), [service("deals"), service("correction")])
 
 
 def party(name, metered_mwh, contract_mwh, account="C"):

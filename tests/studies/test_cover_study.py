@@ -10,8 +10,9 @@ from settlewatch.runtime.factset import FactSet
 from settlewatch_cli.catalogue import service
 from settlewatch_cli.main import build
 from settlewatch_ingest.writing import write_tables
-from settlewatch_studies.cover import study
-from settlewatch_studies.report import StudyError
+from settlewatch_studies.cover.days import party_days
+from settlewatch_studies.cover.study import study
+from settlewatch_studies.report.content import StudyError
 from settlewatch_synthetic.market import Market
 from tests.builders import contract, drained, fact, parameter, prices, settled, unit, volume
 from tests.estimation.helpers import (
@@ -73,6 +74,9 @@ def test_table_9_gives_the_papers_totals():
     # The paper prints 15,413,809, summed before its table was rounded to whole pounds.
     assert total["removable_gbp"] == 15_413_808
     assert (round(total["saving_gbp"]), total["under_covered"]) == (154_138, 5)
+    assert (total["over_covered"], total["shortfall_gbp"]) == (11, 4_049_646)
+    assert "11 of 16 parties would lodge £15,413,808 more" in report.findings[0]
+    assert "5 would fall short by £4,049,646" in report.findings[0]
 
 
 def test_each_way_is_priced_from_the_partys_own_share_of_its_estimates():
@@ -130,13 +134,28 @@ def test_a_party_with_no_indebtedness_is_named_and_not_counted_as_needing_no_cov
     assert report.missing[0].startswith("No indebtedness for P:")
 
 
-def test_a_unit_without_ii_volumes_is_named_as_the_cause_of_its_error():
-    rows = [*PRICED, *(unit(name, "P") for name in ("BOTH", "LATE", "EARLY", "IDLE"))]
-    rows += [volume("BOTH", DAY, -9), volume("BOTH", DAY, -9, "SF"), volume("IDLE", DAY, 0, "SF")]
-    report = studied([*rows, volume("LATE", DAY, -10, "SF"), volume("EARLY", DAY, -1)])
-    assert table(report, "cover_days.csv")[0]["error_percent"] == 50
+def test_a_day_on_which_a_unit_lacks_ii_volumes_is_left_out_and_the_unit_named():
+    rows = [*PRICED, *(unit(name, "P") for name in ("BOTH", "LATE", "EARLY"))]
+    rows += [volume("BOTH", DAY, -9), volume("BOTH", DAY, -19, "SF"), volume("EARLY", DAY, -1)]
+    after = DAY + timedelta(days=1)
+    rows += [prices(after, 40), settled(after), settled(after, "SF"), volume("BOTH", after, -9)]
+    report = studied([*rows, volume("LATE", after, -10, "SF")])
+    assert [row["error_percent"] for row in table(report, "cover_days.csv")] == [50]
     assert "No II volumes on some days for LATE." in " ".join(report.missing)
     assert "Some volumes of EARLY count as accurate" in " ".join(report.missing)
+
+
+def test_a_unit_in_two_gsp_groups_keeps_the_volume_of_both():
+    rows = [*PRICED, unit("U", "P"), parameter("whole_group", True)]
+    for group, mwh in (("_A", 10), ("_B", 1)):
+        about = {"gsp_group": group, "date": DAY}
+        rows.append(fact(facts.LossFactor, distributor=group[1], llfc="1", date=DAY, llf=1))
+        for run in ("II", "SF"):
+            meters = {"bm_unit": "U", "class": "NHH", "distributor": group[1], "llfc": "1"}
+            rows.append(fact(facts.Consumption, run=run, mwh=mwh, **meters, **about))
+            rows.append(fact(facts.Take, run=run, take_mwh=mwh, **about))
+    (party,) = party_days(FactSet(rows), SERVICES)
+    assert party.demand_mw == 22
 
 
 def test_a_supplier_unit_in_a_group_without_takes_is_named_as_counting_as_accurate():

@@ -7,7 +7,7 @@ from settlewatch.runtime.factset import FactSet
 from settlewatch_cli.catalogue import service
 from settlewatch_cli.main import build
 from settlewatch_ingest.writing import write_tables
-from settlewatch_studies.estimation import study
+from settlewatch_studies.estimation.study import study
 from tests.builders import parameter, unit, volume
 from tests.estimation.helpers import (
     DAY,

@@ -7,9 +7,9 @@ import pytest
 from settlewatch.rules.calendar import days_from
 from settlewatch.rules.correction.loss_calendar import in_other_year, other_season
 from settlewatch.runtime.factset import FactSet
-from settlewatch_studies.losses import study
-from settlewatch_studies.report import Chart, Provenance, Table
-from settlewatch_studies.writing import write_report
+from settlewatch_studies.losses.study import study
+from settlewatch_studies.report.content import Chart, Provenance, Table
+from settlewatch_studies.report.writing import write_report
 from tests.builders import parameter, unit
 from tests.correction.builders import DAY, WHOLE_GROUP, consumption, loss_class, loss_factor, take
 

@@ -6,8 +6,8 @@ from fractions import Fraction
 from hypothesis import given, settings
 
 from settlewatch.runtime.factset import FactSet
-from settlewatch_studies.losses_sensitivity import Sensitivity
-from settlewatch_studies.losses_variations import Variations
+from settlewatch_studies.losses.sensitivity import Sensitivity
+from settlewatch_studies.losses.variations import Variations
 from tests.builders import parameter
 from tests.correction import by_fractions as oracle
 from tests.correction.builders import DAY, WHOLE_GROUP, consumption, loss_class, loss_factor

@@ -5,10 +5,18 @@ from html.parser import HTMLParser
 
 import pytest
 
-from settlewatch_studies.charts import svg
-from settlewatch_studies.provenance import Evidence
-from settlewatch_studies.report import Chart, Column, Points, Provenance, Report, Section, Table
-from settlewatch_studies.writing import render, write_report
+from settlewatch_studies.report.charts import svg
+from settlewatch_studies.report.content import (
+    Chart,
+    Column,
+    Points,
+    Provenance,
+    Report,
+    Section,
+    Table,
+)
+from settlewatch_studies.report.provenance import Evidence
+from settlewatch_studies.report.writing import render, write_report
 from tests.builders import LONG_AGO, parameter, prices
 
 COLUMNS = [Column("party", "Party"), Column("gbp", "Pounds", 2)]

@@ -108,8 +108,19 @@ class Series:
     known: Mask
 
     @classmethod
-    def unknown(cls, periods: int) -> Self:
+    def unknown(cls, periods: int | tuple[int, ...]) -> Self:
         return cls(np.zeros(periods, np.int64), np.zeros(periods, np.bool_))
+
+    @classmethod
+    def stacked(cls, rows: Sequence["Series"]) -> Self:
+        """One or more series as the rows of one."""
+        return cls(np.array([row.values for row in rows]), np.array([row.known for row in rows]))
+
+    @classmethod
+    def either(cls, choice: Mask, first: "Series", second: "Series") -> Self:
+        """`first` where `choice` is true, and `second` elsewhere."""
+        values = np.where(choice, first.values, second.values)
+        return cls(values, np.where(choice, first.known, second.known))
 
     @classmethod
     def where(cls, known: Mask, values: Ints) -> Self:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 from settlewatch.events.base import DayFact, Fact
-from settlewatch.events.facts import Parameter, Reallocation, Unit
+from settlewatch.events.facts import Declaration, Parameter, Reallocation, Unit
 from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.register import Register
 from settlewatch.runtime import reference
@@ -25,6 +25,7 @@ class FactSet:
             Parameter: reference.PARAMETERS,
             Unit: reference.UNITS,
             Reallocation: reference.REALLOCATIONS,
+            Declaration: reference.DECLARATIONS,
         }
         for fact in facts:
             self.add(fact)

@@ -55,6 +55,14 @@ class DailyCharges(Result):
     volumes_complete: bool = False
     estimated: bool = Field(False, description="Some volume is an estimate")
     missing: list[str] = []
+    missing_units: list[str] = Field(
+        [], description="The party's units that lack a volume in some period, as its alert says"
+    )
+    peak_import_mw: dict[str, float] = Field(
+        {},
+        description="For each unit that the party leads and that has a declared Demand Capacity, "
+        "its greatest net import in a half hour, as a size. Estimates are left out",
+    )
 
 
 class QualifyingVolume(Result):

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Self
 
 import numpy as np
 
 from settlewatch.rules.calendar import RUNS
 from settlewatch.rules.exact import Ints, Mask, Series
+from settlewatch.rules.volumes import at_last_run
 
 # II volumes are what is being estimated, so they are neither a reference nor an actual.
 LATER_RUNS = RUNS[1:]
@@ -37,11 +37,9 @@ class GroupVolumes:
     def of(cls, rows: Mapping[str, Sequence[Series]]) -> Self:
         """From one or more units, each with its net volume, import and export."""
         units = tuple(sorted(rows))
-        columns = (
-            Series(np.array([s.values for s in column]), np.array([s.known for s in column]))
-            for column in zip(*(rows[unit] for unit in units), strict=True)
+        return cls.stacked(
+            units, *map(Series.stacked, zip(*map(rows.__getitem__, units), strict=True))
         )
-        return cls.stacked(units, *columns)
 
     @classmethod
     def stacked(
@@ -74,10 +72,8 @@ class GroupVolumes:
         units = tuple(sorted({*self.units, *fallback.units}))
         first, second = self.for_units(units), fallback.for_units(units)
         stated = first.net.known
-        columns = (
-            Series(np.where(stated, a.values, b.values), np.where(stated, a.known, b.known))
-            for a, b in zip(first.columns, second.columns, strict=True)
-        )
+        pairs = zip(first.columns, second.columns, strict=True)
+        columns = (Series.either(stated, *pair) for pair in pairs)
         return GroupVolumes(units, *columns)
 
 
@@ -107,7 +103,7 @@ def earliest_reference(runs: Iterable[tuple[Series, GroupVolumes | None]]) -> Re
     for take, stated in runs:
         if stated is None:
             continue
-        counting = stated.otherwise(counting) if counting else stated
+        counting = at_last_run([counting, stated]) or stated
         periods = take.known & stated.net.known.any(axis=0)
         if reference:
             periods &= ~reference.take.known
@@ -120,8 +116,3 @@ def earliest_reference(runs: Iterable[tuple[Series, GroupVolumes | None]]) -> Re
         if take.known.all():
             break
     return reference
-
-
-def latest_volumes(runs: Iterable[GroupVolumes]) -> GroupVolumes:
-    """Each unit and period at the last of one or more runs that states it."""
-    return reduce(lambda earlier, later: later.otherwise(earlier), runs)

@@ -44,6 +44,10 @@ class MarketCover:
     removable_pence: int
     """The sum of the positive excesses: one party's shortfall frees nobody else's cover."""
     saving_pence: int
+    over_covered: int
+    """How many parties have that excess."""
+    shortfall_pence: int
+    """The sum of the negative excesses, as a positive amount."""
     under_covered: int
     """How many parties need more cover on accurate volumes."""
     mean_understated_pence: int | None
@@ -90,6 +94,8 @@ def market_cover(parties: Sequence[PartyCover], cost_percent: Decimal) -> Market
     return MarketCover(
         removable_pence=sum(max(party.excess_pence, 0) for party in parties),
         saving_pence=sum(yearly_cost_pence(party.excess_pence, cost_percent) for party in parties),
+        over_covered=sum(party.excess_pence > 0 for party in parties),
+        shortfall_pence=sum(max(-party.excess_pence, 0) for party in parties),
         under_covered=len(short),
         mean_understated_pence=rounded(sum(short), len(short)) if short else None,
         worst_understated_pence=rounded(worst, len(parties)),

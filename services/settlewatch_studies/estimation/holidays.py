@@ -5,8 +5,8 @@ from datetime import date
 
 from settlewatch.rules.calendar import days_from, is_bank_holiday
 from settlewatch.rules.parameters import Method
-from settlewatch_studies.estimation_scores import LABELS, RULES, GroupScores, error_percent
-from settlewatch_studies.report import Cell, Chart, Column, Points, Section, Table
+from settlewatch_studies.estimation.scores import LABELS, RULES, GroupScores, error_percent
+from settlewatch_studies.report.content import Cell, Chart, Column, Points, Section, Table
 
 _ERRORS = [Column(rule, LABELS[rule], 2) for rule in RULES]
 

@@ -1,42 +1,48 @@
-"""The accounts that the band study settles again, as the imbalance service itself finds them."""
+"""The accounts that the band study settles again, at each day's latest run."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
-from settlewatch.events.facts import ResidualRate
-from settlewatch.rules.exact import Mask, Series
+from settlewatch.rules.exact import Mask
+from settlewatch.rules.settlement import AccountDay, PartyRun, SettlementDay, settle
 from settlewatch.rules.studies.band import MarketDay
+from settlewatch.runtime import day_inputs
+from settlewatch.runtime.day_volumes import DayVolumes
 from settlewatch.runtime.factset import FactSet
-from settlewatch_cli.catalogue import service
-from settlewatch_imbalance import tables
-from settlewatch_imbalance.accounts import AccountDay, PartyRun, Settlement
-from settlewatch_studies.band import Settled, study
-from settlewatch_studies.replay import hosted
-from settlewatch_studies.report import Report
+from settlewatch.runtime.service import Service
+from settlewatch.runtime.state import State
+from settlewatch_studies.replay import settlement_inputs
 
 
-def band_report(facts: FactSet) -> Report:
-    # Without estimation: the error of an estimate is not an imbalance.
-    host = hosted(facts, [service("correction"), service("imbalance")])
-    host.drain()
-    (engine,) = host.engines["imbalance"]
+@dataclass
+class Settled:
+    """The days that could be settled, and for each absent input the days that lack it."""
+
+    days: list[MarketDay] = field(default_factory=list)
+    gaps: dict[str, set[date]] = field(default_factory=dict)
+
+
+def settled_days(facts: FactSet, services: Sequence[Service]) -> Settled:
+    state, days = settlement_inputs(facts, services)
     settled = Settled()
-    for text, runs in tables.DAYS.open(engine.state).items():
-        if runs:
-            _add(settled, Settlement(engine.state, date.fromisoformat(text)), facts)
-    return study(facts, settled)
+    for day in days:
+        if runs := DayVolumes(state, day).runs_held():
+            inputs = day_inputs.settlement_day(state, day, runs, day_inputs.coverage(state, day))
+            _add(settled, inputs, state)
+    return settled
 
 
-def _add(settled: Settled, settlement: Settlement, facts: FactSet) -> None:
-    day, run, whole_market = settlement.day, settlement.runs[-1], settlement.rules.whole_market
+def _add(settled: Settled, inputs: SettlementDay, state: State) -> None:
+    day, run, whole_market = inputs.day, inputs.runs[-1], inputs.rules.whole_market
     gaps: set[str] = set()
     accounts: list[tuple[str, AccountDay]] = []
-    everyone, held_by_all = settlement.parties(), np.ones(settlement.periods, np.bool_)
-    for party in everyone if whole_market else filter(settlement.rules.reports_on, everyone):
-        runs = list(settlement.of(party))
-        held = _periods_held(runs, settlement.periods)
+    everyone, held_by_all = day_inputs.parties(state, day), np.ones(inputs.periods, np.bool_)
+    for party in everyone if whole_market else filter(inputs.rules.reports_on, everyone):
+        runs = settle(inputs, party)
+        held = _periods_held(runs, inputs.periods)
         if any((each.active & ~held).any() for each in runs[-1].accounts):
             gaps.add("incomplete_market" if whole_market else "incomplete")
             held_by_all &= held
@@ -45,16 +51,14 @@ def _add(settled: Settled, settlement: Settlement, facts: FactSet) -> None:
         accounts = [(party, _only_in(held_by_all, each)) for party, each in accounts]
     accounts = [(party, each) for party, each in accounts if each.settled.any()]
     gaps.update(n for _, a in accounts for n, mask in a.lacking.items() if (mask & a.settled).any())
-    if any(map(settlement.volumes.holds, settlement.volumes.units() - settlement.register.units)):
+    if inputs.coverage.unregistered:
         gaps.add("units")
-    if not settlement.prices.known.all():
+    if not inputs.prices.known.all():
         gaps.add("prices")
     for name in gaps:
         settled.gaps.setdefault(name, set()).add(day)
     if not accounts:
         return
-    rates = facts.day(ResidualRate, day, run)
-    rate = rates["residual_rate"] if rates else Series.unknown(settlement.periods)
     settled.days.append(
         MarketDay(
             day=day,
@@ -64,8 +68,8 @@ def _add(settled: Settled, settlement: Settlement, facts: FactSet) -> None:
             imbalance_kwh=np.array([each.imbalance_kwh for _, each in accounts]),
             credited_kwh=np.array([each.credited_kwh for _, each in accounts]),
             gross_kwh=np.array([each.gross_kwh for _, each in accounts]),
-            prices=settlement.prices,
-            residual_rate=None if whole_market else rate,
+            prices=inputs.prices,
+            residual_rate=None if whole_market else day_inputs.residual_rate(state, day, run),
         )
     )
 
@@ -74,11 +78,11 @@ def _periods_held(runs: list[PartyRun], periods: int) -> Mask:
     """Those with all of a party's volumes. In the rest, its contracts would pass for imbalance."""
     if any(each.volumes_complete for each in runs):
         return np.ones(periods, np.bool_)
-    accounts = runs[-1].accounts
-    if not any(each.partial for each in accounts):
+    absent = [gap.periods for gap in runs[-1].gaps if gap.kind == "required"]
+    if not absent or "units" in runs[-1].obstacles:
         return np.zeros(periods, np.bool_)
-    gaps: Mask = np.any([each.lacking["volumes"] for each in accounts if each.partial], axis=0)
-    return ~gaps
+    held: Mask = ~np.any(absent, axis=0)
+    return held
 
 
 def _only_in(periods: Mask, account: AccountDay) -> AccountDay:

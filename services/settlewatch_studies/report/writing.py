@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from settlewatch.spreadsheet import as_text, write_csv
-from settlewatch_studies.report import Cell, Chart, Column, Provenance, Report, Table
+from settlewatch_studies.report.content import Cell, Chart, Column, Provenance, Report, Table
 
 _HALF_AWAY = Context(prec=60, rounding=ROUND_HALF_UP)
 
@@ -30,13 +30,13 @@ def write_report(report: Report, provenance: Provenance, out: Path) -> list[Path
 
 
 def render(report: Report, provenance: Provenance) -> str:
-    from settlewatch_studies.charts import svg  # matplotlib is slow to import
+    from settlewatch_studies.report.charts import svg  # matplotlib is slow to import
 
     def draw(chart: Chart, name: str) -> Markup:
         return Markup(svg(chart, name, synthetic=provenance.synthetic))  # matplotlib escapes text
 
     pages = Environment(
-        loader=PackageLoader("settlewatch_studies", "."),
+        loader=PackageLoader("settlewatch_studies.report", "."),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -11,7 +11,7 @@ from settlewatch.rules.exact import KWH, PENCE, PERCENT, PRICE, Ints, scaled, to
 from settlewatch.rules.imbalance import cashflow_pence
 from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.studies.band import BANDS_MWH, MarketDay, capped_band_kwh, settle
-from settlewatch_studies.report import (
+from settlewatch_studies.report.content import (
     Block,
     Cell,
     Chart,

@@ -7,7 +7,7 @@ import numpy as np
 from settlewatch.rules.exact import KWH, scaled
 from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.studies.band import BUCKETS_MWH, MarketDay, bucket_counts
-from settlewatch_studies.report import Block, Cell, Chart, Column, Points, Section, Table
+from settlewatch_studies.report.content import Block, Cell, Chart, Column, Points, Section, Table
 
 _GROUPS = {
     "all": "All accounts",

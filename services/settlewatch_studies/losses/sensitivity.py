@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from settlewatch.events.facts import Consumption, Take
+from settlewatch.phrases import some
 from settlewatch.rules.calendar import RUNS, periods_in
 from settlewatch.rules.correction.day import GroupDay, outside_band
 from settlewatch.rules.correction.factors import Line
@@ -16,9 +17,8 @@ from settlewatch.rules.correction.losses import Baseline, Change
 from settlewatch.rules.exact import Series
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.factset import FactSet
-from settlewatch_studies.losses_variations import Lacking, Variations, loss_factors
+from settlewatch_studies.losses.variations import Lacking, Variations, loss_factors
 
-_EXAMPLES = 8
 _NO_PARTY = ""  # no party's code is empty
 
 
@@ -109,8 +109,7 @@ class Sensitivity:
 
     def _with_examples(self, cause: str) -> str:
         examples = sorted(self._examples[cause] - {""})
-        more = f" and {len(examples) - _EXAMPLES} more" if len(examples) > _EXAMPLES else ""
-        return f"{cause} {', '.join(examples[:_EXAMPLES])}{more}".rstrip()
+        return f"{cause} {some(examples)}".rstrip()
 
 
 def _where(places: set[Place]) -> str:

@@ -10,10 +10,19 @@ from settlewatch.rules.correction.losses import Change
 from settlewatch.rules.exact import KWH, PENCE
 from settlewatch.rules.parameters import Reader, read_by
 from settlewatch.runtime.factset import FactSet
-from settlewatch_studies.losses_sensitivity import Outcome, Sensitivity
-from settlewatch_studies.losses_variations import PAPER_TITLES, SEASONS, Variations
-from settlewatch_studies.losses_yearly import year_on_year
-from settlewatch_studies.report import Block, Cell, Chart, Column, Points, Report, Section, Table
+from settlewatch_studies.losses.sensitivity import Outcome, Sensitivity
+from settlewatch_studies.losses.variations import PAPER_TITLES, SEASONS, Variations
+from settlewatch_studies.losses.yearly import year_on_year
+from settlewatch_studies.report.content import (
+    Block,
+    Cell,
+    Chart,
+    Column,
+    Points,
+    Report,
+    Section,
+    Table,
+)
 
 _MOST_CHARTED = 30
 _SENSITIVITY = (

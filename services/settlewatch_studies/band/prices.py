@@ -22,7 +22,7 @@ from settlewatch.rules.studies.band_prices import (
     two_exchange_price,
 )
 from settlewatch.runtime.factset import FactSet
-from settlewatch_studies.report import Cell, Chart, Column, LazyRows, Points, Section, Table
+from settlewatch_studies.report.content import Cell, Chart, Column, LazyRows, Points, Section, Table
 
 ByDay = Mapping[date, Mapping[str, Series]]
 """For each day with system prices: `ssp`, `sbp`, and each method's neutral price."""

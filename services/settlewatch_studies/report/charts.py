@@ -16,7 +16,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DayLocator
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from settlewatch_studies.report import Chart, Points
+from settlewatch_studies.report.content import Chart, Points
 
 # Okabe and Ito's palette. Each colour is paired with a shape, so that none stands alone.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#444444")

@@ -10,7 +10,7 @@ from settlewatch.rules.calendar import FIRST_DAY
 from settlewatch.rules.parameter_history import parse_parameters
 from settlewatch.rules.parameters import Parameters
 from settlewatch.runtime.factset import FactSet
-from settlewatch_studies.report import Provenance
+from settlewatch_studies.report.content import Provenance
 
 
 class Evidence:

@@ -11,9 +11,9 @@ from settlewatch.rules.imbalance import value_pence
 from settlewatch.rules.parameters import Parameters
 from settlewatch.rules.studies import cover as rule
 from settlewatch.runtime.factset import FactSet
-from settlewatch_studies.cover_days import PartyDays
-from settlewatch_studies.estimation_scores import LABELS
-from settlewatch_studies.report import Cell, Chart, Column, Points, Section, Table
+from settlewatch_studies.cover.days import PartyDays
+from settlewatch_studies.estimation.scores import LABELS
+from settlewatch_studies.report.content import Cell, Chart, Column, Points, Section, Table
 
 PARTY = Column("party", "Party")
 WAY = Column("way", "Way")

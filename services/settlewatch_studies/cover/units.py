@@ -17,15 +17,15 @@ from settlewatch.rules.estimation.volumes import (
     LATER_RUNS,
     GroupVolumes,
     is_supplier_unit,
-    latest_volumes,
 )
 from settlewatch.rules.exact import KWH, TLM, Series
 from settlewatch.rules.imbalance import StackedVolumes, account_volumes
 from settlewatch.rules.parameters import Method
 from settlewatch.rules.register import Registration
+from settlewatch.rules.volumes import across_groups, at_last_run, within_run
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.holdings import Holdings
-from settlewatch_studies.estimation_scores import METHODS
+from settlewatch_studies.estimation.scores import METHODS
 
 _COLUMNS = ("mwh", "import_mwh", "export_mwh")
 
@@ -36,10 +36,10 @@ class UnitVolumes:
         self._groups: dict[str, set[str]] = defaultdict(set)
         for identifier in results.identifiers(CorrectedVolume):
             self._groups[identifier[-1]].add(identifier[0])
-        self._estimated = {
-            (unit, day): group for group, day, unit in results.identifiers(EstimatedVolume)
-        }
-        self._ever_estimated = {unit for unit, _ in self._estimated}
+        self._ever_estimated = set()
+        for group, _, unit in results.identifiers(EstimatedVolume):
+            self._groups[unit].add(group)
+            self._ever_estimated.add(unit)
 
     def estimate_errors(self, party: str, day: date, used: set[Method]) -> dict[Method, Fraction]:
         """Estimated less latest volume, in kWh, for each method that covers the party's whole day.
@@ -54,9 +54,9 @@ class UnitVolumes:
         if latest is None:
             return {}
         units = [unit for unit in units if unit.bm_unit in latest.units]
-        rows = [self._estimate(unit.bm_unit, day) for unit in units]
-        estimates = [_by_method(row) for row in rows if row]
-        used.update(method for row in rows if row for method in row.methods)
+        held = [self._estimates(unit.bm_unit, day) for unit in units]
+        estimates = [_by_method(rows) for rows in held if rows]
+        used.update(method for rows in held for row in rows for method in row.methods)
         actual = self._share(
             party, day, units, list(map(Series, latest.net.values, latest.net.known))
         )
@@ -67,10 +67,12 @@ class UnitVolumes:
         }
 
     def unmatched(self, party: str, day: date) -> tuple[set[str], set[str]]:
-        """The units with later volumes and none at II, and those with none but II's."""
+        """If the day has II volumes: the units with only later ones, and those with only II's."""
         units = self._register.units_of(party, day)
         early, late = (self._latest(units, day, runs) for runs in (("II",), LATER_RUNS))
-        return _flowing(late) - _held(early), _flowing(early) - _held(late)
+        if early is None:
+            return set(), set()
+        return _held(late) - _held(early), _flowing(early) - _held(late)
 
     def never_estimated(self, party: str, day: date) -> set[str]:
         """The Supplier BM Units whose volumes no method is blamed for."""
@@ -79,8 +81,8 @@ class UnitVolumes:
 
     def fell_back(self, party: str, day: date) -> set[Method]:
         """The methods for which `proportional` stands in, for some unit and period."""
-        rows = (self._estimate(u.bm_unit, day) for u in self._register.units_of(party, day))
-        own = [_safe(row) for row in rows if row]
+        units = self._register.units_of(party, day)
+        own = [_safe(row) for unit in units for row in self._estimates(unit.bm_unit, day)]
         whole = {m for m in METHODS if all(m in each and each[m].known.all() for each in own)}
         return set(METHODS) - whole - {"proportional"}
 
@@ -101,27 +103,34 @@ class UnitVolumes:
             if is_supplier_unit(unit.bm_unit) and (unit.gsp_group or unit.account == "C")
         ]
 
-    def _estimate(self, bm_unit: str, day: date) -> EstimatedVolume | None:
-        group = self._estimated.get((bm_unit, str(day)))
-        return self._results.get(EstimatedVolume, group, day, bm_unit)
+    def _estimates(self, bm_unit: str, day: date) -> list[EstimatedVolume]:
+        """One for each GSP Group in which the unit has an estimate."""
+        groups = sorted(self._groups.get(bm_unit, ()))
+        rows = (self._results.get(EstimatedVolume, group, day, bm_unit) for group in groups)
+        return [row for row in rows if row]
+
+    def _corrected(self, bm_unit: str, day: date, run: Run) -> Series | None:
+        groups = self._groups.get(bm_unit, ())
+        rows = (self._results.get(CorrectedVolume, group, day, run, bm_unit) for group in groups)
+        parts = [Series.parse(row.mwh, KWH) for row in rows if row]
+        return across_groups(parts) if parts else None
 
     def _latest(
         self, units: Sequence[Registration], day: date, runs: Sequence[Run] = LATER_RUNS
     ) -> GroupVolumes | None:
-        """Within a run, metered beats corrected."""
-        unknown, stated = Series.unknown(periods_in(day)), []
-        for run in runs:
-            corrected, metered = {}, {}
-            for name in (unit.bm_unit for unit in units):
-                for group in sorted(self._groups.get(name, ())):
-                    if row := self._results.get(CorrectedVolume, group, day, run, name):
-                        corrected[name] = [Series.parse(row.mwh, KWH), unknown, unknown]
-                if (held := self._facts.day(MeteredVolume, name, day, run)) and held[
-                    "mwh"
-                ].known.any():
-                    metered[name] = [held[column] for column in _COLUMNS]
-            stated += [GroupVolumes.of(rows) for rows in (corrected, metered) if rows]
-        return latest_volumes(stated) if stated else None
+        return at_last_run(self._stated(units, day, run) for run in runs)
+
+    def _stated(self, units: Sequence[Registration], day: date, run: Run) -> GroupVolumes | None:
+        unknown, metered, corrected = Series.unknown(periods_in(day)), {}, {}
+        for name in (unit.bm_unit for unit in units):
+            held = self._facts.day(MeteredVolume, name, day, run)
+            if held and held["mwh"].known.any():
+                metered[name] = [held[column] for column in _COLUMNS]
+            if kwh := self._corrected(name, day, run):
+                corrected[name] = [kwh, unknown, unknown]
+        return within_run(
+            *(GroupVolumes.of(rows) if rows else None for rows in (metered, corrected))
+        )
 
     def _share(
         self, party: str, day: date, units: Sequence[Registration], kwh: Sequence[Series]
@@ -143,9 +152,10 @@ def _flowing(volumes: GroupVolumes | None) -> set[str]:
     return set(compress(volumes.units, map(np.any, volumes.net.values))) if volumes else set()
 
 
-def _by_method(row: EstimatedVolume) -> dict[Method, Series]:
-    safe = _safe(row)
-    return {method: pass_on(method, safe, {}) for method in METHODS}
+def _by_method(rows: Sequence[EstimatedVolume]) -> dict[Method, Series]:
+    """From one unit's estimates in each of its GSP Groups."""
+    parts = [_safe(row) for row in rows]
+    return {m: across_groups([pass_on(m, part, {}) for part in parts]) for m in METHODS}
 
 
 def _safe(row: EstimatedVolume) -> dict[Method, Series]:

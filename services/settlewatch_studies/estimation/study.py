@@ -8,8 +8,8 @@ from settlewatch.rules.exact import KWH, scaled
 from settlewatch.rules.parameters import Method, Reader, read_by
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.service import Service
-from settlewatch_studies.estimation_holidays import holiday_section
-from settlewatch_studies.estimation_scores import (
+from settlewatch_studies.estimation.holidays import holiday_section
+from settlewatch_studies.estimation.scores import (
     LABELS,
     METHODS,
     GroupScores,
@@ -17,7 +17,15 @@ from settlewatch_studies.estimation_scores import (
     error_percent,
     score_every_rule,
 )
-from settlewatch_studies.report import Chart, Column, Points, Report, Section, StudyError, Table
+from settlewatch_studies.report.content import (
+    Chart,
+    Column,
+    Points,
+    Report,
+    Section,
+    StudyError,
+    Table,
+)
 
 _GROUP = Column("gsp_group", "GSP Group")
 _EMBEDDED = Column("embedded_percent", "Embedded generation (%)", 2)

@@ -9,7 +9,7 @@ from settlewatch.events.facts import LossFactor
 from settlewatch.rules.correction.loss_review import Review, review
 from settlewatch.rules.exact import LLF, Series, rounded
 from settlewatch.runtime.factset import FactSet
-from settlewatch_studies.report import Cell, Column, Section, Table
+from settlewatch_studies.report.content import Cell, Column, Section, Table
 
 _MOST_SHOWN = 100
 _COLUMNS = (

@@ -5,16 +5,25 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
+from settlewatch.phrases import some
 from settlewatch.rules.exact import PENCE, natural, rounded
 from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.parameters import Parameters, Reader, read_by
 from settlewatch.rules.studies import cover as rule
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.service import Service
-from settlewatch_studies.cover_days import HELD, PartyDays, party_days
-from settlewatch_studies.cover_errors import PARTY, WAY, error_sections
-from settlewatch_studies.estimation_scores import LABELS, METHODS
-from settlewatch_studies.report import Chart, Column, Points, Report, Section, StudyError, Table
+from settlewatch_studies.cover.days import HELD, PartyDays, party_days
+from settlewatch_studies.cover.errors import PARTY, WAY, error_sections
+from settlewatch_studies.estimation.scores import LABELS, METHODS
+from settlewatch_studies.report.content import (
+    Chart,
+    Column,
+    Points,
+    Report,
+    Section,
+    StudyError,
+    Table,
+)
 
 _MOST_BARS = 16
 
@@ -31,7 +40,7 @@ class _Case:
 
 
 def study(facts: FactSet, services: Sequence[Service]) -> Report:
-    """`services` are correction, estimation, imbalance and credit."""
+    """`services` are deals, correction, estimation, imbalance and credit."""
     parties = party_days(facts, services)
     if not parties:
         raise StudyError(
@@ -89,11 +98,16 @@ def _findings(totals: dict[str, tuple[int, rule.MarketCover]], main: str) -> Ite
             if way != main:
                 source += ", the method that ties up least"
             yield (
-                f"On {source}, {_pounds(total.removable_pence)} of cover across {count} "
-                f"{'party' if count == 1 else 'parties'} is more than accurate volumes need, and "
-                f"costs {_pounds(total.saving_pence)} a year. A party's worst day is under-stated "
-                f"by {_pounds(total.worst_understated_pence)} on average."
+                f"On {source}, {total.over_covered} of {_parties_counted(count)} would lodge "
+                f"{_pounds(total.removable_pence)} more cover than accurate volumes need, at "
+                f"{_pounds(total.saving_pence)} a year, and {total.under_covered} would fall "
+                f"short by {_pounds(total.shortfall_pence)} in all. A party's worst day is "
+                f"under-stated by {_pounds(total.worst_understated_pence)} on average."
             )
+
+
+def _parties_counted(count: int) -> str:
+    return "1 party" if count == 1 else f"{count} parties"
 
 
 def _cheapest_estimate(totals: dict[str, tuple[int, rule.MarketCover]]) -> rule.MarketCover:
@@ -120,16 +134,19 @@ def _market(totals: dict[str, tuple[int, rule.MarketCover]], rules: Parameters) 
             Column("under_covered", "Parties under-covered"),
             Column("mean_understated_gbp", "Their mean under-statement (£)", 2),
             Column("worst_understated_gbp", "Worst day, mean of all parties (£)", 2),
+            Column("over_covered", "Parties over-covered"),
+            Column("shortfall_gbp", "Cover lacking (£)", 2),
         ],
         [
             (
                 *(way, count, t.removable_pence / PENCE, t.saving_pence / PENCE, t.under_covered),
                 *(natural(t.mean_understated_pence, PENCE), t.worst_understated_pence / PENCE),
+                *(t.over_covered, t.shortfall_pence / PENCE),
             )
             for way, (count, t) in totals.items()
         ],
         file="cover_totals.csv",
-        note="Only positive excesses are summed. Ways may differ in their parties and days.",
+        note="Excesses and shortfalls are summed apart. Ways may differ in their parties and days.",
     )
     chart = Chart(
         "bar",
@@ -234,7 +251,7 @@ def _missing(
     if rules.cap is None:
         yield "No cover can be priced without the Credit Assessment Price: add --set cap=VALUE."
     elif lacking := [party.party for party in parties if party.party not in assessed]:
-        yield f"No indebtedness for {_some(lacking)}: it needs contracts or reported credit."
+        yield f"No indebtedness for {some(lacking)}: it needs contracts or reported credit."
     if short := sum(party.short_windows for party in parties):
         yield (
             f"{short:,} of the daily indebtedness figures leave out days with no contracts, as "
@@ -244,12 +261,12 @@ def _missing(
         yield f"Some of the daily indebtedness figures lack inputs: {', '.join(inputs)}."
     if units := sorted({unit for party in parties for unit in party.without_ii}):
         yield (
-            f"No II volumes on some days for {_some(units)}. They count as zero, as in the credit "
-            "check, so the whole of the later volume shows as error."
+            f"No II volumes on some days for {some(units)}. Those days' II runs are "
+            "incomplete, and are left out."
         )
     if units := sorted({unit for party in parties for unit in party.unjudged}):
         yield (
-            f"Some volumes of {_some(units)} count as accurate, for want of later volumes to "
+            f"Some volumes of {some(units)} count as accurate, for want of later volumes to "
             "judge II by, or of takes and reference days to estimate from."
         )
     for way in ways:
@@ -261,10 +278,6 @@ def _missing(
             )
     if absent := [way for way in (HELD, *METHODS) if way not in ways]:
         yield f"No volumes by {', '.join(absent)}. Estimates need takes and their reference days."
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if names[10:] else "")
 
 
 def _gbp(pence: Fraction) -> float:

@@ -15,7 +15,7 @@ from settlewatch.rules.parameters import Method
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.service import Service
-from settlewatch_studies.cover_units import UnitVolumes
+from settlewatch_studies.cover.units import UnitVolumes
 from settlewatch_studies.replay import ISSUED_AT, hosted
 
 HELD = "ii"
@@ -41,7 +41,7 @@ class PartyDays:
     missing: set[str] = field(default_factory=set)
     """The other inputs that those figures lack."""
     without_ii: set[str] = field(default_factory=set)
-    """Units that count as zero on some day's II run, and have a volume later."""
+    """Units with later volumes that some day's II run lacks. That run is left out."""
     unjudged: set[str] = field(default_factory=set)
     """Units that count as accurate, for want of later volumes or of estimates."""
     fallbacks: Counter[str] = field(default_factory=Counter)
@@ -58,10 +58,11 @@ def party_days(facts: FactSet, services: Sequence[Service]) -> list[PartyDays]:
     units = UnitVolumes(facts, host.results)
     parties = _metered(facts, host)
     for party in parties:
-        for day in party.ways.get(HELD, ()):
+        for day in party.latest:
             without_ii, only_ii = units.unmatched(party.party, day)
             party.without_ii |= without_ii
-            party.unjudged |= only_ii
+            if day in party.ways.get(HELD, ()):
+                party.unjudged |= only_ii
         _add_estimates(party, units)
         party.generates, party.demand_mw = units.size_of(party.party, sorted(party.latest))
     parties = [party for party in parties if party.ways]

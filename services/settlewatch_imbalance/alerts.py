@@ -1,0 +1,123 @@
+"""Alerts on a day's absent volumes, registrations and prices, with how to supply them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from settlewatch.events.results.alerts import MARKET, Alert, AlertKind, Severity, alert_id
+from settlewatch.phrases import some, spans
+from settlewatch.rules.completeness import Gap, GapKind
+from settlewatch.rules.settlement import PartyRun, SettlementDay
+from settlewatch.runtime.day_volumes import DayVolumes
+
+_MOST_UNITS = 15  # A supplier has a unit in each of the 14 GSP Groups.
+_SEND = "Send them in the volumes table, with 0 for a unit that was idle."
+_OUTCOMES: dict[GapKind, str] = {
+    "required": "That run's charges are incomplete, and do not count towards indebtedness.",
+    "possible": "They count as zero, as no registration in force that day gives a capability.",
+    "estimated": "Estimates stand in for them.",
+}
+
+
+def party_alerts(day: SettlementDay, runs: Sequence[PartyRun]) -> Iterator[Alert]:
+    """One alert for all the gaps in a party's day."""
+    if not _has_own_alert(day, runs):
+        return
+    found = _gaps_by_run(day, runs)
+    if not found:
+        return
+    party, sentences, told = runs[0].party, [], set[str]()
+    for figures in found:
+        for kind, outcome in _OUTCOMES.items():
+            gaps = [g for g in figures.gaps if g.kind == kind and g.bm_unit not in told]
+            if gaps:
+                told.update(gap.bm_unit for gap in gaps)
+                where = f"{day.day} at {figures.run}: {_units(gaps)}"
+                sentences.append(f"{party} lacks volumes for {where}. {outcome}")
+    # A later run that is whole, or a gap that may be no gap, need wake nobody.
+    worrying = any(g.kind == "required" for g in runs[-1].gaps) or any(
+        g.kind == "estimated" for figures in found if figures.run != "II" for g in figures.gaps
+    )
+    first = min(int(gap.periods.argmax()) for figures in found for gap in figures.gaps) + 1
+    message = " ".join([*sentences, _SEND])
+    yield _alert(day, party, "volumes", first, message, "warning" if worrying else "info")
+
+
+def market_alerts(
+    day: SettlementDay, volumes: DayVolumes, whole_market: Iterable[Sequence[PartyRun]]
+) -> Iterator[Alert]:
+    """`whole_market` is every party's day, if residuals are shared out between them."""
+    if unregistered := sorted(filter(volumes.holds, volumes.units() - day.register.units)):
+        message = (
+            f"Volumes for {day.day} are left out because their BM Units are not registered: "
+            f"{some(unregistered, _MOST_UNITS)}. Send them in the units table, or load Elexon's "
+            "register of BM Units, and they will count."
+        )
+        yield _alert(day, MARKET, "units", 1, message)
+    unpriced = np.flatnonzero(~day.prices.known) + 1
+    if len(unpriced) and not day.announced.isdisjoint(day.runs):
+        message = (
+            f"{day.day} has no system price in {len(unpriced)} of its {day.periods} periods, so no "
+            "party's charges for it are complete. Send them in the prices table."
+        )
+        yield _alert(day, MARKET, "prices", int(unpriced[0]), message)
+    untold = (runs for runs in whole_market if not _has_own_alert(day, runs))
+    gaps = {g.bm_unit: g for runs in untold for run in _gaps_by_run(day, runs) for g in run.gaps}
+    if gaps:
+        message = (
+            f"The market lacks volumes for {day.day}, which distorts every party's residual: "
+            f"{_units(gaps.values())}. {_SEND}"
+        )
+        yield _alert(day, MARKET, "volumes", 1, message)
+
+
+def _has_own_alert(day: SettlementDay, runs: Sequence[PartyRun]) -> bool:
+    """Public files hold other companies' volumes. The user's parties are those with contracts."""
+    if not runs or not day.rules.reports_on(runs[0].party):
+        return False
+    if not any(account.active.any() for account in runs[-1].accounts):
+        return False
+    everyone = day.rules.whole_market or not day.coverage.parties_with_contracts
+    return everyone or day.rules.parties is not None or runs[0].has_contracts
+
+
+def _gaps_by_run(day: SettlementDay, runs: Sequence[PartyRun]) -> list[PartyRun]:
+    """The announced runs with gaps. An II run that never came is forgotten once SF is whole."""
+    superseded = day.coverage.awaits_ii and not any(last.gaps for last in runs[-1:])
+    return [
+        figures
+        for figures in runs
+        if figures.gaps
+        and figures.run in day.announced
+        and not (figures.run == "II" and superseded)
+    ]
+
+
+def _units(gaps: Iterable[Gap]) -> str:
+    def named(gap: Gap) -> str:
+        if gap.periods.all():
+            return gap.bm_unit
+        periods = (np.flatnonzero(gap.periods) + 1).tolist()
+        return f"{gap.bm_unit} ({'periods' if periods[1:] else 'period'} {spans(periods)})"
+
+    return some(sorted(set(map(named, gaps))), _MOST_UNITS)
+
+
+def _alert(
+    day: SettlementDay,
+    subject: str,
+    table: str,
+    period: int,
+    message: str,
+    severity: Severity = AlertKind.DATA_MISSING.severity,
+) -> Alert:
+    return Alert(
+        subject=subject,
+        kind=AlertKind.DATA_MISSING,
+        id=alert_id(subject, AlertKind.DATA_MISSING, day.day, table),
+        date=day.day,
+        period=period,
+        severity=severity,
+        message=message,
+        missing=[table],
+    )

@@ -1,0 +1,1 @@
+"""The band study: what a Trading Neutrality Band would do [P26]."""

@@ -1,0 +1,1 @@
+"""The cover study: what errors in II volumes cost in credit cover [P253]."""

@@ -1,0 +1,1 @@
+"""The estimation study: how close each way of estimating II volumes comes [P253]."""

@@ -1,0 +1,1 @@
+"""The loss study: what a change of Line Loss Factors costs each supplier [P216]."""
