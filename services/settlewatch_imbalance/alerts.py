@@ -20,24 +20,25 @@ _OUTCOMES: dict[GapKind, str] = {
 
 
 def party_alerts(day: SettlementDay, runs: Sequence[PartyRun]) -> Iterator[Alert]:
-    """One alert for all the gaps in a party's day."""
+    """One alert for all the gaps in a party's day: a warning if they stop its latest run."""
     if not _has_own_alert(day, runs):
         return
     found = _gaps_by_run(day, runs)
     if not found:
         return
-    party, sentences, told = runs[0].party, [], set[str]()
+    party, sentences, told, worrying = runs[0].party, [], set[str](), False
     for figures in found:
-        for kind, outcome in _OUTCOMES.items():
-            gaps = [g for g in figures.gaps if g.kind == kind and g.bm_unit not in told]
-            if gaps:
+        for kind in _OUTCOMES:
+            gaps = [gap for gap in figures.gaps if gap.kind == kind]
+            # The whole market now has a gap, so by `estimates_suffice` estimates do not serve.
+            stops = kind == "required" or (kind == "estimated" and day.rules.whole_market)
+            worrying |= bool(gaps) and stops and figures is runs[-1]
+            if gaps := [gap for gap in gaps if gap.bm_unit not in told]:
                 told.update(gap.bm_unit for gap in gaps)
-                where = f"{day.day} at {figures.run}: {_units(gaps)}"
-                sentences.append(f"{party} lacks volumes for {where}. {outcome}")
-    # A later run that is whole, or a gap that may be no gap, need wake nobody.
-    worrying = any(g.kind == "required" for g in runs[-1].gaps) or any(
-        g.kind == "estimated" for figures in found if figures.run != "II" for g in figures.gaps
-    )
+                sentences.append(
+                    f"{party} lacks volumes for {day.day} at {figures.run}: {_units(gaps)}."
+                )
+                sentences.append(_OUTCOMES["required" if stops else kind])
     first = min(int(gap.periods.argmax()) for figures in found for gap in figures.gaps) + 1
     message = " ".join([*sentences, _SEND])
     yield _alert(day, party, "volumes", first, message, "warning" if worrying else "info")

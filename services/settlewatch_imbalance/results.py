@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from settlewatch.events.base import Result
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
+from settlewatch.rules.completeness import estimates_suffice
 from settlewatch.rules.exact import KWH, PENCE, PRICE, Ints, Series, natural, rounded
 from settlewatch.rules.imbalance import value_pence
 from settlewatch.rules.settlement import (
@@ -88,6 +89,8 @@ def _charges(
     band_cashflow = added([account.band_cashflow_pence for account, _ in settled])
     owed, paid = (band_cashflow, banded) if settlement.rules.band_in_force else (cashflow, plain)
     volume = sum((account.metered_kwh for account in figures.accounts), Fraction(0))
+    estimated = any(account.estimated for account in figures.accounts)
+    sound = estimates_suffice(estimated, any(r.market_lacks_volumes.any() for _, r in settled))
     missing = figures.obstacles.union(*(account.lacking for account in figures.accounts))
     missing.update(name for row in cashflows for name in row.missing)
     if settlement.coverage.unregistered:
@@ -105,9 +108,9 @@ def _charges(
         volume_mwh=rounded(volume) / KWH,
         volume_exact_kwh=str(volume),
         value_gbp=natural(value_pence(volume, settlement.prices.sbp), PENCE),
-        complete=not figures.obstacles,
+        complete=sound and not figures.obstacles,
         volumes_complete=figures.volumes_complete,
-        estimated=any(account.estimated for account in figures.accounts),
+        estimated=estimated,
         missing=sorted(missing),
         missing_units=sorted({gap.bm_unit for gap in figures.gaps}),
         peak_import_mw={unit: 2 * kwh / KWH for unit, kwh in peak_import_kwh(figures).items()},

@@ -59,7 +59,7 @@ def settlement_inputs(facts: FactSet, services: Sequence[Service]) -> tuple[Stat
     owned += facts.records(Reallocation)
     for ownership in owned:
         reference.merge_ownership(state, ownership)
-    for model, table in ((Contract, day_inputs.CONTRACTS), *day_inputs.MARKET_WIDE.items()):
+    for model, table in (day_inputs.MARKET_WIDE | {Contract: day_inputs.CONTRACTS}).items():
         for row in _days(facts, model):
             table.merge(state, row)
     for (bm_unit, day, run), volume in facts.days(MeteredVolume):

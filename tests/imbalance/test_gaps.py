@@ -145,3 +145,11 @@ def test_gaps_and_their_alerts_do_not_depend_on_the_order_of_arrival(seed):
         host.publish([row])
         host.drain()
     assert host.results.figures() == drained([SERVICE], rows).results.figures()
+
+
+def test_with_the_whole_market_estimates_do_not_hide_a_lost_day_of_volumes():
+    estimate = EstimatedVolume(gsp_group="_A", date=DAY, bm_unit="U", mwh=[-9] * 48, generation=1)
+    rows = [*ANN[::2], *BOB[::2], estimate, parameter("whole_market", True)]
+    assert charges(results(*rows, BOB[1])).complete
+    held = results(*rows)
+    assert (charges(held).complete, charges(held).missing) == (False, ["volumes"])

@@ -64,6 +64,15 @@ def withheld_estimates(
             yield Gap(unit.bm_unit, ~known, "required")
 
 
+def estimates_suffice(estimated: bool, market_lacks_volumes: bool) -> bool:
+    """With the whole market loaded, estimates serve only while no party's volumes have a gap.
+
+    Otherwise they would hide the loss of a day's volumes, and leave the party with a share of the
+    huge cashflows of those who have no estimates.
+    """
+    return not (estimated and market_lacks_volumes)
+
+
 def may_own_unregistered_volumes(has_units: bool, is_only_party_with_contracts: bool) -> bool:
     """Whether a volume of an unregistered unit is likely enough to be this party's.
 
