@@ -75,6 +75,7 @@ _CREDIT = _R.CREDIT | _R.LEDGER
 _FACTORS = _R.CORRECTION | _R.LOSS_STUDY
 _ESTIMATES = _R.ESTIMATION | _R.ESTIMATION_STUDY
 _BY_PARTY = _R.IMBALANCE | _R.CREDIT | _R.RECONCILIATION | _R.PAYMENTS | _R.BAND_STUDY
+_COMPARING = _R.RECONCILIATION | _R.PAYMENTS
 _RUNS = _R.CREDIT | _R.PAYMENTS
 
 
@@ -179,9 +180,11 @@ class Parameters(BaseModel):
     tolerance_ccp: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.5")
     tolerance_indebtedness_mwh: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal(1)
     tolerance_imbalance_mwh: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.01")
-    tolerance_gbp: Annotated[Number, About("ours", _R.RECONCILIATION | _R.PAYMENTS)] = Decimal(1)
+    tolerance_contract_mwh: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.01")
+    notified_by_hour: Annotated[Hour, About("ours", _R.RECONCILIATION)] = 16
+    tolerance_gbp: Annotated[Number, About("ours", _COMPARING)] = Decimal(1)
     tolerance_gcf: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.0001")
-    reconciliation_days: Annotated[Days, Field(le=31), About("ours", _R.RECONCILIATION)] = 7
+    reconciliation_days: Annotated[Days, Field(le=31), About("ours", _COMPARING)] = 7
 
     # The band study
     band_percent: Annotated[Percent, About("ours", _R.BAND_STUDY)] = Decimal(2)

@@ -37,11 +37,14 @@ class CalendarEntry(Fact):
     date: f.Date
     run: Run
     due: f.Date
+    payment_date: f.Date | None = Field(None, description="When the run's charges are paid")
 
     @model_validator(mode="after")
     def _falls_due_after_the_day(self) -> Self:
         if self.due <= self.date:
             raise ValueError(f"a run for {self.date} cannot be due on {self.due}")
+        if self.payment_date and self.payment_date <= self.date:
+            raise ValueError(f"a run for {self.date} cannot be paid on {self.payment_date}")
         return self
 
 
