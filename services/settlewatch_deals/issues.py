@@ -12,7 +12,7 @@ from zlib import crc32
 import msgspec
 
 from settlewatch.events.facts import Deal
-from settlewatch.rules.deals import WATTS_PER_MWH, Delivery, Total
+from settlewatch.rules.deals import WATTS_PER_MWH, Delivery
 from settlewatch.rules.exact import WATTS, scaled
 from settlewatch.rules.register import Account
 from settlewatch.runtime.facts import log_conflict
@@ -39,7 +39,8 @@ class _Issue(msgspec.Struct, array_like=True):
 class Change(NamedTuple):
     account: Account
     delivery: Delivery
-    by: Total
+    watts: int
+    deals: int
 
 
 _ISSUES = Table.of("deal_issues", _Issue)
@@ -99,4 +100,4 @@ def _winner(row: Deal, held: _Leg | None, new: _Leg | None) -> _Leg | None:
 
 def _changes(legs: Iterable[_Leg | None], sign: int) -> Iterator[Change]:
     for leg in filter(None, legs):
-        yield Change(leg.account, leg.delivery, Total(sign * leg.watts, sign))
+        yield Change(leg.account, leg.delivery, sign * leg.watts, sign)

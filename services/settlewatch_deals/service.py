@@ -6,18 +6,29 @@ deal away undoes it exactly, and a position never needs the deals themselves.
 
 from collections.abc import Iterator
 from datetime import date
+from typing import get_args
+
+import numpy as np
 
 from settlewatch.events.base import Result, Row
 from settlewatch.events.facts import Deal
 from settlewatch.events.results.deals import DealPosition
-from settlewatch.rules.calendar import DAY, FIRST_DAY
-from settlewatch.rules.deals import Delivery, Total, positions_kwh
-from settlewatch.rules.exact import KWH
+from settlewatch.rules.calendar import DAY, FIRST_DAY, days_from
+from settlewatch.rules.deals import position_kwh
+from settlewatch.rules.exact import KWH, Ints
+from settlewatch.rules.shapes import Shape
 from settlewatch.runtime.service import Key, Service
-from settlewatch.runtime.state import State, Table, join
+from settlewatch.runtime.state import State, Table
 from settlewatch_deals import issues
 
-_TOTALS = Table.of("deal_totals", tuple[Delivery, Total])  # by party, account and month
+# By party, account and month: watts and a count of deals. A shape has them for each day of the
+# month and for the day after, whose first EFA block begins within it. A date has them by period.
+_TOTALS: Table[Ints] = Table(
+    "deal_totals",
+    lambda totals: totals.astype("<i8").tobytes(),
+    lambda raw: np.frombuffer(raw, "<i8").reshape(-1, 2),
+)
+_NO_DAYS, _NO_PERIODS = np.zeros((32, 2), np.int64), np.zeros((50, 2), np.int64)
 
 
 def key(row: Row) -> str:
@@ -27,28 +38,32 @@ def key(row: Row) -> str:
 
 def merge(state: State, row: Row) -> Iterator[Key]:
     assert isinstance(row, Deal)
-    for account, delivery, by in issues.merge(state, row):
+    for account, delivery, *change in issues.merge(state, row):
+        periods, start, end = delivery
         month = max(delivery.first_day, FIRST_DAY).replace(day=1)
-        while month <= delivery.end:
-            following = _month_after(month)
-            # Cut to the month, so that blocks of any length share a total. The day after the
-            # month stays, since its first EFA block begins within it.
-            part = Delivery(
-                delivery.periods, max(delivery.start, month), min(delivery.end, following)
-            )
-            totals, name = _TOTALS.open(state, row.party, account, month), join(*part)
-            _, held = totals.get(name) or (part, Total(0, 0))
-            total = Total(held.watts + by.watts, held.deals + by.deals)
-            totals.put(name, (part, total) if total.deals else None)
+        while month <= end:
+            bucket = _TOTALS.open(state, row.party, account, month)
+            if isinstance(periods, int):
+                name, totals, first, last = str(start), _NO_PERIODS, periods - 1, periods - 1
+            else:
+                name, totals = periods, _NO_DAYS
+                first, last = max((start - month).days, 0), (end - month).days
+            totals = (totals if (held := bucket.get(name)) is None else held).copy()
+            totals[first : last + 1] += change
+            bucket.put(name, totals if totals.any() else None)
             yield row.party, account, str(month)
-            month = following
+            month = _month_after(month)
 
 
 def compute(state: State, work: Key) -> Iterator[Result]:
     party, account, month = work[0], work[1], date.fromisoformat(work[2])
-    totals = (each for _, each in _TOTALS.open(state, party, account, month).items())
-    for day, kwh in positions_kwh(totals, month, _month_after(month) - DAY):
-        yield DealPosition(party=party, account=account, date=day, mwh=kwh.natural(KWH))
+    totals = dict(_TOTALS.open(state, party, account, month).items())
+    shapes = [shape for shape in get_args(Shape) if shape in totals]
+    for index, day in enumerate(days_from(month, _month_after(month) - DAY)):
+        blocks = {shape: totals[shape][index : index + 2] for shape in shapes}
+        kwh = position_kwh(day, totals.get(str(day), _NO_PERIODS), blocks)
+        if kwh.known.any():
+            yield DealPosition(party=party, account=account, date=day, mwh=kwh.natural(KWH))
 
 
 def _month_after(month: date) -> date:

@@ -3,15 +3,13 @@
 Deals are summed as power in whole watts, a sale positive, and each period is rounded to a kWh once.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
-from settlewatch.rules.calendar import DAY, days_from, periods_in
-from settlewatch.rules.exact import KWH, WATTS, Ints, Series, divide
+from settlewatch.rules.calendar import DAY, periods_in
+from settlewatch.rules.exact import KWH, WATTS, Ints, Mask, Series, divide
 from settlewatch.rules.shapes import Shape, delivering
 
 WATTS_PER_MWH = 2 * WATTS
@@ -31,32 +29,20 @@ class Delivery(NamedTuple):
         return self.start - DAY if self.periods == "efa1" else self.start
 
 
-class Total(NamedTuple):
-    """Deals that deliver together. They are counted, since a position of 0 is still a position."""
+def position_kwh(day: date, half_hours: Ints, blocks: Mapping[Shape, Ints]) -> Series:
+    """A day's position, which is unknown in the periods in which no deal delivers.
 
-    watts: int
-    deals: int
+    Each total is watts and a count of deals, since a position of 0 is still a position.
+    `half_hours` has one for each period; `blocks`, one for this day and one for the next.
+    """
+    totals = half_hours[: periods_in(day)].copy()
+    for shape, (today, tomorrow) in blocks.items():
+        totals[_periods(shape, day, day)] += today
+        totals[_periods(shape, day + DAY, day)] += tomorrow
+    watts, deals = totals.T
+    return Series(divide(watts, WATTS_PER_MWH // KWH), deals > 0)
 
 
-def positions_kwh(
-    totals: Iterable[tuple[Delivery, Total]], first: date, last: date
-) -> Iterator[tuple[date, Series]]:
-    """Each day from `first` to `last` on which a deal delivers. Its other periods are unknown."""
-    days = list(days_from(first, last))
-    sums = {day: np.zeros((periods_in(day), 2), np.int64) for day in days}
-    # For each shape, the total of each day, and of the day after the last for its first EFA block.
-    blocks: dict[Shape, Ints] = defaultdict(lambda: np.zeros((len(days) + 1, 2), np.int64))
-    for (periods, start, end), total in totals:
-        if isinstance(periods, int):
-            if start in sums:
-                sums[start][periods - 1] += total
-        elif end >= first:
-            blocks[periods][max((start - first).days, 0) : (end - first).days + 1] += total
-    for index, day in enumerate(days):
-        for shape, by_day in blocks.items():
-            for traded, of_day in ((day, by_day[index]), (day + DAY, by_day[index + 1])):
-                if of_day.any() and Delivery(shape, traded, traded).first_day <= day:
-                    sums[day][delivering(shape, traded, traded, day)] += of_day
-        watts, deals = sums[day].T
-        if deals.any():
-            yield day, Series(divide(watts, WATTS_PER_MWH // KWH), deals > 0)
+@lru_cache(maxsize=16384)
+def _periods(shape: Shape, traded: date, day: date) -> Mask:
+    return delivering(shape, traded, traded, day)
