@@ -1,8 +1,8 @@
 """Elexon's own figures for a party."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from settlewatch.events import fields as f
 from settlewatch.events.base import DayFact, Fact
@@ -58,3 +58,13 @@ class Invoice(Fact):
     amount_gbp: f.Pounds
     date: f.Date | None = None
     run: Run | None = None
+
+    @model_validator(mode="after")
+    def _is_a_total_or_a_line(self) -> Self:
+        if (self.date is None) != (self.run is None):
+            raise ValueError("a line has both the settlement date and the run, and a total neither")
+        if self.run == "II":
+            raise ValueError("the II run is not billed")
+        if self.date and self.payment_date <= self.date:
+            raise ValueError(f"charges for {self.date} cannot be paid on {self.payment_date}")
+        return self

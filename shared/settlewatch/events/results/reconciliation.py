@@ -20,12 +20,16 @@ Figure = Literal[
     "gcf",
     "import_gcf",
     "export_gcf",
+    "contract_mwh",
 ]
 Agreement = Literal["matches", "differs", "partly_compared", "not_compared"]
 
 
 class Reconciliation(Result):
-    """A figure that Elexon reported, beside ours: one value a period, or one for `charges_gbp`."""
+    """A figure that Elexon reported, beside ours: one value a period, or one for `charges_gbp`.
+
+    For `contract_mwh`, ours is the sum of the party's deals, and `reported` what was notified.
+    """
 
     topic, identity = "reconciliations", ("subject", "date", "figure", "run", "account")
 
