@@ -10,6 +10,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    HttpUrl,
     SecretStr,
     StringConstraints,
     ValidationError,
@@ -39,6 +40,7 @@ class Target(_Section):
     apprise: SecretStr | None = None
     subjects: frozenset[Code] | None = Field(None, min_length=1)
     severity: Severity = "info"
+    remind_hours: float | None = Field(None, gt=0, le=24 * 31)
 
     def may_hear_of(self, subject: str) -> bool:
         return self.subjects is None or subject.upper() in self.subjects
@@ -71,7 +73,21 @@ class Config(_Section):
     settle_s: float = Field(30, ge=0, le=3600)
     rebuild_s: float = Field(300, ge=0, le=86_400)
     first_retry_s: float = Field(2, gt=0, le=300)
+    stopped_s: float = Field(120, ge=0, le=86_400)
+    least_change_percent: float = Field(10, ge=0, le=1000)
+    least_change_gbp: float = Field(1000, ge=0, le=1e12)
+    heartbeat: SecretStr | None = None
+    heartbeat_s: float = Field(60, gt=0, le=86_400)
     targets: dict[Annotated[str, StringConstraints(pattern=r"^[\w-]{1,64}$")], Target] = {}
+
+    @field_validator("heartbeat")
+    @classmethod
+    def _is_a_web_address(cls, url: SecretStr) -> SecretStr:
+        try:
+            HttpUrl(url.get_secret_value())
+        except ValidationError:
+            raise ValueError("must be an http or https URL") from None
+        return url
 
     @classmethod
     def load(cls) -> Self:

@@ -2,7 +2,10 @@
 
 import asyncio
 import time
+from collections.abc import Coroutine
+from datetime import UTC, datetime
 from functools import partial
+from typing import Any
 
 import structlog
 from prometheus_client import Gauge
@@ -10,17 +13,21 @@ from prometheus_client import Gauge
 from settlewatch.events.deliveries import Delivery
 from settlewatch.events.results.alerts import Alert
 from settlewatch.kafka import Publisher, Subscriber
+from settlewatch.kafka.pipeline import watch_pipeline
 from settlewatch.ops import health
 from settlewatch.settings import Settings
-from settlewatch_notifier.channels import open_channel
+from settlewatch_notifier import heartbeat
+from settlewatch_notifier.channels import Channel, open_channels
 from settlewatch_notifier.config import FILE_VARIABLE, Config
-from settlewatch_notifier.courier import Courier
-from settlewatch_notifier.desk import Desk
+from settlewatch_notifier.faults import Faults
+from settlewatch_notifier.planner import Planner
 from settlewatch_notifier.rebuild import RebuildWatch, behind
+from settlewatch_notifier.sender import Sender
 
 log = structlog.get_logger(__name__)
 
 HOLDING = Gauge("settlewatch_notifier_holding", "1 while it waits for a rebuild to finish.")
+OWED = Gauge("settlewatch_notifier_owed_messages", "Messages not yet delivered.", ["target"])
 
 
 async def serve(settings: Settings) -> None:
@@ -29,47 +36,49 @@ async def serve(settings: Settings) -> None:
 
 async def notify(settings: Settings, config: Config) -> None:
     """Run until cancelled."""
-    channels = {name: open_channel(name, target) for name, target in config.targets.items()}
+    channels = {name: open_channels(name, target) for name, target in config.targets.items()}
     if not channels:
         log.warning(f"there are no targets, so nobody will be told anything: set {FILE_VARIABLE}")
-    desk = Desk(config, settings.prefix)
-    rebuild = RebuildWatch(config.rebuild_s, partial(behind, settings))
-
-    async def due(now_s: float) -> list[Delivery]:
-        holding = await rebuild.holding(desk.board.generation, desk.board.generation_began_s, now_s)
-        HOLDING.set(holding)
-        return [] if holding else desk.due(now_s)
-
     async with (
         Subscriber(settings, [Alert.topic, Delivery.topic]) as batches,
         Publisher(settings, "notifier") as publisher,
     ):
+        await _Notifier(settings, config, channels, publisher).run(batches)
 
-        async def record(deliveries: list[Delivery]) -> None:
-            await publisher.publish(deliveries)
-            for delivery in deliveries:
-                desk.ledger.add(delivery)
 
-        couriers = [
-            Courier(name, channel, desk.ledger, record, config.first_retry_s)
-            for name, channel in channels.items()
+class _Notifier:
+    def __init__(
+        self,
+        settings: Settings,
+        config: Config,
+        channels: dict[str, list[Channel]],
+        publisher: Publisher,
+    ) -> None:
+        self._settings, self._config, self._publisher = settings, config, publisher
+        self._planner = Planner(config, settings.prefix, datetime.now(UTC))
+        self._log = self._planner.log
+        recipients = {name: [each.recipient for each in own] for name, own in channels.items()}
+        self._faults = Faults(config, self._log, recipients)
+        self._rebuild = RebuildWatch(config.rebuild_s, partial(behind, settings))
+        self._senders = {
+            name: [Sender(name, own, c, self._log, self._record, config.first_retry_s) for c in own]
+            for name, own in channels.items()
+        }
+        self._connected, self._holding = True, False
+        self._unrecorded: list[Delivery] = []
+
+    async def run(self, batches: Subscriber) -> None:
+        await self._catch_up(batches)
+        log.info("caught up", owed={name: len(self._log.owed(name)) for name in self._senders})
+        work: list[Coroutine[Any, Any, None]] = [
+            self._follow(batches),
+            watch_pipeline(self._settings, lambda seen: self._faults.see(seen, time.time())),
+            *(sender.run() for senders in self._senders.values() for sender in senders),
         ]
-
-        async def follow() -> None:
-            async for batch in batches:
-                health.ready = batch.connected
-                health.beat("notifier")
-                for row in batch.rows:
-                    desk.add(row, time.time())
-                # Cut off from Kafka, it cannot know that an alert has stood for the settling time.
-                if batch.connected:
-                    await record(await due(time.time()))
-                for courier in couriers:
-                    courier.wake()
-
-        await _catch_up(batches, desk)
-        log.info("caught up", owed={name: desk.ledger.owed(name) for name in channels})
-        tasks = [asyncio.create_task(work) for work in (follow(), *(c.run() for c in couriers))]
+        if url := self._config.heartbeat:
+            every_s = self._config.heartbeat_s
+            work.append(heartbeat.beat(url.get_secret_value(), every_s, self._all_well))
+        tasks = list(map(asyncio.create_task, work))
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
@@ -78,12 +87,49 @@ async def notify(settings: Settings, config: Config) -> None:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
+    async def _catch_up(self, batches: Subscriber) -> None:
+        """History is dated by Kafka's timestamps, so a restart does not begin each wait again."""
+        async for batch in batches:
+            health.beat("notifier")
+            for row, sent_at_s in zip(batch.rows, batch.sent_at_s, strict=True):
+                self._planner.add(row, min(sent_at_s, time.time()))
+            if batch.caught_up:
+                return
 
-async def _catch_up(batches: Subscriber, desk: Desk) -> None:
-    """Dating history by Kafka's timestamps means that a restart does not begin each wait again."""
-    async for batch in batches:
-        health.beat("notifier")
-        for row, sent_at_s in zip(batch.rows, batch.sent_at_s, strict=True):
-            desk.add(row, min(sent_at_s, time.time()))
-        if batch.caught_up:
-            return
+    async def _follow(self, batches: Subscriber) -> None:
+        async for batch in batches:
+            health.ready = self._connected = batch.connected
+            health.beat("notifier")
+            for row in batch.rows:
+                self._planner.add(row, time.time())
+            # Cut off from Kafka, it cannot know that an alert has stood for the settling time.
+            if batch.connected:
+                alerts = self._planner.alerts
+                began_s = alerts.generation_began_s
+                self._holding = await self._rebuild.holding(alerts.generation, began_s, time.time())
+                HOLDING.set(self._holding)
+                await self._send([] if self._holding else self._planner.due(time.time()))
+            for target in self._senders:
+                for notices in self._faults.notices(target, time.time()):
+                    await self._send(list(self._planner.deliveries(target, notices, time.time())))
+                OWED.labels(target).set(len(self._log.owed(target)))
+
+    async def _send(self, deliveries: list[Delivery]) -> None:
+        await self._record(deliveries)
+        for target in {delivery.target for delivery in deliveries}:
+            for sender in self._senders[target]:
+                sender.wake()
+
+    async def _record(self, deliveries: list[Delivery]) -> None:
+        """Without Kafka the record waits in memory: people must still hear that it is down."""
+        if self._connected:
+            waiting, self._unrecorded = self._unrecorded, []
+            await self._publisher.publish([*waiting, *deliveries])
+        else:
+            self._unrecorded += deliveries
+        for delivery in deliveries:
+            self._log.add(delivery)
+
+    def _all_well(self) -> bool:
+        pipeline = self._faults.pipeline
+        return self._connected and not self._holding and bool(pipeline and not pipeline.stopped)

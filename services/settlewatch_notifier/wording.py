@@ -1,32 +1,40 @@
 """A delivery in plain text: who, what, by when, how much, and what was missing."""
 
 import re
+from collections.abc import Mapping
 from datetime import datetime
 
 from settlewatch.events.deliveries import Delivery
-from settlewatch.rules.calendar import LONDON
+from settlewatch.events.results.alerts import AlertKind
+from settlewatch.phrases import uk_time
+from settlewatch_notifier.faults import SUBJECT
 
 _ENDINGS = {
     "cleared": "This alert has cleared.",
     "withdrawn": "This alert is withdrawn: the latest data does not bear it out.",
     "overtaken": "This warning is overtaken: the CCP itself has passed the line.",
 }
-_WARNINGS_OF_A_BREACH = ("forecast_breach", "exposure")
+_WARNINGS_OF_A_BREACH = (AlertKind.FORECAST_BREACH, AlertKind.EXPOSURE)
+_UPDATES = {None: "updated", "advice": "new advice", "reminder": "reminder"}
 
 
 def _change(delivery: Delivery) -> str:
     """A warning is withdrawn when it comes true, too, and that must not read as a false alarm."""
-    came_true = delivery.alert.kind in _WARNINGS_OF_A_BREACH and "ccp_80" in delivery.still_open
+    warned = delivery.alert.kind in _WARNINGS_OF_A_BREACH
+    came_true = warned and AlertKind.CCP_80 in delivery.still_open
     return "overtaken" if delivery.change == "withdrawn" and came_true else delivery.change
 
 
 def title(delivery: Delivery) -> str:
     """Chat services do not all escape a title, so it keeps only characters that mean nothing."""
     alert = delivery.alert
-    heading = {"opened": alert.severity, "updated": f"{alert.severity}, updated"}.get(
-        delivery.change, _change(delivery)
-    )
-    about = re.sub(r"[^\w-]+", " ", f"{alert.subject} {alert.kind.replace('_', ' ')}")
+    headings = {
+        "opened": alert.severity,
+        "updated": f"{alert.severity}, {_UPDATES[delivery.reason]}",
+    }
+    heading = headings.get(delivery.change, _change(delivery))
+    subject = "" if alert.subject == SUBJECT else alert.subject
+    about = re.sub(r"[^\w-]+", " ", f"{subject} {alert.kind.replace('_', ' ')}")
     return f"Settlewatch {heading}: {about.strip():.150}"
 
 
@@ -48,13 +56,20 @@ def body(delivery: Delivery) -> str:
             "By when": _uk_time(alert.deadline) or "no deadline",
             "How much": None if alert.amount_gbp is None else _pounds(alert.amount_gbp),
         }
+    if alert.subject == SUBJECT:
+        fields = {name: fields.get(name) for name in ("What", "Detail")}
+        return _lines(fields | {"As at": _uk_time(delivery.decided_at)})
     fields |= {
         "Missing inputs": None if alert.withdrawn else ", ".join(alert.missing) or "none",
         "Also open": ", ".join(delivery.still_open),
         "As at": _uk_time(delivery.decided_at),
         "Alert": alert.id + (f", which replaces {delivery.replaces}" if delivery.replaces else ""),
     }
-    # Teams joins lines that have no blank line between them.
+    return _lines(fields)
+
+
+def _lines(fields: Mapping[str, object]) -> str:
+    """Teams joins lines that have no blank line between them."""
     return "\n\n".join(f"{name}: {_one_line(value)}" for name, value in fields.items() if value)
 
 
@@ -64,7 +79,7 @@ def _one_line(value: object) -> str:
 
 
 def _uk_time(instant: datetime | None) -> str | None:
-    return f"{instant.astimezone(LONDON):%H:%M %Z on %a %d %b %Y}" if instant else None
+    return uk_time(instant) if instant else None
 
 
 def _pounds(gbp: float) -> str:

@@ -8,8 +8,12 @@ import time
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
+from email import message_from_bytes, policy
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from aiosmtpd.controller import Controller
+
+from harness.process import free_port
 from settlewatch.events.deliveries import Delivery
 from settlewatch.events.results.alerts import Alert
 
@@ -37,6 +41,7 @@ class Request:
     headers: dict
     body: bytes
     status: int | None
+    at_s: float = field(default_factory=time.monotonic)
 
     @property
     def json(self):
@@ -49,6 +54,7 @@ class Endpoint:
 
     status: object
     port: int = 0
+    retry_after: str | None = None
     requests: list = field(default_factory=list)
 
     @property
@@ -70,7 +76,7 @@ def endpoint(status=200, tls=None):
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body = self.rfile.read(int(self.headers["content-length"]))
+            body = self.rfile.read(int(self.headers.get("content-length", 0)))
             status = state.status(body) if callable(state.status) else state.status
             headers = {name.lower(): value for name, value in self.headers.items()}
             state.requests.append(Request(self.path, headers, body, status))
@@ -78,10 +84,14 @@ def endpoint(status=200, tls=None):
                 closing.wait()
                 return
             self.send_response(status)
+            if state.retry_after:
+                self.send_header("retry-after", state.retry_after)
             self.send_header("location", "/elsewhere")
             self.send_header("content-length", "2")
             self.end_headers()
             self.wfile.write(b"ok")
+
+        do_GET = do_POST
 
         def log_message(self, *_):
             pass
@@ -96,6 +106,42 @@ def endpoint(status=200, tls=None):
         finally:
             closing.set()
             server.shutdown()
+
+
+@dataclass
+class Mailbox:
+    """`refusing` maps an address to the server's answer to it."""
+
+    refusing: dict
+    port: int = field(default_factory=free_port)
+    envelopes: list = field(default_factory=list)
+
+    def url(self, recipients):
+        return f"mailto://127.0.0.1:{self.port}?from=a@us.test&{recipients}"
+
+    def to(self, address):
+        mine = (envelope for envelope in self.envelopes if address in envelope.rcpt_tos)
+        return [message_from_bytes(envelope.content, policy=policy.default) for envelope in mine]
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address not in self.refusing:
+            envelope.rcpt_tos.append(address)
+        return self.refusing.get(address, "250 OK")
+
+    async def handle_DATA(self, server, session, envelope):
+        self.envelopes.append(envelope)
+        return "250 OK"
+
+
+@contextmanager
+def mail_server(refusing=None):
+    mailbox = Mailbox(refusing or {})
+    server = Controller(mailbox, "127.0.0.1", mailbox.port, server_hostname="localhost")
+    server.start()
+    try:
+        yield mailbox
+    finally:
+        server.stop()
 
 
 async def until(condition, explain=lambda: "", patience_s=120):

@@ -1,26 +1,28 @@
 import logging
+import re
 import ssl
-from datetime import UTC, datetime
-from email import message_from_bytes, policy
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
+from pathlib import Path
 
 import pytest
 import trustme
-from aiosmtpd.controller import Controller
+from apprise import Apprise
 from apprise.plugins.slack import NotifySlack
+from apprise.plugins.workflows import NotifyWorkflows
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from harness.process import free_port
 from settlewatch_notifier import channels, wording
-from settlewatch_notifier.channels import NotDeliveredError, open_channel
+from settlewatch_notifier.channels import NotDeliveredError, open_channels
 from settlewatch_notifier.config import Target
-from tests.notifier.support import SECRET, alert, delivery, endpoint
+from tests.notifier.support import SECRET, alert, delivery, endpoint, mail_server
 
 MARKUP = "<!channel> <b>x</b> [pay](x) <at>boss</at> *now*"
 UNRULY = delivery(alert(subject=f"{MARKUP}\r\nBcc: a@b.test", message=f"{MARKUP}\nHow much: £0"))
 
 
 def send(message, **target):
-    return open_channel("desk", Target(**target)).send(message)
+    return open_channels("desk", Target(**target))[0].send(message)
 
 
 def test_a_message_says_who_what_by_when_how_much_and_what_was_missing():
@@ -77,20 +79,9 @@ async def test_an_error_a_redirect_or_silence_is_a_failure(status, cause, monkey
 
 
 async def test_an_email_is_plain_text_and_takes_no_header_from_an_alert():
-    class Mailbox(list):
-        async def handle_DATA(self, server, session, envelope):
-            self.append(envelope)
-            return "250 OK"
-
-    mailbox, port = Mailbox(), free_port()
-    server = Controller(mailbox, hostname="127.0.0.1", port=port, server_hostname="localhost")
-    server.start()
-    try:
-        await send(UNRULY, apprise=f"mailto://127.0.0.1:{port}?from=a@us.test&to=desk@us.test")
-    finally:
-        server.stop()
-    [envelope] = mailbox
-    mail = message_from_bytes(envelope.content, policy=policy.default)
+    with mail_server() as mailbox:
+        await send(UNRULY, apprise=mailbox.url("to=desk@us.test"))
+    [envelope], [mail] = mailbox.envelopes, mailbox.to("desk@us.test")
     assert (envelope.rcpt_tos, mail["bcc"]) == (["desk@us.test"], None)
     assert mail.get_content_type() == "text/plain"
     assert f"What: {MARKUP} How much: £0" in mail.get_content().splitlines()
@@ -132,3 +123,43 @@ async def test_no_address_is_logged_even_when_debugging(caplog, monkeypatch):
             assert "hush" not in str(failure.value)
     assert len(hook.requests) == 2
     assert "hush" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("status", "header", "permanent", "wait_s"),
+    [
+        (429, "120", False, 120),
+        (429, timedelta(minutes=10), False, 600),
+        (429, None, False, 60),
+        (429, "soon", False, 60),
+        (429, "9" * 30, False, 3600),
+        (503, "7", False, 7),
+        (500, "7", False, None),
+        (408, None, False, None),
+        (404, None, True, None),
+        (410, None, True, None),
+    ],
+)
+async def test_a_refusal_says_whether_and_when_to_try_again(status, header, permanent, wait_s):
+    with endpoint(status) as hook, pytest.raises(NotDeliveredError) as failure:
+        dated = isinstance(header, timedelta)
+        hook.retry_after = format_datetime(datetime.now(UTC) + header, True) if dated else header
+        await send(delivery(), webhook=hook.url, secret=SECRET)
+    assert failure.value.permanent == permanent
+    assert failure.value.retry_after_s == (wait_s and pytest.approx(wait_s, rel=0.1))
+
+
+@pytest.mark.parametrize(
+    ("status", "permanent", "wait_s"), [(429, False, 60), (404, True, None), (500, False, None)]
+)
+async def test_so_does_a_refusal_by_a_chat_service(status, permanent, wait_s, monkeypatch):
+    with endpoint(status) as slack, pytest.raises(NotDeliveredError, match=str(status)) as failure:
+        monkeypatch.setattr(NotifySlack, "webhook_url", slack.url)
+        await send(delivery(), apprise="slack://T0000/B0000/hushhush")
+    assert (failure.value.permanent, failure.value.retry_after_s) == (permanent, wait_s)
+
+
+def test_the_manuals_teams_address_is_of_the_power_automate_kind():
+    page = (Path(__file__).parents[2] / "docs" / "notifier.md").read_text()
+    service = Apprise.instantiate(re.search(r'"(https://\S+powerplatform\S+)"', page)[1])
+    assert (service.service_name, service.power_automate) == (NotifyWorkflows.service_name, True)

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from settlewatch.settings import SettingsError
-from settlewatch_notifier.channels import open_channel
+from settlewatch_notifier.channels import open_channels
 from settlewatch_notifier.config import FILE_VARIABLE, Config
 from tests.notifier.support import SECRET
 
@@ -18,7 +18,7 @@ def load(tmp_path, monkeypatch):
         if text is not None:
             (tmp_path / "notifier.toml").write_text(text, encoding)
         monkeypatch.setenv(FILE_VARIABLE, str(tmp_path / "notifier.toml"))
-        return {name: open_channel(name, target) for name, target in Config.load().targets.items()}
+        return {name: open_channels(name, target) for name, target in Config.load().targets.items()}
 
     return load
 

@@ -29,12 +29,13 @@ def notifier_for(settings, tmp_path):
         os.environ | variables | {"SETTLEWATCH_LOG_LEVEL": "debug", "SETTLEWATCH_REDIS": ""},
     )
 
-    def start(**hooks):
+    def start(stopped_s=3600, more="", **hooks):
         targets = (
             f'[targets.{name}]\nwebhook = "{hook.url}"\nsecret = "{SECRET}"\n'
             for name, hook in hooks.items()
         )
-        file.write_text("settle_s = 0\nrebuild_s = 0\nfirst_retry_s = 0.1\n" + "".join(targets))
+        top = f"settle_s = 0\nrebuild_s = 0\nfirst_retry_s = 0.05\nstopped_s = {stopped_s}\n"
+        file.write_text(top + "".join(targets) + more)
         process.start()
         return process
 
@@ -57,7 +58,7 @@ async def test_every_alert_arrives_once_signed_and_with_a_stable_id(settings, no
         async def hears(change, id):
             await until(lambda: (change, id) in hook.heard, notifier.log_tail)
 
-        await until(lambda: len(hook.requests) >= 10, notifier.log_tail)
+        await until(lambda: len(hook.requests) >= 5, notifier.log_tail)
         notifier.kill()
 
         # While it is down one alert clears and another opens. The first was open, so is still owed.
@@ -65,7 +66,7 @@ async def test_every_alert_arrives_once_signed_and_with_a_stable_id(settings, no
         await publish(settings, alert("late", revision=7))
         refused = len(hook.requests)
         notifier.start()
-        await until(lambda: len(hook.requests) >= refused + 6, notifier.log_tail)
+        await until(lambda: len(hook.requests) >= refused + 3, notifier.log_tail)
         hook.status = 200
         await until(lambda: len(hook.accepted) == 7, notifier.log_tail)
         notifier.stop()

@@ -1,47 +1,61 @@
 """Each story is what is published, and when; and what the target is then sent, and when."""
 
 import random
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pytest
 
+from settlewatch.events.acknowledgements import Acknowledgement
 from settlewatch.events.results.alerts import MARKET
 from settlewatch_notifier import wording
 from settlewatch_notifier.config import Config
-from settlewatch_notifier.desk import Desk
+from settlewatch_notifier.planner import Planner
 from tests.notifier.support import SECRET, alert, withdrawal
 
 TARGET = {"webhook": "http://127.0.0.1/", "secret": SECRET, "severity": "warning"}
 
 
-def desk(**target):
-    return Desk(Config(settle_s=30, targets={"desk": TARGET | target}))
+def planner(**target):
+    return Planner(Config(settle_s=30, targets={"desk": TARGET | target}))
 
 
-def play(story, restarting=False, **target):
+def revised(row, at_s):
+    if isinstance(row, Acknowledgement):
+        return row
+    return row.model_copy(update={"revision": row.revision or at_s})
+
+
+def play(story, restarting=False, arriving=False, **target):
     """Revisions follow the time. A restart reads the records back shuffled, and twice."""
-    notifier, published, recorded, sent = desk(**target), [], [], []
+    notifier, published, recorded, sent = planner(**target), [], [], []
     for now_s in range(0, 400, 10):
         if restarting:
-            notifier = desk(**target)
+            notifier = planner(**target)
             for record in random.Random(now_s).sample(recorded * 2, 2 * len(recorded)):
                 notifier.add(record, now_s)
             for row, at_s in published:
                 notifier.add(row, at_s)
         for at_s, row in story:
             if at_s == now_s:
-                published.append((row.model_copy(update={"revision": row.revision or at_s}), at_s))
+                published.append((revised(row, at_s), at_s))
                 notifier.add(*published[-1])
         for due in notifier.due(now_s):
+            if arriving:
+                due = due.model_copy(update={"delivered_at": due.decided_at})
             notifier.add(due, now_s)
             recorded.append(due)
             replaces = f" for {due.replaces}" if due.replaces else ""
-            sent.append((now_s, f"{due.change} {due.alert.id}{replaces}"))
+            sent.append((now_s, f"{due.reason or due.change} {due.alert.id}{replaces}"))
     return sent, recorded
 
 
 def cleared(id="a", **fields):
     return alert(id, status="cleared", **fields)
+
+
+def advising(gbp, hour=15, minute=0, id="a", **fields):
+    deadline = datetime(2025, 7, 4, hour, minute, tzinfo=UTC) if hour else None
+    return alert(id, amount_gbp=gbp, deadline=deadline, **fields)
 
 
 OPEN, TOLD = (0, alert()), (30, "opened a")
@@ -50,6 +64,46 @@ STORIES = {
     "a duplicate is not sent": ([OPEN, OPEN, (100, alert(revision=1))], [TOLD]),
     "moving figures neither page again nor put off the first page": (
         [(at_s, alert(amount_gbp=at_s, message=f"{at_s}%")) for at_s in range(0, 300, 10)],
+        [TOLD],
+    ),
+    "an amount that barely moves is not told again": (
+        [(0, advising(500_000)), (100, advising(545_000)), (200, advising(455_000, 14, 30))],
+        [TOLD],
+    ),
+    "small moves add up, and are told once they have held still": (
+        [(0, advising(500_000)), (100, advising(540_000)), (200, advising(580_000))],
+        [TOLD, (230, "advice a")],
+    ),
+    "an amount that jumps and comes back is not told": (
+        [(0, advising(500_000)), (100, advising(900_000)), (120, advising(500_000))],
+        [TOLD],
+    ),
+    "what is left to lodge after lodging is told": (
+        [(0, advising(500_000)), (100, advising(40_000))],
+        [TOLD, (130, "advice a")],
+    ),
+    "an amount that becomes unknown is not told as a fall": (
+        [(0, advising(500_000)), (100, advising(None, None))],
+        [TOLD],
+    ),
+    "an earlier deadline is told, and a later one is not": (
+        [(0, advising(500_000)), (100, advising(500_000, 16)), (200, advising(500_000, 9))],
+        [TOLD, (230, "advice a")],
+    ),
+    "new advice is one message, on the gravest of a party's alerts": (
+        [
+            (at_s, advising(gbp, id=id, kind=kind))
+            for at_s, gbp in ((0, 500_000), (100, 900_000))
+            for id, kind in (("a", "ccp_80"), ("b", "query"), ("c", "forecast_breach"))
+        ],
+        [TOLD, (30, "opened c"), (30, "opened b"), (130, "advice b")],
+    ),
+    "new advice that comes with a new alert is not told twice": (
+        [(0, advising(5000)), (100, advising(9000)), (100, advising(9000, id="b", kind="query"))],
+        [TOLD, (130, "opened b")],
+    ),
+    "the amount of a difference from Elexon is not advice": (
+        [(0, advising(5000, kind="reconciliation")), (100, advising(9000, kind="reconciliation"))],
         [TOLD],
     ),
     "one that cleared in the past is not sent": ([(0, cleared())], []),
@@ -181,11 +235,11 @@ def test_an_ending_names_what_is_still_open_so_that_it_is_no_false_all_clear():
 )
 def test_a_target_that_has_lost_a_party_hears_no_more_of_it_even_what_it_was_owed(news):
     _, recorded = play([OPEN, (0, alert("c", subject="TIN"))])
-    narrowed = desk(subjects=["TIN"])
+    narrowed = planner(subjects=["TIN"])
     for row in (*recorded, *news, alert("c", subject="TIN")):
         narrowed.add(row, 100)
     assert narrowed.due(200) == []
-    assert [owed.alert.subject for owed in narrowed.ledger.next_owed("desk")] == ["TIN"]
+    assert [owed.alert.subject for owed in narrowed.log.next_owed("desk")] == ["TIN"]
 
 
 @pytest.mark.parametrize("kind", ["forecast_breach", "exposure"])
@@ -195,3 +249,25 @@ def test_a_warning_that_comes_true_is_not_called_a_false_alarm(kind):
     ending = play([*story, (100, alert("b", kind="ccp_80"))])[1][-1]
     assert wording.title(ending).startswith("Settlewatch overtaken: GOLD")
     assert "the CCP itself has passed the line" in wording.body(ending)
+
+
+@pytest.mark.parametrize("restarting", [False, True])
+def test_a_target_that_asks_is_reminded_of_each_party_once_an_interval(restarting):
+    story = [OPEN, (0, alert("b", kind="query", severity="critical")), (300, cleared())]
+    sent, _ = play(story, restarting, arriving=True, remind_hours=0.05)
+    assert sent[2:] == [(210, "reminder b"), (330, "cleared a"), (390, "reminder b")]
+
+
+def test_reminders_do_not_pile_up_behind_a_target_that_is_down():
+    assert play([OPEN], remind_hours=0.01)[0] == [TOLD]
+
+
+@pytest.mark.parametrize("restarting", [False, True])
+def test_an_acknowledgement_stops_reminders_until_it_is_withdrawn_but_not_new_advice(restarting):
+    def seen(minute, **fields):
+        at = datetime(2025, 7, 3, 9, minute, tzinfo=UTC)
+        return Acknowledgement(subject="GOLD", kind="ccp_80", id="a", issued_at=at, **fields)
+
+    story = [(0, advising(5000)), (110, seen(1)), (200, advising(9000))]
+    sent, _ = play([*story, (350, seen(2, withdrawn=True))], restarting, True, remind_hours=0.019)
+    assert sent == [TOLD, (100, "reminder a"), (230, "advice a"), (350, "reminder a")]
