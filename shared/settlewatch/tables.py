@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,11 @@ from settlewatch.events.base import Result
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume, CorrectionFactor
 from settlewatch.events.results.credit import CreditPosition, Indebtedness
+from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
 from settlewatch.events.results.outlook import Forecast
+from settlewatch.events.results.payments import NetPayment, Payment
 from settlewatch.events.results.reconciliation import Reconciliation, RunChange
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.spreadsheet import as_text, write_together
@@ -74,6 +76,8 @@ class Sheet:
     """The column whose values say which periods have a line. None for a line a row."""
     lay_out: Callable[[Any, Sequence[str]], Iterable[Record]] | None = None
     """For a row that needs a layout of its own."""
+    sort_key: Callable[[Any], tuple[Any, ...]] | None = None
+    """For a file whose leading columns are not all part of the row's identity."""
 
     @property
     def columns(self) -> list[str]:
@@ -91,9 +95,8 @@ class Sheet:
 
     def rows(self, results: Holdings) -> Iterator[Result]:
         """In the order of the leading columns."""
-        if self.model is Alert:
-            alerts = results.rows(Alert)
-            yield from sorted(alerts, key=lambda a: (a.subject, a.kind, a.date, a.period, a.id))
+        if self.sort_key:
+            yield from sorted(results.rows(self.model), key=self.sort_key)
             return
         identity = self.model.identity
         order = [identity.index(column) for column in self.columns if column in identity]
@@ -191,6 +194,17 @@ SHEETS = {
         " withdrawable_on minimum_eligible_gbp yearly_cost_gbp text",
         lay_out=_advice,
     ),
+    "payments.csv": Sheet(
+        Payment,
+        "party payment_date date run amount_gbp basis missing previous_run excludes",
+        sort_key=lambda p: (p.party, p.payment_date or date.max, p.date, p.run),
+    ),
+    "net_payments.csv": Sheet(
+        NetPayment,
+        "party payment_date advice_note_date net_gbp brought_forward_gbp carried_forward_gbp"
+        " payable_gbp basis invoiced_gbp difference_gbp status unknown_days excludes missing",
+    ),
+    "deal_positions.csv": Sheet(DealPosition, "party account date period mwh", per_period="mwh"),
     "correction.csv": Sheet(
         CorrectionFactor,
         "gsp_group date run period gcf export_gcf source missing",
@@ -215,7 +229,9 @@ SHEETS = {
         " charges_change_gbp reported_change_gbp estimated missing",
     ),
     "alerts.csv": Sheet(
-        Alert, "subject kind date period status id message severity deadline amount_gbp missing"
+        Alert,
+        "subject kind date period status id message severity deadline amount_gbp missing",
+        sort_key=lambda a: (a.subject, a.kind, a.date or date.max, a.period or 0, a.id),
     ),
 }
 

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from itertools import pairwise
 
 import pytest
+from apprise.plugins.email import NotifyEmail
 from structlog.testing import capture_logs
 
 from settlewatch_notifier.channels import open_channels
@@ -14,6 +15,11 @@ from tests.notifier.support import SECRET, alert, delivery, endpoint, mail_serve
 
 OPENED_THEN_CLEARED = [delivery(id="1"), delivery(id="2", sequence=2, change="cleared")]
 BACKLOG = [delivery(alert(f"a{n}", subject=f"P{n}"), id=str(n)) for n in range(20)]
+
+
+@pytest.fixture(autouse=True)
+def unthrottled(monkeypatch):
+    monkeypatch.setattr(NotifyEmail, "request_rate_per_sec", 0)
 
 
 @asynccontextmanager

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from settlewatch_cli.options import AsOf, Excel, Out, Paths, Sets, wrong_usage
+from settlewatch_cli.options import AsOf, Excel, KnownAt, Out, Paths, Sets, wrong_usage
 
 if TYPE_CHECKING:
     from settlewatch.runtime.holdings import Holdings
@@ -23,6 +23,7 @@ def run(
     paths: Paths,
     out: Out = Path("out"),
     as_of: AsOf = None,
+    known_at: KnownAt = None,
     sets: Sets = None,
     serve: Serve = None,
     watch: Watch = False,
@@ -32,7 +33,7 @@ def run(
     from settlewatch.runtime.local import LocalHost
     from settlewatch_cli.catalogue import services
 
-    inputs = prepare(paths, out, as_of, sets)
+    inputs = prepare(paths, out, as_of, sets, known_at)
     host = LocalHost(services())
     if serve is not None or watch:
         from settlewatch_cli.local.watch import keep_running
@@ -44,14 +45,20 @@ def run(
     finish(host.results, inputs, out, excel)
 
 
-def prepare(paths: list[Path], out: Path, as_of: str | None, sets: list[str] | None) -> "Inputs":
+def prepare(
+    paths: list[Path],
+    out: Path,
+    as_of: str | None,
+    sets: list[str] | None,
+    known_at: str | None = None,
+) -> "Inputs":
     """Check the arguments before the slow part."""
     from settlewatch_cli.files.inputs import Inputs
 
     # Some result files have the very columns of an input table.
     if any(path.resolve() == out.resolve() for path in paths):
         wrong_usage(f"--out {out} is also an input, so the next run would read these results")
-    return Inputs(paths, sets, as_of, skip=[out])
+    return Inputs(paths, sets, as_of, known_at=known_at, skip=[out])
 
 
 def finish(results: "Holdings", inputs: "Inputs", out: Path, excel: bool = False) -> None:
