@@ -16,10 +16,12 @@ from settlewatch.events.facts import (
 )
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume, CorrectionFactor
+from settlewatch.rules.calendar import FIRST_DAY
 from settlewatch.rules.correction.day import GCF, Correction, GroupDay, correct
 from settlewatch.rules.exact import KWH
 from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
+from settlewatch.runtime.editions import is_new_edition
 from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.state import State
 from settlewatch_correction import alerts, held
@@ -28,13 +30,20 @@ from settlewatch_correction.held import GroupRun
 
 # A key is (date, group, run), or (date, group, _ALERTS), which sorts after every run.
 _ALERTS = "alerts"
+_EDITION = 2  # raise it when stored facts come to give different results
 
 
 def key(row: Row) -> str | None:
     return row.date.isoformat() if isinstance(row, DayFact) else None
 
 
-def merge(state: State, row: Row) -> Iterable[Key]:
+def merge(state: State, row: Row) -> Iterator[Key]:
+    if is_new_edition(state, _EDITION):
+        yield from held.group_runs_from(state, FIRST_DAY)
+    yield from _merge(state, row)
+
+
+def _merge(state: State, row: Row) -> Iterable[Key]:
     match row:
         case LossFactor() if held.LOSS_FACTORS.merge(state, row):
             return held.users_of(state, row)
@@ -88,7 +97,12 @@ def _results(where: GroupRun, result: Correction, *, computed: bool) -> Iterator
             missing=sorted(missing),
         )
     for bm_unit, kwh in result.volumes_kwh.items():
-        yield CorrectedVolume(**where._asdict(), bm_unit=bm_unit, mwh=kwh.natural(KWH))
+        yield CorrectedVolume(
+            **where._asdict(),
+            bm_unit=bm_unit,
+            mwh=kwh.natural(KWH),
+            correction_mwh=result.corrections_kwh[bm_unit].natural(KWH),
+        )
 
 
 SERVICE = Service(

@@ -145,5 +145,6 @@ SERVICE = Service(
     compute=compute,
     single_partition=True,
     uses=lambda row: not isinstance(row, Volume) or volumes.matters(row),
+    unused_fields={CorrectedVolume: {"correction_mwh"}},
     volume_columns=volumes.COLUMNS,
 )

@@ -18,12 +18,14 @@ from settlewatch.rules.settlement import (
 from settlewatch.runtime.day_volumes import DayVolumes
 from settlewatch.runtime.state import State
 from settlewatch_imbalance import tables
+from settlewatch_imbalance.changes import change_causes
 from settlewatch_imbalance.residuals import Residuals, residuals
 
 
 def party_results(
     state: State, settlement: SettlementDay, runs: Sequence[PartyRun]
 ) -> Iterator[Result]:
+    charged = []
     for figures in runs:
         if any(account.active.any() for account in figures.accounts):
             settled = [
@@ -33,7 +35,9 @@ def party_results(
             ]
             cashflows = [_cashflow(settlement, figures, *each) for each in settled]
             yield from cashflows
-            yield _charges(settlement, figures, settled, cashflows)
+            yield (charges := _charges(settlement, figures, settled, cashflows))
+            charged.append((figures, charges))
+    yield from change_causes(settlement, charged)
 
 
 def _cashflow(

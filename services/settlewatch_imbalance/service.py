@@ -9,11 +9,18 @@ from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.estimation import EstimatedVolume
-from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
+from settlewatch.events.results.imbalance import (
+    ChangeCauses,
+    DailyCharges,
+    ImbalanceCashflow,
+    QualifyingVolume,
+)
+from settlewatch.rules.calendar import FIRST_DAY
 from settlewatch.rules.parameters import Reader, reads
 from settlewatch.rules.settlement import settle
 from settlewatch.runtime import day_inputs, reference
 from settlewatch.runtime.day_volumes import METERED_COLUMNS, DayVolumes, keep_derived
+from settlewatch.runtime.editions import is_new_edition
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.sheets import Sheet, merge_sheet
@@ -30,6 +37,8 @@ PARTY = "2-party"
 # ("", first date, party or "") stands for every day from that date.
 SINCE = ""
 
+_EDITION = 2  # raise it when stored facts come to give different results
+
 
 def key(row: Row) -> str | None:
     day = getattr(row, "date", None)
@@ -37,6 +46,8 @@ def key(row: Row) -> str | None:
 
 
 def merge(state: State, row: Row) -> Iterator[Key]:
+    if is_new_edition(state, _EDITION) and tables.DAYS.open(state):
+        yield SINCE, str(FIRST_DAY), ""
     if isinstance(row, Sheet):
         if changed_units := merge_sheet(state, row):
             yield from _volumes_changed(state, row.date, changed_units)
@@ -139,7 +150,7 @@ SERVICE = Service(
         EstimatedVolume,
         facts.SettlementRun,
     ),
-    publishes=(ImbalanceCashflow, DailyCharges, QualifyingVolume, Alert),
+    publishes=(ImbalanceCashflow, DailyCharges, ChangeCauses, QualifyingVolume, Alert),
     key=key,
     merge=merge,
     compute=compute,

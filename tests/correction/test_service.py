@@ -117,6 +117,26 @@ def test_separate_factors_move_import_and_export_opposite_ways_from_their_date()
     assert factor(host, earlier).export_gcf is None
 
 
+LEGACY_AND_HALF_HOURLY = [
+    *(consumption("OLD", 100), consumption("BOTH", 40), consumption("BOTH", 30, "HH")),
+    *(consumption("BOTH", 100, "SMART"), consumption("NEW", -40, "SMART")),
+    *(parameter("weight.SMART", 0.5), loss_factor(1), WHOLE_GROUP, take(251)),
+]
+
+
+def test_legacy_and_half_hourly_classes_in_one_group_share_the_correction_by_weight():
+    host = run(*LEGACY_AND_HALF_HOURLY, MHHS)
+    # 21 MWh is unallocated, over weighted import of 190 and export of 20.
+    assert (factor(host).gcf[0], factor(host).export_gcf[0]) == (1.1, 0.9)
+    assert volumes(host) == {"OLD": -110, "BOTH": -(44 + 30 + 105), "NEW": 38}
+
+
+def test_with_one_factor_a_mixed_group_still_sums_to_its_take():
+    host = run(*LEGACY_AND_HALF_HOURLY, take(247, at=1))
+    assert (factor(host).gcf[0], factor(host).export_gcf) == (1.1, None)
+    assert volumes(host) == {"OLD": -110, "BOTH": -179, "NEW": 42}
+
+
 def test_a_weight_holds_from_its_date():
     host = run(WHOLE_GROUP, *group(), *group(NEXT_DAY), parameter("weight.hh", 1, NEXT_DAY))
     assert (factor(host).gcf[0], factor(host, NEXT_DAY).gcf[0]) == (1.05, 1.0341615)

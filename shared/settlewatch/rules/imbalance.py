@@ -22,7 +22,7 @@ from settlewatch.rules.exact import (
 from settlewatch.rules.neutral_price import DayPrices
 from settlewatch.rules.register import WHOLE, Registration, Share
 
-_PRICED_KWH_IN_A_PENNY = KWH * PRICE // PENCE
+PRICED_KWH_IN_A_PENNY = KWH * PRICE // PENCE
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +52,8 @@ class AccountVolumes:
     """QABS."""
     gross_kwh: Ints
     """QCE in delivering trading units less that in offtaking ones, without interconnectors."""
+    unit_kwh: Ints
+    """Each unit's QCE less its part of QABS, a row each."""
     metered_kwh: Fraction
     """The party's share of the day's metered volume: no TLM, and not rounded."""
 
@@ -84,6 +86,7 @@ def account_volumes(party: str, units: StackedVolumes) -> AccountVolumes:
         credited_kwh=np.add.reduce(credited),
         balancing_kwh=np.add.reduce(balancing),
         gross_kwh=np.add.reduce(gross),
+        unit_kwh=credited - balancing,
         metered_kwh=metered,
     )
 
@@ -99,14 +102,22 @@ def cashflow_pence(imbalance_kwh: Ints, band_kwh: Ints | int, prices: DayPrices)
 
     Positive means that the party owes. Real settlement has a band of 0.
     """
+    return divide(-worth(imbalance_kwh, band_kwh, prices), PRICED_KWH_IN_A_PENNY)
+
+
+def worth(imbalance_kwh: Ints, band_kwh: Ints | int, prices: DayPrices) -> Ints:
+    """What the party is paid for its imbalance before rounding, in kWh x price."""
     inside = np.minimum(np.maximum(imbalance_kwh, -band_kwh), band_kwh)
-    system_price = np.where(imbalance_kwh > 0, prices.ssp.values, prices.sbp.values)
-    worth = product(inside, prices.neutral.values) + product(imbalance_kwh - inside, system_price)
-    return divide(-worth, _PRICED_KWH_IN_A_PENNY)
+    outside = product(imbalance_kwh - inside, system_price(imbalance_kwh, prices))
+    return np.asarray(product(inside, prices.neutral.values) + outside)
+
+
+def system_price(imbalance_kwh: Ints, prices: DayPrices) -> Ints:
+    return np.where(imbalance_kwh > 0, prices.ssp.values, prices.sbp.values)
 
 
 def value_pence(metered_kwh: Fraction, sbp: Series) -> int | None:
     """A day's volume at the day's mean SBP, if every period has one [P253]."""
     if not sbp.known.all():
         return None
-    return rounded(metered_kwh * int(sbp.values.sum()), len(sbp.values) * _PRICED_KWH_IN_A_PENNY)
+    return rounded(metered_kwh * int(sbp.values.sum()), len(sbp.values) * PRICED_KWH_IN_A_PENNY)

@@ -70,6 +70,8 @@ class AccountDay:
     account: Account
     units: Sequence[Registration]
     volumes: Volumes
+    unit_kwh: Ints
+    """What each unit adds to the imbalance."""
     active: Mask
     """Periods with a volume or a contract."""
     settled: Mask
@@ -224,6 +226,7 @@ def _account(
         account=account,
         units=units,
         volumes=volumes,
+        unit_kwh=brought.unit_kwh,
         active=active,
         settled=settled,
         imbalance_kwh=imbalance,

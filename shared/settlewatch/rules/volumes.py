@@ -14,7 +14,7 @@ import numpy as np
 from settlewatch.rules.calendar import Run
 from settlewatch.rules.exact import Series
 
-Detail = Literal["tlm", "balancing_mwh", "trading_unit_direction", "estimate"]
+Detail = Literal["tlm", "balancing_mwh", "trading_unit_direction", "correction", "estimate"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +26,8 @@ class Volumes:
     details: Mapping[Detail, Series] = field(default_factory=dict)
     """What came with each volume, and counts only where that volume does.
 
-    `estimate` is known where the volume is an estimate.
+    `correction` is the part of a corrected volume that GSP Group Correction added. `estimate` is
+    known where the volume is an estimate.
     """
 
     def detail(self, name: Detail) -> Series:

@@ -17,22 +17,26 @@ METERED_COLUMNS = ("mwh", *_DETAILS)
 
 # By date and run. A member is a unit, with a column for each GSP Group.
 _CORRECTED = Table("corrected", Day.encode, Day.decode)
+_CORRECTIONS = Table("corrections", Day.encode, Day.decode)
 _ESTIMATED = Table("estimated", Day.encode, Day.decode)
 
 
 def keep_derived(state: State, row: CorrectedVolume | EstimatedVolume) -> bool:
     """Says whether the volume that counts may have changed."""
+    run = row.run if isinstance(row, CorrectedVolume) else "II"
     if isinstance(row, CorrectedVolume):
-        run, table, stated = row.run, _CORRECTED, any(mwh is not None for mwh in row.mwh)
+        stated = any(mwh is not None for mwh in row.mwh)
+        changed = _keep_part(_CORRECTED.open(state, row.date, run), row, row.mwh if stated else [])
+        added = row.correction_mwh if stated else []
+        changed |= _keep_part(_CORRECTIONS.open(state, row.date, run), row, added)
     else:  # An estimate withheld in every period is kept, as a sign that the unit is not idle.
-        run, table, stated = "II", _ESTIMATED, bool(row.mwh)
-    changed = _keep_part(table.open(state, row.date, run), row, row.mwh if stated else None)
+        changed = _keep_part(_ESTIMATED.open(state, row.date, run), row, row.mwh)
     metered = VOLUMES.open(state, row.date, run).get(row.bm_unit) if changed else None
     return changed and not (metered and metered["mwh"].known.all())
 
 
 def _keep_part(
-    bucket: Bucket[Day], row: CorrectedVolume | EstimatedVolume, mwh: list[float | None] | None
+    bucket: Bucket[Day], row: CorrectedVolume | EstimatedVolume, mwh: list[float | None]
 ) -> bool:
     held = bucket.get(row.bm_unit)
     groups = {name: held[name] for name in held.columns if name != row.gsp_group} if held else {}
@@ -46,7 +50,7 @@ class DayVolumes:
     """The `HeldVolumes` of one day."""
 
     def __init__(self, state: State, day: date, runs: Iterable[Run] = RUNS) -> None:
-        self._periods = periods_in(day)
+        self._state, self._day, self._periods = state, day, periods_in(day)
         self._metered = {run: VOLUMES.open(state, day, run) for run in runs}
         self._corrected = {run: _CORRECTED.open(state, day, run) for run in self._metered}
         self._estimated = _ESTIMATED.open(state, day, "II")
@@ -58,8 +62,10 @@ class DayVolumes:
         return Volumes(kwh, {name: column for name in _DETAILS if (column := stack(days, name))})
 
     def corrected(self, units: Sequence[str], run: Run) -> Volumes | None:
-        kwh = self._summed(self._corrected[run], units)
-        return Volumes(kwh) if kwh else None
+        if (kwh := self._summed(self._corrected[run], units)) is None:
+            return None
+        added = self._summed(_CORRECTIONS.open(self._state, self._day, run), units)
+        return Volumes(kwh, {"correction": added} if added else {})
 
     def estimated(self, units: Sequence[str]) -> Volumes | None:
         kwh = self._summed(self._estimated, units)

@@ -34,3 +34,4 @@ class CorrectedVolume(Result):
     run: Run
     bm_unit: str
     mwh: Figures = []
+    correction_mwh: Figures = Field([], description="The part of `mwh` that the correction added")

@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from settlewatch.events.base import Result
 from settlewatch.events.fields import Figures, Period
@@ -63,6 +63,54 @@ class DailyCharges(Result):
         description="For each unit that the party leads and that has a declared Demand Capacity, "
         "its greatest net import in a half hour, as a size. Estimates are left out",
     )
+
+
+class UnitChange(BaseModel):
+    """One BM Unit's part of a change. Each `_mwh` cause is a change in imbalance, long positive."""
+
+    bm_unit: str
+    gsp_group: str | None = None
+    change_gbp: float
+    volume_gbp: float
+    correction_gbp: float
+    loss_multiplier_gbp: float
+    volume_mwh: float
+    correction_mwh: float
+    loss_multiplier_mwh: float
+    before_mwh: float = Field(description="The whole unit's volume for the day at `previous_run`")
+    after_mwh: float = Field(description="The same at `run`")
+    periods: int = Field(description="How many periods changed")
+    largest_period: int = Field(description="The one in which imbalance changed most")
+
+
+class ChangeCauses(Result):
+    """Why a run changed a party's charges for a day. Positive: the party owes more.
+
+    The six causes sum exactly to `change_gbp`. The first three are the sums of the units'.
+    """
+
+    topic, identity = "change-causes", ("party", "date", "run")
+
+    party: str
+    date: dt.date
+    run: Run
+    previous_run: Run | None = Field(None, description="The complete run before this one")
+    change_gbp: float | None = None
+    volume_gbp: float | None = Field(None, description="Metered and balancing services volumes")
+    correction_gbp: float | None = Field(
+        None, description="GSP Group Correction, where both runs' volumes were corrected here"
+    )
+    loss_multiplier_gbp: float | None = None
+    price_gbp: float | None = Field(
+        None, description="Imbalance that moved between SSP, SBP and the neutral price"
+    )
+    residual_gbp: float | None = None
+    rounding_gbp: float | None = None
+    units: list[UnitChange] = Field(
+        [], description="Those that changed, largest first; at most 500"
+    )
+    estimated: bool = Field(False, description="Either run rests on estimated volumes")
+    missing: list[str] = []
 
 
 class QualifyingVolume(Result):

@@ -82,6 +82,7 @@ class Correction:
     gcf: Series
     export_gcf: Series  # known only where export has a factor of its own
     volumes_kwh: dict[str, Series]  # export positive; only units that have some volume
+    corrections_kwh: dict[str, Series]  # the part of each that the correction added
     out_of_band: Mask
     undefined: Mask
     gaps: list[Gap]
@@ -105,10 +106,12 @@ def correct(day: GroupDay, take_wh: Series, published: Published) -> Correction:
         known, export_known = wanted & for_import.known, wanted & for_export.known & separate
         unfactored = day.stated & ~np.where(day.wh < 0, for_export.known, for_import.known)
         unusable, gap = day.unusable | unfactored, Gap("published_factors", np.any(unfactored, 0))
+    volumes = _unit_volumes(day, units, factors, unusable)
     return Correction(
         gcf=_reported(factors.for_import, factors.per, known),
         export_gcf=_reported(factors.for_export, factors.per, export_known),
-        volumes_kwh=_unit_volumes(day, units, factors, unusable),
+        volumes_kwh=volumes,
+        corrections_kwh=_unit_corrections(units, volumes),
         out_of_band=(known & outside_band(factors.for_import, factors.per, parameters))
         | (export_known & outside_band(factors.for_export, factors.per, parameters)),
         undefined=known & factors.undefined,
@@ -156,3 +159,13 @@ def _unit_volumes(
     known = stated & ~spoilt & (abs(kwh) <= _LARGEST_KWH)
     kwh = np.where(known, kwh, 0).astype(np.int64)
     return {unit: Series(kwh[n], known[n]) for n, unit in enumerate(units.owners) if known[n].any()}
+
+
+def _unit_corrections(units: Totals, volumes: dict[str, Series]) -> dict[str, Series]:
+    """Each corrected volume less what it would be with a factor of 1."""
+    plain = dict(
+        zip(units.owners, -divide(units.with_losses, units.per * (WH // KWH)), strict=True)
+    )
+    return {
+        unit: Series.where(kwh.known, kwh.values - plain[unit]) for unit, kwh in volumes.items()
+    }
