@@ -66,7 +66,7 @@ def test_a_party_with_very_many_units_still_fits_in_one_event():
     for name in (f"I_LONGISH-NAME-{n:04}" for n in range(520)):
         rows += [unit(name, "ANN", gsp_group="_C"), volume(name, DAY, -1234.567)]
         rows.append(volume(name, DAY, -2345.678, "SF", tlm=1.0123457))
-    row = explained(*rows)
+    row = explained(*sorted(rows, key=lambda each: each.topic))
     assert (len(row.units), len(dump(row)) < MAX_EVENT_BYTES * 0.75) == (500, True)
     assert row.volume_gbp == pytest.approx(520 * row.units[0].volume_gbp)
 
@@ -87,6 +87,7 @@ def test_the_causes_sum_exactly_to_the_change_in_charges(seed):
         )
         whole = exactly([now.charges_gbp, -was.charges_gbp])
         assert exactly(parts(row).values()) == exactly([row.change_gbp]) == whole
+        assert exactly(line["change_gbp"] for line in row.lines()) == whole
         by_unit = exactly(each.change_gbp for each in row.units)
         assert by_unit == exactly([row.volume_gbp, row.correction_gbp, row.loss_multiplier_gbp])
         assert abs(row.rounding_gbp) < 0.5

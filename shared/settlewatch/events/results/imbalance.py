@@ -112,6 +112,18 @@ class ChangeCauses(Result):
     estimated: bool = Field(False, description="Either run rests on estimated volumes")
     missing: list[str] = []
 
+    def lines(self) -> list[dict[str, object]]:
+        """The fields of each unit, then of the rest of the change. They sum to the whole."""
+        about = {
+            n: getattr(self, n) for n in (*self.identity, "previous_run", "estimated", "missing")
+        }
+        amounts = {name: gbp for name, gbp in vars(self).items() if name.endswith("_gbp")}
+        rest = {
+            name: round((gbp or 0) - sum(getattr(unit, name, 0) for unit in self.units), 2)
+            for name, gbp in amounts.items()
+        }
+        return [about | line for line in (*map(vars, self.units), rest)]
+
 
 class QualifyingVolume(Result):
     """What stands in for the capability of a party's credit-qualifying unit or interconnector."""
