@@ -11,7 +11,7 @@ from datetime import date, timedelta
 
 import msgspec
 
-from settlewatch.events.results.alerts import Alert, alert_id
+from settlewatch.events.results.alerts import Alert, AlertKind, alert_id
 from settlewatch.events.results.reconciliation import Figure, Reconciliation
 from settlewatch.rules.calendar import at_local
 from settlewatch.runtime import reference
@@ -19,7 +19,7 @@ from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.state import State, Table
 from settlewatch_reconciliation.figures import MEASURES
 
-KIND = "reconciliation"
+KIND = AlertKind.RECONCILIATION
 _LONGEST_WAIT = timedelta(days=31)  # the limit of `reconciliation_days`
 
 
@@ -82,6 +82,7 @@ def alerts(state: State, subject: str, month: str) -> Iterator[Alert]:
             yield Alert(
                 subject=subject,
                 kind=KIND,
+                severity=KIND.severity,
                 id=alert_id(subject, KIND, first, report),
                 date=first,
                 period=min((d.first_period for d in spell[first] if d.first_period), default=1),

@@ -18,10 +18,10 @@ def comparisons(state: State, subject: str, day: date) -> Iterator[Reconciliatio
         statements += reported.of_party(state, subject, day)
     for theirs in statements:
         own = ours.held(state, subject, day, theirs.figure, theirs.run, theirs.account)
-        yield _compare(subject, day, theirs, own, parameters)
+        yield compare(subject, day, theirs, own, parameters)
 
 
-def _compare(
+def compare(
     subject: str, day: date, theirs: reported.Statement, own: ours.Ours, parameters: Parameters
 ) -> Reconciliation:
     measure = MEASURES[theirs.figure]

@@ -34,4 +34,5 @@ MEASURES: dict[Figure, Measure] = {
     "gcf": Measure("correction", "correction factor", FACTOR, "tolerance_gcf", _GCF),
     "import_gcf": Measure("correction", "import factor", FACTOR, "tolerance_gcf", _GCF),
     "export_gcf": Measure("correction", "export factor", FACTOR, "tolerance_gcf", _GCF),
+    "contract_mwh": Measure("contracts", "deals", KWH, "tolerance_contract_mwh", _MWH),
 }

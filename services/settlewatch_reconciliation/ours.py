@@ -62,6 +62,9 @@ def _extract(row: Upstream) -> tuple[Figure, Ours]:
             parts = zip(row.aei_mwh, row.mei_mwh, row.cei_mwh, strict=True)
             sums = [None if a is None or m is None or c is None else a + m + c for a, m, c in parts]
             figures = {"ccp": row.ccp, "indebtedness_mwh": sums}
+            if any(row.from_reported):
+                figures = {name: _unless(row.from_reported, each) for name, each in figures.items()}
+                note = "ours rests on Elexon's own figure, in place of days that we lack"
         case CorrectionFactor(source="published"):
             figures, note = {"gcf": []}, "Elexon's factor was applied: we computed none"
         case CorrectionFactor() if row.export_gcf is not None:
@@ -69,6 +72,10 @@ def _extract(row: Upstream) -> tuple[Figure, Ours]:
         case CorrectionFactor():
             figures = {"gcf": row.gcf}
     return next(iter(figures)), Ours(_scaled(figures), getattr(row, "missing", []), note)
+
+
+def _unless(left_out: Sequence[bool], values: Sequence[float | None]) -> list[float | None]:
+    return [None if out else value for out, value in zip(left_out, values, strict=True)]
 
 
 def _scaled(figures: Mapping[Figure, Sequence[float | None]]) -> dict[Figure, Values]:

@@ -5,19 +5,20 @@ from datetime import date
 from typing import get_args
 
 from settlewatch.events.base import Result, Row
-from settlewatch.events.facts import Parameter, ReportedCharges
+from settlewatch.events.facts import Clock, Contract, Parameter, ReportedCharges
 from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
 from settlewatch.events.results.reconciliation import Reconciliation, RunChange
 from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.state import State
-from settlewatch_reconciliation import alerts, changes, ours, reported
+from settlewatch_reconciliation import alerts, changes, contracts, ours, reported
 from settlewatch_reconciliation.compare import comparisons
 
 # In the order in which they must be computed.
-_CHANGE, _COMPARE, _WARN = "change", "compare", "warn"
+_CHANGE, _COMPARE, _DEALS, _WARN = "change", "compare", "deals", "warn"
 
 
 def key(row: Row) -> str | None:
@@ -31,6 +32,12 @@ def merge(state: State, row: Row) -> Iterator[Key]:
         if reads(Reader.RECONCILIATION, row.name) and reference.PARAMETERS.merge(state, row):
             for day, covered in reported.covered_since(state, row.effective_from):
                 yield from ((_COMPARE, day, covered), (_CHANGE, day, covered))
+            yield from ((_DEALS, *each) for each in contracts.every_month(state))
+    elif isinstance(row, Clock):
+        if reference.merge_clock(state, row):
+            yield from ((_DEALS, *each) for each in contracts.months_due(state, row.time))
+    elif isinstance(row, Contract | DealPosition):
+        yield from ((_DEALS, month, subject) for month in contracts.keep(state, row))
     elif isinstance(row, reported.Report):
         if reported.keep(state, subject, row):
             yield _COMPARE, str(row.date), subject
@@ -53,13 +60,15 @@ def compute(state: State, work: Key) -> Iterator[Result | Key]:
         yield from rows
         for month in sorted(alerts.record(state, subject, day, rows)):
             yield _WARN, month, subject
+    elif kind == _DEALS:
+        yield from contracts.reconcile(state, subject, when)
     else:
         yield from alerts.alerts(state, subject, when)
 
 
 SERVICE = Service(
     name="reconciliation",
-    reads=(Parameter, *get_args(reported.Report), *get_args(ours.Upstream)),
+    reads=(*(Parameter, Clock, Contract, DealPosition), *get_args(reported.Report | ours.Upstream)),
     publishes=(Reconciliation, RunChange, Alert),
     key=key,
     merge=merge,

@@ -224,9 +224,21 @@ _rows = st.one_of(
 
 @settings(max_examples=60)
 @given(st.lists(_rows, min_size=15, max_size=40), st.randoms(use_true_random=False))
+@pytest.mark.slow
 def test_the_order_of_arrival_changes_nothing(rows, random):
     host = drained([SERVICE], [], partitions=3)
     for row in random.sample(rows * 2, len(rows) * 2):
         host.publish([row])
         host.drain()
     assert host.results.figures() == drained([SERVICE], rows).results.figures()
+
+
+@pytest.mark.parametrize(
+    ("resting", "status"), [(range(1, 49), "not_compared"), ([1, 2], "partly_compared")]
+)
+def test_a_figure_that_rests_on_elexons_own_is_not_compared_with_it(resting, status):
+    flags = [period in resting for period in range(1, 49)]
+    ours = our_credit(120, parts=(1, 2, 3), from_reported=flags)
+    rows = held(Reconciliation, ours, their_credit(120, mwh=6))
+    assert [(row.status, row.compared) for row in rows] == [(status, 48 - len(resting))] * 2
+    assert all("rests on Elexon's own" in row.note for row in rows)

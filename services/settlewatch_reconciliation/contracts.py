@@ -1,0 +1,103 @@
+"""A party's deals against the contracts notified for it, a month at a time."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+
+import msgspec
+
+from settlewatch.events.base import Result
+from settlewatch.events.facts import Contract
+from settlewatch.events.results.deals import DealPosition
+from settlewatch.rules.calendar import DAY, FIRST_DAY, at_local, periods_in
+from settlewatch.rules.exact import KWH, Series
+from settlewatch.runtime import reference
+from settlewatch.runtime.cells import Day
+from settlewatch.runtime.facts import DayTable, month_of
+from settlewatch.runtime.state import State, Table, join, split
+from settlewatch_reconciliation.compare import compare
+from settlewatch_reconciliation.deal_alerts import Gap, Watch
+from settlewatch_reconciliation.ours import Ours
+from settlewatch_reconciliation.reported import Statement
+
+# A day's notifications are waited for only if one of this many days before it has some. Contracts
+# read from Elexon's settlement reports are always older, and so raise no alert.
+_RECENT_DAYS = 3
+
+
+class _Review(msgspec.Struct, array_like=True):
+    at: datetime | None
+    """When the month's alerts next change, if no fact does."""
+
+
+_NOTIFIED = DayTable(Contract, by=("party", "month"))
+_DEALT = Table("deal_positions", Day.encode, Day.decode)  # by party and month
+_REVIEWS = Table.of("deal_reviews", _Review)  # each month and party with deals
+
+
+def keep(state: State, row: Contract | DealPosition) -> set[str]:
+    """Names the months to reconcile again."""
+    if isinstance(row, Contract):
+        months = {month_of(row.date), month_of(row.date + _RECENT_DAYS * DAY)}
+        changed = _NOTIFIED.merge(state, row)
+        return {m for m in months if changed and join(m, row.party) in _REVIEWS.open(state)}
+    day = None
+    if not row.withdrawn:
+        day = Day.holding(len(row.mwh), {"mwh": Series.parse(row.mwh, KWH)})
+    changed = _DEALT.open(state, row.party, month_of(row.date)).put(
+        join(row.account, row.date), day
+    )
+    return {month_of(row.date)} if changed else set()
+
+
+def every_month(state: State) -> list[list[str]]:
+    """Each month and party with deals."""
+    return [split(name) for name in _REVIEWS.open(state).members()]
+
+
+def months_due(state: State, now: datetime) -> list[list[str]]:
+    """Each month and party whose alerts the clock has changed."""
+    reviews = _REVIEWS.open(state).items()
+    return [split(name) for name, review in reviews if review.at and review.at <= now]
+
+
+def reconcile(state: State, party: str, month: str) -> Iterator[Result]:
+    """Only periods with both a deal and a notification are compared: a book may hold part."""
+    history, dealt = reference.parameters(state), _DEALT.open(state, party, month)
+    watch = Watch(party, history, reference.clock(state) or at_local(FIRST_DAY))
+    differences, awaited = [], []
+    for name, held in dealt.items():
+        account, day, deals = split(name)[0], date.fromisoformat(split(name)[1]), held["mwh"]
+        if not history.on(day).reports_on(party):
+            continue
+        notified = _notified(state, party, account, day)
+        limit = int(history.on(day).tolerance_contract_mwh * KWH)
+        if notified.known.any():
+            theirs = Statement(
+                "contract_mwh", "", "P" if account == "P" else "C", _listed(notified)
+            )
+            ours = Ours({"contract_mwh": [*_listed(deals)]})
+            yield compare(party, day, theirs, ours, history.on(day))
+        apart = deals.values - notified.values
+        beyond = deals.known & (abs(apart) > limit)
+        if (beyond & notified.known).any():
+            differences.append(Gap(account, day, Series.where(beyond & notified.known, apart)))
+        if (beyond & ~notified.known).any() and _notifies(state, party, account, day):
+            awaited.append(Gap(account, day, Series.where(beyond & ~notified.known, apart)))
+    yield from watch.differences(differences)
+    yield from watch.not_notified(awaited)
+    _REVIEWS.open(state).put(join(month, party), _Review(watch.next_change) if len(dealt) else None)
+
+
+def _notified(state: State, party: str, account: str, day: date) -> Series:
+    held = _NOTIFIED.open(state, party, month_of(day)).get(join(account, day))
+    return held["mwh"] if held else Series.unknown(periods_in(day))
+
+
+def _notifies(state: State, party: str, account: str, day: date) -> bool:
+    days = (day - back * DAY for back in range(_RECENT_DAYS + 1))
+    return any(_notified(state, party, account, each).known.any() for each in days)
+
+
+def _listed(series: Series) -> list[int | None]:
+    cells = zip(series.values.tolist(), series.known.tolist(), strict=True)
+    return [value if known else None for value, known in cells]
