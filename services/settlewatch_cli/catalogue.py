@@ -5,7 +5,15 @@ from pkgutil import resolve_name
 from settlewatch.runtime.service import Service
 
 # In graph order: each reads only the results of those before it.
-COMPUTING = ("deals", "correction", "estimation", "imbalance", "credit", "reconciliation")
+COMPUTING = (
+    "deals",
+    "correction",
+    "estimation",
+    "imbalance",
+    "credit",
+    "reconciliation",
+    "payments",
+)
 
 # Ordinary subscribers. Each is `async def serve(settings: Settings) -> None`.
 SUBSCRIBERS = {

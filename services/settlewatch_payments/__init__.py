@@ -1,0 +1,1 @@
+"""The cash calendar: what each party pays or is paid on each date, checked against invoices."""

@@ -1,0 +1,99 @@
+"""Each day's bills, filed under their payment dates, and the net payment of each date."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import get_args
+
+from settlewatch.events.results.payments import NetPayment, Payment
+from settlewatch.rules.calendar import DAY
+from settlewatch.rules.exact import PENCE, natural
+from settlewatch.rules.payments import Basis, Bill
+from settlewatch.runtime.facts import month_of
+from settlewatch.runtime.state import State, Table
+from settlewatch_payments import held
+
+# Each is by party and month.
+_DATES = Table.of("payment_dates", list[date])  # for each settlement day
+_DUE = Table.of("due", list[Bill])  # for each payment date
+_BROUGHT = Table.of("brought_forward", list[Bill])  # for each date, working day or not
+
+
+def file_day(state: State, party: str, day: date) -> tuple[list[Payment], set[date]]:
+    """A settlement day's payments, and the payment dates that it has or had a bill on."""
+    calendar = held.calendar(state)
+    dated = [(calendar.payment_date(day, b.run), b) for b in held.bills_of(state, party, day)]
+    index = _DATES.open(state, party, month_of(day))
+    now, before = {on for on, _ in dated if on}, index.get(str(day)) or []
+    index.put(str(day), sorted(now) or None)
+    for payment_date in now.union(before):
+        due = _DUE.open(state, party, month_of(payment_date))
+        bills = [bill for bill in due.get(str(payment_date)) or () if bill.day != day]
+        bills += [bill for on, bill in dated if on == payment_date]
+        due.put(str(payment_date), sorted(bills, key=lambda bill: bill.day) or None)
+    return [_payment(party, on, bill) for on, bill in dated], now.union(before)
+
+
+def _payment(party: str, payment_date: date | None, bill: Bill) -> Payment:
+    return Payment(
+        party=party,
+        date=bill.day,
+        run=bill.run,
+        payment_date=payment_date,
+        amount_gbp=natural(bill.pence, PENCE),
+        basis=bill.basis,
+        previous_run=bill.previous_run,
+        missing=sorted({*bill.missing, *([] if payment_date else ["calendar"])}),
+    )
+
+
+def dates_in(state: State, party: str, month: str) -> set[str]:
+    """Those on which something is due, brought forward or invoiced."""
+    return {
+        *_DUE.open(state, party, month).unordered(),
+        *_BROUGHT.open(state, party, month).unordered(),
+        *(str(day) for day in held.invoice_dates(state, party) if month_of(day) == month),
+    }
+
+
+def net(
+    state: State, party: str, payment_date: date, invoiced: bool
+) -> tuple[NetPayment | None, list[Bill], bool]:
+    """A date's net payment, the bills in it, and whether what it carries forward has changed.
+
+    Once Elexon has `invoiced` an amount, nothing is carried forward, however small it is.
+    """
+    calendar, month, name = held.calendar(state), month_of(payment_date), str(payment_date)
+    held.note_month(state, party, payment_date)
+    brought = _BROUGHT.open(state, party, month).get(name) or []
+    due = _DUE.open(state, party, month).get(name) or []
+    bills = [*brought, *due]
+    billed = invoiced or calendar.is_billed(_pence(bills), payment_date)
+    carried = [] if billed else bills
+    following = payment_date + DAY
+    moved = _BROUGHT.open(state, party, month_of(following)).put(str(following), carried or None)
+    if not (due or invoiced or (billed and _pence(brought))):
+        return None, bills, moved
+
+    absent = set(calendar.days_paid_on(payment_date, "SF")) - {bill.day for bill in due}
+    bases = {bill.basis for bill in bills}
+    row = NetPayment(
+        party=party,
+        payment_date=payment_date,
+        advice_note_date=calendar.advice_note_date(payment_date),
+        brought_forward_gbp=_pence(brought) / PENCE,
+        carried_forward_gbp=_pence(carried) / PENCE,
+        basis=next((basis for basis in reversed(get_args(Basis)) if basis in bases), None),
+        unknown_days=sorted(absent.union(bill.day for bill in bills if bill.pence is None)),
+        missing=sorted({name for bill in bills for name in bill.missing}),
+    )
+    if absent:
+        row.missing = sorted({*row.missing, "volumes"})
+    if any(bill.pence is not None for bill in due):
+        row.net_gbp = _pence(due) / PENCE
+    if row.basis:
+        row.payable_gbp = (_pence(bills) - _pence(carried)) / PENCE
+    return row, bills, moved
+
+
+def _pence(bills: Sequence[Bill]) -> int:
+    return sum(bill.pence or 0 for bill in bills)

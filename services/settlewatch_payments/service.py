@@ -1,0 +1,89 @@
+"""The payments service, partitioned by party."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from settlewatch.events.base import Result, Row
+from settlewatch.events.facts import CalendarEntry, Invoice, Parameter, ReportedCharges
+from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.events.results.outlook import Forecast
+from settlewatch.events.results.payments import NetPayment, Payment
+from settlewatch.rules.calendar import DAY
+from settlewatch.rules.parameters import Reader, reads
+from settlewatch.runtime import reference
+from settlewatch.runtime.facts import month_of
+from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.state import State
+from settlewatch_payments import held, invoices, netting
+
+# In the order in which they must be computed. The first three only name further work.
+_ALL, _MONTH, _NOTES, _DAY, _NET = "1 all", "2 month", "3 notes", "4 day", "5 net"
+
+
+def key(row: Row) -> str | None:
+    party: str | None = getattr(row, "party", None)
+    return party
+
+
+def _dated(kind: str, party: str, day: date | str) -> Key:
+    return kind, party, month_of(day), str(day)
+
+
+def merge(state: State, row: Row) -> Iterator[Key]:
+    match row:
+        case Parameter() if reads(Reader.PAYMENTS, row.name):
+            if reference.PARAMETERS.merge(state, row):
+                yield _ALL, ""
+        case CalendarEntry() if reference.CALENDAR.merge(state, row):
+            yield _ALL, month_of(row.date)
+        case ReportedCharges() | DailyCharges() if held.keep_charges(state, row):
+            yield _dated(_DAY, row.party, row.date)
+        case Forecast():
+            yield from (_dated(_DAY, row.party, day) for day in held.keep_forecast(state, row))
+        case Invoice() if held.keep_invoice(state, row):
+            yield _dated(_NET, row.party, row.payment_date)
+            yield _NOTES, row.party
+
+
+def compute(state: State, work: Key) -> Iterator[Result | Key]:
+    kind, *names = work
+    if kind == _ALL:
+        yield from ((_MONTH, *each) for each in held.party_months(state) if each[1] >= names[0])
+    elif kind == _MONTH:
+        party, month = names
+        yield from (_dated(_DAY, party, day) for day in held.days_with_charges(state, party, month))
+        yield from (_dated(_NET, party, day) for day in netting.dates_in(state, party, month))
+    elif kind == _NOTES:
+        yield from (_dated(_NET, names[0], day) for day in invoices.to_review(state, names[0]))
+    elif kind == _DAY:
+        party, day = names[0], date.fromisoformat(names[-1])
+        payments, dates = netting.file_day(state, party, day)
+        yield from payments
+        for payment_date in dates.union(held.invoiced_on(state, party, day)):
+            yield _dated(_NET, party, payment_date)
+    else:
+        yield from _net(state, names[0], date.fromisoformat(names[-1]))
+
+
+def _net(state: State, party: str, payment_date: date) -> Iterator[Result | Key]:
+    wanted = reference.parameters(state).on(payment_date).reports_on(party)
+    note = held.invoice(state, party, payment_date) if wanted else []
+    row, bills, carry_changed = netting.net(state, party, payment_date, invoiced=bool(note))
+    if row:
+        if note:
+            yield from invoices.check(state, row, bills, note)
+        yield row
+    if carry_changed:
+        yield _dated(_NET, party, payment_date + DAY)
+
+
+SERVICE = Service(
+    name="payments",
+    reads=(Parameter, CalendarEntry, ReportedCharges, Invoice, DailyCharges, Forecast),
+    publishes=(Payment, NetPayment, Alert),
+    key=key,
+    merge=merge,
+    compute=compute,
+    unused_fields={Forecast: {"days", "advice", "central", "stressed", "assumptions"}},
+)
