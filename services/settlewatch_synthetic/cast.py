@@ -60,6 +60,9 @@ class Cast:
     def by_supplier(self, by_unit: Floats) -> Floats:
         return _add_up(by_unit, self.supplier_of, len(self.suppliers))
 
+    def by_generator(self, by_station: Floats) -> Floats:
+        return _add_up(by_station, self.generator_of, len(self.generators))
+
     def by_group(self, by_unit: Floats) -> Floats:
         return _add_up(by_unit, self.group_of, len(self.groups))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import Consumption, LossClass, LossFactor, PublishedFactor
-from settlewatch.rules.calendar import Run, days_from, is_working_day
+from settlewatch.rules.calendar import DAY, Run, days_from, is_working_day
 from settlewatch_synthetic.cast import Cast
 from settlewatch_synthetic.physics import Flows, peak
 from settlewatch_synthetic.plan import Floats, Plan
@@ -34,6 +34,8 @@ _CLASSES = (
     _Class("540", "SSP", "export", 0.008, 0.15),
 )
 _DOMESTIC = _CLASSES[0]
+_ESTIMATED_READINGS: dict[Run, float] = {"II": 1.0, "SF": 0.45, "R1": 0.0}
+_FAULT_DAYS_AGO = 27
 
 
 def _distributor(group: str) -> str:
@@ -74,13 +76,27 @@ def standing_facts(plan: Plan, groups: tuple[str, ...]) -> Iterator[Fact]:
                 )
 
 
+def _correction(plan: Plan, group: str, day: date, run: Run) -> Floats:
+    """Profiles miss the day's level and shape. Early runs also rest on estimated meter readings."""
+    level, swing = plan.random("profiles", group, day).normal(0, 0.015, 2)
+    factor = 1 + level + swing * peak(day, 18, 4) - 0.02 * peak(day, 4, 3)
+    level, swing = plan.random("readings", group, day).normal(0.01, 0.008, 2)
+    factor += _ESTIMATED_READINGS[run] * (level + swing * peak(day, 17, 3))
+    if (
+        run == "II"
+        and day == plan.present - _FAULT_DAYS_AGO * DAY
+        and day > plan.first_assessed > plan.start
+    ):
+        factor += 0.16 * (peak(day, 14, 2) > 0.5)  # a meter's data is missing until SF
+    return np.asarray(factor).round(7)
+
+
 def consumption(
     plan: Plan, cast: Cast, group: int, flows: Flows, day: date, run: Run, issued_at: datetime
 ) -> Iterator[Fact]:
     """What the correction turns back into `flows`: domestic profiles are out by the factor."""
     name, members = cast.groups[group], np.flatnonzero(cast.group_of == group)
-    level, swing = plan.random("profiles", name, day).normal(0, 0.015, 2)
-    factor = (1 + level + swing * peak(day, 18, 4) - 0.02 * peak(day, 4, 3)).round(7)
+    factor = _correction(plan, name, day, run)
     homes = flows.imports[members] * cast.domestic[members, None]
     sources = {"import": flows.imports[members] - homes, "export": -flows.exports[members]}
     parts = [("NHH", _DOMESTIC, homes / factor)]

@@ -15,9 +15,11 @@ from settlewatch.rules.calendar import (
     days_from,
     is_bank_holiday,
 )
-from settlewatch_synthetic import losses, register
+from settlewatch_synthetic import declarations, losses, register
 from settlewatch_synthetic.cast import BOOKKEEPER, UNDER_HEDGED, UNDERSTATED, Cast
 from settlewatch_synthetic.deals import Deals
+from settlewatch_synthetic.instruments import Instruments
+from settlewatch_synthetic.invoices import Invoices
 from settlewatch_synthetic.physics import Physics
 from settlewatch_synthetic.plan import RUN_WORKING_DAYS, Issue, Plan
 from settlewatch_synthetic.prices import PriceHistory
@@ -86,6 +88,11 @@ class Market(Plan):
         cast, physics = self.cast, Physics(self, self.cast)
         prices, trading = PriceHistory(self, physics), Trading(self, cast, physics)
         runs = Runs(self, cast, physics, prices, trading)
+        instruments = Instruments(self, self.bookkeeper)
+
+        def review(day: date, at: datetime) -> Iterable[Fact]:
+            cover = trading.cover(day, prices.level(day), at)
+            return instruments.lodging(cover) if self.books else cover
 
         yield self.opening, self._standing_facts
         for cap in prices.caps():
@@ -97,7 +104,7 @@ class Market(Plan):
                 yield self.opening if first else notice, partial(register.units, cast, physics, day)
             if day == self.first_assessed or (day > self.first_assessed and _first_working(day)):
                 lodged = at_local(day, 0 if day == self.first_assessed else 12)
-                yield lodged, partial(trading.cover, day, prices.level(day))
+                yield lodged, partial(review, day)
             yield at_local(day - DAY, 11), partial(trading.day_ahead, day)
             yield at_local(day + DAY, 1), partial(prices.facts, day)
             for run in self.runs:
@@ -106,6 +113,9 @@ class Market(Plan):
             yield at_local(self.last_day, 11), partial(trading.day_ahead, self.last_day + DAY)
         if self.books:
             yield from Deals(self, cast, physics, trading).issues()
+            yield from instruments.issues()
+            yield from declarations.issues(self, cast, physics)
+            yield from Invoices(runs).issues()
 
     def _run(self, runs: Runs, day: date, run: Run) -> Iterator[Issue]:
         due = early = at_local(add_working_days(day, RUN_WORKING_DAYS[run]), 10)

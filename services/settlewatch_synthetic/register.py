@@ -13,9 +13,12 @@ def starts_a_season(day: date) -> bool:
     return day.day == 1 and day.month % 3 == 0
 
 
+def mid_season(day: date) -> date:
+    return date(day.year - (day.month < 3), day.month // 3 * 3 or 12, 1) + 45 * DAY
+
+
 def units(cast: Cast, physics: Physics, day: date, issued_at: datetime) -> Iterator[Unit]:
-    mid_season = date(day.year - (day.month < 3), day.month // 3 * 3 or 12, 1) + 45 * DAY
-    working, resting = (physics.capability_mw(mid_season, kind) for kind in (True, False))
+    working, resting = (physics.capability_mw(mid_season(day), kind) for kind in (True, False))
     for index, name in enumerate(cast.units):
         yield Unit(
             bm_unit=name,

@@ -12,13 +12,13 @@ from settlewatch.rules.calendar import Run
 from settlewatch.rules.exact import KWH, PENCE, divide
 from settlewatch_synthetic import losses
 from settlewatch_synthetic.cast import Cast
-from settlewatch_synthetic.physics import TRANSMISSION_LOSSES, Physics, peak
+from settlewatch_synthetic.physics import TRANSMISSION_LOSSES, Flows, Physics, peak
 from settlewatch_synthetic.plan import Floats, Plan
 from settlewatch_synthetic.prices import PriceHistory
 from settlewatch_synthetic.trading import Trading
 
 
-def _multipliers(day: date) -> tuple[Floats, Floats]:
+def loss_multipliers(day: date) -> tuple[Floats, Floats]:
     """For offtaking and for delivering units."""
     lost = TRANSMISSION_LOSSES * (0.9 + 0.3 * peak(day, 17, 5))
     return (1 + 0.55 * lost).round(7), (1 - 0.45 * lost).round(7)
@@ -34,7 +34,7 @@ class Runs:
 
     def central(self, day: date, run: Run, issued_at: datetime) -> Iterator[Fact]:
         plan, cast, flows = self.plan, self.cast, self.physics.measured(day, run)
-        offtaking, delivering = _multipliers(day)
+        offtaking, delivering = loss_multipliers(day)
         output = self.physics.output(flows)
         for station, mwh in zip(cast.stations, output.tolist(), strict=True):
             yield facts.MeteredVolume(
@@ -64,11 +64,14 @@ class Runs:
                 issued_at=issued_at,
             )
         if not plan.whole_market:
-            credited = np.vstack([output * delivering, -flows.demand * offtaking])
-            rate = -credited.sum(axis=0) * self.prices.buy(day) / abs(credited).sum(axis=0)
-            yield facts.ResidualRate(
-                date=day, run=run, residual_rate=rate.round(8).tolist(), issued_at=issued_at
-            )
+            rate = self.residual_rate(day, flows).tolist()
+            yield facts.ResidualRate(date=day, run=run, residual_rate=rate, issued_at=issued_at)
+
+    def residual_rate(self, day: date, flows: Flows) -> Floats:
+        offtaking, delivering = loss_multipliers(day)
+        credited = np.vstack([self.physics.output(flows) * delivering, -flows.demand * offtaking])
+        rate = -credited.sum(axis=0) * self.prices.buy(day) / abs(credited).sum(axis=0)
+        return np.asarray(rate).round(8)
 
     def suppliers(self, day: date, run: Run, issued_at: datetime) -> Iterator[Fact]:
         plan, cast, flows = self.plan, self.cast, self.physics.measured(day, run)
