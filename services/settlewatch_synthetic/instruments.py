@@ -10,7 +10,7 @@ from settlewatch.rules.calendar import DAY, at_local
 from settlewatch_synthetic.plan import Issue, Plan
 
 # Shares of the cover first lodged.
-_LETTER_OF_CREDIT, _ARRANGED_CASH = 0.95, 0.1
+_LETTER_OF_CREDIT, _ARRANGED_CASH = 0.4, 0.1
 _DAYS_TO_EXPIRY = 7
 
 
