@@ -18,6 +18,7 @@ GROUPS = {
     },
     "Watch your credit cover": {
         "run": "local.run:run",
+        "report": "report:report",
         "explain": "credit.explain:explain",
         "what-if": "credit.explain:what_if",
     },

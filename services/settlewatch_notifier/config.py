@@ -3,6 +3,7 @@
 import base64
 import os
 import tomllib
+from datetime import time
 from pathlib import Path
 from typing import Annotated, Self, get_args
 
@@ -41,6 +42,8 @@ class Target(_Section):
     subjects: frozenset[Code] | None = Field(None, min_length=1)
     severity: Severity = "info"
     remind_hours: float | None = Field(None, gt=0, le=24 * 31)
+    reports: frozenset[Code] = frozenset()
+    report_at: time = time(7, 30)
 
     def may_hear_of(self, subject: str) -> bool:
         return self.subjects is None or subject.upper() in self.subjects
@@ -59,6 +62,19 @@ class Target(_Section):
         if len(key) < _LEAST_KEY_BYTES:
             raise ValueError(f"must be whsec_ and at least {_LEAST_KEY_BYTES} bytes in base64")
         return secret
+
+    @field_validator("report_at")
+    @classmethod
+    def _is_local(cls, at: time) -> time:
+        if at.tzinfo:
+            raise ValueError("must be a London time with no offset, such as 07:30")
+        return at
+
+    @model_validator(mode="after")
+    def _may_have_its_reports(self) -> Self:
+        if strangers := sorted(party for party in self.reports if not self.may_hear_of(party)):
+            raise ValueError(f"reports names {strangers[0]}, which is not among its subjects")
+        return self
 
     @model_validator(mode="after")
     def _has_one_address(self) -> Self:

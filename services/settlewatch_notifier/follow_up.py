@@ -8,29 +8,17 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from settlewatch.events.deliveries import Delivery
-from settlewatch.events.results.alerts import Alert, AlertKind
+from settlewatch.events.results.alerts import Alert
+from settlewatch.report.contents import ADVISING_KINDS
 from settlewatch_notifier.config import Config, rank
 from settlewatch_notifier.decide import Notice
 
-# From the mildest to the gravest.
-ADVISING: tuple[str, ...] = (
-    AlertKind.CCP_70,
-    AlertKind.FORECAST_BREACH,
-    AlertKind.CCP_80,
-    AlertKind.CURE_POSSIBLE,
-    AlertKind.CCP_90,
-    AlertKind.CCP_100,
-    AlertKind.QUERY,
-    AlertKind.CURE,
-    AlertKind.LEVEL_1,
-    AlertKind.LEVEL_2,
-)
 _SOONER = timedelta(hours=1)
 
 
 def new_advice(known: Sequence[Alert], last: Alert | None, config: Config) -> Notice | None:
     """`known` are the open alerts that the target knows of, and `last` the advice it last had."""
-    alert = max((a for a in known if a.kind in ADVISING), key=_gravity, default=None)
+    alert = max((a for a in known if a.kind in ADVISING_KINDS), key=_gravity, default=None)
     if alert is None or last is None:
         return None
     was_gbp, now_gbp = last.amount_gbp or 0, alert.amount_gbp or 0
@@ -53,5 +41,5 @@ def reminder(
 
 
 def _gravity(alert: Alert) -> tuple[int, int, str]:
-    place = ADVISING.index(alert.kind) if alert.kind in ADVISING else -1
+    place = ADVISING_KINDS.index(alert.kind) if alert.kind in ADVISING_KINDS else -1
     return rank(alert.severity), place, alert.id

@@ -8,6 +8,7 @@ from settlewatch.events.acknowledgements import Acknowledgement
 from settlewatch.events.base import Row
 from settlewatch.events.deliveries import Delivery
 from settlewatch.events.results.alerts import Alert
+from settlewatch.report.contents import ADVISING_KINDS
 from settlewatch.runtime.state import join
 from settlewatch_notifier import follow_up
 from settlewatch_notifier.config import Config
@@ -105,7 +106,7 @@ class Planner:
             return None
         advice = (
             delivery
-            for kind in follow_up.ADVISING
+            for kind in ADVISING_KINDS
             for delivery in self.log.messages(target, (subject, kind))
             if delivery.change in ("opened", "updated")
         )

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import structlog
+from aiokafka.errors import KafkaError
 from prometheus_client import Gauge
 
 from settlewatch.events.deliveries import Delivery
@@ -15,11 +16,13 @@ from settlewatch.events.results.alerts import Alert
 from settlewatch.kafka import Publisher, Subscriber
 from settlewatch.kafka.pipeline import watch_pipeline
 from settlewatch.ops import health
-from settlewatch.settings import Settings
+from settlewatch.report.deployed import results_for
+from settlewatch.settings import Settings, SettingsError
 from settlewatch_notifier import heartbeat
 from settlewatch_notifier.channels import Channel, open_channels
 from settlewatch_notifier.config import FILE_VARIABLE, Config
 from settlewatch_notifier.faults import Faults
+from settlewatch_notifier.morning import reports_due
 from settlewatch_notifier.planner import Planner
 from settlewatch_notifier.rebuild import RebuildWatch, behind
 from settlewatch_notifier.sender import Sender
@@ -72,6 +75,7 @@ class _Notifier:
         log.info("caught up", owed={name: len(self._log.owed(name)) for name in self._senders})
         work: list[Coroutine[Any, Any, None]] = [
             self._follow(batches),
+            self._report_each_morning(),
             watch_pipeline(self._settings, lambda seen: self._faults.see(seen, time.time())),
             *(sender.run() for senders in self._senders.values() for sender in senders),
         ]
@@ -113,6 +117,19 @@ class _Notifier:
                 for notices in self._faults.notices(target, time.time()):
                     await self._send(list(self._planner.deliveries(target, notices, time.time())))
                 OWED.labels(target).set(len(self._log.owed(target)))
+
+    async def _report_each_morning(self) -> None:
+        fetch = partial(results_for, self._settings)
+        while True:
+            # Only after a look at the pipeline, by which time a rebuild has been noticed too.
+            if self._faults.pipeline and self._connected and not self._holding:
+                try:
+                    now = datetime.now(UTC)
+                    await self._send(await reports_due(self._config, self._planner, fetch, now))
+                except (KafkaError, ConnectionError, SettingsError) as error:
+                    log.warning("cannot read the results for a morning report", cause=str(error))
+                    await asyncio.sleep(60)
+            await asyncio.sleep(2)
 
     async def _send(self, deliveries: list[Delivery]) -> None:
         await self._record(deliveries)

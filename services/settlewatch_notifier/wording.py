@@ -15,6 +15,7 @@ _ENDINGS = {
     "overtaken": "This warning is overtaken: the CCP itself has passed the line.",
 }
 _WARNINGS_OF_A_BREACH = (AlertKind.FORECAST_BREACH, AlertKind.EXPOSURE)
+_MOODS = {"info": "safe", "warning": "needs attention", "critical": "not safe"}
 _UPDATES = {None: "updated", "advice": "new advice", "reminder": "reminder"}
 
 
@@ -28,6 +29,9 @@ def _change(delivery: Delivery) -> str:
 def title(delivery: Delivery) -> str:
     """Chat services do not all escape a title, so it keeps only characters that mean nothing."""
     alert = delivery.alert
+    if delivery.change == "report":
+        party = re.sub(r"[^\w-]+", " ", alert.subject).strip()
+        return f"Settlewatch morning report: {party:.150} {alert.id}, {_MOODS[alert.severity]}"
     headings = {
         "opened": alert.severity,
         "updated": f"{alert.severity}, {_UPDATES[delivery.reason]}",
@@ -40,6 +44,8 @@ def title(delivery: Delivery) -> str:
 
 def body(delivery: Delivery) -> str:
     alert = delivery.alert
+    if delivery.change == "report":
+        return "\n\n".join(map(_one_line, alert.message.split("\n")))
     began = f"{alert.date}, period {alert.period}" if alert.date and alert.period else alert.date
     fields: dict[str, object] = {"Who": alert.subject}
     if ending := _ENDINGS.get(_change(delivery)):

@@ -1,0 +1,51 @@
+"""`settlewatch report`: the morning report, from files or from a deployment."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from settlewatch_cli.credit.explain import From, Party
+from settlewatch_cli.options import AsOf, KnownAt, Sets, wrong_usage
+
+OutFile = Annotated[
+    Path, typer.Option(dir_okay=False, metavar="FILE", help="Where to write the page.")
+]
+
+
+def report(
+    party: Party,
+    paths: From = None,
+    out: OutFile = Path("report.html"),
+    as_of: AsOf = None,
+    known_at: KnownAt = None,
+    sets: Sets = None,
+) -> None:
+    """Write a party's morning report: one page that prints on A4 and reads in an email."""
+    from settlewatch.report import page
+    from settlewatch.report.contents import NotAssessedError, report_on
+
+    if paths:
+        from settlewatch_cli.files.inputs import Inputs
+        from settlewatch_cli.local.compute import compute, doubts_of
+
+        inputs = Inputs(paths, sets, as_of, known_at=known_at, skip=[out])
+        results, doubts, status = compute(inputs), doubts_of(inputs), inputs.exit_status
+    elif as_of or known_at or sets:
+        wrong_usage("--as-of, --known-at and --set need --from: a deployment has its own clock")
+    else:
+        from settlewatch.report.deployed import results_for
+        from settlewatch_cli.deployed.deployment import on_deployment
+
+        wanted, status = [party.strip().upper()], 0
+        results, doubts = on_deployment(lambda settings: results_for(settings, wanted))
+    try:
+        contents = report_on(party, results, doubts)
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(page.html(contents), encoding="utf-8")
+    except NotAssessedError as error:
+        wrong_usage(error)
+    except OSError as error:
+        wrong_usage(f"cannot write {out}: {error.strerror}")
+    typer.echo(f"{page.text(contents)}\n\nWrote {out}.")
+    raise typer.Exit(status)

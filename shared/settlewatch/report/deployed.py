@@ -1,0 +1,37 @@
+"""What reports need from a running deployment."""
+
+from collections.abc import Collection
+
+from settlewatch.events.base import Result
+from settlewatch.events.results.alerts import MARKET, Alert
+from settlewatch.events.results.outlook import Ledger
+from settlewatch.kafka import KafkaUnavailableError, Subscriber
+from settlewatch.kafka.connect import open_admin, open_consumer
+from settlewatch.kafka.pipeline import look
+from settlewatch.kafka.topics import partition_counts
+from settlewatch.report.contents import MODELS
+from settlewatch.runtime.holdings import Holdings
+from settlewatch.settings import Settings
+
+
+async def results_for(settings: Settings, parties: Collection[str]) -> tuple[Holdings, list[str]]:
+    """The parties' results, and any reasons to think that they are out of date."""
+    async with open_admin(settings) as admin, open_consumer(settings) as consumer:
+        existing = await partition_counts(admin)
+        pipeline = await look(settings, admin, consumer)
+    # With no ledgers there is nothing to report, and subscribing says so.
+    topics = [m.topic for m in MODELS if m is Ledger or settings.topic(m.topic) in existing]
+    results, generation = Holdings(), 0
+    async with Subscriber(settings, topics, create=False) as batches:
+        async for batch in batches:
+            for row in (row for row in batch.rows if isinstance(row, Result)):
+                subject = row.subject if isinstance(row, Alert) else row.identifier[0]
+                # Anyone's row of a new generation makes all earlier rows void.
+                if subject in parties or subject == MARKET or row.generation > generation:
+                    generation = max(generation, row.generation)
+                    results.add(row)
+            if batch.caught_up:
+                break
+            if not batch.connected:
+                raise KafkaUnavailableError("Kafka stopped answering before every result was read")
+    return results, [f"These figures may be out of date. {why}" for why in pipeline.problems]

@@ -1,0 +1,116 @@
+"""A report as a page, and as a few lines of text for chat.
+
+Email clients drop scripts, style sheets and SVG, so the page is tables with inline styles, and its
+chart is coloured cells.
+"""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import cache
+from itertools import pairwise
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+
+from settlewatch.events.results.alerts import KINDS
+from settlewatch.events.results.outlook import DayAhead
+from settlewatch.phrases import day_spans, uk_time
+from settlewatch.report.contents import CASH_DAYS, Report
+
+_LEAST_SCALE_CCP, _GREATEST_SCALE_CCP = 100, 200
+_MARK_PERCENT = 1
+
+
+def html(report: Report) -> str:
+    """One page that fetches nothing."""
+    highest = max((day.p99 for day in report.days), default=0)
+    scale = min(max(highest * 1.03, _LEAST_SCALE_CCP), _GREATEST_SCALE_CCP)
+    line = float(report.rules.level_1_ccp)
+    bars = {day.date: list(_bar(day, line, scale)) for day in report.days}
+    return _template().render(
+        report=report, action=action(report), bars=bars, scale=scale, cash_days=CASH_DAYS
+    )
+
+
+def text(report: Report) -> str:
+    verdict = report.verdict
+    label = "SYNTHETIC DATA. " if report.rules.synthetic else ""
+    lines = [
+        f"{label}As of {uk_time(report.as_of)}.",
+        f"Am I safe? {verdict.headline}. {verdict.detail}",
+        f"What must I do? {action(report)}",
+        *report.doubts,
+    ]
+    if alerts := [*report.data_alerts, *report.other_alerts]:
+        lines.append(f"Also open: {', '.join(dict.fromkeys(_heading(a.kind) for a in alerts))}.")
+    return "\n".join(lines)
+
+
+def action(report: Report) -> str:
+    advice = report.advice
+    if advice and advice.lodge_gbp:
+        when = f" by {uk_time(advice.lodge_by)}" if advice.lodge_by else ""
+        return f"Lodge {_pounds(advice.lodge_gbp, 2)}{when}."
+    if not advice:
+        return "Supply the missing data: no advice can be given without it."
+    if report.verdict.level == "unsure":
+        return "Mend the data. On what is held, no more cover is needed."
+    return "No more cover is needed."
+
+
+def _bar(day: DayAhead, line: float, scale: float) -> Iterator[tuple[int, str]]:
+    """A row of cells, each a width in per cent and what it stands for."""
+
+    def at(ccp: float) -> int:
+        return min(max(round(100 * ccp / scale), 0), 100 - _MARK_PERCENT)
+
+    # Where they overlap, the first shows.
+    spans = {
+        "centre": (at(day.ccp), at(day.ccp) + _MARK_PERCENT),
+        "line": (at(line), at(line) + _MARK_PERCENT),
+        "likely": (at(day.p10), at(day.p90)),
+        "tail": (at(day.p90), at(day.p99)),
+        "blank": (0, 100),
+    }
+    for left, right in pairwise(sorted({edge for span in spans.values() for edge in span})):
+        yield right - left, next(name for name, (a, b) in spans.items() if a <= left < b)
+
+
+def _pounds(gbp: float | None, places: int = 0) -> str:
+    if gbp is None:
+        return "unknown"
+    return f"{'-' if round(gbp, places) < 0 else ''}£{abs(gbp):,.{places}f}"
+
+
+def _chance(probability: float) -> str:
+    """A model is never so sure of the future that rounding to 0 or 100 would be honest."""
+    if probability < 0.01:
+        return "under 1%"
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def _day(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b}"
+
+
+def _heading(kind: str) -> str:
+    return KINDS[kind].heading if kind in KINDS else kind
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader("settlewatch.report", ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "pounds": _pounds,
+        "chance": _chance,
+        "day": _day,
+        "days": day_spans,
+        "heading": _heading,
+        "time": uk_time,
+    }
+    return environment.get_template("morning.html")
