@@ -7,6 +7,8 @@ from itertools import chain
 from pathlib import Path
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+ESCAPED = r"^'( *[=+\-@\t\r])"
+"""Matches the start of text that `as_text` changed; its group is what was there before."""
 
 
 def as_text(text: str) -> str:

@@ -13,7 +13,7 @@ from settlewatch.events.results.correction import CorrectedVolume, CorrectionFac
 from settlewatch.events.results.credit import CreditPosition, Indebtedness
 from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.estimation import EstimatedVolume
-from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
+from settlewatch.events.results.imbalance import ChangeCauses, DailyCharges, ImbalanceCashflow
 from settlewatch.events.results.outlook import Forecast
 from settlewatch.events.results.payments import NetPayment, Payment
 from settlewatch.events.results.reconciliation import Reconciliation, RunChange
@@ -143,6 +143,12 @@ def _reconciliation(row: Reconciliation, columns: Sequence[str]) -> Iterator[Rec
             yield [own[name] if name in own else cell(name, getattr(row, name)) for name in columns]
 
 
+def _causes(row: ChangeCauses, columns: Sequence[str]) -> Iterator[Record]:
+    """A line for each BM Unit, and one with no unit for the rest of the party's change."""
+    for line in row.lines():
+        yield [cell(column, line.get(column)) for column in columns]
+
+
 def _forecast(row: Forecast, columns: Sequence[str]) -> Iterator[Record]:
     for day in row.days:
         fields = vars(row) | vars(day)
@@ -227,6 +233,14 @@ SHEETS = {
         RunChange,
         "party date run previous_run volume_change_mwh imbalance_change_mwh value_change_gbp"
         " charges_change_gbp reported_change_gbp estimated missing",
+    ),
+    "change_causes.csv": Sheet(
+        ChangeCauses,
+        "party date run previous_run bm_unit change_gbp volume_gbp correction_gbp"
+        " loss_multiplier_gbp price_gbp residual_gbp rounding_gbp volume_mwh correction_mwh"
+        " loss_multiplier_mwh before_mwh after_mwh periods largest_period gsp_group estimated"
+        " missing",
+        lay_out=_causes,
     ),
     "alerts.csv": Sheet(
         Alert,

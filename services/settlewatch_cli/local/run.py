@@ -32,17 +32,14 @@ def run(
     """Run files through every service, with no servers, and write the result files."""
     from settlewatch.runtime.local import LocalHost
     from settlewatch_cli.catalogue import services
+    from settlewatch_cli.local.compute import compute
 
     inputs = prepare(paths, out, as_of, sets, known_at)
-    host = LocalHost(services())
     if serve is not None or watch:
         from settlewatch_cli.local.watch import keep_running
 
-        keep_running(host, inputs, out, serve, watch)
-    host.publish(inputs.facts())
-    host.publish([inputs.clock()])
-    host.drain()
-    finish(host.results, inputs, out, excel)
+        keep_running(LocalHost(services()), inputs, out, serve, watch)
+    finish(compute(inputs), inputs, out, excel)
 
 
 def prepare(

@@ -1,0 +1,128 @@
+"""`settlewatch.run` and what it returns. The public names are those in docs/python.md."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from settlewatch.frames import frame
+from settlewatch.phrases import counted, uk_time
+from settlewatch.report import page
+from settlewatch.report.contents import report_on
+from settlewatch.rules.calendar import LONDON
+from settlewatch.runtime.holdings import Holdings
+from settlewatch.tables import SHEETS, write_files
+from settlewatch_cli.local.compute import compute, doubts_of
+from settlewatch_ingest.intake import Intake
+
+When = str | date | datetime | None
+
+_SHEETS = {name.removesuffix(".csv"): sheet for name, sheet in SHEETS.items()}
+
+
+def run(
+    *inputs: Any,
+    as_of: When = None,
+    known_at: When = None,
+    parameters: Mapping[str, object] | None = None,
+) -> "Results":
+    """Run files, folders and Polars or pandas frames through every service, with no servers.
+
+    Each input may also be a list of them, or a dict whose keys name the frames in messages. A frame
+    is recognised by its columns, as a file is. `as_of`, `known_at` and `parameters` are the
+    command's `--as-of`, `--known-at` and `--set`. Refused input is left out, with a warning.
+    """
+    paths: list[Path] = []
+    frames: dict[str, pl.DataFrame] = {}
+    for name, given in _flattened(inputs):
+        if isinstance(given, str | PathLike):
+            paths.append(Path(given).expanduser())
+            paths[-1].stat()  # An absent path is the caller's mistake, not a refusal.
+        else:
+            name = name if name and name not in frames else f"frame {len(frames) + 1}"
+            frames[name] = _polars(given)
+    if not paths and not frames:
+        raise TypeError("run() takes at least one path or frame")
+    sets = [f"{name}={value}" for name, value in (parameters or {}).items()]
+    intake = Intake(paths, sets, _text(as_of), known_at=_text(known_at), frames=frames)
+    results = Results(compute(intake), intake)
+    if intake.refusals:
+        count = counted(intake.refused, "refusal")
+        warnings.warn(
+            f"{count}, listed in .refusals. The first: {intake.refusals[0]}", stacklevel=2
+        )
+    for warning in intake.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return results
+
+
+class Results:
+    """Each result file as a Polars frame: `results.credit`, or `results["credit"]`."""
+
+    def __init__(self, held: Holdings, intake: Intake) -> None:
+        self.as_of: datetime = intake.clock().time.astimezone(LONDON)
+        self.refusals: list[str] = list(map(str, intake.refusals))
+        self.warnings: list[str] = list(intake.warnings)
+        self.names: list[str] = list(_SHEETS)
+        self._held, self._doubts, self._synthetic = held, doubts_of(intake), intake.synthetic
+        self._frames: dict[str, pl.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        if name not in _SHEETS:
+            raise KeyError(f"no result is called {name!r}; these are: {', '.join(_SHEETS)}")
+        if name not in self._frames:
+            self._frames[name] = frame(_SHEETS[name], _SHEETS[name].all_records(self._held))
+        return self._frames[name].clone()
+
+    def __getattr__(self, name: str) -> pl.DataFrame:
+        try:
+            return self[name]
+        except KeyError as error:
+            raise AttributeError(*error.args) from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_SHEETS)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *_SHEETS]
+
+    def __repr__(self) -> str:
+        label = " of synthetic data" if self._synthetic else ""
+        return f"<Results{label} as of {uk_time(self.as_of)}: {', '.join(_SHEETS)}>"
+
+    def report(self, party: str) -> str:
+        """The party's morning report, as HTML."""
+        return page.html(report_on(party, self._held, self._doubts))
+
+    def write(self, folder: str | PathLike[str], *, excel: bool = False) -> list[Path]:
+        """Write the result files of `settlewatch run`."""
+        return write_files(self._held, Path(folder), excel=excel)
+
+
+def _flattened(given: Any, name: str | None = None) -> Iterator[tuple[str | None, Any]]:
+    if isinstance(given, Mapping):
+        for key, each in given.items():
+            yield from _flattened(each, str(key))
+    elif isinstance(given, list | tuple | set | Iterator):
+        for each in given:
+            yield from _flattened(each, name)
+    else:
+        yield name, given
+
+
+def _polars(given: Any) -> pl.DataFrame:
+    if isinstance(given, pl.DataFrame | pl.LazyFrame):
+        return given.lazy().collect()
+    if hasattr(given, "to_csv") and hasattr(given, "columns"):
+        # By way of text, since `pl.from_pandas` needs pyarrow. A named index is a column too.
+        text = given.to_csv(index=any(given.index.names))
+        return pl.read_csv(text.encode(), infer_schema=False)
+    raise TypeError(f"run() takes paths and Polars or pandas frames, not {type(given).__name__}")
+
+
+def _text(when: When) -> str | None:
+    return when.isoformat() if isinstance(when, date) else when
