@@ -149,6 +149,11 @@ def _causes(row: ChangeCauses, columns: Sequence[str]) -> Iterator[Record]:
         yield [cell(column, line.get(column)) for column in columns]
 
 
+def _deals(row: DealPosition, columns: Sequence[str]) -> list[Record]:
+    """Under `mwh`, the file could not be told from a table of contracts."""
+    return _by_period(vars(row) | {"deal_mwh": row.mwh}, columns, "deal_mwh")
+
+
 def _forecast(row: Forecast, columns: Sequence[str]) -> Iterator[Record]:
     for day in row.days:
         fields = vars(row) | vars(day)
@@ -210,7 +215,7 @@ SHEETS = {
         "party payment_date advice_note_date net_gbp brought_forward_gbp carried_forward_gbp"
         " payable_gbp basis invoiced_gbp difference_gbp status unknown_days excludes missing",
     ),
-    "deal_positions.csv": Sheet(DealPosition, "party account date period mwh", per_period="mwh"),
+    "deal_positions.csv": Sheet(DealPosition, "party account date period deal_mwh", lay_out=_deals),
     "correction.csv": Sheet(
         CorrectionFactor,
         "gsp_group date run period gcf export_gcf source missing",
