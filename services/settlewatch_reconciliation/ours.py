@@ -1,4 +1,4 @@
-"""Our own figures, kept against the day that Elexon's arrive: only those that it reports."""
+"""Keeps those of our figures that Elexon also reports, to compare when its reports arrive."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -45,7 +45,7 @@ def _member(subject: str, figure: Figure, run: str, account: str) -> str:
 
 
 def _extract(row: Upstream) -> tuple[Figure, Ours]:
-    """One of the row's figures, to name it by, and what is kept of it."""
+    """The row's first figure, which names the report that it belongs to, and what to store."""
     figures: dict[Figure, Sequence[float | None]]
     note = _ESTIMATED if getattr(row, "estimated", False) else ""
     match row:

@@ -68,8 +68,9 @@ class Invoices:
         units = (metered * np.where(metered > 0, delivering, offtaking)).round(3)
         stations = (runs.physics.output(flows) * delivering).round(3)
         generated = cast.by_generator(stations)
-        generated[[0]] -= (passed := (stations[0] * REALLOCATED_PERCENT / 100).round(3))
-        generated[[-1]] += passed
+        passed = (stations[0] * REALLOCATED_PERCENT / 100).round(3)
+        generated[0] -= passed
+        generated[-1] += passed
         traded = np.zeros((len(cast.traders), units.shape[1]))
         contracts = np.array(list(runs.trading.contracts_kwh(day).values())) / KWH
         imbalance = np.vstack([cast.by_supplier(units), traded, generated]) - contracts

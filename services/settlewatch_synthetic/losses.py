@@ -94,7 +94,7 @@ def _correction(plan: Plan, group: str, day: date, run: Run) -> Floats:
 def consumption(
     plan: Plan, cast: Cast, group: int, flows: Flows, day: date, run: Run, issued_at: datetime
 ) -> Iterator[Fact]:
-    """What the correction turns back into `flows`: domestic profiles are out by the factor."""
+    """Uncorrected consumption. Profiles are out by the factor, so it corrects to `flows`."""
     name, members = cast.groups[group], np.flatnonzero(cast.group_of == group)
     factor = _correction(plan, name, day, run)
     homes = flows.imports[members] * cast.domestic[members, None]

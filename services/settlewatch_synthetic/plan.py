@@ -85,7 +85,7 @@ class Plan:
     @property
     def first_assessed(self) -> date:
         """Cover is first lodged once there is a whole window of history, if there is time."""
-        return self.start + CREDIT_DAYS * DAY * (self.days >= 2 * CREDIT_DAYS)
+        return self.start + CREDIT_DAYS * DAY if self.days >= 2 * CREDIT_DAYS else self.start
 
     @property
     def opening(self) -> datetime:

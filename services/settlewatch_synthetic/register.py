@@ -14,7 +14,8 @@ def starts_a_season(day: date) -> bool:
 
 
 def mid_season(day: date) -> date:
-    return date(day.year - (day.month < 3), day.month // 3 * 3 or 12, 1) + 45 * DAY
+    first = date(day.year, day.month // 3 * 3, 1) if day.month >= 3 else date(day.year - 1, 12, 1)
+    return first + 45 * DAY
 
 
 def units(cast: Cast, physics: Physics, day: date, issued_at: datetime) -> Iterator[Unit]:
