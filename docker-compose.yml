@@ -66,11 +66,14 @@ services:
       interval: 5s
       start_period: 1m
 
+  deals: { <<: *service, command: [serve, deals] }
   correction: { <<: *service, command: [serve, correction] }
   estimation: { <<: *service, command: [serve, estimation] }
   imbalance: { <<: *service, command: [serve, imbalance] }
   credit: { <<: *service, command: [serve, credit] }
   reconciliation: { <<: *service, command: [serve, reconciliation] }
+  payments: { <<: *service, command: [serve, payments] }
+  tidy: { <<: *service, command: [serve, tidy] }
   clock: { <<: *service, command: [serve, clock] }
   notifier: { <<: *service, command: [serve, notifier] }
 

@@ -16,14 +16,21 @@ from settlewatch.runtime.facts import conflicts
 from settlewatch.runtime.holdings import Holdings
 from settlewatch_cli.files.inputs import Inputs
 from settlewatch_cli.local.run import finish, prepare
-from settlewatch_cli.options import AsOf, Out, Paths, Sets
+from settlewatch_cli.options import AsOf, Excel, KnownAt, Out, Paths, Sets
 
 _NO_STACK = 3  # Unlike 1 and 2, this says nothing about the input or the arguments.
 
 
-def stack_run(paths: Paths, out: Out = Path("out"), as_of: AsOf = None, sets: Sets = None) -> None:
+def stack_run(
+    paths: Paths,
+    out: Out = Path("out"),
+    as_of: AsOf = None,
+    sets: Sets = None,
+    known_at: KnownAt = None,
+    excel: Excel = False,
+) -> None:
     """Run files through every service on real Kafka and Redis, and write the result files."""
-    inputs = prepare(paths, out, as_of, sets)
+    inputs = prepare(paths, out, as_of, sets, known_at)
     unwind_on_sigterm()
     typer.echo("Starting Kafka, Redis and the services...", err=True)
     try:
@@ -36,7 +43,7 @@ def stack_run(paths: Paths, out: Out = Path("out"), as_of: AsOf = None, sets: Se
     except (ServersUnavailableError, StackError, ConnectionError) as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(_NO_STACK) from None
-    finish(results, inputs, out)
+    finish(results, inputs, out, excel)
 
 
 async def _through(stack: Stack, inputs: Inputs) -> Holdings:

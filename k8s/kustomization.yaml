@@ -11,6 +11,7 @@ labels:
 resources:
   - workers.yaml
   - clock.yaml
+  - tidy.yaml
   - notifier.yaml
   - api.yaml
   - disruption-budgets.yaml

@@ -98,3 +98,43 @@ spec:
           resources:
             requests: { cpu: 250m, memory: 384Mi }
             limits: { memory: 1Gi }
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: deals
+  labels: { app.kubernetes.io/component: deals, settlewatch/state: redis }
+spec:
+  replicas: 1
+  selector:
+    matchLabels: { app.kubernetes.io/component: deals }
+  template:
+    metadata:
+      labels: { app.kubernetes.io/component: deals }
+    spec:
+      containers:
+        - name: settlewatch
+          args: [serve, deals]
+          resources:
+            requests: { cpu: 250m, memory: 384Mi }
+            limits: { memory: 1Gi }
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: payments
+  labels: { app.kubernetes.io/component: payments, settlewatch/state: redis }
+spec:
+  replicas: 1
+  selector:
+    matchLabels: { app.kubernetes.io/component: payments }
+  template:
+    metadata:
+      labels: { app.kubernetes.io/component: payments }
+    spec:
+      containers:
+        - name: settlewatch
+          args: [serve, payments]
+          resources:
+            requests: { cpu: 250m, memory: 384Mi }
+            limits: { memory: 1Gi }

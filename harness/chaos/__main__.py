@@ -7,6 +7,7 @@ from harness.chaos.trial import trial
 from harness.fetch import ServersUnavailableError
 from harness.process import unwind_on_sigterm
 from harness.servers import Servers
+from harness.servers.replicated import ReplicatedServers
 from harness.stack import StackError
 
 _SHOWN = 20
@@ -14,26 +15,38 @@ _SHOWN = 20
 
 def chaos(
     seed: int = 1,
-    faults: Annotated[int, typer.Option(min=1)] = 50,
+    faults: Annotated[int, typer.Option(min=1, help="In each trial.")] = 50,
+    trials: Annotated[int, typer.Option(min=1, help="Each has the next seed.")] = 1,
     days: Annotated[int, typer.Option(min=5, help="The length of the synthetic market.")] = 70,
+    replicated: Annotated[
+        bool, typer.Option("--replicated", help="Three brokers, a Redis replica and network cuts.")
+    ] = False,
+    only: Annotated[str, typer.Option(metavar="REGEX", help="Only faults so named.")] = "",
     sabotage: Annotated[bool, typer.Option("--sabotage", help="Show a failing check.")] = False,
 ) -> None:
     """Run every service on a private Kafka and Redis under faults, and check the results."""
     unwind_on_sigterm()
-    try:
-        with Servers() as servers:
-            run = trial(servers, seed, faults, days, sabotage=sabotage, say=typer.echo)
-            outcome = asyncio.run(run)
-    except (ServersUnavailableError, StackError) as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(3) from None
-    for difference in outcome.differences[:_SHOWN]:
-        typer.echo(difference)
-    typer.echo(
-        f"seed {seed}: {outcome.faults} faults, {outcome.events} events, "
-        f"{len(outcome.differences)} differences"
-    )
-    raise typer.Exit(1 if outcome.differences else 0)
+    injected = differences = 0
+    for each in range(seed, seed + trials):
+        try:
+            with ReplicatedServers() if replicated else Servers() as servers:
+                run = trial(
+                    servers, each, faults, days, only=only, sabotage=sabotage, say=typer.echo
+                )
+                outcome = asyncio.run(run)
+        except (ServersUnavailableError, StackError) as error:
+            typer.echo(f"Error: {error}", err=True)
+            raise typer.Exit(3) from None
+        for difference in outcome.differences[:_SHOWN]:
+            typer.echo(difference)
+        typer.echo(
+            f"seed {each}: {outcome.faults} faults, {outcome.events} events, "
+            f"{len(outcome.differences)} differences"
+        )
+        injected, differences = injected + outcome.faults, differences + len(outcome.differences)
+    if trials > 1:
+        typer.echo(f"In all: {injected:,} faults, {differences:,} differences")
+    raise typer.Exit(1 if differences else 0)
 
 
 typer.run(chaos)

@@ -1,6 +1,7 @@
 """The faults. Each strikes workers that are up and have just been given work."""
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
 from random import Random
@@ -12,10 +13,14 @@ from harness.stack import Stack, StackError, Worker
 from settlewatch.kafka.connect import open_admin
 from settlewatch.kafka.groups import group_size
 from settlewatch.kafka.names import Names
+from settlewatch.kafka.redis_connection import Connection
+from settlewatch.kafka.tidy import tidy
 
-_RECOVERY_S = 300
-_POLL_S = 0.2
+RECOVERY_S = 300
+POLL_S = 0.2
 _LONGEST_AIM_S = 0.4  # About the time that a day's facts take to pass through every service.
+
+Kinds = dict[str, tuple[Callable[[], Awaitable[None]], float]]
 
 
 class Faults:
@@ -25,21 +30,31 @@ class Faults:
         self._names = [service.name for service in stack.services]
         self._shared = [s.name for s in stack.services if not s.single_partition]
         # With each, how often it is chosen once every one has had its turn.
-        self._kinds: dict[str, tuple[Callable[[], Awaitable[None]], float]] = {
+        self._kinds: Kinds = {
             **{f"SIGKILL {name}": (partial(self._kill, name), 4) for name in self._names},
             "worker frozen past a rebalance": (self._freeze, 4),
             "worker joins": (self._join, 3),
             "worker leaves": (self._leave, 3),
+            "Redis key deleted": (self._delete_key, 2),
+            "result topics tidied": (self._tidy, 2),
+            "poison events": (self._poison, 3),
+            "duplicate events": (self._duplicate, 3),
+            **self._in_the_servers(),
+        }
+
+    def _in_the_servers(self) -> Kinds:
+        return {
             "Redis killed": (self._kill_redis, 3),
             "Redis loses its last seconds": (self._roll_back_redis, 2),
             "Redis wiped": (self._wipe_redis, 0.5),
             "broker killed": (self._kill_broker, 1),
-            "poison events": (self._poison, 3),
-            "duplicate events": (self._duplicate, 3),
         }
 
-    def plan(self, count: int) -> list[str]:
-        kinds, weights = list(self._kinds), [weight for _, weight in self._kinds.values()]
+    def plan(self, count: int, only: str = "") -> list[str]:
+        """Of the kinds whose names match the regular expression `only`."""
+        if not (kinds := [kind for kind in self._kinds if re.search(only, kind)]):
+            raise StackError(f"no fault matches {only!r}: they are {', '.join(self._kinds)}")
+        weights = [self._kinds[kind][1] for kind in kinds]
         self._chance.shuffle(every := list(kinds))
         chosen = every[:count] + self._chance.choices(kinds, weights, k=max(0, count - len(kinds)))
         self._chance.shuffle(chosen)
@@ -57,9 +72,9 @@ class Faults:
         victim.freeze()
         names = Names(self._stack.settings.prefix, self._stack.settings.generation, victim.name)
         others = [worker for worker in self._stack.workers_of(victim.name) if worker is not victim]
-        async with open_admin(self._stack.settings) as admin, asyncio.timeout(_RECOVERY_S):
+        async with open_admin(self._stack.settings) as admin, asyncio.timeout(RECOVERY_S):
             while await group_size(admin, names.group) > len(others):  # noqa: ASYNC110
-                await asyncio.sleep(_POLL_S)
+                await asyncio.sleep(POLL_S)
         await self._busy(others)
         victim.thaw()
 
@@ -81,7 +96,7 @@ class Faults:
         await asyncio.to_thread(self._redis.start)
 
     async def _roll_back_redis(self) -> None:
-        await _ready(self._stack.workers)
+        await ready(self._stack.workers)
         self._redis.snapshot()
         await self._traffic.next_days()
         await asyncio.sleep(self._chance.uniform(0.5, 2))
@@ -90,6 +105,20 @@ class Faults:
     async def _wipe_redis(self) -> None:
         await self._busy(self._stack.workers)
         await asyncio.to_thread(self._redis.wipe)
+
+    async def _delete_key(self) -> None:
+        await self._busy(self._stack.workers)
+        with Connection(self._stack.settings, patient=True) as redis:
+            for _ in range(int(RECOVERY_S / POLL_S)):
+                if keys := redis.keys(f"{self._stack.settings.prefix}*{{*"):
+                    redis.call(redis.client.delete, keys[int(self._chance.random() * len(keys))])
+                    return
+                await asyncio.sleep(POLL_S)
+        raise StackError("Redis has no key to delete")
+
+    async def _tidy(self) -> None:
+        await self._busy(self._stack.workers)
+        await tidy(self._stack.settings)
 
     async def _kill_broker(self) -> None:
         await self._busy(self._stack.workers)
@@ -112,20 +141,20 @@ class Faults:
         return workers[int(self._chance.random() * len(workers))]
 
     async def _busy(self, workers: Iterable[Worker]) -> None:
-        await _ready(workers)
+        await ready(workers)
         await self._traffic.next_days()
         await asyncio.sleep(self._chance.uniform(0, _LONGEST_AIM_S))
 
 
-async def _ready(workers: Iterable[Worker]) -> None:
+async def ready(workers: Iterable[Worker]) -> None:
     async with httpx.AsyncClient(trust_env=False) as client:
         for worker in list(workers):
-            for _ in range(int(_RECOVERY_S / _POLL_S)):
+            for _ in range(int(RECOVERY_S / POLL_S)):
                 try:
                     if (await client.get(f"{worker.ops_url}/readyz")).is_success:
                         break
                 except httpx.TransportError:
                     pass
-                await asyncio.sleep(_POLL_S)
+                await asyncio.sleep(POLL_S)
             else:
                 raise StackError(f"{worker.name} did not recover:\n{worker.log_tail()}")

@@ -7,11 +7,14 @@ from random import Random
 
 from harness.chaos.checker import Held, differences, read_events
 from harness.chaos.faults import Faults
+from harness.chaos.replicated_faults import ReplicatedFaults
 from harness.chaos.traffic import Traffic
 from harness.servers import Servers
+from harness.servers.replicated import ReplicatedServers
 from harness.stack import Stack
-from settlewatch.events.topics import DEAD_LETTERS
+from settlewatch.events.topics import DEAD_LETTERS, FACTS
 from settlewatch.kafka import Publisher
+from settlewatch.kafka.redis_connection import Connection
 from settlewatch.runtime.local import LocalHost
 from settlewatch_synthetic.market import Market
 
@@ -38,19 +41,29 @@ async def trial(
     faults: int,
     days: int = 70,
     *,
+    only: str = "",
     sabotage: bool = False,
     say: Callable[[str], object] = print,
 ) -> Outcome:
-    """With `sabotage`, Redis quietly loses some state at the first fault, which must be found."""
+    """With `sabotage`, some state is quietly altered at the first fault, which must be found."""
     chance, outcome = Random(seed), Outcome()
     market = Market(seed=seed, parties=5, units=14, groups=2, days=days)
-    settings = servers.settings(partitions=3, topic_partitions=2, session_timeout_s=3)
+    settings = servers.settings(
+        partitions=3,
+        topic_partitions=2,
+        session_timeout_s=3,
+        # So that checkpoints are saved, and old days leave Redis, among the faults.
+        checkpoint_records=12,
+        superseded_days=0,
+    )
     with Stack(servers, settings=settings, workers=2) as stack:
         async with Publisher(settings) as publisher:
             traffic = Traffic(market, chance, publisher)
-            injector = Faults(stack, traffic, chance)
+            kind_of = ReplicatedFaults if isinstance(servers, ReplicatedServers) else Faults
+            injector = kind_of(stack, traffic, chance)
+            await publisher.prepare(FACTS)
             await traffic.next_days(_QUIET_DAYS)
-            plan, to_spread = injector.plan(faults), len(traffic.days)
+            plan, to_spread = injector.plan(faults, only), len(traffic.days)
             for done, kind in enumerate(plan):
                 # Each fault sends a day or two itself; the other days are spread between them.
                 to_keep = 2 + to_spread * (len(plan) - done) // (len(plan) + 1)
@@ -59,7 +72,7 @@ async def trial(
                 await injector.inject(kind)
                 outcome.faults += 1
                 if sabotage and not done:
-                    await _lose_state(stack)
+                    await _alter_state(stack)
                 if outcome.faults % _FAULTS_BETWEEN_CHECKS == 0:
                     await _check(stack, traffic, outcome, say)
             await traffic.next_days(len(traffic.days))
@@ -99,10 +112,12 @@ async def _check(
     say(f"checked {len(names):,} results, {outcome.alerts} of them alerts: {len(found)} wrong")
 
 
-async def _lose_state(stack: Stack) -> None:
-    """What eviction would do: buckets go, while the offset says that all is well."""
+async def _alter_state(stack: Stack) -> None:
+    """Every unit's lead party is misspelt, which leaves each bucket the size that it should be."""
     await stack.drain(_DRAIN_S)
-    with stack.servers.redis.client() as redis:
-        redis.delete(*redis.keys(f"{stack.settings.prefix}g1.imbalance:*:units"))
+    with Connection(stack.settings) as redis:
+        for key in redis.keys(f"{stack.settings.prefix}g1.imbalance:*:units"):
+            for unit, records in redis.client.hgetall(key).items():
+                redis.client.hset(key, unit, records.replace(b'"party":"', b'"party":"X'))
     for worker in stack.workers_of("imbalance"):
         worker.kill()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from harness.fetch import kafka_jars
 from harness.process import LOOPBACK, Process, free_port
+from harness.servers.proxy import Proxy
 from harness.servers.security import Security
 
 _STARTED = "Kafka Server started"
@@ -20,19 +21,52 @@ rootLogger.appenderRef.out.ref=out
 logger.server.name=kafka.server.KafkaRaftServer
 logger.server.level=info
 """
+_REPLICATED = {
+    "inter.broker.listener.name": "INSIDE",
+    "offsets.topic.replication.factor": "3",
+    "broker.heartbeat.interval.ms": "500",
+    "broker.session.timeout.ms": "5000",
+}
+
+
+class Quorum:
+    """What the nodes of one cluster must agree on before any starts."""
+
+    def __init__(self, size: int) -> None:
+        self.name = base64.b64encode(uuid.uuid4().bytes, b"AB").decode().rstrip("=")
+        self.controllers = {node: f"{LOOPBACK}:{free_port()}" for node in range(1, size + 1)}
 
 
 class KafkaServer(Process):
-    """`address` is in the clear. With `security`, `secure_address` demands mutual TLS and SASL."""
+    """`address` is in the clear. With `security`, `secure_address` demands mutual TLS and SASL.
 
-    def __init__(self, folder: Path, security: Security | None = None) -> None:
+    As one node of a `quorum`, its `address` is that of its `proxy`.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        security: Security | None = None,
+        quorum: Quorum | None = None,
+        node: int = 1,
+    ) -> None:
         folder.mkdir(parents=True)
-        self.address = f"{LOOPBACK}:{free_port()}"
+        port = free_port()
+        self.proxy = Proxy(port) if quorum else None
+        self.address = self.proxy.address if self.proxy else f"{LOOPBACK}:{port}"
+        quorum = quorum or Quorum(1)
         self.secure_address = f"{LOOPBACK}:{free_port()}"
         self._starts = 0
         properties = folder / "server.properties"
-        settings = self._properties(folder) | (_secured(security) if security else {})
+        settings = _properties(folder, port, quorum, node)
+        if self.proxy:
+            inside = f"INSIDE://{LOOPBACK}:{free_port()}"
+            settings |= _REPLICATED | {
+                "advertised.listeners": f"PLAINTEXT://{self.address},{inside}"
+            }
+            settings["listeners"] += f",{inside}"
         if security:
+            settings |= _secured(security)
             settings["listeners"] += f",SECURE://{self.secure_address}"
         properties.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
         (folder / "log4j2.properties").write_text(_LOGGING)
@@ -41,8 +75,7 @@ class KafkaServer(Process):
             f"-Dlog4j2.configurationFile={folder / 'log4j2.properties'}",
             *("-cp", f"{kafka_jars()}/*"),
         ]
-        cluster = base64.b64encode(uuid.uuid4().bytes, b"AB").decode().rstrip("=")
-        self._format = [*java, "kafka.tools.StorageTool", "format", "-t", cluster]
+        self._format = [*java, "kafka.tools.StorageTool", "format", "-t", quorum.name]
         self._format += ["-c", str(properties)]
         if security:
             login = f"name={security.username},password={security.password}"
@@ -68,29 +101,30 @@ class KafkaServer(Process):
             self.kill()
         self.start()
 
-    def _properties(self, folder: Path) -> dict[str, str]:
-        controller = f"{LOOPBACK}:{free_port()}"
-        return {
-            "node.id": "1",
-            "process.roles": "broker,controller",
-            "controller.quorum.voters": f"1@{controller}",
-            "controller.listener.names": "CONTROLLER",
-            "listeners": f"PLAINTEXT://{self.address},CONTROLLER://{controller}",
-            "listener.security.protocol.map": (
-                "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SECURE:SASL_SSL"
-            ),
-            "log.dirs": str(folder / "data"),
-            "log.index.size.max.bytes": "1048576",
-            "log.cleaner.dedupe.buffer.size": "8388608",
-            "auto.create.topics.enable": "false",
-            "offsets.topic.num.partitions": "1",
-            "offsets.topic.replication.factor": "1",
-            "transaction.state.log.num.partitions": "1",
-            "transaction.state.log.replication.factor": "1",
-            "transaction.state.log.min.isr": "1",
-            "group.initial.rebalance.delay.ms": "0",
-            "group.min.session.timeout.ms": "1000",
-        }
+
+def _properties(folder: Path, port: int, quorum: Quorum, node: int) -> dict[str, str]:
+    voters = ",".join(f"{number}@{address}" for number, address in quorum.controllers.items())
+    return {
+        "node.id": str(node),
+        "process.roles": "broker,controller",
+        "controller.quorum.voters": voters,
+        "controller.listener.names": "CONTROLLER",
+        "listeners": f"PLAINTEXT://{LOOPBACK}:{port},CONTROLLER://{quorum.controllers[node]}",
+        "listener.security.protocol.map": (
+            "PLAINTEXT:PLAINTEXT,INSIDE:PLAINTEXT,CONTROLLER:PLAINTEXT,SECURE:SASL_SSL"
+        ),
+        "log.dirs": str(folder / "data"),
+        "log.index.size.max.bytes": "1048576",
+        "log.cleaner.dedupe.buffer.size": "8388608",
+        "auto.create.topics.enable": "false",
+        "offsets.topic.num.partitions": "1",
+        "offsets.topic.replication.factor": "1",
+        "transaction.state.log.num.partitions": "1",
+        "transaction.state.log.replication.factor": "1",
+        "transaction.state.log.min.isr": "1",
+        "group.initial.rebalance.delay.ms": "0",
+        "group.min.session.timeout.ms": "1000",
+    }
 
 
 def _secured(security: Security) -> dict[str, str]:
@@ -101,7 +135,12 @@ def _secured(security: Security) -> dict[str, str]:
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": str(security.certificate),
         "listener.name.secure.ssl.client.auth": "required",
-        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512,OAUTHBEARER",
+        # Kafka's default validator, which takes a JSON Web Token with no signature.
+        "listener.name.secure.oauthbearer.sasl.jaas.config": (
+            f"{modules}.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="broker";'
+        ),
         "listener.name.secure.plain.sasl.jaas.config": (
             f"{modules}.plain.PlainLoginModule required "
             f'user_{security.username}="{security.password}";'

@@ -19,25 +19,34 @@ class Servers:
         self.folder = Path(tempfile.mkdtemp(prefix="settlewatch-servers-"))
         try:
             self.security = Security(self.folder) if secure else None
-            self.kafka = KafkaServer(self.folder / "kafka", self.security)
-            self.redis = RedisServer(self.folder / "redis", self.security)
+            self._make(self.folder)
         except BaseException:
             shutil.rmtree(self.folder)
             raise
 
     def __enter__(self) -> Self:
         try:
-            self.redis.start()
-            self.kafka.start()
+            self._start()
         except BaseException:
             self.__exit__()
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._stop()
+        shutil.rmtree(self.folder)
+
+    def _make(self, folder: Path) -> None:
+        self.kafka = KafkaServer(folder / "kafka", self.security)
+        self.redis = RedisServer(folder / "redis", self.security)
+
+    def _start(self) -> None:
+        self.redis.start()
+        self.kafka.start()
+
+    def _stop(self) -> None:
         self.kafka.kill()
         self.redis.kill()
-        shutil.rmtree(self.folder)
 
     def settings(self, **changes: Any) -> Settings:
         """A deployment of its own on these servers, whatever the environment says."""

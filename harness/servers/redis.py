@@ -1,6 +1,7 @@
 """A Redis server as durable as Redis can be, and ways to make it forget all the same."""
 
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 import redis
@@ -13,12 +14,15 @@ from harness.servers.security import Security
 class RedisServer(Process):
     """With `security`, `secure_url` speaks TLS, and both ports demand the password."""
 
-    def __init__(self, folder: Path, security: Security | None = None) -> None:
+    def __init__(
+        self, folder: Path, security: Security | None = None, more: Mapping[str, object] = {}
+    ) -> None:
         self._data = folder / "data"
         self._snapshot = folder / "snapshot"
         self._data.mkdir(parents=True)
         self._password = security.password if security else None
         port, secure_port = free_port(), free_port()
+        self.port = port
         self.url = f"redis://{LOOPBACK}:{port}/0"
         self.secure_url = f"rediss://{LOOPBACK}:{secure_port}/0"
         options: dict[str, object] = {
@@ -31,6 +35,7 @@ class RedisServer(Process):
             "maxmemory-policy": "noeviction",
             # One growing file, so that a copy taken at any moment is a state Redis once held.
             "auto-aof-rewrite-percentage": 0,
+            **more,
         }
         if security:
             options |= {

@@ -8,6 +8,9 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 ENV_PREFIX = "SETTLEWATCH_"
 
+_ADDRESSES = r"^[^\s,/]+:\d+(,[^\s,/]+:\d+)*$"
+_Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
+
 
 class SettingsError(Exception):
     """The deployment is configured in a way that cannot work. Trying again will not help."""
@@ -20,18 +23,29 @@ class Settings(BaseSettings):
         env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True, hide_input_in_errors=True
     )
 
-    kafka: str = Field(pattern=r"^[^\s,/]+:\d+(,[^\s,/]+:\d+)*$")
+    kafka: str = Field(pattern=_ADDRESSES)
     kafka_tls: bool = False
     kafka_ca_file: FilePath | None = None
     kafka_cert_file: FilePath | None = None
     kafka_key_file: FilePath | None = None
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    kafka_sasl_mechanism: _Mechanism | None = None
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
+    kafka_oauth_url: str | None = Field(
+        default=None, pattern=r"^(https://|http://(127\.0\.0\.1|localhost)[:/])"
+    )
+    kafka_oauth_scope: str | None = None
+    kafka_oauth_token_file: FilePath | None = None
+    kafka_oauth_extensions: str | None = Field(default=None, pattern=r"^\w+=[^,]+(,\w+=[^,]+)*$")
+    kafka_compression: Literal["zstd", "lz4", "snappy", "gzip", "none"] = "zstd"
 
     redis: str | None = Field(default=None, repr=False)  # The URL may hold a password.
     redis_password: SecretStr | None = None
     redis_ca_file: FilePath | None = None
+    redis_cluster: bool = False
+    redis_sentinels: str | None = Field(default=None, pattern=_ADDRESSES)
+    redis_primary_name: str = "mymaster"
+    redis_sentinel_password: SecretStr | None = None
 
     prefix: str = Field(default="settlewatch.", pattern=r"^[A-Za-z0-9._-]{1,100}$")
     generation: int = Field(default=1, ge=1, le=9999)
@@ -39,6 +53,9 @@ class Settings(BaseSettings):
     partitions: int = Field(default=4, ge=1, le=256)
     topic_partitions: int = Field(default=1, ge=1, le=256)
     replication_factor: int | None = Field(default=None, ge=1)
+    min_insync_replicas: int | None = Field(default=None, ge=1)
+    checkpoint_records: int = Field(default=250, ge=0)
+    superseded_days: float = Field(default=7, ge=0)
 
     ops_host: str = "127.0.0.1"
     ops_port: int | None = Field(default=None, ge=1, le=65535)
@@ -60,7 +77,13 @@ class Settings(BaseSettings):
     def _security_is_whole(self) -> Self:
         """Half a configuration must not fall back to a connection in the clear."""
         sasl = (self.kafka_sasl_mechanism, self.kafka_username, self.kafka_password)
-        if any(sasl) and not all(sasl):
+        tokens_from = [self.kafka_oauth_url, self.kafka_oauth_token_file]
+        if sum(map(bool, tokens_from)) != int(self.kafka_sasl_mechanism == "OAUTHBEARER"):
+            raise ValueError(
+                "SETTLEWATCH_KAFKA_SASL_MECHANISM=OAUTHBEARER goes with one of "
+                "SETTLEWATCH_KAFKA_OAUTH_URL and SETTLEWATCH_KAFKA_OAUTH_TOKEN_FILE"
+            )
+        if any(sasl) and not all(sasl) and not self.kafka_oauth_token_file:
             raise ValueError(
                 "SETTLEWATCH_KAFKA_SASL_MECHANISM, _USERNAME and _PASSWORD must be set together"
             )
@@ -71,6 +94,8 @@ class Settings(BaseSettings):
             raise ValueError("SETTLEWATCH_KAFKA_KEY_FILE needs SETTLEWATCH_KAFKA_CERT_FILE")
         if self.redis_ca_file and not (self.redis or "").startswith("rediss://"):
             raise ValueError("SETTLEWATCH_REDIS_CA_FILE needs a rediss:// URL")
+        if self.redis_cluster and self.redis_sentinels:
+            raise ValueError("set SETTLEWATCH_REDIS_CLUSTER or _REDIS_SENTINELS, but not both")
         return self
 
     @classmethod
@@ -82,8 +107,10 @@ class Settings(BaseSettings):
             faults = []
             for fault in error.errors():
                 cause = fault["msg"].removeprefix("Value error, ")
-                if fault["loc"] == ("kafka",):
-                    cause = "set it to the brokers' addresses, as host:port[,host:port]"
+                if fault["loc"] in (("kafka",), ("redis_sentinels",)):
+                    cause = "set it to the servers' addresses, as host:port[,host:port]"
+                elif fault["loc"] == ("kafka_oauth_url",):
+                    cause = "must start with https://, since the client's secret is sent there"
                 name = "".join(f"{ENV_PREFIX}{str(part).upper()}: " for part in fault["loc"])
                 faults.append(name + cause)
             raise SettingsError("; ".join(faults)) from None

@@ -1,5 +1,6 @@
 """Two small services, one feeding the other, that use every feature a host must provide."""
 
+from dataclasses import replace
 from datetime import date
 
 from settlewatch.events.facts import Contract, Cover
@@ -44,6 +45,11 @@ def total_a_party(state, key):
         yield Indebtedness(party=key[0], date=last, days=len(days), charges_gbp=sum(days.values()))
 
 
+def never_finish(state, key):
+    while True:
+        pass
+
+
 CHARGER = Service(
     "charger",
     reads=(Contract, Cover),
@@ -60,6 +66,7 @@ TOTALLER = Service(
     merge=merge_charges,
     compute=total_a_party,
 )
+ENDLESS = replace(CHARGER, compute=never_finish)
 TOYS = ["tests.contract.toys:CHARGER", "tests.contract.toys:TOTALLER"]
 
 

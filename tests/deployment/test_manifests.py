@@ -17,11 +17,12 @@ from harness.fetch import ServersUnavailableError, manifest_tool
 from settlewatch.settings import ENV_PREFIX, Settings
 from settlewatch_api.config import ApiSettings
 from settlewatch_cli import catalogue
+from settlewatch_cli.deployed.deployment import OTHER_PROCESSES
 from settlewatch_cli.main import build
 from settlewatch_notifier.config import FILE_VARIABLE
 
 ROOT = Path(__file__).parents[2]
-SERVICES = {*catalogue.COMPUTING, *catalogue.SUBSCRIBERS, "clock"}
+SERVICES = {*catalogue.COMPUTING, *OTHER_PROCESSES}
 VARIABLES = {
     *(ENV_PREFIX + name.upper() for name in Settings.model_fields),
     *(f"{ENV_PREFIX}API_{name.upper()}" for name in ApiSettings.model_fields),

@@ -61,6 +61,15 @@ async def test_an_emptied_redis_is_noticed_by_idle_workers_and_filled_again(stac
     assert await settled(stack) == [(7, 7, 12)]
 
 
+async def test_a_key_deleted_by_hand_is_noticed_by_idle_workers_and_put_back(stack, servers):
+    with servers.redis.client() as redis:
+        (key,) = redis.keys(f"{stack.settings.prefix}g1.totaller:*:charges*")
+        redis.delete(key)
+    await eventually(lambda: logged(stack.workers[1], "has 0 members and should have 7"))
+    await stack.publish([sale("A", 8, 10.0)])
+    assert await settled(stack) == [(8, 8, 17)]
+
+
 async def test_workers_carry_on_after_the_broker_is_killed(stack, servers):
     await stack.publish(week(2.0, issued=2))
     await asyncio.to_thread(servers.kafka.restart)
@@ -112,3 +121,13 @@ async def test_a_worker_that_cannot_progress_stops_rather_than_look_healthy(serv
             await eventually(lambda: logged(worker, "no progress in: inbox"))
         finally:
             servers.redis.start()
+
+
+async def test_a_worker_stuck_in_a_computation_exits_and_names_the_key(servers):
+    settings = servers.settings(stall_timeout_s=5)
+    with Stack(servers, ["tests.contract.toys:ENDLESS"], settings=settings) as stack:
+        await stack.publish([sale("A", 1, 1.0)])
+        (worker,) = stack.workers
+        await eventually(lambda: worker.failures)
+    (work,) = logged(worker, "stuck")[0]["working_on"]
+    assert work.endswith("at offset 1: key 2024-01-01 A")

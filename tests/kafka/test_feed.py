@@ -70,7 +70,7 @@ async def test_kafka_says_which_messages_have_more_behind_them(settings, monkeyp
         await publisher.send([("cover", b"%d" % n) for n in range(6)], key=b"one partition")
     stage = SimpleNamespace(name="stage", topics=[settings.topic("cover")], batch_bytes=1000)
     stage.assign, stage.handle, stage.resume_offsets = lambda _: None, handle, resume_offsets
-    feeding = feed.Feed(settings, f"{settings.prefix}group", [stage])
+    feeding = feed.Feed(settings, f"{settings.prefix}group", [stage], floors={})
     running = asyncio.create_task(feeding.run())
     try:
         await asyncio.wait_for(done.wait(), 120)

@@ -75,7 +75,7 @@ async def test_a_worker_refuses_settings_that_its_generation_did_not_begin_with(
     settings, change, refusal
 ):
     async with open_monitor(settings) as monitor:
-        await establish(monitor.admin, monitor.redis, settings, CHARGER)
+        await establish(monitor.kafka, monitor.redis, settings, CHARGER)
     with pytest.raises(SettingsError, match=refusal):
         await work(CHARGER, settings.model_copy(update=change))
 
@@ -84,7 +84,7 @@ async def test_a_worker_refuses_settings_that_its_generation_did_not_begin_with(
     ("stored", "refusal"),
     [
         ({"layout": LAYOUT + 1}, "upgrade Settlewatch"),
-        ({"layout": LAYOUT - 1}, "run `settlewatch rebuild`"),
+        ({"layout": 0}, "run `settlewatch rebuild`"),
         ({"layout": LAYOUT, "offset": 7}, "offset 7 of .*, which runs from 0 to 0"),
     ],
 )

@@ -11,7 +11,7 @@ from settlewatch.events.wire import MAX_EVENT_BYTES
 from settlewatch.kafka import Publisher, breaker
 from settlewatch.kafka import dead_letters as letters
 from settlewatch.kafka.names import Names
-from settlewatch.kafka.redis_store import Connection
+from settlewatch.kafka.redis_connection import Connection
 from settlewatch.settings import Settings
 from settlewatch_cli import catalogue
 from settlewatch_cli.deployed.deployment import on_deployment

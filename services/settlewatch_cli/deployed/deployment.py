@@ -7,8 +7,12 @@ from typing import Any, TypeVar
 import typer
 
 from settlewatch.settings import Settings, SettingsError
+from settlewatch_cli import catalogue
 
 T = TypeVar("T")
+
+OTHER_PROCESSES = ("clock", *catalogue.SUBSCRIBERS, "tidy")
+"""What a deployment runs besides its computing services."""
 
 
 def on_deployment(action: Callable[[Settings], Coroutine[Any, Any, T]]) -> T:

@@ -5,11 +5,14 @@ from typing import Annotated
 
 import typer
 
+from settlewatch_cli.options import Excel
+
 
 def export(
     out: Annotated[
         Path, typer.Option(file_okay=False, metavar="DIR", help="The folder for the result files.")
     ],
+    excel: Excel = False,
 ) -> None:
     """Write the results that Kafka now holds, as the CSV files that `run` writes."""
     from settlewatch.client import snapshot
@@ -34,7 +37,7 @@ def export(
 
     holdings = on_deployment(read)
     try:
-        written = write_files(holdings, out)
+        written = write_files(holdings, out, excel=excel)
     except OSError as error:
         typer.echo(f"Cannot write {error.filename}: {error.strerror}", err=True)
         raise typer.Exit(2) from None

@@ -1,22 +1,23 @@
 """`settlewatch serve`: one long-running process."""
 
-import asyncio
 import gc
-from collections.abc import Awaitable
 from pkgutil import resolve_name
 from typing import Annotated
 
 import typer
 
-from settlewatch.ops import operate
+from settlewatch.ops import operate, together
 from settlewatch.settings import Settings, SettingsError
 from settlewatch_cli import catalogue
+from settlewatch_cli.deployed.deployment import OTHER_PROCESSES
+from settlewatch_cli.deployed.supervisor import supervise
 
-_NAMES = (*catalogue.COMPUTING, "clock", *catalogue.SUBSCRIBERS)
+_EACH, _ALL = (*catalogue.COMPUTING, *OTHER_PROCESSES), "all"
+_NAMES = (*_EACH, _ALL)
 
 
 def serve(service: Annotated[str, typer.Argument(help=f"One of: {', '.join(_NAMES)}.")]) -> None:
-    """Run one service on Kafka and Redis until it is stopped.
+    """Run one service on Kafka and Redis until it is stopped, or with `all`, one of each.
 
     Reads SETTLEWATCH_KAFKA, SETTLEWATCH_REDIS and the rest of docs/configuration.md.
     """
@@ -31,14 +32,19 @@ def serve(service: Annotated[str, typer.Argument(help=f"One of: {', '.join(_NAME
 
 
 async def _main(name: str, settings: Settings) -> None:
-    if name in catalogue.SUBSCRIBERS:
-        await resolve_name(catalogue.SUBSCRIBERS[name])(settings)
+    if name == _ALL:
+        await supervise(settings, _EACH)
         return
 
     from settlewatch.kafka.clock import publish_time, watch_time
 
-    if name == "clock":
-        await publish_time(settings)
+    if name in OTHER_PROCESSES:
+        from settlewatch.kafka.presence import stay_present
+        from settlewatch.kafka.tidy import keep_tidy
+
+        own = {"clock": publish_time, "tidy": keep_tidy}
+        main = own.get(name) or resolve_name(catalogue.SUBSCRIBERS[name])
+        await together(main(settings), stay_present(settings, name))
         return
 
     from settlewatch.kafka.worker import work
@@ -49,16 +55,4 @@ async def _main(name: str, settings: Settings) -> None:
     # Decoding makes many short-lived lists and no cycles, so frequent collections find nothing.
     gc.freeze()
     gc.set_threshold(50_000)
-    await _together(*jobs)
-
-
-async def _together(*jobs: Awaitable[None]) -> None:
-    """The first to fail stops the rest. Unlike a task group, this raises its own exception."""
-    tasks = [asyncio.ensure_future(job) for job in jobs]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+    await together(*jobs)

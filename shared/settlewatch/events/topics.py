@@ -5,8 +5,10 @@ from importlib import import_module
 from typing import TypeVar
 
 from settlewatch.events import facts, results
+from settlewatch.events.acknowledgements import Acknowledgement
 from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.deliveries import Delivery
+from settlewatch.events.sign_outs import SignOut
 
 R = TypeVar("R", bound=Row)
 
@@ -23,4 +25,8 @@ FACTS = _by_topic(Fact, [facts.__name__])
 RESULTS = _by_topic(
     Result, [m.name for m in pkgutil.iter_modules(results.__path__, f"{results.__name__}.")]
 )
-MODELS: dict[str, type[Row]] = {**FACTS, **RESULTS, Delivery.topic: Delivery}
+MODELS: dict[str, type[Row]] = {
+    **FACTS,
+    **RESULTS,
+    **{model.topic: model for model in (Delivery, Acknowledgement, SignOut)},
+}

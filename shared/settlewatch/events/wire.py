@@ -45,9 +45,14 @@ def dump(row: Row) -> bytes:
 
 def encode(rows: Iterable[Row]) -> Iterator[bytes]:
     """Rows of one model as events, each within the limits."""
+    return encode_texts(map(dump, rows))
+
+
+def encode_texts(rows: Iterable[bytes]) -> Iterator[bytes]:
+    """As `encode`, for rows that are already JSON."""
     batch: list[bytes] = []
     size = len(_HEAD + _TAIL)
-    for text in map(dump, rows):
+    for text in rows:
         if batch and (size + len(text) > MAX_EVENT_BYTES or len(batch) == MAX_EVENT_ROWS):
             yield _event(batch)
             batch, size = [], len(_HEAD + _TAIL)

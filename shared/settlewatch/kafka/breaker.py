@@ -8,7 +8,7 @@ import time
 from collections import deque
 
 from settlewatch.kafka.names import Names
-from settlewatch.kafka.redis_store import Connection
+from settlewatch.kafka.redis_connection import Connection
 from settlewatch.ops import StopError
 
 _NEARLY_ALL = 0.9

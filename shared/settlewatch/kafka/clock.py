@@ -35,6 +35,11 @@ async def publish_time(settings: Settings) -> None:
             await asyncio.sleep(1)
 
 
+def is_clock_alert(alert: Alert) -> bool:
+    """The one result that follows from the wall clock rather than from the facts."""
+    return (alert.subject, alert.kind) == (_SUBJECT, _KIND)
+
+
 class ClockWatch:
     """Services have no wall clock, so they cannot notice that time has stopped. This can.
 
@@ -49,7 +54,7 @@ class ClockWatch:
     def see(self, row: Row, now: datetime) -> None:
         if isinstance(row, Clock) and not row.withdrawn and not from_the_future(row, now):
             self._latest = max(row.time, self._latest or row.time)
-        elif isinstance(row, Alert) and (row.subject, row.kind) == (_SUBJECT, _KIND):
+        elif isinstance(row, Alert) and is_clock_alert(row):
             held = self._alerts.get(row.id)
             if row.generation == self._generation and not (held and held.revision > row.revision):
                 self._alerts[row.id] = row

@@ -11,12 +11,14 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
+from settlewatch.kafka.oauth import token_provider
 from settlewatch.settings import Settings, SettingsError
 
 # A fetch returns as soon as there is data, so this is not a delay: it bounds how long a
 # partition that was left out of a request waits for the next one.
 FETCH_WAIT_MS = 250
 _CLOSE_PATIENCE_S = 5
+_METADATA_AGE_MS = 10_000  # How long a new partition, or a recreated topic, can go unread.
 
 # Without this, a program that has not set up logging prints every routine retry.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
@@ -31,9 +33,12 @@ def client_options(settings: Settings) -> dict[str, Any]:
     options: dict[str, Any] = {"bootstrap_servers": settings.kafka, "client_id": "settlewatch"}
     if settings.kafka_tls:
         options["ssl_context"] = _tls(settings)
-    if settings.kafka_password:
+    if settings.kafka_sasl_mechanism:
         protocol = f"SASL_{protocol}"
         options["sasl_mechanism"] = settings.kafka_sasl_mechanism
+    if settings.kafka_sasl_mechanism == "OAUTHBEARER":
+        options["sasl_oauth_token_provider"] = token_provider(settings)
+    elif settings.kafka_password:
         options["sasl_plain_username"] = settings.kafka_username
         options["sasl_plain_password"] = settings.kafka_password.get_secret_value()
     return options | {"security_protocol": protocol}
@@ -45,6 +50,7 @@ def consumer_options(settings: Settings) -> dict[str, Any]:
         "auto_offset_reset": "earliest",
         "isolation_level": "read_committed",
         "fetch_max_wait_ms": FETCH_WAIT_MS,
+        "metadata_max_age_ms": _METADATA_AGE_MS,
     }
 
 
@@ -53,7 +59,9 @@ async def open_producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
     producer = AIOKafkaProducer(
         **client_options(settings),
         enable_idempotence=True,
-        compression_type="zstd",
+        compression_type=None
+        if settings.kafka_compression == "none"
+        else settings.kafka_compression,
         max_batch_size=960 * 1024,  # Before compression, so always within a broker's usual 1 MB.
     )
     async with _opened(settings, producer.start, producer.stop):
@@ -61,9 +69,11 @@ async def open_producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
 
 
 @asynccontextmanager
-async def open_consumer(settings: Settings, *topics: str) -> AsyncIterator[AIOKafkaConsumer]:
-    """A consumer outside any group, which reads every partition of `topics`."""
-    consumer = AIOKafkaConsumer(*topics, **consumer_options(settings))
+async def open_consumer(
+    settings: Settings, *topics: str, **options: Any
+) -> AsyncIterator[AIOKafkaConsumer]:
+    """Unless `options` name a group, it reads every partition of `topics`."""
+    consumer = AIOKafkaConsumer(*topics, **consumer_options(settings) | options)
     async with _opened(settings, consumer.start, consumer.stop):
         yield consumer
 

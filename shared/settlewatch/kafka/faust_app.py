@@ -37,6 +37,9 @@ _FAUST_LOG = logging.getLogger("faust")  # Else a subclass narrates under this m
 class Member(Protocol):
     """What the app tells, and asks of, the worker it feeds."""
 
+    floors: Mapping[Place, int]
+    """The lowest offsets to resume from, where they are not zero."""
+
     def assigned(self, partitions: set[Place]) -> None: ...
 
     async def revoked(self) -> None: ...
@@ -146,7 +149,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
         settings = cast(App, self.app).deployment
         session_ms = int(settings.session_timeout_s * 1000)
         return AIOKafkaConsumer(
-            **consumer_options(settings),
+            # A record that has gone must stop the worker, not be passed over.
+            **consumer_options(settings) | {"auto_offset_reset": "none"},
             group_id=self.app.conf.id,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
             max_partition_fetch_bytes=_FETCH_BYTES,
@@ -159,14 +163,14 @@ class _Thread(driver.AIOKafkaConsumerThread):
         )
 
     async def try_seek(self, offsets: Mapping[Place, int]) -> bool:
-        consumer = self._ensure_consumer()
+        consumer, floors = self._ensure_consumer(), cast(App, self.app).member.floors
         try:
             async with asyncio.timeout(_REQUEST_PATIENCE_S):
                 for partition in consumer.assignment():
                     offset = offsets.get(Place(*partition))
                     if offset is None:
                         offset = await consumer.committed(partition) or 0
-                    consumer.seek(partition, offset)
+                    consumer.seek(partition, max(offset, floors.get(Place(*partition), 0)))
         except (KafkaError, IllegalStateError, TimeoutError) as error:
             log.warning("seek put off", cause=repr(error))
             return False

@@ -12,7 +12,7 @@ import structlog
 from settlewatch.kafka import metrics
 from settlewatch.kafka.faust_app import BUFFERED_MESSAGES, App
 from settlewatch.kafka.messages import Message, Place
-from settlewatch.ops import StopError, health
+from settlewatch.ops import health
 from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
@@ -43,8 +43,11 @@ class Stage(Protocol):
 
 
 class Feed:
-    def __init__(self, settings: Settings, group: str, stages: Sequence[Stage]) -> None:
-        self._settings = settings
+    def __init__(
+        self, settings: Settings, group: str, stages: Sequence[Stage], floors: Mapping[Place, int]
+    ) -> None:
+        """Nothing before `floors` is wanted. Any other record that has gone stops the feed."""
+        self.floors = floors
         self._app = App(settings, group, self)
         self._lanes = [_Lane(stage, self._app) for stage in stages]
         self._handled: dict[Place, int] = {}
@@ -119,8 +122,6 @@ class Feed:
                     self._pass_over_markers()
                     await self._commit()
                     self._measure_lag()
-                if stalled := health.stalled(self._settings.stall_timeout_s):
-                    raise StopError(f"no progress in: {', '.join(stalled)}")
         finally:
             starting.cancel()
 

@@ -7,13 +7,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from settlewatch.kafka import metrics
+from settlewatch.kafka.archive import Archive
+from settlewatch.kafka.checkpoints import Checkpoints
 from settlewatch.kafka.messages import Message, Place
 from settlewatch.kafka.names import Names
 from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.kafka.publisher import Event, Publisher, events_of
-from settlewatch.kafka.redis_store import Connection, RedisStore
+from settlewatch.kafka.redis_connection import Connection
 from settlewatch.runtime.service import Service
 from settlewatch.runtime.state import CACHE_BYTES
+from settlewatch.settings import Settings
 
 _VERIFY_EVERY_S = 2
 _LONGEST_DEFERRAL_S = 30  # A step waits for a backlog to clear, but not for ever.
@@ -23,6 +26,7 @@ _LONGEST_DEFERRAL_S = 30  # A step waits for a backlog to clear, but not for eve
 class _Owned:
     place: Place
     partition: Partition
+    checkpoints: Checkpoints
     step_offset: int = -1
     settled_s: float = field(default_factory=time.monotonic)
     verified_s: float = field(default_factory=time.monotonic)
@@ -33,8 +37,15 @@ class Inbox:
     batch_bytes = 2 << 20  # Redis serves nobody else while it commits one.
 
     def __init__(
-        self, service: Service, names: Names, redis: Connection, publisher: Publisher
+        self,
+        service: Service,
+        settings: Settings,
+        redis: Connection,
+        publisher: Publisher,
+        archive: Archive,
     ) -> None:
+        names = Names.of(settings, service)
+        self._archive, self._checkpoint_records = archive, settings.checkpoint_records
         self.topics: Sequence[str] = [names.inbox]
         self._service, self._names = service, names
         self._redis, self._publisher = redis, publisher
@@ -48,7 +59,7 @@ class Inbox:
     async def resume_offsets(self) -> Mapping[Place, int]:
         assigned, owned = self._assigned, self._owned  # A rebalance may replace both meanwhile.
         for place in assigned - owned.keys():
-            owned[place] = await asyncio.to_thread(self._open, place, CACHE_BYTES // len(assigned))
+            owned[place] = await self._open(place, CACHE_BYTES // len(assigned))
         return {place: held.partition.store.offset for place, held in owned.items()}
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
@@ -65,9 +76,15 @@ class Inbox:
             if isinstance(outcome, BaseException):
                 raise outcome
 
-    def _open(self, place: Place, cache_bytes: int) -> _Owned:
-        store = RedisStore(self._redis, self._names.partition_key(place.partition))
-        return _Owned(place, Partition(self._service, store, self._names.generation, cache_bytes))
+    async def _open(self, place: Place, cache_bytes: int) -> _Owned:
+        key, generation = self._names.partition_key(place.partition), self._names.generation
+        checkpoints = await Checkpoints.open(
+            self._redis, key, self._archive, place.partition, self._checkpoint_records
+        )
+        partition = await asyncio.to_thread(
+            Partition, self._service, checkpoints.store, generation, cache_bytes, str(place)
+        )
+        return _Owned(place, partition, checkpoints)
 
     async def _advance(self, held: _Owned, records: list[Record], backlog: bool) -> None:
         partition, key = held.partition, f"{self._service.name}/{held.place.partition}".encode()
@@ -82,6 +99,7 @@ class Inbox:
             )
             held.verified_s = time.monotonic()
         await self._ask_for_step(held, backlog)
+        await held.checkpoints.advance(partition.dirty, backlog=backlog)
         if time.monotonic() - held.verified_s > _VERIFY_EVERY_S:
             await asyncio.to_thread(partition.store.verify)
             held.verified_s = time.monotonic()

@@ -14,6 +14,7 @@ INPUT_AGE = Gauge(
 )
 DEAD_LETTERS = Counter("settlewatch_dead_letters", "Events set aside as unusable.", ["topic"])
 RESULTS = Counter("settlewatch_results", "Result rows published.")
+ARCHIVE_READS = Counter("settlewatch_archive_reads", "Buckets fetched from the archive.")
 REDIS_RETRIES = Counter("settlewatch_redis_retries", "Redis calls tried again.")
 
 _newest_input_s: dict[str, float] = {}

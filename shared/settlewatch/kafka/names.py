@@ -27,6 +27,28 @@ class Names:
         return f"{self.group}.inbox"
 
     @property
+    def archive(self) -> str:
+        return f"{self.group}.archive"
+
+    @property
+    def partitions_entry(self) -> str:
+        return f"g{self.generation}/partitions/{self.service}"
+
+    @property
+    def first_date_entry(self) -> str:
+        return f"g{self.generation}/first-date"
+
+    def checkpoints(self, partition: int | None = None) -> str:
+        """The logbook's folder for one partition's checkpoints, or the start of them all."""
+        return (
+            f"g{self.generation}/checkpoint/{self.service}/{'' if partition is None else partition}"
+        )
+
+    @property
+    def generation_key(self) -> str:
+        return f"{self.prefix}g{self.generation}:generation"
+
+    @property
     def service_key(self) -> str:
         return f"{self.group}:service"
 

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import msgspec
 
-from settlewatch.events.base import Result
+from settlewatch.events.base import Result, Row
 from settlewatch.events.packing import unpack
-from settlewatch.ops import StopError
+from settlewatch.ops import StopError, health
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.service import Service
 from settlewatch.runtime.sheets import Sheet
@@ -41,9 +41,14 @@ class Partition:
     """
 
     def __init__(
-        self, service: Service, store: OffsetStore, generation: int, cache_bytes: int = CACHE_BYTES
+        self,
+        service: Service,
+        store: OffsetStore,
+        generation: int,
+        cache_bytes: int = CACHE_BYTES,
+        name: str = "the inbox",
     ) -> None:
-        self.store = store
+        self.store, self._name = store, name
         self._engine = Engine(service, State(store, cache_bytes), generation)
         self._models = {model.topic: model for model in service.reads}
         if service.volume_columns:
@@ -72,17 +77,23 @@ class Partition:
 
     def apply(self, run: Sequence[Record]) -> list[Result]:
         results: list[Result] = []
-        for record in run:
-            if record.kind == STEP:
-                results += self._engine.step(revision=record.offset)
-            else:
-                self._merge(record)
-            self.offset = record.offset + 1
+        with health.working_on(self._describe):
+            for record in run:
+                if record.kind == STEP:
+                    results += self._engine.step(revision=record.offset)
+                else:
+                    self._merge(record)
+                self.offset = record.offset + 1
         self.dirty = self._engine.dirty
         return results
 
     def commit(self) -> None:
         self.store.commit(self._engine.state.take_changes(), self.offset, self.dirty)
+
+    def _describe(self) -> str:
+        work = self._engine.in_hand
+        parts = ("row", work.topic, *work.identifier) if isinstance(work, Row) else ("key", *work)
+        return f"{self._name} at offset {self.offset}: {' '.join(parts)}"
 
     def _merge(self, record: Record) -> None:
         cause = f"this release does not read {record.kind!r:.80}"

@@ -1,98 +1,36 @@
-"""A partition's state in Redis, which is only ever the result of its inbox up to one offset."""
+"""A partition's state in Redis, which is only ever the result of its inbox up to one offset.
 
-import threading
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+Each bucket is a hash. The partition's own hash holds `offset`, `dirty`, `layout`, `checkpoint` and
+an index of the buckets, by which a key that has gone is told from one that never was:
 
-import redis
-import structlog
-from redis.backoff import NoBackoff
-from redis.retry import Retry
-
-from settlewatch.kafka import metrics
-from settlewatch.ops import StopError
-from settlewatch.runtime.state import Changes
-from settlewatch.settings import Settings, SettingsError
-
-T = TypeVar("T")
-log = structlog.get_logger(__name__)
-
-LAYOUT = 1
-"""Raise this whenever stored bytes, keys or inbox records come to mean something else."""
-
-_RETRY_S = 0.5
-_MOST_BUCKETS_LISTED = 50_000
-_MOST_ARGUMENTS = 2000  # Even, and well within the 8,000 that Lua can unpack.
-
-# ARGV: the offset expected, the new offset, the dirty count and the layout; then for each command
-# its name, the index of its key, how many arguments it has, and those arguments.
-# Redis does not roll a script back, so every check comes before the first write. Offsets are
-# compared as text, since Lua's numbers are doubles.
-_COMMIT = """
-local stored = redis.call('HGET', KEYS[1], 'offset') or '0'
-if stored == ARGV[2] then return 1 end
-if stored ~= ARGV[1] then return 0 end
-redis.call('HSET', KEYS[1], 'offset', ARGV[2], 'dirty', ARGV[3], 'layout', ARGV[4])
-local i = 5
-while i <= #ARGV do
-  local last = i + 2 + tonumber(ARGV[i + 2])
-  redis.call(ARGV[i], KEYS[tonumber(ARGV[i + 1])], unpack(ARGV, i + 3, last))
-  i = last + 1
-end
-return 1
+    w:<bucket>   the bucket is in Redis, and was last written at this offset
+    n:<bucket>   it has this many members there
+    a:<bucket>   where the archive holds it as of the checkpoint
 """
 
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Self
 
-class RedisUnavailableError(ConnectionError):
-    """Redis could not be reached, or would not do what was asked."""
+from settlewatch.kafka import redis_scripts
+from settlewatch.kafka.redis_connection import Connection
+from settlewatch.kafka.redis_scripts import commands
+from settlewatch.ops import StopError
+from settlewatch.runtime.state import Changes, split
+from settlewatch.settings import SettingsError
+
+LAYOUT = 2
+"""Raise this whenever stored bytes, keys or inbox records come to mean something else."""
+
+_WITHOUT_INDEX = 1  # The layout that is the same but for the index, which is added on opening.
+_AUDITED_AT_ONCE = 600
+
+Members = dict[str, bytes]
 
 
 class StateMovedError(StopError):
     """Another worker has the partition now, or Redis has lost writes. A restart mends either."""
-
-
-class Connection:
-    """Synchronous, for use from threads. A patient one waits out an outage until it is closed."""
-
-    def __init__(self, settings: Settings, *, patient: bool = False) -> None:
-        if settings.redis is None:
-            raise SettingsError("SETTLEWATCH_REDIS: set it to a URL such as redis://host:6379/0")
-        options: dict[str, Any] = {"socket_connect_timeout": 5, "socket_timeout": 20}
-        if settings.redis_password:
-            options["password"] = settings.redis_password.get_secret_value()
-        if settings.redis.startswith("rediss://"):
-            options |= {"ssl_ca_certs": settings.redis_ca_file, "ssl_check_hostname": True}
-        # RESP2, so that replies have one shape whichever release of the client is installed.
-        options |= {"protocol": 2, "retry": Retry(NoBackoff(), 1)}
-        try:
-            self.client: Any = redis.Redis.from_url(settings.redis, **options)
-        except ValueError:
-            # The library's message may quote part of a password.
-            raise SettingsError("SETTLEWATCH_REDIS is not a valid Redis URL") from None
-        self.patient = patient
-        self._closed = threading.Event()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closed.set()
-        self.client.close()
-
-    def call(self, command: Callable[..., T], *arguments: object) -> T:
-        while True:
-            try:
-                return command(*arguments)
-            except redis.AuthenticationError as error:
-                raise SettingsError(f"Redis refused SETTLEWATCH_REDIS_PASSWORD: {error}") from None
-            except (redis.ConnectionError, redis.TimeoutError) as error:
-                if not self.patient or self._closed.wait(_RETRY_S):
-                    raise RedisUnavailableError(f"cannot reach Redis: {error}") from error
-                metrics.REDIS_RETRIES.inc()
-                log.warning("waiting for Redis", cause=str(error))
-            except redis.RedisError as error:
-                raise RedisUnavailableError(f"Redis refused a command: {error}") from error
 
 
 @dataclass(frozen=True)
@@ -101,36 +39,75 @@ class Progress:
     """The next inbox record to apply."""
 
     dirty: int
+    layout: int = LAYOUT
 
     @classmethod
     def read(cls, connection: Connection, key: str) -> Self:
         fields = ["offset", "dirty", "layout"]
-        offset, dirty, layout = connection.call(connection.client.hmget, key, fields)
-        if layout is not None and int(layout) != LAYOUT:
-            remedy = "upgrade Settlewatch" if int(layout) > LAYOUT else "run `settlewatch rebuild`"
+        offset, dirty, stored = connection.call(connection.client.hmget, key, fields)
+        layout = LAYOUT if stored is None else int(stored)
+        if layout not in (LAYOUT, _WITHOUT_INDEX):
+            remedy = "upgrade Settlewatch" if layout > LAYOUT else "run `settlewatch rebuild`"
             raise SettingsError(
-                f"{key} in Redis has layout {int(layout)}; this release reads {LAYOUT}: {remedy}"
+                f"{key} in Redis has layout {layout}; this release reads {LAYOUT}: {remedy}"
             )
-        return cls(int(offset or 0), int(dirty or 0))
+        return cls(int(offset or 0), int(dirty or 0), layout)
+
+
+@dataclass(frozen=True)
+class Index:
+    written: dict[str, int]
+    archived: dict[str, bytes]
+    checkpoint: int
 
 
 class RedisStore:
-    """A read gives the state at `offset` or is refused. No write is made once Redis has moved."""
+    """A read gives the state at `offset` or is refused. No write is made once Redis has moved.
 
-    def __init__(self, connection: Connection, key: str) -> None:
-        self._connection, self._key = connection, key
-        self._commit = connection.client.register_script(_COMMIT)
-        self.offset = Progress.read(connection, key).offset
+    `fetch` gives the members that the archive holds at a location.
+    """
+
+    def __init__(self, connection: Connection, key: str, fetch: Callable[[bytes], Members]) -> None:
+        self._connection, self._key, self._fetch = connection, key, fetch
+        self._commit = connection.client.register_script(redis_scripts.COMMIT)
+        self._amendment = connection.client.register_script(redis_scripts.AMEND)
+        progress = Progress.read(connection, key)
+        self.offset = progress.offset
+        if progress.layout == _WITHOUT_INDEX:
+            self._add_index()
+        index = self.index()
+        self.checkpoint = index.checkpoint
+        self.loaded_at: dict[str, int] = {}
+        """The offset at which this worker last read each bucket that is in Redis."""
+
         # In a first load or a rebuild, most reads would be of buckets that do not exist yet.
-        self._every_bucket: set[str] | None = None if self.offset else set()
+        self._every_bucket = {*index.written, *index.archived}
+        self._audit_cursor = 0
 
-    def load(self, bucket: str) -> dict[str, bytes]:
-        if self._every_bucket is not None and bucket not in self._every_bucket:
+    def load(self, bucket: str) -> Members:
+        if bucket not in self._every_bucket:
             return {}
-        offset, members = self._connection.call(self._read, f"{self._key}:{bucket}")
-        if int(offset or 0) != self.offset:
-            raise self._moved()
-        return dict(zip(map(bytes.decode, members), members.values(), strict=True))
+        self.loaded_at[bucket] = self.offset
+        return self.read(bucket)
+
+    def read(self, bucket: str) -> Members:
+        """As `load`, without counting as a use. An archived bucket is brought back into Redis."""
+        fields = ("offset", "checkpoint", f"w:{bucket}", f"n:{bucket}", f"a:{bucket}")
+        (offset, checkpoint, written, count, location), members = self._connection.together(
+            ("HMGET", self._key, *fields), ("HGETALL", f"{self._key}:{bucket}")
+        )
+        self._expect(offset)
+        if isinstance(members, list):  # A Cluster's transaction gives the reply unparsed.
+            members = dict(zip(members[::2], members[1::2], strict=True))
+        if written is not None:
+            self._check_size(bucket, count, len(members))
+            return dict(zip(map(bytes.decode, members), members.values(), strict=True))
+        if location is None:
+            return {}
+        held = self._fetch(location)
+        entry = {f"w:{bucket}": checkpoint, f"n:{bucket}": len(held)}
+        self._amend([bucket], _set(1, entry), _unlink(2), _set(2, held))
+        return held
 
     def commit(self, changes: Changes, offset: int, dirty: int) -> None:
         """Write everything or nothing.
@@ -138,33 +115,113 @@ class RedisStore:
         Finding `offset` already stored is success: either this call's first try did it and the
         reply was lost, or another worker did, and one inbox gives one state.
         """
-        keys = [self._key, *(f"{self._key}:{bucket}" for bucket in changes)]
         arguments: list[object] = [self.offset, offset, dirty, LAYOUT]
-        for index, members in enumerate(changes.values(), 2):
+        for number, members in enumerate(changes.values(), 2):
             written = [part for pair in members.items() if pair[1] is not None for part in pair]
             deleted = [member for member, value in members.items() if value is None]
-            for command, words in (("HSET", written), ("HDEL", deleted)):
-                for start in range(0, len(words), _MOST_ARGUMENTS):
-                    some = words[start : start + _MOST_ARGUMENTS]
-                    arguments += command, index, len(some), *some
-        if not self._connection.call(self._commit, keys, arguments):
+            arguments += chain(commands("HSET", number, written), commands("HDEL", number, deleted))
+        keys = self._keys(changes)
+        while isinstance(outcome := self._connection.call(self._commit, keys, arguments), list):
+            for bucket in outcome:
+                self.read(bucket.decode())
+        if not outcome:
             raise self._moved()
         self.offset = offset
-        if self._every_bucket is not None:
-            self._every_bucket.update(changes)
-            if len(self._every_bucket) > _MOST_BUCKETS_LISTED:
-                self._every_bucket = None
+        self._every_bucket.update(changes)
 
     def verify(self) -> None:
-        if Progress.read(self._connection, self._key).offset != self.offset:
+        """Check the offset, and the sizes of the next few buckets in turn."""
+        scan = self._connection.client.hscan
+        self._audit_cursor, found = self._connection.call(
+            scan, self._key, self._audit_cursor, "n:*", _AUDITED_AT_ONCE
+        )
+        buckets = [field.decode().removeprefix("n:") for field in found]
+        (offset, *counts), *sizes = self._connection.together(
+            ("HMGET", self._key, "offset", *found),
+            *(("HLEN", key) for key in self._keys(buckets)[1:]),
+        )
+        self._expect(offset)
+        for bucket, count, size in zip(buckets, counts, sizes, strict=True):
+            self._check_size(bucket, count, size)
+
+    def index(self) -> Index:
+        stored = self._connection.call(self._connection.client.hgetall, self._key)
+        self._expect(stored.get(b"offset"))
+        return Index(
+            {field[2:].decode(): int(at) for field, at in stored.items() if field[:2] == b"w:"},
+            {field[2:].decode(): at for field, at in stored.items() if field[:2] == b"a:"},
+            int(stored.get(b"checkpoint", 0)),
+        )
+
+    def note_checkpoint(self, saved: Mapping[str, bytes | None], leaving: Sequence[str]) -> None:
+        """The archive now holds the state at `offset`, so the buckets `leaving` go from Redis.
+
+        `saved` says where it put each bucket that had changed; None is an empty one.
+        """
+        moved = {f"a:{bucket}": location for bucket, location in saved.items() if location}
+        gone = [f"a:{bucket}" for bucket, location in saved.items() if not location]
+        gone += [f"{field}:{bucket}" for bucket in leaving for field in "wn"]
+        self._amend(
+            leaving,
+            # Deletions first: Redis lets a script that has begun to write finish, even when full.
+            commands("HDEL", 1, gone),
+            *map(_unlink, range(2, len(leaving) + 2)),
+            _set(1, {"checkpoint": self.offset, **moved}),
+        )
+        self.checkpoint = self.offset
+        for bucket in leaving:
+            self.loaded_at.pop(bucket, None)
+
+    def restore(self, offset: int, dirty: int, archived: Mapping[str, bytes]) -> None:
+        """Replace the state with a checkpoint's. Its buckets come back as they are needed."""
+        fields = {"offset": offset, "dirty": dirty, "layout": LAYOUT, "checkpoint": offset}
+        self._replace_all(fields | {f"a:{bucket}": at for bucket, at in archived.items()})
+        self.offset = self.checkpoint = offset
+        self._every_bucket = set(archived)
+
+    def _add_index(self) -> None:
+        buckets = [key[len(self._key) + 1 :] for key in self._connection.keys(f"{self._key}:*")]
+        sizes = self._connection.together(*(("HLEN", key) for key in self._keys(buckets)))[1:]
+        fields = {"layout": LAYOUT}
+        for bucket, size in zip(buckets, sizes, strict=True):
+            fields |= {f"w:{bucket}": self.offset, f"n:{bucket}": size}
+        self._amend([], _set(1, fields))
+
+    def _check_size(self, bucket: str, count: bytes | None, size: int) -> None:
+        if size != int(count or 0):
+            self._replace_all({})
+            raise StateMovedError(
+                f"the bucket {' '.join(split(bucket))} of {self._key} in Redis has {size} members "
+                f"and should have {int(count or 0)}. The partition's state has been dropped, and "
+                "a restart builds it again from Kafka"
+            )
+
+    def _replace_all(self, fields: Mapping[str, object]) -> None:
+        buckets = list(self.index().written)
+        self._amend(buckets, *map(_unlink, range(1, len(buckets) + 2)), _set(1, fields))
+
+    def _amend(self, buckets: Iterable[str], *steps: Iterable[object]) -> None:
+        arguments = [self.offset, *chain(*steps)]
+        if not self._connection.call(self._amendment, self._keys(buckets), arguments):
             raise self._moved()
 
-    def _read(self, key: str) -> Any:
-        """In a transaction: a script would copy every member twice more."""
-        return self._connection.client.pipeline().hget(self._key, "offset").hgetall(key).execute()
+    def _keys(self, buckets: Iterable[str]) -> list[str]:
+        return [self._key, *(f"{self._key}:{bucket}" for bucket in buckets)]
+
+    def _expect(self, offset: bytes | None) -> None:
+        if int(offset or 0) != self.offset:
+            raise self._moved()
 
     def _moved(self) -> StateMovedError:
         return StateMovedError(
             f"{self._key} in Redis is no longer at offset {self.offset}: another worker has taken "
             "over, or Redis has lost writes. A restart carries on from where Redis is"
         )
+
+
+def _set(key_number: int, fields: Mapping[str, object]) -> Iterable[object]:
+    return commands("HSET", key_number, list(chain(*fields.items())))
+
+
+def _unlink(key_number: int) -> Iterable[object]:
+    return "UNLINK", key_number, 0

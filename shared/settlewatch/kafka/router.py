@@ -11,6 +11,7 @@ from settlewatch.kafka.breaker import Breaker
 from settlewatch.kafka.messages import Message, Place
 from settlewatch.kafka.publisher import Publisher
 from settlewatch.kafka.routing import Arrival, Routing
+from settlewatch.ops import health
 
 log = structlog.get_logger(__name__)
 
@@ -43,7 +44,9 @@ class Router:
         send = self._publisher.producer.send
         for message in messages:
             arrival = self._arrival(message)
-            records, refused = self._routing.route(arrival)
+            place = f"{message.place}@{message.offset}"
+            with health.working_on(place.__str__):
+                records, refused = self._routing.route(arrival)
             for partition, kind, payload in records:
                 deliveries.append(await send(self._inbox, payload, kind.encode(), partition))
             metrics.saw_input(arrival.topic, arrival.received_at.timestamp())
@@ -51,7 +54,6 @@ class Router:
             if refused:
                 letters += refused
                 metrics.DEAD_LETTERS.labels(arrival.topic).inc(len(refused))
-                place = f"{message.place}@{message.offset}"
                 log.warning("refused", place=place, count=len(refused), cause=refused[0].cause)
         await asyncio.gather(*deliveries)
         await self._publisher.publish(letters)

@@ -30,6 +30,11 @@ class Routed(NamedTuple):
     payload: bytes
 
 
+def from_first_date(facts: list[Row], first: date | None) -> list[Row]:
+    """Reference data has no `date`, and is kept: however old, it may still be in force."""
+    return [row for row in facts if getattr(row, "date", first) >= first] if first else facts
+
+
 class Routing:
     def __init__(
         self, service: Service, partitions: int, generation: int, first_date: date | None = None
@@ -54,10 +59,7 @@ class Routing:
     def _wanted(self, model: type[Row], rows: list[Row]) -> list[Row]:
         if issubclass(model, Result):
             return [row for row in rows if vars(row)["generation"] == self._generation]
-        if first := self._first_date:
-            # Reference data has no `date`: what took effect long ago may still be in force.
-            return [row for row in rows if getattr(row, "date", first) >= first]
-        return rows
+        return from_first_date(rows, self._first_date)
 
     def _letter(self, arrival: Arrival, rejection: Rejection) -> DeadLetter:
         place = f"{arrival.topic}/{arrival.partition}@{arrival.offset}".encode()

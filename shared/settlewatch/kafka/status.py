@@ -1,18 +1,18 @@
 """How far each service has got, and whether all of them have finished."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
-
+from settlewatch.kafka import history
 from settlewatch.kafka.breaker import why_halted
-from settlewatch.kafka.connect import open_admin, open_consumer
+from settlewatch.kafka.clients import Kafka, open_kafka
 from settlewatch.kafka.groups import group_offsets, group_size
+from settlewatch.kafka.messages import Place
 from settlewatch.kafka.names import Names
-from settlewatch.kafka.redis_store import Connection, Progress
-from settlewatch.kafka.topics import partition_counts
+from settlewatch.kafka.reading import partitions_of
+from settlewatch.kafka.redis_connection import Connection
+from settlewatch.kafka.redis_store import Progress
 from settlewatch.runtime.service import Service
 from settlewatch.settings import Settings
 
@@ -38,15 +38,8 @@ class ServiceStatus:
 
 
 class Monitor:
-    def __init__(
-        self,
-        settings: Settings,
-        admin: AIOKafkaAdminClient,
-        consumer: AIOKafkaConsumer,
-        redis: Connection,
-    ) -> None:
-        self.admin, self.redis = admin, redis
-        self._settings, self._consumer = settings, consumer
+    def __init__(self, kafka: Kafka, redis: Connection) -> None:
+        self.kafka, self.redis = kafka, redis
 
     async def drained(self, services: Sequence[Service]) -> bool:
         """`services` are in graph order, so each is checked after all that can give it work."""
@@ -57,36 +50,48 @@ class Monitor:
 
     async def status(self, service: Service) -> ServiceStatus:
         """Each figure is read after the one upstream of it, so no work can fall between them."""
-        names = Names.of(self._settings, service)
-        counts = await partition_counts(self.admin)
+        kafka = self.kafka
+        names, counts = Names.of(kafka.settings, service), await kafka.survey()
         if names.inbox not in counts:
             return ServiceStatus(service.name, started=False)
-        topics = [self._settings.topic(model.topic) for model in service.reads]
-        public = [TopicPartition(t, n) for t in topics for n in range(counts.get(t, 0))]
-        to_route = await self._unrouted(names.group, public)
-        inbox = [TopicPartition(names.inbox, number) for number in range(counts[names.inbox])]
-        stored = [Progress.read(self.redis, names.partition_key(tp.partition)) for tp in inbox]
-        ends = await self._consumer.end_offsets(inbox)
+        firsts = await first_offsets(kafka, service, counts)
+        ends = await kafka.consumer.end_offsets(list(firsts))
+        routed = await group_offsets(kafka.admin, names.group)
+        to_route = sum(
+            max(0, ends[p] - max(first, routed.get(p, 0))) for p, first in firsts.items()
+        )
+        inbox = partitions_of([names.inbox], counts)
+        stored = {p: Progress.read(self.redis, names.partition_key(p.partition)) for p in inbox}
+        ends = await kafka.consumer.end_offsets(inbox)
         return ServiceStatus(
             service.name,
             started=True,
-            workers=await group_size(self.admin, names.group),
+            workers=await group_size(kafka.admin, names.group),
             to_route=to_route,
-            to_apply=sum(abs(ends[tp] - at.offset) for tp, at in zip(inbox, stored, strict=True)),
-            dirty=sum(progress.dirty for progress in stored),
+            to_apply=sum(abs(ends[place] - at.offset) for place, at in stored.items()),
+            dirty=sum(progress.dirty for progress in stored.values()),
             halted=why_halted(self.redis, names),
         )
 
-    async def _unrouted(self, group: str, partitions: list[TopicPartition]) -> int:
-        starts = await self._consumer.beginning_offsets(partitions)
-        ends = await self._consumer.end_offsets(partitions)
-        routed = await group_offsets(self.admin, group)
-        return sum(max(0, ends[tp] - max(starts[tp], routed.get(tp, 0))) for tp in partitions)
+
+async def first_offsets(
+    kafka: Kafka, service: Service, counts: Mapping[str, int]
+) -> dict[Place, int]:
+    """Where the service must begin each public partition. A deleted fact is still owed to it."""
+    settings = kafka.settings
+    topics = {settings.topic(model.topic): model.topic for model in service.reads}
+    starts = await kafka.consumer.beginning_offsets(partitions_of(topics, counts))
+    return {
+        place: history.expected(kafka, place, settings.generation).offset
+        if history.is_input(topics[place.topic])
+        else start
+        for place, start in starts.items()
+    }
 
 
 @asynccontextmanager
 async def open_monitor(settings: Settings) -> AsyncIterator[Monitor]:
     with Connection(settings) as redis:
         redis.call(redis.client.ping)
-        async with open_admin(settings) as admin, open_consumer(settings) as consumer:
-            yield Monitor(settings, admin, consumer, redis)
+        async with open_kafka(settings) as kafka:
+            yield Monitor(kafka, redis)

@@ -62,6 +62,7 @@ class Subscriber:
         self._models = {settings.topic(name): _MODELS[name] for name in self._names}
         self._settings, self._from_start, self._create = settings, from_start, create
         self._unread: dict[TopicPartition, int] = {}
+        self._starts: dict[TopicPartition, int] = {}
         self._announced = False
         self._heard_s = time.time()
         self._stack = AsyncExitStack()
@@ -79,6 +80,7 @@ class Subscriber:
             for partition in partitions:
                 consumer.seek(partition, starts[partition])
             self._unread = {tp: end for tp, end in ends.items() if starts[tp] < end}
+            self._starts = starts if self._from_start else {}
             self._stack = stack.pop_all()
         return self
 
@@ -104,8 +106,16 @@ class Subscriber:
         for partition, end in list(self._unread.items()):
             if await self._consumer.position(partition) >= end:
                 del self._unread[partition]
+        if not (self._unread or self._announced):
+            await self._follow_tidying()
         self._announced = not self._unread
         return Batch(rows, self._announced, self._connected(bool(fetched)), sent_at_s)
+
+    async def _follow_tidying(self) -> None:
+        """If records were deleted meanwhile, the results that stood in them are now at the end."""
+        starts = await self._consumer.beginning_offsets(list(self._starts))
+        moved = [place for place, start in starts.items() if start > self._starts[place]]
+        self._starts, self._unread = starts, await self._consumer.end_offsets(moved)
 
     def _connected(self, fetched: bool) -> bool:
         if fetched:

@@ -1,36 +1,48 @@
 """The Kafka host: one worker of one service."""
 
-from aiokafka import TopicPartition
+import structlog
 
 from settlewatch.events.topics import DEAD_LETTERS
+from settlewatch.kafka import history
+from settlewatch.kafka.archive import Archive, Checkpoint
 from settlewatch.kafka.breaker import Breaker, why_halted
-from settlewatch.kafka.connect import open_admin, open_consumer
+from settlewatch.kafka.clients import Kafka, open_kafka
+from settlewatch.kafka.connect import open_consumer
 from settlewatch.kafka.feed import Feed
-from settlewatch.kafka.generations import establish
+from settlewatch.kafka.generations import establish, refuse_if_replaced
+from settlewatch.kafka.guard import REBUILD, inspect, keep_inspecting
 from settlewatch.kafka.inbox import Inbox
 from settlewatch.kafka.names import Names
 from settlewatch.kafka.publisher import Publisher
-from settlewatch.kafka.redis_store import Connection, Progress
+from settlewatch.kafka.reading import partitions_of
+from settlewatch.kafka.redis_connection import Connection
+from settlewatch.kafka.redis_store import Progress
 from settlewatch.kafka.router import Router
 from settlewatch.kafka.routing import Routing
-from settlewatch.ops import StopError
+from settlewatch.kafka.status import first_offsets
+from settlewatch.ops import StopError, together
 from settlewatch.runtime.service import Service
 from settlewatch.settings import Settings, SettingsError
+
+log = structlog.get_logger(__name__)
 
 
 async def work(service: Service, settings: Settings) -> None:
     """Run until cancelled. Any other ending is an exception, after which a restart is safe."""
     names = Names.of(settings, service)
     with Connection(settings) as redis:
-        _refuse_eviction(redis)
+        redis.refuse_eviction()
         if reason := why_halted(redis, names):
             raise StopError(f"halted: {reason}")
-        async with open_admin(settings) as admin:
-            partitions = await establish(admin, redis, settings, service)
-        await _check_offsets(settings, redis, names, partitions)
+        async with open_kafka(settings) as kafka:
+            partitions = await _prepare(kafka, redis, service)
+            floors = await first_offsets(kafka, service, await kafka.survey())
         breaker = Breaker(settings.dead_letter_limit, redis, names)
         redis.patient = True
-        async with Publisher(settings, service.name, patience_s=None) as publisher:
+        async with (
+            Publisher(settings, service.name, patience_s=None) as publisher,
+            open_consumer(settings) as reader,
+        ):
             models = (*service.reads, *service.publishes)
             await publisher.prepare([DEAD_LETTERS, *(model.topic for model in models)])
             router = Router(
@@ -40,30 +52,35 @@ async def work(service: Service, settings: Settings) -> None:
                 breaker,
                 publisher,
             )
-            inbox = Inbox(service, names, redis, publisher)
-            await Feed(settings, names.group, [router, inbox]).run()
+            archive = Archive(settings, names, publisher.producer, reader)
+            inbox = Inbox(service, settings, redis, publisher, archive)
+            feed = Feed(settings, names.group, [router, inbox], floors)
+            await together(feed.run(), keep_inspecting(settings, service))
 
 
-def _refuse_eviction(redis: Connection) -> None:
-    """An evicted bucket would read as an empty one, and give wrong figures without a word."""
-    memory = redis.call(redis.client.info, "memory")
-    if memory.get("maxmemory") and memory.get("maxmemory_policy", "").startswith("allkeys"):
-        raise SettingsError(
-            f"Redis may evict state ({memory['maxmemory_policy']}): "
-            "set its maxmemory-policy to noeviction"
-        )
+async def _prepare(kafka: Kafka, redis: Connection, service: Service) -> int:
+    """Refuse to start on anything that would give wrong figures. Gives the partition count."""
+    await refuse_if_replaced(kafka, service)
+    found = await inspect(kafka, service)
+    if found.faults:
+        raise SettingsError("; ".join(found.faults))
+    for warning in found.warnings:
+        log.warning(warning)
+    count = await establish(kafka, redis, kafka.settings, service)
+    await history.accept(kafka, found.whole, kafka.settings.generation)
 
-
-async def _check_offsets(settings: Settings, redis: Connection, names: Names, count: int) -> None:
-    partitions = [TopicPartition(names.inbox, number) for number in range(count)]
-    # Redis first: a twin worker may be moving both on, and the inbox always leads.
-    stored = {tp: Progress.read(redis, names.partition_key(tp.partition)) for tp in partitions}
-    async with open_consumer(settings, names.inbox) as consumer:
-        starts = await consumer.beginning_offsets(partitions)
-        ends = await consumer.end_offsets(partitions)
-    for tp, progress in stored.items():
-        if not starts[tp] <= progress.offset <= ends[tp]:
+    names = Names.of(kafka.settings, service)
+    places = partitions_of([names.inbox], {names.inbox: count})
+    # In this order, since a twin worker may be moving all of them on.
+    starts = await kafka.consumer.beginning_offsets(places)
+    await kafka.logbook.refresh()
+    stored = {p: Progress.read(redis, names.partition_key(p.partition)).offset for p in places}
+    ends = await kafka.consumer.end_offsets(places)
+    for place, offset in stored.items():
+        saved = kafka.logbook.numbered(names.checkpoints(place.partition), Checkpoint)
+        if not starts[place] <= (resume := max([offset, *saved])) <= ends[place]:
             raise SettingsError(
-                f"Redis is at offset {progress.offset} of {tp.topic}/{tp.partition}, which runs "
-                f"from {starts[tp]} to {ends[tp]}: run `settlewatch rebuild`"
+                f"the state is at offset {resume} of {place.topic}/{place.partition}, which runs "
+                f"from {starts[place]} to {ends[place]}: {REBUILD}"
             )
+    return count

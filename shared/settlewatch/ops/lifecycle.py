@@ -10,6 +10,7 @@ import structlog
 from settlewatch.ops.health import health
 from settlewatch.ops.logs import configure_logs
 from settlewatch.ops.server import ops_server
+from settlewatch.ops.watchdog import Watchdog
 from settlewatch.settings import Settings, SettingsError
 
 log = structlog.get_logger(__name__)
@@ -30,8 +31,9 @@ def operate(service: str, settings: Settings, main: Callable[[], Awaitable[objec
             if port := settings.ops_port:
                 timeout_s = settings.stall_timeout_s
                 stack.enter_context(ops_server(settings.ops_host, port, health, timeout_s))
+            watchdog = stack.enter_context(Watchdog(health, settings.stall_timeout_s))
             log.info("starting", prefix=settings.prefix, generation=settings.generation)
-            asyncio.run(_until_signalled(main))
+            asyncio.run(_until_signalled(main, watchdog))
     except SettingsError as error:
         log.error("cannot run as configured", cause=str(error))
         return 2
@@ -45,20 +47,37 @@ def operate(service: str, settings: Settings, main: Callable[[], Awaitable[objec
     return 0
 
 
-async def _until_signalled(main: Callable[[], Awaitable[object]]) -> None:
-    task = asyncio.ensure_future(main())
+async def together(*jobs: Awaitable[object]) -> None:
+    """The first to end stops the rest. Unlike a task group, this raises its own exception."""
+    tasks = [asyncio.ensure_future(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _until_signalled(main: Callable[[], Awaitable[object]], watchdog: Watchdog) -> None:
+    task, loop = asyncio.ensure_future(main()), asyncio.get_running_loop()
     signalled = False
 
-    def stop() -> None:
+    def stop(*_: object) -> None:
         nonlocal signalled
         if not signalled:
             signalled, health.ready = True, False
-            task.cancel()
+            watchdog.stopping()
+            loop.call_soon_threadsafe(task.cancel)
 
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop)
+    # Unlike the loop's own handlers, these exist on Windows, and run while the loop is blocked.
+    before = {number: signal.signal(number, stop) for number in (signal.SIGTERM, signal.SIGINT)}
     try:
         await task
     except asyncio.CancelledError:
         if not signalled:
             raise
+    finally:
+        watchdog.stopping()
+        for number, handler in before.items():
+            signal.signal(number, handler)

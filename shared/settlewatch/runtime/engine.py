@@ -28,6 +28,8 @@ class Engine:
     def __init__(self, service: Service, state: State, generation: int = 1) -> None:
         self.service, self.state, self.generation = service, state, generation
         self._models = {model.topic: model for model in service.publishes}
+        self.in_hand: Row | Key = ()
+        """The latest row merged or key computed, to name if it fails or never ends."""
 
     @property
     def dirty(self) -> int:
@@ -38,6 +40,7 @@ class Engine:
         keys: set[Key] = set()
         for row in self.service.condensed(rows):
             self.state.trim()
+            self.in_hand = row
             if not isinstance(row, Result) or self._is_news(row):
                 keys.update(self.service.merge(self.state, row))
         dirty = _DIRTY.open(self.state)
@@ -54,7 +57,7 @@ class Engine:
         while queue and keys < STEP_KEYS and rows < STEP_ROWS:
             self.state.trim()
             name = heapq.heappop(queue)
-            key = tuple(split(name))
+            key = self.in_hand = tuple(split(name))
             dirty = _DIRTY.open(self.state)
             dirty.put(name, None)
             results = computed[key] = []

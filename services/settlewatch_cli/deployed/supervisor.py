@@ -1,0 +1,42 @@
+"""`settlewatch serve all`: a process for each service, started again whenever it fails."""
+
+import asyncio
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+
+import structlog
+
+from settlewatch.ops import health, together
+from settlewatch.settings import ENV_PREFIX, Settings, SettingsError
+
+log = structlog.get_logger(__name__)
+
+_RESTART_S = 2
+_MISCONFIGURED = 2
+
+
+async def supervise(settings: Settings, names: Sequence[str]) -> None:
+    """Run until cancelled, or until one cannot run as configured. Each logs to our own stream."""
+    health.ready = True
+    await together(*(_keep_running(settings, name, n) for n, name in enumerate(names, 1)))
+
+
+async def _keep_running(settings: Settings, name: str, number: int) -> None:
+    port = settings.ops_port and settings.ops_port + number
+    environment = os.environ | {f"{ENV_PREFIX}OPS_PORT": str(port or "")}
+    command = (sys.executable, "-m", "settlewatch_cli", "serve", name)
+    while True:
+        child = await asyncio.create_subprocess_exec(*command, env=environment)
+        log.info("started", process=name, pid=child.pid, ops_port=port)
+        try:
+            status = await child.wait()
+        finally:
+            with suppress(ProcessLookupError):
+                child.terminate()
+            await child.wait()
+        if status == _MISCONFIGURED:
+            raise SettingsError(f"{name} cannot run as configured: its own log line says why")
+        log.warning("it will be started again", process=name, exit_status=status)
+        await asyncio.sleep(_RESTART_S)

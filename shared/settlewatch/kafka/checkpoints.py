@@ -1,0 +1,99 @@
+"""Keep a partition at a steady size, by saving its state to the archive every so many records.
+
+Once a checkpoint is saved, the inbox before it is deleted and long-unused buckets leave Redis. A
+Redis that is behind the checkpoint starts again from it, so recovery never replays more than the
+records since.
+"""
+
+import asyncio
+import time
+from typing import Self
+
+import structlog
+
+from settlewatch.kafka.archive import Archive, Checkpoint
+from settlewatch.kafka.redis_connection import Connection
+from settlewatch.kafka.redis_store import Index, Members, RedisStore
+
+log = structlog.get_logger(__name__)
+
+_KEPT_CHECKPOINTS = 8  # A bucket stays in Redis until it has gone unused for this many.
+_PUT_OFF_IN_A_BACKLOG = 20  # Times the usual gap: a bulk load would save each bucket many times.
+_SLICE_S = 2  # Saving a large state is spread out, so that it holds up no other work.
+_BUCKETS_AT_ONCE = 16
+
+
+class Checkpoints:
+    def __init__(self, store: RedisStore, archive: Archive, partition: int, every: int) -> None:
+        self.store = store
+        self._archive, self._partition, self._every = archive, partition, every
+        self._saved: dict[str, tuple[int, bytes | None]] = {}
+        """For the checkpoint under way: the offset at which each was written, and its location."""
+
+        self._replaced: list[bytes] = []
+
+    @classmethod
+    async def open(
+        cls, redis: Connection, key: str, archive: Archive, partition: int, every: int
+    ) -> Self:
+        """With a store that is no further back than the latest checkpoint."""
+        loop = asyncio.get_running_loop()
+
+        def fetch(location: bytes) -> Members:
+            return asyncio.run_coroutine_threadsafe(
+                archive.fetch(partition, location), loop
+            ).result()
+
+        saved = await archive.checkpoints(partition)
+        store = await asyncio.to_thread(RedisStore, redis, key, fetch)
+        if store.offset < max(saved, default=0):
+            latest = saved[max(saved)]
+            archived = await archive.fetch(partition, latest.index)
+            await asyncio.to_thread(store.restore, latest.offset, latest.dirty, archived)
+            log.info("restored from a checkpoint", key=key, offset=latest.offset)
+        return cls(store, archive, partition, every)
+
+    async def advance(self, dirty: int, *, backlog: bool) -> None:
+        """Work towards a checkpoint if one is due. Call it with nothing uncommitted."""
+        gap = self._every * (_PUT_OFF_IN_A_BACKLOG if backlog else 1)
+        if not gap or self.store.offset - self.store.checkpoint < gap:
+            return
+        index, deadline_s = await asyncio.to_thread(self.store.index), time.monotonic() + _SLICE_S
+        changed = {bucket: at for bucket, at in index.written.items() if at > index.checkpoint}
+        unsaved = [b for b, at in changed.items() if self._saved.get(b, (None,))[0] != at]
+        unsaved.sort(key=changed.__getitem__)  # Those written lately may well be written again.
+        for start in range(0, len(unsaved), _BUCKETS_AT_ONCE):
+            if start and time.monotonic() > deadline_s:
+                return
+            await self._save({b: changed[b] for b in unsaved[start : start + _BUCKETS_AT_ONCE]})
+        await self._finish(index, {bucket: self._saved[bucket][1] for bucket in changed}, dirty)
+
+    async def _save(self, written: dict[str, int]) -> None:
+        async def save(bucket: str, members: Members) -> None:
+            location = await self._archive.put(self._partition, members) if members else None
+            if earlier := self._saved.get(bucket, (0, None))[1]:
+                self._replaced.append(earlier)
+            self._saved[bucket] = written[bucket], location
+
+        held = await asyncio.to_thread(lambda: [self.store.read(bucket) for bucket in written])
+        await asyncio.gather(*map(save, written, held))
+
+    async def _finish(self, index: Index, saved: dict[str, bytes | None], dirty: int) -> None:
+        """In this order, a crash at any point leaves Redis and the latest checkpoint usable."""
+        offset, partition = self.store.offset, self._partition
+        archived = {bucket: at for bucket, at in (index.archived | saved).items() if at}
+        location = await self._archive.put(partition, archived)
+        await self._archive.record(partition, Checkpoint(offset, dirty, location))
+        idle_since = offset - _KEPT_CHECKPOINTS * self._every
+        leaving = [
+            bucket
+            for bucket, written_at in index.written.items()
+            if max(written_at, self.store.loaded_at.get(bucket, 0)) < idle_since
+        ]
+        await asyncio.to_thread(self.store.note_checkpoint, saved, leaving)
+        replaced = [index.archived[bucket] for bucket in saved if bucket in index.archived]
+        await self._archive.discard_before(partition, offset, replaced + self._replaced)
+        self._saved, self._replaced = {}, []
+        log.info(
+            "checkpoint", partition=partition, offset=offset, saved=len(saved), left=len(leaving)
+        )

@@ -1,0 +1,44 @@
+"""The connections with which to inspect a deployment."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer
+from aiokafka.admin import AIOKafkaAdminClient
+
+from settlewatch.kafka.connect import open_admin, open_consumer, open_producer
+from settlewatch.kafka.logbook import Logbook
+from settlewatch.kafka.topics import COMPACTED, create_missing, partition_counts
+from settlewatch.settings import Settings
+
+
+@dataclass(frozen=True)
+class Kafka:
+    settings: Settings
+    admin: AIOKafkaAdminClient
+    consumer: AIOKafkaConsumer
+    logbook: Logbook
+
+    async def survey(self) -> dict[str, int]:
+        """Refresh the logbook, then give every topic's partition count.
+
+        In that order, a topic that the logbook names and the counts lack has been deleted.
+        """
+        if self.logbook.topic in await partition_counts(self.admin):
+            await self.logbook.refresh()
+        return await partition_counts(self.admin)
+
+    async def note(self, entries: Mapping[str, Any]) -> None:
+        """Write to the logbook, creating it if need be."""
+        if entries:
+            await create_missing(self.admin, self.settings, {self.logbook.topic: 1}, COMPACTED)
+            async with open_producer(self.settings) as producer:
+                await self.logbook.write(producer, entries)
+
+
+@asynccontextmanager
+async def open_kafka(settings: Settings) -> AsyncIterator[Kafka]:
+    async with open_admin(settings) as admin, open_consumer(settings) as consumer:
+        yield Kafka(settings, admin, consumer, Logbook(settings, consumer))

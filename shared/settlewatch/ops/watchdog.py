@@ -1,0 +1,56 @@
+"""End a process that is stuck. No thread can be interrupted, and a restart is always safe."""
+
+import faulthandler
+import math
+import os
+import threading
+import time
+from typing import Self
+
+import structlog
+
+from settlewatch.ops.health import Health
+
+log = structlog.get_logger(__name__)
+
+STOP_PATIENCE_S = 25
+_LOOK_EVERY_S = 0.5
+_STANDARD_ERROR = 2
+
+
+class Watchdog:
+    """Use as a context manager, around all that the process does."""
+
+    def __init__(self, health: Health, stall_timeout_s: float) -> None:
+        self._health, self._stall_timeout_s = health, stall_timeout_s
+        self._stop_by_s = math.inf
+        self._finished = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._finished.set()
+        self._thread.join()
+        faulthandler.cancel_dump_traceback_later()
+
+    def stopping(self) -> None:
+        """The process has begun to stop, and must not take long over it."""
+        self._stop_by_s = min(self._stop_by_s, time.monotonic() + STOP_PATIENCE_S)
+
+    def _watch(self) -> None:
+        while not self._finished.wait(_LOOK_EVERY_S):
+            # A C function that keeps the interpreter's lock stops this thread too. Then this timer
+            # runs out, prints every thread's stack and exits with 1.
+            patience_s = self._stall_timeout_s + STOP_PATIENCE_S
+            faulthandler.dump_traceback_later(patience_s, exit=True, file=_STANDARD_ERROR)
+            if stalled := self._health.stalled(self._stall_timeout_s):
+                self._exit(f"no progress in: {', '.join(stalled)}")
+            if time.monotonic() > self._stop_by_s:
+                self._exit(f"still busy {STOP_PATIENCE_S} s after it began to stop")
+
+    def _exit(self, cause: str) -> None:
+        log.error("stuck", cause=cause, working_on=self._health.work_in_hand())
+        os._exit(1)
