@@ -69,7 +69,7 @@ async def test_kafka_takes_a_token_from_a_file_that_is_read_afresh(secure_server
         kafka_username=None,
         kafka_password=None,
     )
-    with pytest.raises(KafkaUnavailableError, match="TLS and SASL settings"):
+    with pytest.raises(KafkaUnavailableError, match="token may have expired"):
         await read_all(settings, ["alerts"])
     path.write_text(token(life_s=600) + "\n")
     assert await read_all(settings, ["alerts"]) == []

@@ -11,18 +11,19 @@ from collections import Counter, defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import UTC, datetime
 from types import SimpleNamespace
-
-from faust.types import TP
+from unittest.mock import AsyncMock
 
 from settlewatch.events.topics import RESULTS
 from settlewatch.events.wire import decode, dump
 from settlewatch.kafka import inbox
+from settlewatch.kafka.messages import Message, Place
 from settlewatch.kafka.names import Names
 from settlewatch.kafka.publisher import events_of
 from settlewatch.kafka.redis_store import StateMovedError
 from settlewatch.kafka.routing import Arrival, Routing
 from settlewatch.runtime import engine
 from settlewatch.runtime.holdings import Holdings
+from settlewatch.settings import Settings
 from tests.runtime.support import MemoryStore
 
 CRASHES = (
@@ -63,16 +64,20 @@ class Shard:
     """One inbox partition, and every commit made from it."""
 
     def __init__(self, service, number):
-        self.service, self.names = service, Names("", 1, service.name)
-        self.tp = TP(self.names.inbox, number)
+        self.service, self.names = service, Names("simulated.", 1, service.name)
+        self.place = Place(self.names.inbox, number)
         self.log = []
         self.commits = []
         self.roll_back(0)
 
     def append(self, kind, payload):
-        record = SimpleNamespace(tp=self.tp, offset=len(self.log), key=kind, value=payload)
+        record = Message(self.place, len(self.log), kind, payload, 0, True, 0)
         self.log.append(record)
         return record
+
+    def stage(self, publisher):
+        settings = Settings(kafka="unused:1", prefix="simulated.", generation=1)
+        return inbox.Inbox(self.service, settings, self, publisher, archive=None)
 
     def commit(self, changes, offset, dirty):
         self.commits.append((changes, offset, dirty))
@@ -124,9 +129,9 @@ class Worker:
         shard, random = self.shard, self._world.random
         try:
             if self._inbox is None:
-                self._inbox = inbox.Inbox(shard.service, shard.names, shard, self)
-                self._inbox.assign({shard.tp})
-                self._position = (await self._inbox.resume_offsets())[shard.tp]
+                self._inbox = shard.stage(self)
+                self._inbox.assign({shard.place})
+                self._position = (await self._inbox.resume_offsets())[shard.place]
             start = max(0, self._position - random.choice((0, 0, 0, 2)))
             batch = shard.log[start : self._position + random.choice((1, 3, 10, 100))]
             self._position = start + len(batch)
@@ -192,7 +197,10 @@ class World:
             self.routers += [Router(self, model.topic, shards) for model in service.reads]
         self.workers = [Worker(self, shard) for shard in self.shards]
 
-        monkeypatch.setattr(inbox, "RedisStore", lambda shard, key: FencedStore(self, shard))
+        async def without_checkpoints(shard, *_):
+            return SimpleNamespace(store=FencedStore(self, shard), advance=AsyncMock())
+
+        monkeypatch.setattr(inbox.Checkpoints, "open", without_checkpoints)
         monkeypatch.setattr(inbox, "_VERIFY_EVERY_S", -math.inf)
         monkeypatch.setattr(inbox, "_LONGEST_DEFERRAL_S", math.inf)
         monkeypatch.setattr(inbox, "CACHE_BYTES", random.choice((20_000, 1 << 30)))

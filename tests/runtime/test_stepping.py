@@ -30,8 +30,8 @@ async def test_a_step_is_asked_for(backlog, deferral_s, steps, monkeypatch):
         await router.turn()
 
     shard = world.shards[0]
-    stage = inbox.Inbox(shard.service, shard.names, shard, Worker(world, shard))
-    stage.assign({shard.tp})
+    stage = shard.stage(Worker(world, shard))
+    stage.assign({shard.place})
     await stage.resume_offsets()
     await stage.handle(list(shard.log), backlog=backlog)
     await stage.handle([], backlog=backlog)

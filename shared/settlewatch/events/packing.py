@@ -14,7 +14,8 @@ from settlewatch.events.base import Row
 R = TypeVar("R", bound=Row)
 
 _MOST_BYTES = 512 * 1024  # A number can take more room than it did as text.
-_encode = msgspec.msgpack.Encoder().encode
+# The hooks are for a model within a row.
+_encode = msgspec.msgpack.Encoder(enc_hook=lambda part: part.model_dump()).encode
 
 
 def pack(rows: Sequence[Row], without: Collection[str] = ()) -> Iterator[bytes]:
@@ -53,4 +54,7 @@ def _decoder(model: type[Row]) -> msgspec.msgpack.Decoder[Any]:
         default = msgspec.NODEFAULT if field.is_required() else field.default
         fields.append((name, field.annotation, default))
     shape = msgspec.defstruct(model.__name__, fields, kw_only=True, forbid_unknown_fields=True)
-    return msgspec.msgpack.Decoder(list[shape])  # type: ignore[valid-type]
+    return msgspec.msgpack.Decoder(
+        list[shape],  # type: ignore[valid-type]
+        dec_hook=lambda kind, part: kind.model_validate(part),
+    )

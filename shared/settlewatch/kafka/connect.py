@@ -99,7 +99,11 @@ async def _opened(
             ) from error
         yield
     except KafkaError as error:
-        raise KafkaUnavailableError(f"Kafka at {settings.kafka} failed: {error}") from error
+        cause = f"Kafka at {settings.kafka} failed: {error}"
+        if settings.kafka_sasl_mechanism == "OAUTHBEARER":
+            # The client takes a refused token for a login, and fails only at its next request.
+            cause += " If this goes on, the OAuth token may have expired or been refused."
+        raise KafkaUnavailableError(cause) from error
     finally:
         # A producer would otherwise wait for ever to deliver to a broker that has gone.
         with suppress(TimeoutError):

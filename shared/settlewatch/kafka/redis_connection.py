@@ -105,10 +105,10 @@ def _client(settings: Settings, url: str) -> Any:
     options["ssl"] = url.startswith("rediss://")
     secret = settings.redis_sentinel_password
     addresses = (address.rpartition(":") for address in settings.redis_sentinels.split(","))
-    sentinels: Any = redis.Sentinel(  # type: ignore[no-untyped-call]
+    sentinels: Any = redis.Sentinel(
         [(host, int(port)) for host, _, port in addresses],
         sentinel_kwargs=options | {"password": secret and secret.get_secret_value()},
     )
-    in_url = parse_url(url)
+    in_url = parse_url(url)  # type: ignore[no-untyped-call]
     login |= {name: in_url[name] for name in ("username", "password", "db") if name in in_url}
     return sentinels.master_for(settings.redis_primary_name, **options, **login)
