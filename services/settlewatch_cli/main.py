@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from settlewatch_cli.memory import explaining_lack_of_memory
+
 # Under the headings of `--help`. A command is a function, or a Typer for a group of them.
 GROUPS = {
     "Get started": {
@@ -36,6 +38,7 @@ GROUPS = {
     "Operate a deployment": {
         "serve": "deployed.serve:serve",
         "status": "deployed.status:status",
+        "verify": "deployed.verify:verify",
         "dead-letters": "deployed.dead_letters:dead_letters",
         "rebuild": "deployed.rebuild:rebuild",
     },
@@ -93,6 +96,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    explaining_lack_of_memory(_dispatch)
+
+
+def _dispatch() -> None:
     asked = [name for name in sys.argv[1:2] if name in COMMANDS]
     command = typer.main.get_command(
         build([] if sys.argv[1:] == ["--version"] else asked or COMMANDS)

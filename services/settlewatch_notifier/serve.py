@@ -11,6 +11,7 @@ import structlog
 from aiokafka.errors import KafkaError
 from prometheus_client import Gauge
 
+from settlewatch.events.acknowledgements import Acknowledgement
 from settlewatch.events.deliveries import Delivery
 from settlewatch.events.results.alerts import Alert
 from settlewatch.kafka import Publisher, Subscriber
@@ -43,7 +44,7 @@ async def notify(settings: Settings, config: Config) -> None:
     if not channels:
         log.warning(f"there are no targets, so nobody will be told anything: set {FILE_VARIABLE}")
     async with (
-        Subscriber(settings, [Alert.topic, Delivery.topic]) as batches,
+        Subscriber(settings, [Alert.topic, Delivery.topic, Acknowledgement.topic]) as batches,
         Publisher(settings, "notifier") as publisher,
     ):
         await _Notifier(settings, config, channels, publisher).run(batches)

@@ -1,9 +1,10 @@
 """`settlewatch serve notifier`, as a process, on real Kafka."""
 
+import asyncio
 import os
 import sys
 from collections import defaultdict
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 from standardwebhooks import Webhook
@@ -13,9 +14,12 @@ from harness.stack import Stack
 from settlewatch.events.facts import Clock
 from settlewatch.events.results.alerts import Alert
 from settlewatch.kafka import Publisher, read_all
-from settlewatch_notifier.config import FILE_VARIABLE
+from settlewatch.rules.calendar import LONDON
+from settlewatch_notifier import serve
+from settlewatch_notifier.config import FILE_VARIABLE, Config
 from settlewatch_synthetic.market import Market
 from tests.notifier.support import SECRET, alert, endpoint, until
+from tests.report import supplier
 from tests.subscribing.support import SETTLEWATCH, python
 
 
@@ -29,13 +33,13 @@ def notifier_for(settings, tmp_path):
         os.environ | variables | {"SETTLEWATCH_LOG_LEVEL": "debug", "SETTLEWATCH_REDIS": ""},
     )
 
-    def start(stopped_s=3600, more="", **hooks):
+    def start(stopped_s=3600, **hooks):
         targets = (
             f'[targets.{name}]\nwebhook = "{hook.url}"\nsecret = "{SECRET}"\n'
             for name, hook in hooks.items()
         )
         top = f"settle_s = 0\nrebuild_s = 0\nfirst_retry_s = 0.05\nstopped_s = {stopped_s}\n"
-        file.write_text(top + "".join(targets) + more)
+        file.write_text(top + "".join(targets))
         process.start()
         return process
 
@@ -142,3 +146,53 @@ async def test_a_real_rebuild_pages_nobody_again(servers, settings, notifier_for
             await publish(settings, alert("marker", subject="ZZZ", generation=2))
             await until(lambda: ("alert.opened", "marker") in hook.heard, notifier.log_tail)
     assert sorted(hook.heard) == sorted([*pages, ("alert.opened", "marker")])
+
+
+async def test_reports_heartbeats_and_news_of_a_stop_follow_a_real_deployment(
+    servers, settings, tmp_path, monkeypatch
+):
+    class Calendar(datetime):
+        day_of_july = 7
+
+        @classmethod
+        def now(cls, zone):
+            return datetime(2025, 7, cls.day_of_july, 8, tzinfo=LONDON)
+
+    async def stop(task):
+        task.cancel()
+        await asyncio.wait([task])
+
+    def heard(kind):
+        return [r.json["data"] for r in hook.accepted if r.json["type"] == kind]
+
+    monkeypatch.setattr(serve, "datetime", Calendar)
+    with endpoint() as hook, endpoint() as monitor:
+        target = {"webhook": hook.url, "secret": SECRET, "reports": ["GOLD"], "subjects": ["GOLD"]}
+        config = Config(
+            targets={"desk": target | {"severity": "critical"}},
+            stopped_s=0,
+            heartbeat=monitor.url,
+            heartbeat_s=0.2,
+        )
+        with Stack(servers, ["imbalance", "credit"], settings=settings) as stack:
+            await publish(settings, *supplier.facts(1_000_000))
+            await stack.drain()
+            done = python(settings, *SETTLEWATCH, "report", "gold", "--out", tmp_path / "r.html")
+            assert done.returncode == 0, done.stderr
+            notifier = asyncio.create_task(serve.notify(settings, config))
+            await until(lambda: heard("report.morning") and monitor.requests)
+            await stop(notifier)
+            notifier = asyncio.create_task(serve.notify(settings, config))
+
+        await until(lambda: heard("alert.opened"))
+        beats, Calendar.day_of_july = len(monitor.requests), 8
+        await until(lambda: len(heard("report.morning")) >= 2)
+        await stop(notifier)
+
+    first, second = heard("report.morning")
+    assert (first["date"], second["date"]) == ("2025-07-07", "2025-07-08")
+    assert first["html"] == (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "13.60%" in first["text"] and "out of date" not in first["text"]
+    assert "Cannot say" in second["text"] and "has no worker running" in second["text"]
+    assert [data["kind"] for data in heard("alert.opened")] == ["pipeline_stopped"]
+    assert len(monitor.requests) <= beats + 1
