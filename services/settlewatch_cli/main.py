@@ -22,7 +22,8 @@ GROUPS = {
         "run": "local.run:run",
         "report": "report:report",
         "explain": "credit.explain:explain",
-        "what-if": "credit.explain:what_if",
+        "what-if": "credit.what_if:what_if",
+        "remedies": "credit.explain:remedies",
     },
     "Ask a question of history": {
         "study": "study:study",

@@ -4,20 +4,19 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
 
-from settlewatch.events.results.alerts import MARKET, Alert, alert_id
+from settlewatch.events.results.alerts import MARKET, Alert, AlertKind, alert_id
+from settlewatch.phrases import counted
 from settlewatch.rules.calendar import DAY, RUNS, Run, days_from, period_at
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import live
 from settlewatch.runtime.state import State
 from settlewatch_credit import tables
 
-_WATCHED: tuple[Run, ...] = ("II", "SF")
-
 
 def overdue_runs(state: State) -> Iterator[Alert]:
     """One alert for each stretch of days. A run is expected only from the first day that had it."""
     clock, held = reference.clock(state), list(live(tables.SETTLEMENT_RUNS.open(state)))
-    for run in _WATCHED:
+    for run in RUNS:
         starts = [row.date for row in held if row.run == run]
         if clock and starts:
             reached = {row.date for row in held if RUNS.index(row.run) >= RUNS.index(run)}
@@ -30,23 +29,28 @@ def _stretches(
     history, timetable = reference.parameters(state), reference.timetable(state)
 
     def due(day: date) -> date:
-        rules = history.on(day)
-        return timetable.due(
-            day, run, rules.ii_working_days if run == "II" else rules.sf_working_days
+        """A run that has no lag and is not in the calendar is never due."""
+        lag = history.on(day).lag_of(run)
+        return (
+            timetable.published.get((day, run), date.max)
+            if lag is None
+            else timetable.due(day, run, lag)
         )
 
     for late, stretch in groupby(
         days_from(first, today), lambda day: day not in reached and due(day) < today
     ):
         if late:
-            days = list(stretch)
-            later = f", nor have those of the {len(days) - 1} days after it" * (len(days) > 1)
+            day, *later = stretch
+            others = (
+                f", nor have those of the {counted(len(later), 'day')} after it" if later else ""
+            )
             yield Alert(
                 subject=MARKET,
-                kind="run_overdue",
-                id=alert_id(MARKET, "run_overdue", run, days[0]),
-                date=due(days[0]) + DAY,
+                kind=AlertKind.RUN_OVERDUE,
+                id=alert_id(MARKET, AlertKind.RUN_OVERDUE, run, day),
+                date=due(day) + DAY,
                 period=1,
-                message=f"The {run} run for {days[0]}, due {due(days[0])}, has not come{later}.",
+                message=f"The {run} run for {day}, due {due(day)}, has not come{others}.",
                 missing=["settlement_runs"],
             )

@@ -1,24 +1,23 @@
 """A party's Credit Cover Percentage in each period of one day, and where that leaves it."""
 
-from bisect import bisect_right
 from dataclasses import dataclass, replace
 from datetime import date
 from fractions import Fraction
 from typing import Any
 
 from settlewatch.events.results.credit import CreditPosition
-from settlewatch.rules.calendar import DAY, PERIOD, at_local, period_at, periods_in
-from settlewatch.rules.credit import assess as credit
+from settlewatch.rules.calendar import DAY, period_at, period_start, periods_in
+from settlewatch.rules.credit.assess import Assessment, assess, pence_to_lodge
 from settlewatch.rules.credit.capability import GRAINS
 from settlewatch.rules.credit.default import CreditState
 from settlewatch.rules.credit.episodes import Episode, Standing, thresholds
+from settlewatch.rules.credit.gaps import Gaps, gaps
 from settlewatch.rules.credit.indebtedness import charges_as_kwh
-from settlewatch.rules.exact import KWH, PENCE, rounded, scaled
-from settlewatch.rules.parameters import Parameters
+from settlewatch.rules.exact import KWH, PENCE, rounded
 from settlewatch.runtime import reference
-from settlewatch.runtime.facts import live, month_of
+from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.state import State
-from settlewatch_credit import ledger, tables
+from settlewatch_credit import books, tables
 
 
 @dataclass(frozen=True)
@@ -28,99 +27,75 @@ class Judged:
     ended: list[Episode]
     present: tables.Present
 
-
-def cover_pence(state: State, party: str, day: date) -> list[int | None]:
-    """The cover in each period of a day: None before the party's first record."""
-    records = sorted(live(tables.COVER.open(state), party), key=lambda row: row.effective_from)
-    # A record takes effect from the first period that starts at or after it.
-    firsts = [-((at_local(day) - row.effective_from) // PERIOD) for row in records]
-    amounts = [None, *(scaled(row.cover_gbp, PENCE) for row in records)]
-    if not firsts or firsts[-1] <= 0:
-        return amounts[-1:] * periods_in(day)
-    return [amounts[bisect_right(firsts, index)] for index in range(periods_in(day))]
+    @property
+    def peak_mwh(self) -> float | None:
+        row = self.position
+        periods = zip(row.aei_mwh, row.mei_mwh, row.cei_mwh, strict=True)
+        totals = [aei + (mei or 0) + (cei or 0) for aei, mei, cei in periods if aei is not None]
+        return round(max(totals), 3) if totals else None
 
 
 def judge_day(state: State, party: str, day: date) -> Judged | None:
     """None if no period of the day is assessed: from the first cover record up to the clock."""
     clock, rules = reference.clock(state), reference.parameters(state).on(day)
-    if clock is None or period_at(clock)[0] < day or not rules.reports_on(party):
+    if clock is None or not rules.reports_on(party):
         return None
-    last = period_at(clock)[1] if period_at(clock)[0] == day else periods_in(day)
-    covers = [pence for pence in cover_pence(state, party, day)[:last] if pence is not None]
-    if not covers:
+    today, period = period_at(clock)
+    if not (books.first_assessed(state, party, today) or date.max) <= day <= today:
         return None
-    first = last - len(covers)
+    now = assess(books.to_assess(state, party, day), day, period if day == today else None)
+    if (first := now.cover_pence.count(None)) == now.period:
+        return None
 
-    *past, today = ledger.entries(state, party, [*credit.past_days(day, rules), day])
-    window = credit.window(past, day, rules, reference.timetable(state))
-    cei = _with_today(state, party, today, last, window)[first:]
-    if rules.cap is None:
-        window.missing.add("cap")
-    missing = sorted(window.missing)
-
-    actual, metered, cap = window.actual_pence, window.metered_grains, rules.cap
-    ratios: list[tuple[int, int]] = []
-    lodge = None
-    if cap is not None and window.known_days:
-        ratios = credit.percentages(actual, [metered + each for each in cei], cap, covers, rules)
-        owed = credit.owed_pence(actual, metered + cei[-1], cap)
-        lodge = credit.pence_to_lodge(owed, covers[-1], rules.cure_ccp) / PENCE
-
-    yesterday = day - DAY
+    yesterday, lacking = day - DAY, gaps(now)
     standing = tables.STANDINGS.open(state, party, month_of(yesterday)).get(str(yesterday))
     standing = standing or Standing()
-    start = at_local(day) + first * PERIOD
-    ended = standing.note_gaps(start, window.unknown_days, rules.cap is not None)
-    shown = [rounded(100 * top, bottom) / 100 for top, bottom in ratios]
-    states: list[CreditState | None] = []
-    if not ratios:  # nothing can be judged, so nothing clears and nobody is called normal
-        states = [None if standing.state == "normal" else standing.state] * len(covers)
-    elif standing.quiet and _well_below_every_line(max(shown), rules):
-        states = ["normal"] * len(covers)
-    else:
-        for index, ratio in enumerate(ratios):
-            ended += standing.judge(start + index * PERIOD, Fraction(*ratio), rules)
-            states.append(standing.state)
-
-    def whole_day(values: list[Any]) -> list[Any]:
-        return [None] * first + values + [None] * (periods_in(day) - first - len(values))
-
-    known = len(covers) if window.known_days else 0
-    aei = [charges_as_kwh(window.actual_pence, rules.cap) / KWH] if rules.cap else []
-    position = CreditPosition(
-        party=party,
-        date=day,
-        cap=None if rules.cap is None else float(rules.cap),
-        aei_mwh=whole_day(aei * known),
-        mei_mwh=whole_day([rounded(window.metered_grains, GRAINS) / KWH] * known),
-        cei_mwh=whole_day([rounded(grains, GRAINS) / KWH for grains in cei[:known]]),
-        cover_gbp=whole_day([pence / PENCE for pence in covers]),
-        ccp=whole_day(shown),
-        state=whole_day(states),
-        deadline=standing.process.deadline,
-        lodge_gbp=lodge,
-        unknown_days=window.unknown_days,
-        estimated=window.estimated,
-        missing=missing,
+    ended = standing.note_gaps(period_start(day, first + 1), now.unknown_days, bool(rules.cap))
+    shown = [ratio and rounded(100 * ratio[0], ratio[1]) / 100 for ratio in now.ratios]
+    # Most days are far below every line, and need not be judged period by period.
+    calm = standing.quiet and max(filter(None, shown), default=0) + 1 < min(
+        thresholds(rules).values()
     )
-    present = tables.Present(standing, shown[-1] if shown else None, lodge, missing)
-    return Judged(position, standing, [replace(e, missing=tuple(missing)) for e in ended], present)
+    states: list[CreditState | None] = [None] * first
+    for index, ratio in enumerate(now.ratios[first:], first):
+        if ratio and not calm:
+            ended += standing.judge(period_start(day, index + 1), Fraction(*ratio), rules)
+        held = "normal" if calm else standing.state
+        sure = lacking.whole and index >= now.shared_from
+        states.append(held if sure or held != "normal" else None)
+
+    position = _position(now, lacking, shown, states)
+    position.deadline = standing.process.deadline
+    present = tables.Present(standing, shown[-1], position.lodge_gbp, lacking.missing)
+    ended = [replace(episode, missing=tuple(lacking.missing)) for episode in ended]
+    return Judged(position, standing, ended, present)
 
 
-def _with_today(
-    state: State, party: str, today: credit.CreditDay, periods: int, window: credit.Window
-) -> list[int]:
-    """The window's CEI at each of today's first periods. Adds what today lacks to `window`."""
-    if today.has_units and not today.has_contracts:
-        window.unknown_days.append(today.date)
-        window.missing.add("contracts")
-        return [window.assessed_grains] * periods
-    assessment = ledger.assess(state, party, today.date)
-    window.known_days += 1
-    window.missing.update(assessment.missing(today.has_units, periods))
-    return list(window.assessed_grains + assessment.grains[:periods].cumsum())
+def _position(
+    now: Assessment, lacking: Gaps, ccp: list[float | None], states: list[CreditState | None]
+) -> CreditPosition:
+    cap, covered = now.rules.cap, now.cover_pence.count(None)
+    known = max(covered, now.known_from)
 
+    def whole_day(values: list[Any], first: int = 0) -> list[Any]:
+        return [None] * first + values[first:] + [None] * (periods_in(now.date) - now.period)
 
-def _well_below_every_line(rounded_ccp: float, rules: Parameters) -> bool:
-    """Most days are, and they need not be judged period by period."""
-    return rounded_ccp + 1 < min(thresholds(rules).values())
+    aei = None if cap is None else charges_as_kwh(now.actual_pence, cap) / KWH
+    lodge = pence_to_lodge(now.owed_pence(), now.cover_pence[-1] or 0, now.rules.cure_ccp)
+    resting = range(max(covered, now.shared_from), now.period)
+    return CreditPosition(
+        party=now.book.party,
+        date=now.date,
+        cap=None if cap is None else float(cap),
+        aei_mwh=whole_day([aei] * now.period, known),
+        mei_mwh=whole_day([rounded(now.metered_grains, GRAINS) / KWH] * now.period, known),
+        cei_mwh=whole_day([rounded(each, GRAINS) / KWH for each in now.assessed_grains], known),
+        cover_gbp=whole_day([(pence or 0) / PENCE for pence in now.cover_pence], covered),
+        ccp=whole_day(ccp),
+        state=whole_day(states),
+        lodge_gbp=None if ccp[-1] is None else lodge / PENCE,
+        unknown_days=now.unknown_days,
+        estimated=lacking.estimated,
+        from_reported=[n in resting for n in range(periods_in(now.date))] if now.shares else [],
+        missing=lacking.missing,
+    )

@@ -1,33 +1,36 @@
 """The credit service: on this fact, recompute that."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 
 from settlewatch.events import facts
 from settlewatch.events.base import Result, Row
 from settlewatch.events.results.alerts import MARKET, Alert
 from settlewatch.events.results.credit import CreditPosition, Indebtedness
+from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.imbalance import DailyCharges, QualifyingVolume
 from settlewatch.events.results.outlook import Forecast, Ledger
 from settlewatch.rules.calendar import DAY, FIRST_DAY, days_from, period_at, periods_in
+from settlewatch.rules.credit.book import span
 from settlewatch.rules.exact import KWH, Series
+from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.state import State, join
-from settlewatch_credit import ledger, tables
-from settlewatch_credit.alerts import credit_alerts
+from settlewatch_credit import books, entries, tables
+from settlewatch_credit.alerts.episodes import credit_alerts
 from settlewatch_credit.outlook import outlook
 from settlewatch_credit.overdue import overdue_runs
 from settlewatch_credit.position import judge_day
-from settlewatch_credit.published_ledger import note_peak, span
 
 # A key is (party, stage, date), so a party's stages are computed in this order, oldest day first.
 ALL_SINCE = "0-all-since"  # stands for every stage of every day from the date
 POSITIONS_SINCE = "0-positions-since"
 ASSESSMENT = "1-assessment"
 CHARGES = "1-charges"
+REPORTED = "1-reported"
 INDEBTEDNESS = "2-indebtedness"
 POSITION = "3-position"
 ALERTS = "4-alerts"
@@ -35,11 +38,12 @@ OUTLOOK = "5-outlook"
 EVERYONE = ""  # in place of a party
 OVERDUE: Key = (MARKET, "overdue", "")
 
-PartyDay = facts.Contract | facts.ReportedCharges | DailyCharges | QualifyingVolume
+PartyDay = facts.Contract | DealPosition | facts.ReportedCharges | DailyCharges | QualifyingVolume
+CoverRow = facts.Cover | facts.CoverInstrument
 
 
 def key(row: Row) -> str | None:
-    if isinstance(row, PartyDay | facts.Cover | facts.ExpectedVolume):
+    if isinstance(row, PartyDay | CoverRow | facts.ExpectedVolume | facts.ReportedCredit):
         return row.party
     return MARKET if isinstance(row, facts.SettlementRun) else None
 
@@ -51,17 +55,26 @@ def merge(state: State, row: Row) -> Iterator[Key]:
             yield row.party, CHARGES if charges else ASSESSMENT, str(row.date)
         case facts.Cover() if tables.COVER.merge(state, row):
             yield row.party, POSITIONS_SINCE, str(period_at(row.effective_from)[0])
+        case facts.CoverInstrument():
+            # An amendment may move the start, so the old one counts too.
+            held = tables.INSTRUMENTS.open(state).peek(row.party) or ()
+            starts = [r.effective_from for r in (row, *held) if r.identifier == row.identifier]
+            if tables.INSTRUMENTS.merge(state, row):
+                yield row.party, POSITIONS_SINCE, str(period_at(min(starts))[0])
+        case facts.ReportedCredit() if tables.REPORTED_CREDIT.merge(state, row):
+            yield row.party, REPORTED, str(row.date)
         case facts.ExpectedVolume() if tables.EXPECTED.merge(state, row):
             yield row.party, OUTLOOK, ""
         case facts.Prices() if tables.PRICES.merge(state, row) and (today := _today(state)):
-            first, last = span(state, today)
+            first, last = span(reference.parameters(state), today)
             if first <= row.date <= last:
                 yield EVERYONE, OUTLOOK, ""
-        case facts.Unit() | facts.Reallocation():
+        case facts.Unit() | facts.Reallocation() | facts.Declaration():
             for party in reference.merge_ownership(state, row):
                 yield party, ALL_SINCE, str(reference.first_day_affected(state, row))
         case facts.Parameter() if reference.PARAMETERS.merge(state, row):
-            yield from [(EVERYONE, ALL_SINCE, str(row.effective_from)), OVERDUE]
+            if reads(Reader.CREDIT | Reader.LEDGER, row.name):
+                yield from [(EVERYONE, ALL_SINCE, str(row.effective_from)), OVERDUE]
         case facts.CalendarEntry() if reference.CALENDAR.merge(state, row):
             yield from [(EVERYONE, POSITIONS_SINCE, str(row.date)), OVERDUE]
         case facts.SettlementRun() if tables.SETTLEMENT_RUNS.merge(state, row):
@@ -81,23 +94,27 @@ def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
     if dirty == OVERDUE:
         yield from overdue_runs(state)
     elif party == EVERYONE:
-        known = {*tables.PARTIES.open(state).members(), *tables.COVER.open(state).members()}
+        lists = tables.PARTIES, tables.COVER, tables.INSTRUMENTS
+        known = {member for table in lists for member in table.open(state).members()}
         yield from ((each, stage, when) for each in known)
     elif stage == ALERTS:
         yield from credit_alerts(state, party)
     elif stage == OUTLOOK:
         yield from outlook(state, party)
+        yield party, ALERTS, ""  # they carry its advice
+    elif stage == REPORTED:
+        if books.rests_on_elexon(state, party, first := date.fromisoformat(when)):
+            yield from _positions(state, party, first, first + _window(state))
     elif stage == ALL_SINCE:
-        for day in ledger.entered_days(state, party, date.fromisoformat(when)):
+        for day in entries.entered_days(state, party, date.fromisoformat(when)):
             yield from [(party, ASSESSMENT, day), (party, INDEBTEDNESS, day)]
         yield party, POSITIONS_SINCE, when
     elif stage == POSITIONS_SINCE:
-        days = _assessed(state, party, date.fromisoformat(when), date.max)
-        yield from ((party, POSITION, str(day)) for day in days)
+        yield from _positions(state, party, date.fromisoformat(when), date.max)
     elif stage in (ASSESSMENT, CHARGES):
         yield from _enter(state, party, stage, date.fromisoformat(when))
     elif stage == INDEBTEDNESS:
-        yield from ledger.indebtedness(state, party, date.fromisoformat(when))
+        yield from entries.indebtedness(state, party, date.fromisoformat(when))
     else:
         yield from _position(state, party, date.fromisoformat(when))
 
@@ -105,39 +122,51 @@ def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
 def _enter(state: State, party: str, stage: str, day: date) -> Iterator[Key]:
     """Update a day's entry in the ledger and, if it changed, name the windows that hold it."""
     last = day  # a change within the day can leave its totals as they were
-    if (ledger.enter_charges if stage == CHARGES else ledger.enter_assessment)(state, party, day):
-        history = reference.parameters(state)
-        last = day + (history.longest("credit_days") - 1) * DAY
+    if (entries.enter_charges if stage == CHARGES else entries.enter_assessment)(state, party, day):
+        history, last = reference.parameters(state), day + _window(state)
+        if books.rests_on_elexon(state, party, day):
+            last += _window(state)  # through the shares of any figure whose window holds the day
         if stage == CHARGES:
             end = day + (history.longest("indebtedness_days") - 1) * DAY
-            windows = {day, *ledger.settled_days(state, party, day, end)}
+            windows = {day, *entries.settled_days(state, party, day, end)}
             yield from ((party, INDEBTEDNESS, str(each)) for each in windows)
-    yield from ((party, POSITION, str(each)) for each in _assessed(state, party, day, last))
+    yield from _positions(state, party, day, last)
 
 
 def _position(state: State, party: str, day: date) -> Iterator[Result | Key]:
     """The default process runs on from day to day, so a change is passed on until it dies out."""
     judged = judge_day(state, party, day)
-    note_peak(state, party, day, judged.position if judged else None)
-    standings = tables.STANDINGS.open(state, party, month_of(day))
-    moved = standings.put(str(day), judged.standing if judged else None)
-    stirred = tables.ENDED.open(state, party).put(str(day), (judged and judged.ended) or None)
+    month, name = month_of(day), str(day)
+    tables.PEAKS.open(state, party, month).put(name, judged.peak_mwh if judged else None)
+    moved = tables.STANDINGS.open(state, party, month).put(name, judged.standing if judged else None)
+    tables.ENDED.open(state, party).put(name, (judged and judged.ended) or None)
     if day == _today(state):
         tables.PRESENT.open(state).put(party, judged.present if judged else None)
-        stirred = True
     elif moved:
         yield party, POSITION, str(day + DAY)
-    if stirred:
-        yield party, ALERTS, ""
     if judged:
         yield judged.position
 
 
-def _assessed(state: State, party: str, first: date, last: date) -> Iterator[date]:
-    """Those of the days that may have, or have had, a position: withdrawn cover counts."""
-    if (today := _today(state)) and (records := tables.COVER.open(state).get(party)):
-        covered = period_at(min(record.effective_from for record in records))[0]
-        yield from days_from(max(first, covered), min(last, today))
+def _positions(state: State, party: str, first: date, last: date) -> Iterator[Key]:
+    """For those of the days that are assessed, and for any that have just begun or ceased to be."""
+    if (today := _today(state)) is None:
+        return
+    starts, start = tables.STARTS.open(state), books.first_assessed(state, party, today)
+    before = starts.get(party)
+    if before is None and party in tables.PRESENT.open(state):
+        before = books.first_covered(state, party)  # in state stored by the first release
+    starts.put(party, start)
+    days = set(days_from(max(first, start), min(last, today)) if start else ())
+    if before != start:
+        ends = sorted([before or today, start or today])
+        days.update(days_from(ends[0], min(ends[1], today)))
+    yield from ((party, POSITION, str(day)) for day in days)
+
+
+def _window(state: State) -> timedelta:
+    """For how long after a day it stays in the window, at the most."""
+    return (reference.parameters(state).longest("credit_days") - 1) * DAY
 
 
 def _today(state: State) -> date | None:
@@ -148,11 +177,15 @@ def _today(state: State) -> date | None:
 def _merge_party_day(state: State, row: PartyDay) -> bool:
     if isinstance(row, facts.Contract):
         return tables.CONTRACTS.merge(state, row)
+    if isinstance(row, DealPosition):
+        dealt = row.mwh and Day.holding(len(row.mwh), {"mwh": Series.parse(row.mwh, KWH)})
+        bucket = tables.DEALS.open(state, row.party, month_of(row.date))
+        return bucket.put(join(row.account, row.date), dealt or None)
     if isinstance(row, facts.ReportedCharges):
         return tables.REPORTED.merge(state, row)
     if isinstance(row, DailyCharges):
-        bucket = tables.CHARGES.open(state, row.party, month_of(row.date))
-        return bucket.put(join(row.date, row.run), None if row.withdrawn else row)
+        runs = tables.CHARGES.open(state, row.party, month_of(row.date))
+        return runs.put(join(row.date, row.run), None if row.withdrawn else row)
     stated = {"metered": row.metered_mwh, "fpn": row.fpn_mwh}
     columns = {name: Series.parse(mwh, KWH) for name, mwh in stated.items() if mwh}
     day = Day.holding(periods_in(row.date), columns) if columns else None
@@ -166,8 +199,12 @@ SERVICE = Service(
         facts.CalendarEntry,
         facts.Unit,
         facts.Reallocation,
+        facts.Declaration,
         facts.Cover,
+        facts.CoverInstrument,
         facts.Contract,
+        DealPosition,
+        facts.ReportedCredit,
         facts.ReportedCharges,
         facts.ExpectedVolume,
         facts.Prices,

@@ -1,14 +1,17 @@
 """What the credit service stores. Its partitions divide the parties between them."""
 
 from dataclasses import dataclass
+from datetime import date, datetime
 from typing import TypeVar
 
 import msgspec
 
 from settlewatch.events import facts
+from settlewatch.events.results.alerts import Severity
 from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.events.results.outlook import Advice
 from settlewatch.events.wire import dump
-from settlewatch.rules.credit.assess import CreditDay
+from settlewatch.rules.credit.book import CreditDay
 from settlewatch.rules.credit.episodes import Episode, Standing
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, RecordTable
@@ -27,14 +30,37 @@ class Present:
     missing: list[str]
 
 
+@dataclass(frozen=True)
+class Metering:
+    """What the forecast needs of a day's first complete run."""
+
+    imbalance_kwh: list[int]
+    metered_mwh: float | None
+    peak_import_mw: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Raised:
+    """A warning as it was last given, and the clock's time when it opened and cleared."""
+
+    number: int
+    opened: datetime
+    severity: Severity
+    message: str
+    missing: list[str]
+    cleared: datetime | None = None
+
+
 def json_table(name: str, kind: type[T]) -> Table[T]:
     """For values that hold grains, which are too large for MessagePack's integers."""
     return Table(name, msgspec.json.encode, msgspec.json.Decoder(kind).decode)
 
 
 COVER = RecordTable(facts.Cover, member=("party",))
+INSTRUMENTS = RecordTable(facts.CoverInstrument, member=("party",))
 CONTRACTS = DayTable(facts.Contract, by=("party", "month"))
 REPORTED = RecordTable(facts.ReportedCharges, by=("party", "month"), member=("date",))
+REPORTED_CREDIT = DayTable(facts.ReportedCredit, by=("party", "month"))
 PRICES = DayTable(facts.Prices, by=("month",), columns=("ssp", "sbp"))
 EXPECTED = DayTable(facts.ExpectedVolume, by=("party", "month"))
 SETTLEMENT_RUNS = RecordTable(facts.SettlementRun, member=("date",))
@@ -42,9 +68,11 @@ SETTLEMENT_RUNS = RecordTable(facts.SettlementRun, member=("date",))
 # The imbalance service's results. Charges are by party and month; a member is a date and run.
 CHARGES = Table("charges", dump, DailyCharges.model_validate_json)
 QUALIFYING = Table("qualifying", Day.encode, Day.decode)  # by party and date; a member is a unit
+DEALS = Table("deals", Day.encode, Day.decode)  # the deals service's, laid out as CONTRACTS
 
 # Derived by party and month; a member is a date.
 LEDGER = json_table("ledger", CreditDay)
+METERING = Table.of("metering", Metering)
 STANDINGS = Table.of("standings", Standing)  # after the day's last assessed period
 PEAKS = Table.of("peaks", float)  # the day's highest indebtedness, in MWh
 
@@ -52,3 +80,7 @@ MONTHS = Table.of("months", bool)  # by party: the months that its ledger reache
 PARTIES = Table.of("parties", bool)  # those with a ledger
 ENDED = Table.of("ended", list[Episode])  # by party; a member is the date on which they ended
 PRESENT = Table.of("present", Present)  # a member is a party
+ADVICE = Table("advice", Advice.__pydantic_serializer__.to_json, Advice.model_validate_json)
+FIRST_DATA = Table.of("first_data", date)  # the party's first day with contracts or charges
+STARTS = Table.of("starts", date)  # its first day assessed
+WARNINGS = Table.of("warnings", list[Raised])  # by party; a member is a kind of alert

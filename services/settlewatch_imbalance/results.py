@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from settlewatch.events.base import Result
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
 from settlewatch.rules.completeness import estimates_suffice
@@ -92,6 +94,7 @@ def _charges(
     cashflow = added([account.cashflow_pence for account, _ in settled])
     band_cashflow = added([account.band_cashflow_pence for account, _ in settled])
     owed, paid = (band_cashflow, banded) if settlement.rules.band_in_force else (cashflow, plain)
+    by_period = np.sum([account.imbalance_kwh for account in figures.accounts], axis=0)
     volume = sum((account.metered_kwh for account in figures.accounts), Fraction(0))
     estimated = any(account.estimated for account in figures.accounts)
     sound = estimates_suffice(estimated, any(r.market_lacks_volumes.any() for _, r in settled))
@@ -109,6 +112,7 @@ def _charges(
         residual_gbp=natural(plain, PENCE),
         band_residual_gbp=natural(banded, PENCE),
         imbalance_mwh=natural(added([account.imbalance_kwh for account, _ in settled]), KWH),
+        imbalance_periods_mwh=(by_period / KWH).tolist(),
         volume_mwh=rounded(volume) / KWH,
         volume_exact_kwh=str(volume),
         value_gbp=natural(value_pence(volume, settlement.prices.sbp), PENCE),

@@ -176,9 +176,16 @@ class Oracle:
                     owed[key[0]] += cashflow - (residual or 0)
         sbps = [self.cells.get(("prices", "sbp", day, n)) for n in periods(day)]
         announced = any((r.date, r.run) == (day, run) for r in self.records["settlement_runs"])
+        strays = any(
+            mwh
+            for place, mwh in self.cells.items()
+            if place[:2] == ("volumes", "mwh") and place[3] == day and place[2] not in self.units
+        )
+        contracted = {p[2] for p in self.cells if p[0] == "contracts" and p[4] == day}
         for party in self.parties:
             units = self.units_of(party, day)
-            whole = all(held[unit] in (0, len(sbps)) for unit in units)
+            whole = all(held[unit] == len(sbps) for unit in units if self._required(unit, day))
+            whole &= not (strays and (not units or contracted == {party}))
             whole &= not units or any((unit, run) in stated for unit in units)
             if party in owed or any(held[unit] for unit in units):
                 priced = None not in sbps
@@ -190,6 +197,12 @@ class Oracle:
                     if whole and priced
                     else None,
                 }
+
+    def _required(self, unit, day):
+        row = self.registration(unit, day)
+        capability = row.working_day_mw if working(day) else row.non_working_day_mw
+        flowed = any(self.volume(unit, day, RUNS, n) for n in periods(day))
+        return flowed or (capability and row.effective_from <= day)
 
     def _cash(self, day, run, n, position, gross, prices, band):
         ssp, sbp, neutral = prices

@@ -1,12 +1,13 @@
-"""`settlewatch explain` and `settlewatch what-if`."""
+"""`settlewatch explain` and `settlewatch remedies`."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from settlewatch_cli.options import AsOf, Sets, wrong_usage
+from settlewatch_cli.options import AsOf, KnownAt, Sets, wrong_usage
 
 Party = Annotated[str, Argument(metavar="PARTY", help="The party's id.")]
 From = Annotated[
@@ -19,58 +20,65 @@ From = Annotated[
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+Since = Annotated[
+    str | None,
+    Option(metavar="TIME", help="Show what has moved since this time, or the end of this day."),
+]
 
 
 def explain(
-    party: Party, paths: From = None, as_of: AsOf = None, sets: Sets = None, as_json: Json = False
-) -> None:
-    """Show the days behind a party's CCP, what has moved it, and where it is heading."""
-    from settlewatch.outlook.explain import explain as explained
-    from settlewatch.outlook.forecast import forecast
-    from settlewatch_cli.credit.party_books import party_books
-    from settlewatch_cli.credit.tables import show_explanation
-
-    with party_books(party, paths, as_of, sets) as held:
-        answer = explained(held.ledger, held.position)
-        if as_json:
-            typer.echo(answer.model_dump_json())
-        else:
-            show_explanation(answer, forecast(held.ledger, answer.period), held.label)
-
-
-def what_if(
     party: Party,
-    cap: Annotated[float | None, Option(help="Another CAP from today, in £/MWh.")] = None,
-    cover: Annotated[float | None, Option(help="Another total of cover from now, in £.")] = None,
-    price: Annotated[
-        float | None, Option(help="The system price wherever none is published, in £/MWh.")
-    ] = None,
-    volume_percent: Annotated[
-        float | None, Option(help="A change to volumes not yet settled: 10 is a tenth more.")
-    ] = None,
     paths: From = None,
     as_of: AsOf = None,
+    known_at: KnownAt = None,
+    since: Since = None,
     sets: Sets = None,
     as_json: Json = False,
 ) -> None:
-    """Try another CAP, cover, price level or volume on a party. Nothing stored is changed."""
-    from pydantic import ValidationError
-
-    from settlewatch.events.wire import describe
-    from settlewatch.outlook.what_if import Scenario
-    from settlewatch.outlook.what_if import what_if as varied
+    """Show the days behind a party's CCP, what has moved it, the odds ahead, and what to do."""
+    from settlewatch.credit.explain import explain as explained
     from settlewatch_cli.credit.party_books import party_books
-    from settlewatch_cli.credit.tables import show_what_if
+    from settlewatch_cli.credit.tables import show_explanation
 
-    try:
-        scenario = Scenario(cap=cap, cover_gbp=cover, price=price, volume_percent=volume_percent)
-    except ValidationError as error:
-        wrong_usage(describe(error))
-    if scenario == Scenario():
-        wrong_usage("give at least one of --cap, --cover, --price and --volume-percent")
-    with party_books(party, paths, as_of, sets) as held:
-        answer = varied(held.ledger, held.position, scenario)
+    start = _instant(since) if since else None
+    with party_books(party, paths, as_of, sets, known_at) as held:
+        answer = explained(held.ledger, held.position, start)
         if as_json:
             typer.echo(answer.model_dump_json())
         else:
-            show_what_if(answer, held.label)
+            show_explanation(answer, held.label)
+
+
+def remedies(
+    party: Party,
+    paths: From = None,
+    as_of: AsOf = None,
+    known_at: KnownAt = None,
+    sets: Sets = None,
+    as_json: Json = False,
+) -> None:
+    """Rank what would prevent a likely breach: lodging, buying forward or re-declaring."""
+    from pydantic_core import to_json
+
+    from settlewatch.credit.remedies import remedies as ranked
+    from settlewatch_cli.credit.party_books import party_books
+    from settlewatch_cli.credit.tables import show_remedies
+
+    with party_books(party, paths, as_of, sets, known_at) as held:
+        answer = ranked(held.ledger, held.position)
+        if as_json:
+            typer.echo(to_json(answer))
+        else:
+            show_remedies(held.ledger.party, answer, held.label)
+
+
+def _instant(text: str) -> datetime:
+    from settlewatch.events.fields import in_utc
+    from settlewatch.rules.calendar import period_start, periods_in
+
+    try:
+        time = datetime.fromisoformat(text)
+        whole_day = len(text) <= len("2025-03-17")
+        return in_utc(period_start(time.date(), periods_in(time.date())) if whole_day else time)
+    except (ValueError, OverflowError):
+        wrong_usage(f"--since takes 2025-03-17 or 2025-03-17T09:30, not {text!r}")

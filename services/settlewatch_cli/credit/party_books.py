@@ -1,25 +1,33 @@
 """One party's ledger and position, worked out from files or read from Kafka."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import typer
 
+from settlewatch.credit.reopen import CannotExplainError
+from settlewatch.events.base import Fact
+from settlewatch.events.facts import Prices
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Ledger
-from settlewatch.outlook.books import CannotExplainError
+from settlewatch.phrases import some
 from settlewatch.runtime.holdings import Holdings
+from settlewatch.runtime.local import LocalHost
+from settlewatch.settings import Settings
+from settlewatch_cli.catalogue import COMPUTING, service
+from settlewatch_cli.files.inputs import Inputs
 from settlewatch_cli.options import wrong_usage
-
-_NAMED = 10
 
 
 @dataclass(frozen=True)
 class Held:
     ledger: Ledger
     position: CreditPosition
+    prices: list[Prices]
+    """Those of the days that were asked for."""
 
     @property
     def label(self) -> str:
@@ -29,47 +37,58 @@ class Held:
 
 @contextmanager
 def party_books(
-    party: str, paths: list[Path] | None, as_of: str | None, sets: list[str] | None
+    party: str,
+    paths: list[Path] | None,
+    as_of: str | None,
+    sets: list[str] | None,
+    known_at: str | None = None,
+    priced: Set[date] = frozenset(),
 ) -> Iterator[Held]:
     """Exits with 2 if the party has no CCP, and at the end with 1 if any input was refused."""
     if paths:
-        results, status = _from_files(paths, as_of, sets)
-    elif as_of or sets:
-        wrong_usage("--as-of and --set need --from: a deployment has its own clock and parameters")
+        inputs = Inputs(paths, sets, as_of, known_at=known_at)
+        (results, prices), status = _from_files(inputs, priced), inputs.exit_status
+    elif as_of or sets or known_at:
+        wrong_usage("--as-of, --known-at and --set need --from: a deployment has its own clock")
     else:
-        results, status = _from_kafka(), 0
+        (results, prices), status = _from_kafka(priced), 0
     party = party.strip().upper()
     ledger = results.get(Ledger, party)
     position = ledger and results.get(CreditPosition, party, ledger.date)
     if not ledger or not position:
-        others = [name for (name,) in results.identifiers(Ledger)]
-        named = ", ".join(others[:_NAMED]) + ", ..." * (len(others) > _NAMED)
-        hint = f"These are: {named}" if others else "No party is"
+        others = some((name for (name,) in results.identifiers(Ledger)), 10)
+        hint = f"These are: {others}" if others else "No party is"
         wrong_usage(f"{party} is not assessed, which takes a cover record by the clock. {hint}.")
     try:
-        yield Held(ledger, position)
+        yield Held(ledger, position, prices)
     except CannotExplainError as error:
         wrong_usage(error)
     raise typer.Exit(status)
 
 
-def _from_files(
-    paths: list[Path], as_of: str | None, sets: list[str] | None
-) -> tuple[Holdings, int]:
-    from settlewatch.runtime.local import LocalHost
-    from settlewatch_cli.catalogue import COMPUTING, service
-    from settlewatch_cli.files.inputs import Inputs
+def _from_files(inputs: Inputs, priced: Set[date]) -> tuple[Holdings, list[Prices]]:
+    prices: list[Prices] = []
 
-    inputs = Inputs(paths, sets, as_of)
+    def noted(fact: Fact) -> Fact:
+        if isinstance(fact, Prices) and fact.date in priced:
+            prices.append(fact)
+        return fact
+
     host = LocalHost([service(name) for name in COMPUTING[: COMPUTING.index("credit") + 1]])
-    host.publish(inputs.facts())
+    host.publish(map(noted, inputs.facts()))
     host.publish([inputs.clock()])
     host.drain()
-    return host.results, inputs.exit_status
+    return host.results, prices
 
 
-def _from_kafka() -> Holdings:
+def _from_kafka(priced: Set[date]) -> tuple[Holdings, list[Prices]]:
     from settlewatch.client import snapshot
+    from settlewatch.kafka.subscriber import read_all
     from settlewatch_cli.deployed.deployment import on_deployment
 
-    return on_deployment(lambda settings: snapshot(Ledger, CreditPosition, settings=settings))
+    async def read(settings: Settings) -> tuple[Holdings, list[Prices]]:
+        rows = await read_all(settings, [Prices.topic], create=False) if priced else []
+        prices = [row for row in rows if isinstance(row, Prices) and row.date in priced]
+        return await snapshot(Ledger, CreditPosition, settings=settings), prices
+
+    return on_deployment(read)

@@ -12,6 +12,7 @@ from rich.table import Table
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.credit import CreditPosition, Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.events.results.outlook import Advice, Forecast
 from settlewatch.rules.calendar import LONDON, period_at
 from settlewatch.runtime.holdings import Holdings
 
@@ -27,7 +28,7 @@ _IF_MISSING = {
     "residual_rates": "residuals count as zero; send the rates, or the whole market",
     "settlement_runs": "a run counts once its settlement-run event has arrived",
     "units": "a unit has no registration or capability for some day, so CCP may be far too low",
-    "volumes": "an absent unit counts as zero, and a day with partial volumes is left out",
+    "volumes": "a day that lacks some has no complete charges, and CCP goes on assessing it",
 }
 
 
@@ -39,14 +40,15 @@ def console() -> Console:
 
 def summarise(results: Holdings, as_of: datetime, *, synthetic: bool = False) -> None:
     out, (day, period) = console(), period_at(as_of)
-    label = "SYNTHETIC DATA. " * synthetic
+    label = "SYNTHETIC DATA. " if synthetic else ""
     out.print(
         f"{label}As of {day} period {period} ({as_of.astimezone(LONDON):%H:%M %Z})", style="b"
     )
     positions, debts = _latest(results, CreditPosition), _latest(results, Indebtedness)
     alerts = [alert for alert in results.rows(Alert) if alert.status == "open"]
+    advice = {row.party: row.advice for row in results.rows(Forecast) if row.advice}
     if positions:
-        _credit_cover(out, positions)
+        _credit_cover(out, positions, advice)
     else:
         out.print("\nNo credit cover was assessed: no party has a cover record by this time.")
     if debts:
@@ -57,7 +59,9 @@ def summarise(results: Holdings, as_of: datetime, *, synthetic: bool = False) ->
         out.print(f"\nOpen alerts: {len(alerts):,}", style="bold")
         alerts.sort(key=lambda a: (_URGENCY[a.severity], a.subject, a.date, a.period, a.kind))
         for alert in alerts[:_SHOWN]:
-            out.print(f"  {alert.kind}: {alert.message}", soft_wrap=True)
+            said = advice[alert.subject].text if alert.subject in advice else ""
+            message = " ".join(alert.message.replace(said, "").split())  # it is given above
+            out.print(f"  {alert.kind}: {message}", soft_wrap=True)
         _and_more(out, alerts, "alerts.csv")
     rows: list[CreditPosition | Indebtedness | DailyCharges] = [*positions, *debts]
     rows += _days_left_out(results)
@@ -79,7 +83,7 @@ def _latest(results: Holdings, model: type[R]) -> list[R]:
     return [row for party, day in newest.items() if (row := results.get(model, party, day))]
 
 
-def _credit_cover(out: Console, positions: list[CreditPosition]) -> None:
+def _credit_cover(out: Console, positions: list[CreditPosition], advice: dict[str, Advice]) -> None:
     def now(row: CreditPosition) -> int:
         return max(index for index, cover in enumerate(row.cover_gbp) if cover is not None)
 
@@ -92,7 +96,7 @@ def _credit_cover(out: Console, positions: list[CreditPosition]) -> None:
             _figure(row.ccp[now(row)]),
             row.state[now(row)] or "unknown",
             _figure(row.cover_gbp[now(row)]),
-            _figure(row.lodge_gbp),
+            _figure(advice[row.party].lodge_gbp if row.party in advice else None),
             " ".join(row.missing),
         ]
         for row in sorted(positions, key=risk)[:_SHOWN]
@@ -101,6 +105,12 @@ def _credit_cover(out: Console, positions: list[CreditPosition]) -> None:
         out, "Credit cover", ["Party", "CCP %", "State", "Cover £", "To lodge £", "Missing"], lines
     )
     _and_more(out, positions, "credit.csv")
+    acting = sorted((a.lodge_by, party, a.text) for party, a in advice.items() if a.lodge_by)
+    if acting:
+        out.print("\nWhat to do", style="bold")
+        for _, party, text in acting[:_SHOWN]:
+            out.print(f"  {party}: {text}", soft_wrap=True)
+        _and_more(out, acting, "advice.csv")
 
 
 def _indebtedness(out: Console, debts: list[Indebtedness]) -> None:

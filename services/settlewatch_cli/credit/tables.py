@@ -1,4 +1,4 @@
-"""An explanation, a forecast and a what-if, for the terminal."""
+"""An explanation, a forecast, what-ifs and remedies, for the terminal."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -7,10 +7,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from settlewatch.events.results.outlook import Forecast, Path
-from settlewatch.outlook.explain import Explanation
-from settlewatch.outlook.what_if import Outcome, WhatIf
-from settlewatch.rules.calendar import LONDON, period_start
+from settlewatch.credit.advice import chance
+from settlewatch.credit.explain import Explanation
+from settlewatch.credit.remedies import Remedy
+from settlewatch.credit.what_if import Outcome, WhatIf
+from settlewatch.events.results.outlook import Advice, Forecast
+from settlewatch.rules.calendar import LONDON
 from settlewatch_cli.credit.summary import console
 
 
@@ -18,7 +20,7 @@ def when(instant: datetime) -> str:
     return f"{instant.astimezone(LONDON):%a %d %b %H:%M}"
 
 
-def show_explanation(answer: Explanation, ahead: Forecast, label: str) -> None:
+def show_explanation(answer: Explanation, label: str) -> None:
     out = console()
     out.print(
         f"{label}{answer.party}, {answer.date} period {answer.period}: CCP {answer.ccp:,.2f}%",
@@ -30,74 +32,115 @@ def show_explanation(answer: Explanation, ahead: Forecast, label: str) -> None:
     )
     days = _table("Day", "Kind", "Run", "MWh", "£", "Points", "Missing", figures=range(3, 6))
     for day in answer.days:
-        run = f"{day.run or ''}{' (estimated)' * day.estimated}"
+        run = f"{day.run or 'Elexon'} (estimated)" if day.estimated else day.run or ""
         figures = _figure(day.mwh, 3), _figure(day.gbp), _figure(day.ccp_points)
         days.add_row(f"{day.date:%a} {day.date}", day.kind, run, *figures, " ".join(day.missing))
     whole = _figure(answer.indebtedness_mwh, 3), _figure(answer.indebtedness_gbp)
     days.add_row("Total", "", "", *whole, _figure(answer.ccp), style="bold")
     out.print(days)
 
-    if answer.previous_ccp is not None:
-        out.print(
-            f"\nSince the end of yesterday, when it was {answer.previous_ccp:,.2f}%", style="b"
-        )
+    if answer.previous_ccp is not None and answer.since:
+        out.print(f"\nSince {when(answer.since)}, when it was {answer.previous_ccp:,.2f}%", style="b")
         for move in answer.moves:
             out.print(f"{move.ccp_points:+z9,.2f}  {move.description}", soft_wrap=True)
-
-    out.print("\nForecast", style="bold")
-    if ahead.central and ahead.stressed:
-        paths = _table("", "Central", "Stressed", figures=range(1, 3))
-        _compare(paths, _path(ahead.central, ahead), _path(ahead.stressed, ahead))
-        out.print(paths)
-        spare = ahead.withdrawable_gbp
-        said = "not given while inputs are missing" if spare is None else f"£{spare:,.2f}"
-        out.print(f"Cover that could be withdrawn: {said}.")
-    _assumptions(out, ahead)
+    if (ahead := answer.forecast) and answer.advice:
+        _odds(out, ahead, answer.advice)
+        _assumptions(out, ahead)
+        _advice(out, answer.advice)
 
 
-def show_what_if(answer: WhatIf, label: str) -> None:
-    out = console()
-    out.print(f"{label}{answer.party}, {answer.date} period {answer.period}\n", style="bold")
-    table = _table("", "As it is", "What if", figures=range(1, 3))
-    _compare(table, _outcome(answer.before), _outcome(answer.after))
+def _odds(out: Console, ahead: Forecast, advice: Advice) -> None:
+    if not ahead.days:
+        return
+    out.print("\nThe day's highest CCP, if no more cover is lodged", style="bold")
+    headings = "Day", "Central", "p10", "p50", "p90", "p99", "Breach by then", "Hedged %"
+    table = _table(*headings, figures=range(1, 8))
+    for day in ahead.days[: advice.horizon_days + 1]:
+        ccps = (_figure(ccp, 1) for ccp in (day.ccp, day.p10, day.p50, day.p90, day.p99))
+        odds = chance(day.breach_probability), _figure(day.hedged_percent, 0)
+        table.add_row(f"{day.date:%a %d %b}", *ccps, *odds)
     out.print(table)
-    _assumptions(out, answer.after.forecast)
+    for change in ahead.capability_changes:
+        if change.ccp_points is not None:
+            out.print(
+                f"From {change.effective_from:%d %b %Y} capability changes by "
+                f"{change.working_day_mw:+,.1f} MW on working days. Within a week or so that moves "
+                f"CCP by {change.ccp_points:+,.1f} points, if contracts stay as they are.",
+                soft_wrap=True,
+            )
+
+
+def _advice(out: Console, advice: Advice) -> None:
+    out.print("\nAdvice", style="bold")
+    out.print(f"  {advice.text}", soft_wrap=True)
+    if any(advice.by_confidence.values()):
+        each = "; ".join(f"{level}%, £{gbp:,.0f}" for level, gbp in advice.by_confidence.items())
+        out.print(f"  At other confidences: {each}.", soft_wrap=True)
+    if advice.lodge_gbp:
+        out.print("  `settlewatch remedies` compares lodging with the other ways out.")
+    least = advice.minimum_eligible_gbp
+    eligible = "" if least is None else f" The minimum eligible amount is about £{least:,.0f}."
+    out.print(f"  The cover in force costs £{advice.yearly_cost_gbp or 0:,.0f} a year.{eligible}")
+
+
+def show_what_ifs(answers: Sequence[WhatIf], label: str) -> None:
+    out, first = console(), answers[0]
+    out.print(f"{label}{first.party}, {first.date} period {first.period}", style="bold")
+    names = [
+        each.scenario.name or (f"What if {n}" if answers[1:] else "What if")
+        for n, each in enumerate(answers, 1)
+    ]
+    for name, each in zip(names, answers, strict=True):
+        out.print(f"{name}: {'. '.join(each.changes)}.", soft_wrap=True)
+    columns = [_outcome(first.before), *(_outcome(each.after) for each in answers)]
+    table = _table("", "As it is", *names, figures=range(1, len(columns) + 1))
+    for row in columns[0]:
+        if any(column[row] for column in columns):
+            table.add_row(row, *(column[row] for column in columns))
+    out.print("", table)
+    _assumptions(out, first.after.forecast if len(answers) == 1 else first.before.forecast)
+    for name, each in zip(names, answers, strict=True):
+        if each.after.forecast.advice:
+            out.print(f"\n{name}: {each.after.forecast.advice.text}", soft_wrap=True)
 
 
 def _outcome(outcome: Outcome) -> dict[str, str]:
-    ahead = outcome.forecast
-    rows = {
+    advice = outcome.forecast.advice
+    days = outcome.forecast.days[: advice.horizon_days + 1] if advice else []
+    peak = max(days, key=lambda day: day.ccp, default=None)
+    return {
         "CAP £/MWh": _figure(outcome.cap),
         "Cover £": _figure(outcome.cover_gbp),
         "Indebtedness MWh": _figure(outcome.indebtedness_mwh, 3),
         "CCP now %": _figure(outcome.ccp),
-    }
-    if ahead.central and ahead.stressed:
-        rows |= _path(ahead.central, ahead)
-        rows["Stressed peak %"] = _figure(ahead.stressed.peak_ccp)
-        rows["Withdrawable £"] = _figure(ahead.withdrawable_gbp) or "unknown"
-    return rows
-
-
-def _path(path: Path, ahead: Forecast) -> dict[str, str]:
-    breach = path.breach and when(period_start(path.breach.date, path.breach.period))
-    return {
-        "Peak CCP %": _figure(path.peak_ccp),
-        "Peak on": f"{path.peak_date:%a %d %b}",
-        "Breach": breach or ("already" if path.above_now else "none"),
-        f"To lodge for {ahead.target_ccp:g}% £": _figure(path.lodge_gbp),
-        "Lodge by": when(path.lodge_by) if path.lodge_by else "",
+        "Central peak %": _figure(peak.ccp) if peak else "",
+        "Peak on": f"{peak.date:%a %d %b}" if peak else "",
+        "Highest p90 %": _figure(max((day.p90 for day in days), default=None)),
+        f"Breach within {len(days) - 1} days": chance(days[-1].breach_probability) if days else "",
+        "To lodge £": _figure(advice.lodge_gbp) if advice else "",
+        "Lodge by": when(advice.lodge_by) if advice and advice.lodge_by else "",
+        "Withdrawable £": _figure(outcome.forecast.withdrawable_gbp) or "unknown",
     }
 
 
-def _compare(table: Table, left: dict[str, str], right: dict[str, str]) -> None:
-    for name in left | right:
-        if left.get(name) or right.get(name):
-            table.add_row(name, left.get(name, ""), right.get(name, ""))
+def show_remedies(party: str, remedies: Sequence[Remedy], label: str) -> None:
+    out = console()
+    if not remedies:
+        out.print(f"{label}{party} has nothing to lodge on the data held: `explain` says why.")
+        return
+    out.print(f"{label}What {party} can do: those that are enough first, then by cost", style="b")
+    for rank, each in enumerate(remedies, 1):
+        left = f" £{each.lodge_gbp:,.2f} would remain to lodge." if each.lodge_gbp else ""
+        out.print(f"\n{rank}. {each.description}", style="bold", soft_wrap=True)
+        out.print(
+            f"   Act by {when(each.deadline)}. It costs about £{each.cost_gbp:,.0f}, and the chance "
+            f"of a breach is then {chance(each.breach_probability)}. {each.verdict}.{left}",
+            soft_wrap=True,
+        )
 
 
 def _assumptions(out: Console, ahead: Forecast) -> None:
-    out.print("\nThe forecast assumes" if ahead.central else "There is no forecast.", style="bold")
+    out.print("\nThe forecast assumes" if ahead.days else "\nThere is no forecast.", style="bold")
     for assumption in ahead.assumptions:
         out.print(f"  {assumption}", soft_wrap=True)
     if ahead.missing:

@@ -1,1 +1,1 @@
-"""The forecast, explain and what-if: pure functions of a party's published ledger."""
+"""The import paths of `explain` and `what_if` that are public. See `settlewatch.credit`."""

@@ -29,7 +29,8 @@ def with_declarations(
         declared.setdefault(each.bm_unit, []).append(each)
     in_order = sorted(registrations, key=attrgetter("bm_unit", "effective_from"))
     for name, history in groupby(in_order, attrgetter("bm_unit")):
-        yield from _merged(list(history), declared[name]) if name in declared else history
+        held = list(history)
+        yield from _merged(held, declared[name]) if name in declared else held
 
 
 def _merged(history: list[Registration], declarations: list[Declared]) -> Iterable[Registration]:

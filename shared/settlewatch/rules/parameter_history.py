@@ -42,6 +42,15 @@ class ParameterHistory:
         self.longest = cache(self._longest)
         self.on = lru_cache(maxsize=4096)(self._on)
 
+    @property
+    def values(self) -> list[tuple[date, str, str]]:
+        return list(self._values)
+
+    def from_then_on(self, name: str, start: date, text: str) -> "ParameterHistory":
+        """With this value from a day on, in place of any set for then or later."""
+        kept = (value for value in self._values if value[1] != name or value[0] < start)
+        return ParameterHistory([*kept, (start, name, text)])
+
     def _longest(self, name: Literal["credit_days", "indebtedness_days"]) -> int:
         """The most days that a window has ever been set to."""
         starts = {date.min, *(start for start, each, _ in self._values if each == name)}

@@ -219,4 +219,4 @@ def read_by(reader: Reader) -> tuple[str, ...]:
 
 def reads(reader: Reader, name: str) -> bool:
     """Whether it depends on this parameter, which may be of a family, such as `weight.HH`."""
-    return reader in ABOUT[name.partition(".")[0]].readers
+    return bool(reader & ABOUT[name.partition(".")[0]].readers)

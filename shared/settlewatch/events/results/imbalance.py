@@ -48,6 +48,7 @@ class DailyCharges(Result):
     residual_gbp: float | None = None
     band_residual_gbp: float | None = None
     imbalance_mwh: float | None = None
+    imbalance_periods_mwh: Figures = Field([], description="Both accounts' in each period")
     volume_mwh: float | None = Field(None, description="The party's share of metered volume")
     volume_exact_kwh: str | None = Field(None, description="That share unrounded, as a fraction")
     value_gbp: float | None = Field(None, description="That share at the day's mean SBP")

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 from settlewatch.events.base import Result
 from settlewatch.events.fields import Figures
 from settlewatch.rules.calendar import Run
+from settlewatch.rules.credit.default import Stage
 
 
 class Charges(BaseModel):
@@ -29,6 +30,18 @@ class DayPrices(BaseModel):
     periods: int
 
 
+class LedgerPeriods(BaseModel):
+    """A day's figures for each period. A list is empty if none is held."""
+
+    contract_mwh: Figures = []
+    imbalance_mwh: Figures = Field([], description="At the first complete run")
+    expected_mwh: Figures = []
+    ssp: Figures = []
+    sbp: Figures = Field([], description="Empty also if it is the same as `ssp`")
+    reported_mwh: Figures = Field([], description="Elexon's indebtedness, while a day is unknown")
+    reported_ccp: Figures = []
+
+
 class LedgerDay(BaseModel):
     """A day's totals. Energy indebtedness is not rounded, and is positive if the party owes."""
 
@@ -49,6 +62,41 @@ class LedgerDay(BaseModel):
         [], description="For the clock's day and contracted days after it"
     )
     uncontracted_periods: list[int] = Field([], description="For the same days")
+    accounts: str = Field("", description="Those that have contracts: C, P or CP")
+    understated_by: list[str] = Field([], description="What may make `assessed_mwh` too low")
+    incomplete: bool = Field(False, description="It has been settled, but no run is complete")
+    run_passed_over: bool = Field(False, description="An incomplete run precedes `charges`")
+    periods: LedgerPeriods | None = None
+
+
+class InstrumentHeld(BaseModel):
+    instrument_id: str
+    kind: str
+    amount_gbp: float
+    effective_from: dt.datetime
+    expires: dt.date | None = None
+    yearly_cost_percent: float | None = None
+
+
+class UnitDeclared(BaseModel):
+    """A unit that the party leads, and that has a Demand Capacity. Both MW figures are sizes."""
+
+    bm_unit: str
+    dc_mw: float
+    peak_import_mw: float | None = Field(None, description="The highest in the ledger's days")
+    working_day_mw: float
+    non_working_day_mw: float
+
+
+class CapabilityChange(BaseModel):
+    """The size of a change to come in the party's whole capability, export positive."""
+
+    effective_from: dt.date
+    working_day_mw: float
+    non_working_day_mw: float
+    ccp_points: float | None = Field(
+        None, description="In a forecast: what it adds to CCP, at today's CAP and cover"
+    )
 
 
 class CoverHeld(BaseModel):
@@ -69,12 +117,17 @@ class Ledger(Result):
 
     party: str
     date: dt.date | None = None
-    days: list[LedgerDay] = Field([], description="From yesterday's window to the forecast's end")
+    days: list[LedgerDay] = Field([], description="From last week's window to the forecast's end")
     cover: list[CoverHeld] = Field([], description="In order of time")
     parameters: list[Setting] = Field([], description="Those set that bear on credit")
     recent_peak_mwh: float | None = Field(
         None, description="The highest indebtedness of the `withdrawal_days` before `date`"
     )
+    stage: Stage = Field("normal", description="With a possible cure period taken as begun")
+    deadline: dt.datetime | None = Field(None, description="When that stage ends")
+    instruments: list[InstrumentHeld] = Field([], description="Those that have not expired")
+    units: list[UnitDeclared] = []
+    capability_changes: list[CapabilityChange] = []
 
 
 class Breach(BaseModel):
@@ -86,7 +139,7 @@ class Breach(BaseModel):
 
 
 class Path(BaseModel):
-    """One course that CCP may take, if no more cover is lodged."""
+    """One course that CCP may take, if no more cover is lodged. Act on `Advice`, not on this."""
 
     ccp: list[Figures] = Field(description="A list for each day from the forecast's date")
     peak_ccp: float = Field(description="The highest from the clock onwards")
@@ -128,6 +181,7 @@ class Advice(BaseModel):
     horizon_days: int
     lodge_gbp: float = Field(description="The least further cover that is enough; 0 if none")
     lodge_by: dt.datetime | None = Field(None, description="The last moment at which to act")
+    needed_at: dt.datetime | None = Field(None, description="The first period that needs it")
     late: bool = Field(False, description="That moment has passed, and `lodge_by` is the next")
     certain_gbp: float = Field(0, description="The part of it that facts already held call for")
     by_confidence: dict[str, float] = Field({}, description="What 50, 90, 95 and 99% would take")
@@ -150,9 +204,10 @@ class Forecast(Result):
     days: list[DayAhead] = []
     advice: Advice | None = None
     charges: list[ChargesAhead] = []
+    capability_changes: list[CapabilityChange] = []
     central: Path | None = None
     stressed: Path | None = None
     target_ccp: float | None = None
-    withdrawable_gbp: float | None = Field(None, description="Null while a day is unknown")
+    withdrawable_gbp: float | None = Field(None, description="As in `advice`")
     assumptions: list[str] = []
     missing: list[str] = []

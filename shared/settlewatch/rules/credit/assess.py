@@ -1,136 +1,206 @@
-"""The 29 days behind a Credit Cover Percentage, and the percentage itself [Code Section M]."""
+"""Energy indebtedness and the Credit Cover Percentage, exactly [Code M1.2, M3.1].
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from datetime import date
+    CCP = 100 x (AEI + MEI + CEI) x CAP / cover
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+import datetime as dt
 from decimal import Decimal
 from fractions import Fraction
-from math import ceil
-from typing import Literal
+from functools import cached_property
+from math import ceil, floor
 
-from settlewatch.rules.calendar import DAY, Timetable, add_working_days, days_from
+from settlewatch.rules.calendar import periods_in
+from settlewatch.rules.credit import cover
+from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, CreditDay
 from settlewatch.rules.credit.capability import GRAINS
-from settlewatch.rules.credit.indebtedness import SettledDay
-from settlewatch.rules.exact import KWH, PENCE
+from settlewatch.rules.credit.window import KINDS, Kind, window
+from settlewatch.rules.exact import PENCE
 from settlewatch.rules.parameters import Parameters
-
-Kind = Literal["unknown", "actual", "metered", "assessed"]
 
 
 @dataclass(frozen=True)
-class CreditDay:
-    """All that the credit check may need of one of a party's days."""
+class Assessment:
+    """A party's credit check in each period of a day, up to the one asked for."""
 
-    date: date
-    has_units: bool
-    has_contracts: bool = False
-    assessed_grains: int = 0
-    metered_grains: int = 0
-    assessment_missing: tuple[str, ...] = ()
-    """What the assessed and metered figures lack."""
-    settled: SettledDay | None = None
-    unsettled_missing: tuple[str, ...] = ("volumes",)
-    """Why there are no complete charges, if there are none."""
-    incomplete: bool = False
-    """The day has been settled, but no run of it is complete."""
+    book: Book
+    date: dt.date
+    rules: Parameters
+    days: Sequence[tuple[CreditDay, Kind]]
+    """The window, oldest first. It ends with the day itself."""
+    actual_pence: int
+    metered_grains: int
+    assessed_grains: list[int]
+    """CEI in each period. It includes whatever rests on Elexon's figure."""
+    today_grains: int
+    """The part of the last of those that the day's own periods add."""
+    cover_pence: list[int | None]
+    shares: dict[dt.date, int] = field(default_factory=dict)
+    """For days that would be unknown, their part of Elexon's figure, as of the last period."""
+    shared_from: int = 0
+    """The index of the first period that has those shares."""
 
+    @property
+    def period(self) -> int:
+        return len(self.assessed_grains)
 
-def past_days(today: date, rules: Parameters) -> list[date]:
-    """The whole days in the window."""
-    return list(days_from(today - (rules.credit_days - 1) * DAY, today - DAY))
+    @cached_property
+    def unknown_days(self) -> list[dt.date]:
+        return [d.date for d, kind in self.days if kind == "unknown" and d.date not in self.shares]
 
+    @property
+    def known_from(self) -> int:
+        """The index of the first period in which any day is known; `period` if none is."""
+        if not self.days or any(kind != "unknown" for _, kind in self.days):
+            return 0
+        return self.shared_from if self.shares else self.period
 
-def charges_are_due(day: date, today: date, rules: Parameters, timetable: Timetable) -> bool:
-    return timetable.due(day, "II", rules.ii_working_days) < today
+    def owed_pence(self, period: int | None = None) -> Fraction:
+        """(AEI + MEI + CEI) x CAP, not rounded, in the last period unless another is given."""
+        grains = self.metered_grains + self.assessed_grains[(period or self.period) - 1]
+        return self.actual_pence + value_pence(grains, self.rules.cap or Decimal(0))
 
+    def day_pence(self, cap: Decimal) -> dict[dt.date, Fraction]:
+        """Each day's part of what is owed in the last period, at this CAP."""
+        parts = {}
+        for day, kind in self.days:
+            if kind == "actual" and day.settled:
+                parts[day.date] = Fraction(day.settled.first.charges_pence)
+            elif kind == "unknown":
+                parts[day.date] = value_pence(self.shares.get(day.date, 0), cap)
+            elif day.date == self.date:
+                parts[day.date] = value_pence(self.today_grains, cap)
+            else:
+                parts[day.date] = value_pence(_grains(day, kind), cap)
+        return parts
 
-def kind_of(day: CreditDay, today: date, rules: Parameters, timetable: Timetable) -> Kind:
-    """How a day counts in the window of `today`."""
-    due = charges_are_due(day.date, today, rules, timetable)
-    actual = day.settled.first if day.settled and due else None
-    # A gap in the contract feed must not look like a party that bought nothing.
-    if day.has_units and not day.has_contracts and not (actual and actual.reported):
-        return "unknown"
-    if actual:
-        return "actual"
-    metered = add_working_days(day.date, rules.metered_working_days) < today
-    return "metered" if metered else "assessed"
+    @cached_property
+    def ratios(self) -> list[tuple[int, int] | None]:
+        """CCP in each period as a numerator and denominator, since reducing them is slow.
 
+        None without a CAP, a cover record or one known day.
+        """
+        if self.rules.cap is None:
+            return [None] * self.period
+        top, bottom = self.rules.cap.as_integer_ratio()
+        pence, per, first = top * PENCE, bottom * GRAINS_IN_MWH, self.known_from
+        opening = self.actual_pence * per + self.metered_grains * pence
+        return [
+            None
+            if held is None or index < first
+            else _ratio(opening + grains * pence, per, held, self.rules)
+            for index, (grains, held) in enumerate(
+                zip(self.assessed_grains, self.cover_pence, strict=True)
+            )
+        ]
 
-@dataclass
-class Window:
-    """The sum of some days, by how each counts."""
-
-    actual_pence: int = 0
-    metered_grains: int = 0
-    assessed_grains: int = 0
-    known_days: int = 0
-    unknown_days: list[date] = field(default_factory=list)
-    estimated: bool = False
-    missing: set[str] = field(default_factory=set)
-
-
-def window(
-    days: Iterable[CreditDay], today: date, rules: Parameters, timetable: Timetable
-) -> Window:
-    summed = Window()
-    for day in days:
-        kind = kind_of(day, today, rules, timetable)
-        if kind == "unknown":
-            summed.unknown_days.append(day.date)
-            summed.missing.add("contracts")
-            continue
-        summed.known_days += 1
-        if kind == "actual" and day.settled:
-            first = day.settled.first
-            summed.actual_pence += first.charges_pence
-            summed.estimated |= first.estimated and not first.reported
-            summed.missing.update(first.missing)
-            continue
-        if kind == "metered":
-            summed.metered_grains += day.metered_grains
-        else:
-            summed.assessed_grains += day.assessed_grains
-        summed.missing.update(day.assessment_missing)
-        active = day.has_units or day.has_contracts
-        if active and charges_are_due(day.date, today, rules, timetable):
-            summed.missing.update(day.unsettled_missing)
-    return summed
-
-
-def owed_pence(actual_pence: int, grains: int, cap: Decimal) -> Fraction:
-    """(AEI + MEI + CEI) x CAP, not rounded."""
-    top, per = _pence_a_grain(cap)
-    return Fraction(actual_pence * per + grains * top, per)
+    @property
+    def ccp(self) -> Fraction | None:
+        """In the last period, not rounded."""
+        ratio = self.ratios[-1]
+        return ratio and Fraction(*ratio)
 
 
-def credit_cover_percentage(owed: Fraction, cover_pence: int, rules: Parameters) -> Fraction:
-    """CCP, not rounded. `owed` is in pence."""
-    return Fraction(*_percentage(owed.numerator, owed.denominator, cover_pence, rules))
+def assess(book: Book, day: dt.date, period: int | None = None) -> Assessment:
+    """The credit check on `day`, from its first period to `period` or its last."""
+    ours = _on_our_figures(book, day, period or periods_in(day))
+    return _from_elexons_figure(ours) if book.reported and ours.unknown_days else ours
 
 
-def percentages(
-    actual_pence: int, grains: list[int], cap: Decimal, cover_pence: list[int], rules: Parameters
-) -> list[tuple[int, int]]:
-    """CCP for many periods, as numerators and denominators: reducing them is the slow part."""
-    top, per = _pence_a_grain(cap)
-    return [
-        _percentage(actual_pence * per + each * top, per, cover, rules)
-        for each, cover in zip(grains, cover_pence, strict=True)
-    ]
+def value_pence(grains: int, cap: Decimal) -> Fraction:
+    return grains * Fraction(cap) * PENCE / GRAINS_IN_MWH
 
 
-def _pence_a_grain(cap: Decimal) -> tuple[int, int]:
-    top, bottom = cap.as_integer_ratio()
-    return top * PENCE, bottom * GRAINS * KWH
+def percentage(owed_pence: Fraction, cover_pence: int, rules: Parameters) -> Fraction:
+    """CCP, not rounded. With no cover it is `no_cover_ccp` with the debt's sign [unchecked]."""
+    return Fraction(*_ratio(owed_pence.numerator, owed_pence.denominator, cover_pence, rules))
 
 
-def _percentage(owed: int, per: int, cover_pence: int, rules: Parameters) -> tuple[int, int]:
+def pence_to_lodge(owed_pence: Fraction, cover_pence: int, target_ccp: Decimal) -> int:
+    """The least further cover that brings CCP to the target or below."""
+    return max(ceil(owed_pence * 100 / Fraction(target_ccp)) - cover_pence, 0)
+
+
+def _ratio(owed: int, per: int, cover_pence: int, rules: Parameters) -> tuple[int, int]:
     if cover_pence:
         return 100 * owed, cover_pence * per
     return (rules.no_cover_ccp * ((owed > 0) - (owed < 0))).as_integer_ratio()
 
 
-def pence_to_lodge(owed: Fraction, cover_pence: int, target_ccp: Decimal) -> int:
-    """The least further cover that brings CCP to the target or below."""
-    return max(ceil(owed * 100 / Fraction(target_ccp)) - cover_pence, 0)
+def _grains(day: CreditDay, kind: Kind) -> int:
+    return day.metered_grains if kind == "metered" else day.assessed_grains
+
+
+def _on_our_figures(book: Book, day: dt.date, period: int) -> Assessment:
+    codes = window(book, [day])[0].tolist()
+    days = [(entry, KINDS[code]) for entry, code in zip(book.days, codes, strict=True) if code]
+    past = days[:-1]
+    opening = sum(entry.assessed_grains for entry, kind in past if kind == "assessed")
+    so_far = [0] * period
+    if days and days[-1][1] != "unknown":
+        so_far = book.periods_on(day).grains[:period].cumsum().tolist()
+    return Assessment(
+        book=book,
+        date=day,
+        rules=book.rules(day),
+        days=days,
+        actual_pence=sum(
+            entry.settled.first.charges_pence
+            for entry, kind in past
+            if kind == "actual" and entry.settled
+        ),
+        metered_grains=sum(entry.metered_grains for entry, kind in past if kind == "metered"),
+        assessed_grains=[opening + grains for grains in so_far],
+        today_grains=so_far[-1],
+        cover_pence=cover.by_period(book.cover, day)[:period],
+    )
+
+
+def _from_elexons_figure(ours: Assessment) -> Assessment:
+    """Starting mid-stream [ours].
+
+    Elexon's latest figure less ours is spread evenly over the days that were unknown in its
+    window, and each share leaves the window with its day.
+    """
+    book, unknown = ours.book, ours.unknown_days
+    shares: dict[dt.date, int] = {}
+    for day in sorted((day for day in book.reported if day < ours.date), reverse=True):
+        if day < unknown[0]:
+            break
+        then = _on_our_figures(book, day, periods_in(day))
+        if excess := _excess_grains(then):
+            spread = _spread(excess[max(excess)], then.unknown_days)
+            shares = {each: spread[each] for each in unknown if each in spread}
+            break
+    today = _excess_grains(ours)
+    added, grains = sum(shares.values()), []
+    for index, own in enumerate(ours.assessed_grains):
+        added = today.get(index, added)
+        grains.append(own + added)
+    if not today:
+        return replace(ours, assessed_grains=grains, shares=shares)
+    first = 0 if shares else min(today)
+    return replace(ours, assessed_grains=grains, shares=_spread(added, unknown), shared_from=first)
+
+
+def _excess_grains(ours: Assessment) -> dict[int, int]:
+    """Elexon's indebtedness less ours, by index, for the periods in which both can be had."""
+    reported, cap = ours.book.reported.get(ours.date), ours.rules.cap
+    if reported is None or cap is None:
+        return {}
+    excess, kwh, ccp = {}, reported.indebtedness_kwh, reported.ccp_hundredths
+    grain = value_pence(1, cap)
+    for index, held in enumerate(ours.cover_pence):
+        if kwh.known[index]:
+            theirs = value_pence(int(kwh.values[index]) * GRAINS, cap)
+        elif ccp.known[index] and held:
+            theirs = Fraction(int(ccp.values[index]) * held, 100 * 100)
+        else:
+            continue
+        excess[index] = floor((theirs - ours.owed_pence(index + 1)) / grain)
+    return excess
+
+
+def _spread(grains: int, days: list[dt.date]) -> dict[dt.date, int]:
+    return {day: (grains + index) // len(days) for index, day in enumerate(days)}

@@ -1,13 +1,13 @@
 """Energy indebtedness for a day that has no charges yet: CEI and MEI [Code Section M]."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from settlewatch.rules.calendar import periods_in
-from settlewatch.rules.exact import Ints, Series
+from settlewatch.rules.calendar import DAY, periods_in
+from settlewatch.rules.exact import WATTS, Ints, Series
 from settlewatch.rules.register import WHOLE, Register
 
 # Capabilities and their reallocated shares are not rounded. A grain is small enough for any of
@@ -23,19 +23,22 @@ class Expected:
     grains: Ints
     """For each period, export positive, as Python integers."""
     doubtful: bool
-    """A unit has no capability, or its registration is dated after the day."""
+    """A unit's capability is lacking, or its registration is dated after the day."""
+    lacking: bool
+    """A unit has no capability, or has a declaration that could not be applied."""
 
 
 def expected_volume(
     party: str, day: date, register: Register, stated: Mapping[str, Series]
 ) -> Expected:
     """Half an hour at each unit's capability, except where `stated` has its volume in kWh."""
-    flat_watts, doubtful = 0, False
+    flat_watts, early, lacking = 0, False, False
     varying, reallocated = np.zeros(periods_in(day), np.int64), np.zeros(periods_in(day), object)
     for unit in register.units_of(party, day):
         watts, volume = unit.capability_watts(day), stated.get(unit.bm_unit)
-        if watts is None or unit.effective_from > day:
-            doubtful |= volume is None or not volume.known.all()
+        if volume is None or not volume.known.all():
+            early |= unit.effective_from > day
+            lacking |= watts is None or unit.capability_in_doubt
         shares = register.shares(unit.bm_unit, day)
         if volume is None and not shares:
             flat_watts += watts or 0
@@ -47,10 +50,58 @@ def expected_volume(
         for subsidiary, share in shares.items():
             taken = whole.astype(object) * share.percent + share.fixed_kwh.astype(object) * GRAINS
             reallocated += ((subsidiary == party) - (unit.party == party)) * taken
-    return Expected((varying + flat_watts).astype(object) * WHOLE + reallocated, doubtful)
+    grains = (varying + flat_watts).astype(object) * WHOLE + reallocated
+    return Expected(grains, early or lacking, lacking)
 
 
 def energy_indebtedness_grains(contract_kwh: Ints, expected: Expected) -> Ints:
     """For each period, what the party has sold beyond what its units are expected to deliver."""
     owed: Ints = contract_kwh.astype(object) * GRAINS - expected.grains
     return owed
+
+
+@dataclass(frozen=True)
+class DeclaredUnit:
+    """A unit that the party leads, with the Demand Capacity that it has declared."""
+
+    bm_unit: str
+    dc_mw: float
+    working_day_mw: float
+    non_working_day_mw: float
+    peak_import_mw: float | None = None
+    """The highest metered in the Book's days."""
+
+
+@dataclass(frozen=True)
+class CapabilityChange:
+    """By how much the party's whole capability changes on a day to come, export positive."""
+
+    effective_from: date
+    working_day_mw: float
+    non_working_day_mw: float
+
+
+def declared_units(
+    party: str, day: date, register: Register, peaks_mw: Mapping[str, float]
+) -> Iterator[DeclaredUnit]:
+    for unit in register.units_of(party, day):
+        if unit.party == party and unit.dc_watts is not None:
+            watts = unit.dc_watts, unit.working_day_watts or 0, unit.non_working_day_watts or 0
+            dc, working, resting = (each / WATTS for each in watts)
+            if dc or peaks_mw.get(unit.bm_unit):
+                yield DeclaredUnit(unit.bm_unit, dc, working, resting, peaks_mw.get(unit.bm_unit))
+
+
+def capability_changes(party: str, today: date, register: Register) -> Iterator[CapabilityChange]:
+    """Those of the units that the party leads, on each later day that has any."""
+
+    def watts(day: date) -> tuple[int, int]:
+        led = [unit for unit in register.units_of(party, day) if unit.party == party]
+        working = sum(unit.working_day_watts or 0 for unit in led)
+        return working, sum(unit.non_working_day_watts or 0 for unit in led)
+
+    for day in register.changes_after(party, today):
+        if (after := watts(day)) != (before := watts(day - DAY)):
+            yield CapabilityChange(
+                day, *((a - b) / WATTS for a, b in zip(after, before, strict=True))
+            )

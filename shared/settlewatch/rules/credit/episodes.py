@@ -1,12 +1,13 @@
 """The spans of time for which each credit alert holds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from fractions import Fraction
 
 from settlewatch.rules.calendar import DAY
-from settlewatch.rules.credit.default import CreditState, Process, advance, shown_as
+from settlewatch.rules.credit.default import CreditState, Process, advance, cure_ends, shown_as
 from settlewatch.rules.exact import rounded
 from settlewatch.rules.parameters import Parameters
 
@@ -33,11 +34,16 @@ class Episode:
     end: datetime | None = None
     missing: tuple[str, ...] = ()
     """What the CCP lacked at the end."""
+    rank: int = 0
+    """Tells apart gaps that were found in the same period."""
 
 
 @dataclass
 class Standing:
-    """What one period hands on to the next. Its methods return the episodes that they end."""
+    """A party's place in the default process and its open episodes, after some period.
+
+    Its methods move it on, and return the episodes that they end.
+    """
 
     process: Process = field(default_factory=Process)
     open: list[Episode] = field(default_factory=list)
@@ -50,28 +56,41 @@ class Standing:
     def state(self) -> CreditState:
         return "level_2" if any(e.kind == "level_2" for e in self.open) else self.process.stage
 
+    @property
+    def stricter(self) -> Process:
+        """The process, with a cure period that Elexon may have begun taken as begun."""
+        possible = [episode for episode in self.open if episode.kind == "cure_possible"]
+        return Process("cure", possible[0].deadline) if possible else self.process
+
     def judge(self, start: datetime, ccp: Fraction, rules: Parameters) -> list[Episode]:
         """Move on to the period that begins at `start`."""
-        self.process = advance(self.process, start, ccp, rules)
+        before, self.process = self.process, advance(self.process, start, ccp, rules)
         held = {episode.kind for episode in self.open}
         holding = {self.process.stage, shown_as(self.process, ccp, rules)} - {"normal"} | {
             kind
             for kind, line in thresholds(rules).items()
             if ccp > (line - rules.clearing_points if kind in held else line)
         }
+        deadlines: dict[str, datetime | None] = {self.process.stage: self.process.deadline}
+        let_off = before.stage == "query" and self.process.stage == "normal"
+        if ccp > rules.cure_ccp and (let_off or "cure_possible" in held):
+            holding.add("cure_possible")
+            deadlines["cure_possible"] = cure_ends(start, rules)
         for kind in sorted(holding - held):
-            deadline = self.process.deadline if kind == self.process.stage else None
-            self.open.append(Episode(kind, start, rounded(ccp * 100) / 100, deadline))
+            self.open.append(Episode(kind, start, rounded(ccp * 100) / 100, deadlines.get(kind)))
         return self._end([e for e in self.open if e.kind not in {*holding, "data_missing"}], start)
 
     def note_gaps(self, start: datetime, unknown: list[date], has_cap: bool) -> list[Episode]:
-        """Once a day. Each gap has its own episode, so that an old one cannot hide a new one."""
+        """Once a day. Each run of unknown days has its own episode, so none can hide another."""
         for index, episode in enumerate(self.open):
             if episode.gap and episode.gap[1] + DAY in unknown:
                 self.open[index] = replace(episode, gap=(episode.gap[0], episode.gap[1] + DAY))
         gaps = [episode for episode in self.open if episode.kind == "data_missing"]
-        if fresh := [day for day in unknown if not any(_covers(e, day) for e in gaps)]:
-            self.open.append(Episode("data_missing", start, gap=(fresh[0], fresh[-1])))
+        fresh = [day for day in unknown if not any(_covers(e, day) for e in gaps)]
+        firsts = (day for day in fresh if day - DAY not in fresh)
+        lasts = (day for day in fresh if day + DAY not in fresh)
+        for rank, gap in enumerate(zip(firsts, lasts, strict=True)):
+            self.open.append(Episode("data_missing", start, gap=gap, rank=rank))
         if not has_cap and all(episode.gap for episode in gaps):
             self.open.append(Episode("data_missing", start))
         filled = [
@@ -82,6 +101,16 @@ class Standing:
     def _end(self, episodes: list[Episode], end: datetime) -> list[Episode]:
         self.open = [episode for episode in self.open if episode not in episodes]
         return [replace(episode, end=end) for episode in episodes]
+
+
+def defaults_since(episodes: Iterable[Episode], since: datetime) -> int:
+    """How many defaults began from then on. Level 1 and Level 2 without a break are one."""
+    count, until = 0, datetime.min.replace(tzinfo=UTC)
+    spells = (episode for episode in episodes if episode.kind in ("level_1", "level_2"))
+    for spell in sorted(spells, key=lambda episode: episode.start):
+        count += spell.start > until and spell.start >= since
+        until = max(until, spell.end or datetime.max.replace(tzinfo=UTC))
+    return count
 
 
 def _covers(episode: Episode, day: date) -> bool:

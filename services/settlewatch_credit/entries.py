@@ -1,81 +1,94 @@
-"""A party's ledger: each day's facts reduced to the few figures that windows add up."""
+"""Each of a party's days, reduced to the totals that its windows add up."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 from fractions import Fraction
 
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.rules.calendar import DAY, RUNS, periods_in
-from settlewatch.rules.credit.assess import CreditDay
-from settlewatch.rules.credit.capability import energy_indebtedness_grains, expected_volume
-from settlewatch.rules.credit.indebtedness import RunCharges, rolling_sum, settled_day
-from settlewatch.rules.exact import KWH, PENCE, Ints, Series, natural, scaled
+from settlewatch.rules.contracts import contract_volume
+from settlewatch.rules.credit.book import CreditDay, Periods
+from settlewatch.rules.credit.capability import (
+    Expected,
+    energy_indebtedness_grains,
+    expected_volume,
+)
+from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay, rolling_sum, settled_day
+from settlewatch.rules.exact import KWH, PENCE, Series, natural, scaled
 from settlewatch.rules.register import WHOLE
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import live, month_of
 from settlewatch.runtime.state import Bucket, State, join
 from settlewatch_credit import tables
 
-_OBSTACLES = {"prices", "settlement_runs", "volumes"}
+_OBSTACLES = {"prices", "settlement_runs", "units", "volumes"}
 
 
-@dataclass(frozen=True)
-class Assessment:
-    """A day's energy indebtedness, period by period."""
-
-    grains: Ints
-    contract_kwh: Series
-    doubtful_units: bool
-
-    def missing(self, has_units: bool, periods: int | None = None) -> tuple[str, ...]:
-        """What the first `periods` lack. A party without units need have no contracts."""
-        gap = has_units and not self.contract_kwh.known[:periods].all()
-        return ("contracts",) * gap + ("units",) * self.doubtful_units
-
-
-def contracted(state: State, party: str, day: date) -> Series:
-    """Both accounts together, in kWh."""
-    bucket, both = (
-        tables.CONTRACTS.open(state, party, month_of(day)),
-        Series.unknown(periods_in(day)),
-    )
+def contracts(state: State, party: str, day: date) -> dict[str, Series]:
+    """In kWh, for each account that has any."""
+    buckets = [
+        table.open(state, party, month_of(day)) for table in (tables.CONTRACTS, tables.DEALS)
+    ]
+    accounts, nothing = {}, Series.unknown(periods_in(day))
     for account in "CP":
-        if held := bucket.get(join(account, day)):
-            kwh = held["mwh"]
-            both = Series(both.values + kwh.values, both.known | kwh.known)
+        notified, dealt = (bucket.get(join(account, day)) for bucket in buckets)
+        if notified or dealt:
+            kwh = contract_volume(*(held["mwh"] if held else nothing for held in (notified, dealt)))
+            if kwh.known.any():
+                accounts[account] = kwh
+    return accounts
+
+
+def together(accounts: dict[str, Series], day: date) -> Series:
+    both = Series.unknown(periods_in(day))
+    for kwh in accounts.values():
+        both = Series(both.values + kwh.values, both.known | kwh.known)
     return both
 
 
-def assess(state: State, party: str, day: date, *, metered: bool = False) -> Assessment:
-    stated = {
-        unit: held["metered"].otherwise(held["fpn"]) if metered else held["fpn"]
-        for unit, held in tables.QUALIFYING.open(state, party, day).items()
-        if metered or "fpn" in held
-    }
-    contract = contracted(state, party, day)
-    expected = expected_volume(party, day, reference.register(state), stated)
-    return Assessment(
-        energy_indebtedness_grains(contract.values, expected), contract, expected.doubtful
-    )
+def periods(state: State, party: str, day: date) -> Periods:
+    contract = together(contracts(state, party, day), day)
+    grains = energy_indebtedness_grains(contract.values, _assumed(state, party, day))
+    return Periods(grains, contract.known)
 
 
 def enter_assessment(state: State, party: str, day: date) -> bool:
     """Bring up to date what a day adds until it is actual. Says whether that changed."""
     has_units = reference.register(state).has_units(party, day)
-    assessed = metered = assess(state, party, day)
+    accounts = contracts(state, party, day)
+    contract = together(accounts, day)
+    assessed = metered = _assumed(state, party, day)
     if tables.QUALIFYING.open(state, party, day):
-        metered = assess(state, party, day, metered=True)
+        metered = _assumed(state, party, day, metered=True)
+    # A party without units need have no contracts. An absent purchase cannot hide a debt.
+    patchy = has_units and not contract.known.all()
+    sells = any((kwh.values > 0).any() for kwh in accounts.values())
     entry = replace(
         _entry(state, party, day),
         has_units=has_units,
-        has_contracts=bool(assessed.contract_kwh.known.any()),
-        assessed_grains=assessed.grains.sum(),
-        metered_grains=metered.grains.sum(),
-        assessment_missing=assessed.missing(has_units),
+        has_contracts=bool(accounts),
+        accounts="".join(accounts),
+        assessed_grains=energy_indebtedness_grains(contract.values, assessed).sum(),
+        metered_grains=energy_indebtedness_grains(contract.values, metered).sum(),
+        assessment_missing=_named(contracts=patchy, units=assessed.doubtful),
+        understated_by=_named(contracts=patchy and sells, units=assessed.lacking),
     )
     return _enter(state, party, entry)
+
+
+def _named(**lacking: bool) -> tuple[str, ...]:
+    return tuple(table for table, lacks in lacking.items() if lacks)
+
+
+def _assumed(state: State, party: str, day: date, *, metered: bool = False) -> Expected:
+    stated = {
+        unit: held["metered"].otherwise(held["fpn"]) if metered else held["fpn"]
+        for unit, held in tables.QUALIFYING.open(state, party, day).items()
+        if metered or "fpn" in held
+    }
+    return expected_volume(party, day, reference.register(state), stated)
 
 
 def enter_charges(state: State, party: str, day: date) -> bool:
@@ -89,8 +102,40 @@ def enter_charges(state: State, party: str, day: date) -> bool:
         settled=settled,
         incomplete=bool(ours) and not settled,
         unsettled_missing=tuple(sorted(_OBSTACLES & {*ours[0].missing})) if ours else ("volumes",),
+        run_passed_over=any(not row.estimated for row in _before_first(ours, settled)),
     )
+    metering = tables.METERING.open(state, party, month_of(day))
+    first = held.get(prefix + settled.first.run) if settled else None
+    metering.put(str(day), _metering(first, ours))
     return _enter(state, party, entry)
+
+
+def _before_first(ours: list[DailyCharges], settled: SettledDay | None) -> list[DailyCharges]:
+    first = RUNS.index(settled.first.run) if settled else 0
+    return [row for row in ours if RUNS.index(row.run) < first]
+
+
+def _metering(first: DailyCharges | None, ours: list[DailyCharges]) -> tables.Metering | None:
+    if first is None or not first.complete:
+        return None
+    kwh = [round((mwh or 0) * KWH) for mwh in first.imbalance_periods_mwh]
+    return tables.Metering(kwh, first.volume_mwh, ours[-1].peak_import_mw)
+
+
+def first_data(state: State, party: str) -> date | None:
+    """The party's first day with contracts or charges."""
+    firsts = tables.FIRST_DATA.open(state)
+    if party not in firsts:
+        months = (
+            tables.LEDGER.open(state, party, m) for m in tables.MONTHS.open(state, party).members()
+        )
+        days = (entry for month in months for entry in month.view(_by_date).values())
+        firsts.put(party, next((entry.date for entry in days if _has_data(entry)), None))
+    return firsts.get(party)
+
+
+def _has_data(entry: CreditDay) -> bool:
+    return entry.has_contracts or entry.incomplete or entry.settled is not None
 
 
 def entries(state: State, party: str, days: list[date]) -> list[CreditDay]:
@@ -157,6 +202,9 @@ def _enter(state: State, party: str, entry: CreditDay) -> bool:
     if not ledger:
         tables.PARTIES.open(state).put(party, True)
         tables.MONTHS.open(state, party).put(month, True)
+    firsts = tables.FIRST_DATA.open(state)
+    if (first := firsts.get(party)) and entry.date <= first:
+        firsts.put(party, None)  # to be found again
     return ledger.put(str(entry.date), entry)
 
 

@@ -1,0 +1,103 @@
+"""Alerts about a party's own records: its cover, its instruments and its declarations."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from settlewatch.events.results.alerts import Alert, AlertKind, alert_id
+from settlewatch.phrases import some, uk_time
+from settlewatch.rules.calendar import add_working_days, period_at, period_start
+from settlewatch.rules.credit import cover
+from settlewatch.rules.credit.outlook import Outlook
+from settlewatch.rules.exact import PENCE, WATTS
+from settlewatch.runtime import reference
+from settlewatch.runtime.facts import month_of
+from settlewatch.runtime.state import State
+from settlewatch_credit import books, tables
+
+
+def record_alerts(state: State, outlook: Outlook) -> Iterator[Alert]:
+    instruments = books.instruments(state, outlook.book.party)
+    yield from _expiries(outlook, instruments)
+    yield from _totals_apart(state, outlook, instruments)
+    yield from _early_record(state, outlook)
+    yield from _over_capacity(state, outlook)
+
+
+def _alert(party: str, kind: AlertKind, about: object, day: date, message: str) -> Alert:
+    name = alert_id(party, kind, about)
+    return Alert(subject=party, kind=kind, id=name, date=day, period=1, message=message)
+
+
+def _expiries(outlook: Outlook, instruments: list[cover.Instrument]) -> Iterator[Alert]:
+    party, notice = outlook.book.party, outlook.now.rules.expiry_warning_working_days
+    for each in instruments:
+        if each.expires and each.pence and add_working_days(each.expires, -notice) <= outlook.day:
+            message = (
+                f"{party}'s {each.kind.replace('_', ' ')} {each.name}, of "
+                f"£{each.pence / PENCE:,.2f}, expires at the end of {each.expires:%a %d %b %Y}. "
+                "The advice counts it until then. If it is renewed, send its new date."
+            )
+            opened = add_working_days(each.expires, -notice)
+            alert = _alert(
+                party, AlertKind.COVER_EXPIRY, (each.name, str(each.expires)), opened, message
+            )
+            alert.deadline = each.end
+            if each.expires < outlook.day:
+                alert.status, alert.cleared_at = "cleared", each.end
+            yield alert
+
+
+def _totals_apart(
+    state: State, outlook: Outlook, instruments: list[cover.Instrument]
+) -> Iterator[Alert]:
+    party, now = outlook.book.party, period_start(outlook.day, outlook.period)
+    sources = books.totals(state, party), cover.summed(instruments)
+    total, summed = (cover.at(steps, now) for steps in sources)
+    if total is not None and summed is not None and total != summed:
+        since = max(step.start for steps in sources for step in steps if step.start <= now)
+        message = (
+            f"{party}'s cover is stated as £{total / PENCE:,.2f}, but its instruments in force sum "
+            f"to £{summed / PENCE:,.2f} since {uk_time(since)}. The lower counts."
+        )
+        yield _alert(party, AlertKind.RECONCILIATION, "cover", period_at(since)[0], message)
+
+
+def _early_record(state: State, outlook: Outlook) -> Iterator[Alert]:
+    """A letter of credit may well be years old, so only a total is doubted."""
+    party, start = outlook.book.party, books.first_assessed(state, outlook.book.party, outlook.day)
+    dated = [period_at(step.start)[0] for step in books.totals(state, party)[:1]]
+    if start and dated and dated[0] < start:
+        message = (
+            f"{party} has a cover record dated {dated[0]}, over a year before any of its data. "
+            f"Is the year mistyped? It is assessed from {start}."
+        )
+        yield _alert(party, AlertKind.DATA_SUSPECT, "cover", start, message)
+
+
+def _over_capacity(state: State, outlook: Outlook) -> Iterator[Alert]:
+    """For a unit that passed the DC of the day, until a declaration covers that peak or the day
+    leaves the window."""
+    party, register = outlook.book.party, reference.register(state)
+    suspects = {u.bm_unit: u for u in outlook.book.units if (u.peak_import_mw or 0) > u.dc_mw}
+    over: dict[str, tuple[float, date]] = {}
+    for day, _ in outlook.now.days if suspects else ():
+        held = tables.METERING.open(state, party, month_of(day.date)).get(str(day.date))
+        for name, mw in held.peak_import_mw.items() if held else ():
+            then = register.on(name, day.date)
+            if (
+                name in suspects
+                and then
+                and mw > max(suspects[name].dc_mw, (then.dc_watts or 0) / WATTS)
+            ):
+                over[name] = max((mw, day.date), over.get(name, (0, day.date)))
+    if over:
+        units = some(
+            f"{name} took {mw:,.1f} MW on {day} against {suspects[name].dc_mw:,.1f} MW"
+            for name, (mw, day) in sorted(over.items())
+        )
+        message = (
+            f"{party}'s metered demand has exceeded its declared Demand Capacity: {units}. Elexon "
+            "may raise the capacity, and with it the CCP. Try `what-if --redeclare` to see how far."
+        )
+        first = min(day for _, day in over.values())
+        yield _alert(party, AlertKind.CAPACITY_EXCEEDED, "dc", first, message)

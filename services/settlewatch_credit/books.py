@@ -1,0 +1,212 @@
+"""Load a party's Book from the service's state."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import date, datetime
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from settlewatch.rules.calendar import DAY, at_local, days_from, period_at
+from settlewatch.rules.credit import book as rules
+from settlewatch.rules.credit import cover
+from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, Floats, grid
+from settlewatch.rules.credit.capability import capability_changes, declared_units, expected_volume
+from settlewatch.rules.credit.default import Process
+from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, scaled
+from settlewatch.rules.register import Register
+from settlewatch.runtime import reference
+from settlewatch.runtime.cells import Day
+from settlewatch.runtime.facts import live, month_of
+from settlewatch.runtime.state import Bucket, State, split
+from settlewatch_credit import entries, tables
+
+_YEAR = 365 * DAY
+
+# For each party, its capability on the days of its last Book: the costliest part to work out.
+_capabilities: WeakKeyDictionary[Register, dict[str, dict[date, float]]] = WeakKeyDictionary()
+
+
+def totals(state: State, party: str) -> list[cover.CoverStep]:
+    rows = live(tables.COVER.open(state), party)
+    return sorted(cover.CoverStep(r.effective_from, scaled(r.cover_gbp, PENCE)) for r in rows)
+
+
+def instruments(state: State, party: str) -> list[cover.Instrument]:
+    return [
+        cover.Instrument(
+            row.instrument_id,
+            row.kind,
+            scaled(row.amount_gbp, PENCE),
+            row.effective_from,
+            row.expires,
+            row.yearly_cost_percent,
+        )
+        for row in live(tables.INSTRUMENTS.open(state), party)
+    ]
+
+
+def first_covered(state: State, party: str) -> date | None:
+    records = (live(table.open(state), party) for table in (tables.COVER, tables.INSTRUMENTS))
+    first: datetime | None = min((r.effective_from for rows in records for r in rows), default=None)
+    return first and period_at(first)[0]
+
+
+def first_assessed(state: State, party: str, today: date) -> date | None:
+    """The day of the first cover record, but no more than a year before the party's first data.
+
+    A mistyped year would otherwise have decades assessed. With no data, it is a year before the
+    start of this one.
+    """
+    covered = first_covered(state, party)
+    if covered is None:
+        return None
+    return max(covered, (entries.first_data(state, party) or date(today.year, 1, 1)) - _YEAR)
+
+
+def rests_on_elexon(state: State, party: str, day: date) -> bool:
+    """Whether a window that holds the day may have both unknown days and a figure of Elexon's."""
+    reach = (reference.parameters(state).longest("credit_days") - 1) * DAY
+    if not any(tables.REPORTED_CREDIT.open(state, party, m) for m in _months(day, day + reach)):
+        return False
+    last = min(day + reach, period_at(reference.clock(state) or at_local(day))[0])
+    days = list(days_from(day - reach, max(last, day)))
+    return any(e.has_units and not e.has_contracts for e in entries.entries(state, party, days))
+
+
+def to_assess(state: State, party: str, day: date) -> Book:
+    first = day - (reference.parameters(state).on(day).credit_days - 1) * DAY
+    return _book(state, party, first, day, day)
+
+
+def to_project(state: State, party: str, today: date, process: Process) -> Book:
+    first, last = rules.span(reference.parameters(state), today)
+    book, register = _book(state, party, first, last, today), reference.register(state)
+    dates, peaks = book.dates, dict[str, float]()
+
+    def held(opened: Callable[[str], dict[date, Floats]]) -> Floats:
+        days = {d: row for month in _months(dates[0], last) for d, row in opened(month).items()}
+        return grid(map(days.get, dates))
+
+    metering = {
+        day: each
+        for month in _months(dates[0], today)
+        for day, each in tables.METERING.open(state, party, month).view(_metering).items()
+        if dates[0] <= day <= today
+    }
+    for _, each in metering.values():
+        for unit, mw in each.peak_import_mw.items():
+            peaks[unit] = max(mw, peaks.get(unit, 0))
+    half_hours = rules.HalfHours(
+        contract_mwh=held(lambda month: _contracts(state, party, month)),
+        imbalance_mwh=grid(metering[day][0] if day in metering else None for day in dates),
+        expected_mwh=held(lambda month: tables.EXPECTED.open(state, party, month).view(_expected)),
+        ssp=held(lambda month: tables.PRICES.open(state, month).view(_ssp)),
+        sbp=held(lambda month: tables.PRICES.open(state, month).view(_sbp)),
+        capability_mwh=_capability_mwh(register, party, dates),
+        metered_mwh=np.array(
+            [metering[d][1].metered_mwh if d in metering else None for d in dates], float
+        ),
+    )
+    ahead = (day.date for day in book.days if day.date > today and day.has_contracts)
+    return replace(
+        book,
+        half_hours=half_hours,
+        periods={**book.periods, **{day: entries.periods(state, party, day) for day in ahead}},
+        process=process,
+        instruments=[i for i in instruments(state, party) if (i.expires or today) >= today],
+        units=list(declared_units(party, today, register, peaks)),
+        capability_changes=list(capability_changes(party, today, register)),
+    )
+
+
+def _book(state: State, party: str, first: date, last: date, today: date) -> Book:
+    """Elexon's figures are loaded only while a day is unknown, and then with their own windows."""
+    history = reference.parameters(state)
+    days, reported = entries.entries(state, party, list(days_from(first, last))), {}
+    if any(day.has_units and not day.has_contracts for day in days if day.date <= today):
+        reported = dict(_reported(state, party, first, today))
+    if reported:
+        first = min(first, min(reported) - (history.longest("credit_days") - 1) * DAY)
+        days = entries.entries(state, party, list(days_from(first, last)))
+    return Book(
+        party=party,
+        days=days,
+        cover=cover.counted(totals(state, party), instruments(state, party)),
+        parameters=history,
+        timetable=reference.timetable(state),
+        periods={day: entries.periods(state, party, day) for day in {today, *reported}},
+        reported=reported,
+    )
+
+
+def _reported(
+    state: State, party: str, first: date, last: date
+) -> Iterator[tuple[date, rules.Reported]]:
+    for month in _months(first, last):
+        for name, held in tables.REPORTED_CREDIT.open(state, party, month).items():
+            figures = rules.Reported(held["indebtedness_mwh"], held["ccp"])
+            stated = (figures.indebtedness_kwh.known | figures.ccp_hundredths.known).any()
+            if stated and first <= (day := date.fromisoformat(name)) <= last:
+                yield day, figures
+
+
+def _months(first: date, last: date) -> Iterator[str]:
+    month = first.replace(day=1)
+    while month <= last:
+        yield month_of(month)
+        month = (month + 31 * DAY).replace(day=1)
+
+
+def _floats(series: Series, scale: int) -> Floats:
+    return np.where(series.known, series.values / scale, np.nan)
+
+
+def _column(name: str, scale: int) -> Callable[[Bucket[Day]], dict[date, Floats]]:
+    return lambda bucket: {
+        date.fromisoformat(d): _floats(v[name], scale) for d, v in bucket.items()
+    }
+
+
+_ssp, _sbp, _expected = _column("ssp", PRICE), _column("sbp", PRICE), _column("expected_mwh", KWH)
+
+
+def _metering(bucket: Bucket[tables.Metering]) -> dict[date, tuple[Floats, tables.Metering]]:
+    return {
+        date.fromisoformat(day): (
+            np.array(each.imbalance_kwh) / KWH,
+            replace(each, imbalance_kwh=[]),
+        )
+        for day, each in bucket.items()
+    }
+
+
+class _Kept:
+    """A view that depends on two buckets lasts as long as the other bucket's own view does."""
+
+    def __init__(self, bucket: Bucket[Day]) -> None:
+        self.days = {date.fromisoformat(split(member)[-1]) for member in bucket.unordered()}
+        self.beside: _Kept | None = None
+        self.mwh: dict[date, Floats] = {}
+
+
+def _contracts(state: State, party: str, month: str) -> dict[date, Floats]:
+    notified, dealt = (
+        t.open(state, party, month).view(_Kept) for t in (tables.CONTRACTS, tables.DEALS)
+    )
+    if notified.beside is not dealt:
+        notified.beside = dealt
+        notified.mwh = {
+            day: _floats(entries.together(entries.contracts(state, party, day), day), KWH)
+            for day in notified.days | dealt.days
+        }
+    return notified.mwh
+
+
+def _capability_mwh(register: Register, party: str, days: list[date]) -> Floats:
+    parties = _capabilities.setdefault(register, {})
+    known = parties.get(party, {})
+    for day in set(days) - known.keys():
+        known[day] = expected_volume(party, day, register, {}).grains.sum() / GRAINS_IN_MWH
+    parties[party] = {day: known[day] for day in days}
+    return np.array([*parties[party].values()])

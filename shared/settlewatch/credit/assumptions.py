@@ -1,0 +1,56 @@
+"""What a forecast assumes, in words."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from settlewatch.phrases import counted
+from settlewatch.rules.credit.book import Book
+from settlewatch.rules.credit.forecast.errors import PRIOR_MOVE
+from settlewatch.rules.credit.project import Projection
+
+_FEW_DAYS = 10
+
+
+def assumptions(book: Book, projection: Projection) -> Iterator[str]:
+    today, volumes, prices = book.dates[projection.today], projection.volumes, projection.prices
+    rules, learnt = book.rules(today), volumes.trend.days if volumes.trend else 0
+    habit = f"the habit of {counted(projection.contracts.trend.days, 'recent day')}"
+    if rules.contracts_final:
+        yield f"Contracts held are final. Periods ahead that have none follow {habit}."
+    else:
+        yield f"Contracts are as held until tomorrow, and after that are topped up to {habit}."
+
+    if book.days[projection.today].has_units:
+        source = "are at capability, since no day is settled yet"
+        if learnt:
+            source = f"follow the last {counted(learnt, 'settled day')}"
+        if not np.isnan(book.grids.expected_mwh).all():
+            source = f"are as you expect where you have said, and otherwise {source}"
+        yield f"Volumes not yet settled {source}."
+        if learnt < _FEW_DAYS:
+            yield (
+                f"With so little history the odds rest mostly on a prior: that volume moves by "
+                f"{PRIOR_MOVE:.0%} from one day to the next."
+            )
+
+    level = "CAP, since no prices are held"
+    if book.supposed and book.supposed.price_level is not None:
+        level = f"£{book.supposed.price_level:,.2f}/MWh"
+    elif prices.days_priced:
+        days = counted(prices.days_priced, "priced day")
+        level = f"£{prices.usual.level:,.2f}/MWh on average, the median of the last {days}"
+    yield f"Each half hour's price is as published, and otherwise {level}."
+    later = slice(projection.today + 1, None)
+    known = ~np.isnan(book.grids.sbp[later]).all(axis=1) | ~projection.unsettled[later]
+    if hindsight := int(known.sum()):
+        yield f"With hindsight: prices or charges are held for {hindsight} days after the clock's."
+    if round(volumes.other_gbp):
+        way = "add" if volumes.other_gbp > 0 else "take off"
+        yield f"Residuals, other charges and shape {way} £{abs(volumes.other_gbp):,.0f} a day."
+
+    caps = [(day, book.rules(day).cap) for day in book.dates[projection.today :]]
+    changes = [now for before, now in pairwise(caps) if now[1] != before[1]]
+    announced = "".join(f", then £{cap:f} from {day}" for day, cap in changes)
+    yield f"CAP is £{rules.cap:f}/MWh{announced}. Runs arrive when due. Cover is as held."

@@ -1,0 +1,130 @@
+"""A party's forecast as it is published: the odds, the advice, and two single paths."""
+
+from collections.abc import Iterator
+from math import ceil
+
+import numpy as np
+
+from settlewatch.credit.advice import advice_of
+from settlewatch.credit.assumptions import assumptions
+from settlewatch.events.results import outlook as rows
+from settlewatch.rules.calendar import DAY, is_working_day
+from settlewatch.rules.credit import cover
+from settlewatch.rules.credit.book import COLUMNS, Floats
+from settlewatch.rules.credit.course import Course, stressed
+from settlewatch.rules.credit.default import last_chance_to_lodge
+from settlewatch.rules.credit.forecast.errors import stress
+from settlewatch.rules.credit.odds import at_confidence
+from settlewatch.rules.credit.outlook import Outlook
+from settlewatch.rules.credit.project import Projection
+from settlewatch.rules.credit.window import charges_due
+from settlewatch.rules.exact import PENCE
+
+
+def forecast(outlook: Outlook) -> rows.Forecast:
+    """It has no days without a projection, and no advice without that or a CCP."""
+    projection, rules = outlook.projection, outlook.now.rules
+    missing = set(outlook.gaps.missing)
+    if projection and _lacks_prices(projection):
+        missing.add("prices")
+    row = rows.Forecast(party=outlook.book.party, date=outlook.day, missing=sorted(missing))
+    if projection is None and outlook.now.ccp is None:
+        return row
+    row.advice = advice_of(outlook, projection is not None and not _lacks_prices(projection))
+    row.withdrawable_gbp = row.advice.withdrawable_gbp
+    if projection:
+        central, days = outlook.odds.course, rules.forecast_days + 1
+        row.days = _days(outlook, projection, days)
+        row.charges = list(_charges(outlook, projection, days))
+        row.capability_changes = list(_capability_changes(outlook))
+        row.central = _path(central, central.owed_gbp, days)
+        row.stressed = _path(central, stressed(central, stress(projection)), days)
+        row.target_ccp = float(rules.forecast_target_ccp)
+        row.assumptions = list(assumptions(outlook.book, projection))
+    return row
+
+
+def _lacks_prices(projection: Projection) -> bool:
+    """A day that is over, and has yet to be charged, may hide a spike. Yesterday's may be on
+    their way."""
+    over = slice(max(projection.today - 1, 0))
+    unpriced = projection.prices.unpublished[over].any(axis=1) & projection.unsettled[over]
+    return bool((unpriced & projection.volumes.mwh[over].any(axis=1)).any()) or (
+        not projection.prices.days_priced
+    )
+
+
+def _days(outlook: Outlook, projection: Projection, count: int) -> list[rows.DayAhead]:
+    odds, ahead = outlook.odds, slice(projection.today, projection.today + count)
+    ccps = [odds.central.max(axis=1), *(at_confidence(odds.peaks, p) for p in (10, 50, 90, 99))]
+    expected = projection.volumes.mwh[ahead].sum(axis=1).round(3) + 0.0
+    held = np.nansum(outlook.book.grids.contract_mwh[ahead], axis=1).round(3) + 0.0
+    figures = zip(
+        odds.course.dates,
+        (np.array(ccps).T.round(2) + 0.0).tolist(),
+        odds.breached.tolist(),
+        expected.tolist(),
+        held.tolist(),
+        strict=False,
+    )
+    return [
+        rows.DayAhead(
+            date=day,
+            ccp=ccp,
+            p10=p10,
+            p50=p50,
+            p90=p90,
+            p99=p99,
+            breach_probability=breached,
+            expected_mwh=volume,
+            contract_mwh=contracts,
+            hedged_percent=round(100 * contracts / volume, 1) + 0.0 if volume else None,
+        )
+        for day, (ccp, p10, p50, p90, p99), breached, volume, contracts in figures
+    ]
+
+
+def _charges(outlook: Outlook, projection: Projection, count: int) -> Iterator[rows.ChargesAhead]:
+    for index in np.flatnonzero(projection.unsettled[: projection.today + count]).tolist():
+        day = projection.book.days[index]
+        if day.settled and (pounds := round(day.settled.first.charges_pence / PENCE)):
+            yield rows.ChargesAhead(date=day.date, charges_gbp=pounds)
+
+
+def _capability_changes(outlook: Outlook) -> Iterator[rows.CapabilityChange]:
+    """Capability counts only on the days that are not yet actual, so its effect stops growing
+    once the first day under it falls due."""
+    book, cap = outlook.book, float(outlook.now.rules.cap or 0)
+    held = cover.at(book.cover, outlook.odds.course.start(outlook.period - 1))
+    for change in book.capability_changes:
+        first = change.effective_from
+        days = [first + n * DAY for n in range((charges_due(book, first) - first).days + 1)]
+        mw = (change.working_day_mw if is_working_day(d) else change.non_working_day_mw for d in days)
+        points = round(-24 * sum(mw) * cap * 100 * PENCE / held, 2) if held else None
+        yield rows.CapabilityChange(**vars(change), ccp_points=points)
+
+
+def _path(course: Course, owed_gbp: Floats, count: int) -> rows.Path:
+    rules, covers = course.rules[0], course.cover_gbp[:count]
+    ccp, ahead = course.ccp(owed_gbp[:count], covers), course.ahead[:count]
+    lengths = course.real[:count].sum(axis=1).tolist()
+    shown = [day[:n] for day, n in zip((ccp.round(1) + 0.0).tolist(), lengths, strict=True)]
+    for index in np.flatnonzero(np.isnan(covers[0, : course.now])):
+        shown[0][index] = None
+    ccp = np.where(ahead, ccp, -np.inf)
+    peak = int(ccp.argmax())
+    lacking = (owed_gbp[:count] * 100 / float(rules.forecast_target_ccp) - covers)[ahead].max()
+    path = rows.Path.model_construct(
+        ccp=shown,
+        peak_ccp=round(float(ccp.flat[peak]), 2),
+        peak_date=course.dates[peak // COLUMNS],
+        lodge_gbp=max(ceil(round(float(lacking) * PENCE, 2)), 0) / PENCE,
+    )
+    above = np.flatnonzero(ccp > course.each_day("level_1_ccp")[:count, None]).tolist()
+    if above and above[0] == course.now:
+        path.above_now = True
+    elif above:
+        day, period = course.dates[above[0] // COLUMNS], above[0] % COLUMNS + 1
+        path.breach = rows.Breach(date=day, period=period, ccp=round(float(ccp.flat[above[0]]), 2))
+        path.lodge_by = last_chance_to_lodge(course.start(above[0]), rules)
+    return path

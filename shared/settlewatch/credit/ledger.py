@@ -1,0 +1,162 @@
+"""A Book as it is published."""
+
+from datetime import date
+
+import numpy as np
+
+from settlewatch.events.results import outlook as rows
+from settlewatch.rules.calendar import DAY, at_local
+from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, CreditDay, Floats
+from settlewatch.rules.exact import KWH, PENCE
+from settlewatch.rules.parameters import Reader, reads
+
+Figures = list[float | None]
+
+
+def ledger_of(book: Book, today: date, recent_peak_mwh: float | None = None) -> rows.Ledger:
+    grids, first = book.grids, at_local(book.dates[0])
+    series = grids.contract_mwh, grids.imbalance_mwh, grids.expected_mwh, grids.ssp, grids.sbp
+    figures = zip(*(_figures(book, each) for each in series), strict=True)
+    days = zip(book.days, grids.capability_mwh.tolist(), grids.metered_mwh.tolist(), strict=True)
+    opening = [step for step in book.cover if step.start <= first][-1:]
+    return rows.Ledger(
+        party=book.party,
+        date=today,
+        days=[_day(book, today, *day, *each) for day, each in zip(days, figures, strict=True)],
+        cover=[
+            rows.CoverHeld(effective_from=step.start, cover_gbp=step.pence / PENCE)
+            for step in opening + [step for step in book.cover if step.start > first]
+            if step.start < at_local(book.dates[-1] + DAY)
+        ],
+        parameters=_settings(book),
+        recent_peak_mwh=recent_peak_mwh,
+        stage=book.process.stage,
+        deadline=book.process.deadline,
+        instruments=[
+            rows.InstrumentHeld(
+                instrument_id=each.name,
+                kind=each.kind,
+                amount_gbp=each.pence / PENCE,
+                effective_from=each.start,
+                expires=each.expires,
+                yearly_cost_percent=each.yearly_cost_percent,
+            )
+            for each in book.instruments
+        ],
+        units=[rows.UnitDeclared(**vars(unit)) for unit in book.units],
+        capability_changes=[rows.CapabilityChange(**vars(c)) for c in book.capability_changes],
+    )
+
+
+def _figures(book: Book, grid: Floats) -> list[Figures]:
+    """For each day a figure or None in each period, or an empty list if it has no figure."""
+    days: list[Figures] = [[] for _ in book.days]
+    counts = (~np.isnan(grid)).sum(axis=1)
+    for index in np.flatnonzero(counts).tolist():
+        values = grid[index, : book.lengths[index]].tolist()
+        whole = counts[index] == len(values)
+        days[index] = values if whole else [None if np.isnan(v) else v for v in values]
+    return days
+
+
+def _day(
+    book: Book,
+    today: date,
+    day: CreditDay,
+    capability_mwh: float,
+    metered_mwh: float,
+    *series: Figures,
+) -> rows.LedgerDay:
+    contract, imbalance, expected, ssp, sbp = series
+    row = rows.LedgerDay(
+        date=day.date,
+        has_units=day.has_units,
+        capability_mwh=capability_mwh,
+        charges_missing=[] if day.settled or day.date >= today else list(day.unsettled_missing),
+        ii_due=book.timetable.published.get((day.date, "II")),
+        **_contracted(day, contract),
+        **_by_period(book, day),
+        charges=_charges(day, imbalance, metered_mwh),
+        prices=_mean_prices(ssp, sbp),
+        expected_mwh=_total(expected),
+        expected_periods=len(expected) - expected.count(None),
+        incomplete=day.incomplete,
+        run_passed_over=day.run_passed_over,
+    )
+    reported = book.reported.get(day.date)
+    if reported or any(series):
+        row.periods = rows.LedgerPeriods(
+            contract_mwh=contract,
+            imbalance_mwh=imbalance,
+            expected_mwh=expected,
+            ssp=ssp,
+            sbp=[] if sbp == ssp else sbp,
+            reported_mwh=reported.indebtedness_kwh.natural(KWH) if reported else [],
+            reported_ccp=reported.ccp_hundredths.natural(100) if reported else [],
+        )
+    return row
+
+
+def _contracted(day: CreditDay, contract: Figures) -> dict[str, object]:
+    """A day without contracts adds nothing, whatever else is held for it."""
+    if not day.has_contracts:
+        return {}
+    return {
+        "contract_mwh": _total(contract),
+        "assessed_mwh": day.assessed_grains / GRAINS_IN_MWH,
+        "metered_mwh": day.metered_grains / GRAINS_IN_MWH,
+        "assessment_missing": day.assessment_missing,
+        "accounts": day.accounts,
+        "understated_by": day.understated_by,
+    }
+
+
+def _by_period(book: Book, day: CreditDay) -> dict[str, object]:
+    if (periods := book.periods.get(day.date)) is None:
+        return {}
+    return {
+        "assessed_periods_mwh": (periods.grains / GRAINS_IN_MWH).tolist(),
+        "uncontracted_periods": (np.flatnonzero(~periods.contracted) + 1).tolist(),
+    }
+
+
+def _charges(day: CreditDay, imbalance: Figures, metered_mwh: float) -> rows.Charges | None:
+    if day.settled is None:
+        return None
+    first = day.settled.first
+    return rows.Charges(
+        run=first.run,
+        charges_gbp=first.charges_pence / PENCE,
+        reported=first.reported,
+        estimated=first.estimated,
+        imbalance_mwh=_total(imbalance),
+        volume_mwh=None if np.isnan(metered_mwh) else metered_mwh,
+        missing=list(first.missing),
+    )
+
+
+def _total(mwh: Figures) -> float | None:
+    return round(sum(filter(None, mwh)), 3) + 0.0 if mwh else None
+
+
+def _mean_prices(ssp: Figures, sbp: Figures) -> rows.DayPrices | None:
+    if None in ssp or None in sbp:
+        pairs = [pair for pair in zip(ssp, sbp, strict=False) if None not in pair]
+        ssp, sbp = [sell for sell, _ in pairs], [buy for _, buy in pairs]
+    if not (ssp and sbp):
+        return None
+    sell, buy = (round(sum(filter(None, each)) / len(each), 5) for each in (ssp, sbp))
+    return rows.DayPrices(ssp=sell, sbp=buy, periods=len(ssp))
+
+
+def _settings(book: Book) -> list[rows.Setting]:
+    """Those in force on the Book's days. Another party's `trading_since` is not this one's to see."""
+    in_force: dict[tuple[str, date], tuple[date, str]] = {}
+    for start, name, text in book.parameters.values:
+        member = name.partition(".")[2]
+        if start <= book.dates[-1] and member in ("", book.party) and reads(Reader.LEDGER, name):
+            in_force[name, max(start, book.dates[0])] = start, text
+    return [
+        rows.Setting(name=name, effective_from=start, value=text)
+        for (name, _), (start, text) in sorted(in_force.items())
+    ]

@@ -1,0 +1,132 @@
+"""A published ledger, opened as a Book again."""
+
+from decimal import Decimal
+
+import numpy as np
+
+from settlewatch.events.results.credit import CreditPosition
+from settlewatch.events.results.outlook import Ledger, LedgerDay, LedgerPeriods
+from settlewatch.rules.calendar import Timetable, periods_in
+from settlewatch.rules.credit import book as books
+from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, grid
+from settlewatch.rules.credit.capability import CapabilityChange, DeclaredUnit
+from settlewatch.rules.credit.cover import CoverStep, Instrument
+from settlewatch.rules.credit.default import Process
+from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay
+from settlewatch.rules.credit.outlook import Outlook
+from settlewatch.rules.exact import KWH, PENCE, Series, scaled
+from settlewatch.rules.parameter_history import ParameterHistory
+
+
+class CannotExplainError(ValueError):
+    """The results held give no CCP to explain or vary. The message is fit to show a user."""
+
+
+def outlook_of(ledger: Ledger, position: CreditPosition) -> Outlook:
+    """`position` is the party's for the ledger's day. It says which period the clock is in: the
+    ledger does not, or it would change every half hour."""
+    party = ledger.party
+    if ledger.date is None:
+        raise CannotExplainError(f"{party} has no ledger")
+    if (position.party, position.date) != (party, ledger.date):
+        later = max(ledger.date, position.date)
+        raise CannotExplainError(f"{party}'s results for {later} are still being published")
+    period = max((n for n, ccp in enumerate(position.ccp, 1) if ccp is not None), default=0)
+    outlook = Outlook(book_of(ledger), ledger.date, period)
+    if not period or outlook.now.ccp is None:
+        missing = ", ".join(position.missing) or "cap"
+        raise CannotExplainError(f"{party} has no CCP on {ledger.date}; missing: {missing}")
+    return outlook
+
+
+def book_of(ledger: Ledger) -> Book:
+    days = ledger.days
+    periods = [day.periods or _spread_evenly(day) for day in days]
+    return Book(
+        party=ledger.party,
+        days=[_credit_day(day) for day in days],
+        cover=[CoverStep(c.effective_from, scaled(c.cover_gbp, PENCE)) for c in ledger.cover],
+        parameters=ParameterHistory((s.effective_from, s.name, s.value) for s in ledger.parameters),
+        timetable=Timetable({(day.date, "II"): day.ii_due for day in days if day.ii_due}),
+        periods={day.date: _periods(day) for day in days if day.assessed_periods_mwh},
+        reported={
+            day.date: books.Reported(
+                Series.parse(each.reported_mwh, KWH), Series.parse(each.reported_ccp, 100)
+            )
+            for day, each in zip(days, periods, strict=True)
+            if each.reported_mwh
+        },
+        half_hours=books.HalfHours(
+            contract_mwh=grid(each.contract_mwh for each in periods),
+            imbalance_mwh=grid(each.imbalance_mwh for each in periods),
+            expected_mwh=grid(each.expected_mwh for each in periods),
+            ssp=grid(each.ssp for each in periods),
+            sbp=grid(each.sbp or each.ssp for each in periods),
+            capability_mwh=np.array([day.capability_mwh for day in days]),
+            metered_mwh=np.array([day.charges and day.charges.volume_mwh for day in days], float),
+        ),
+        process=Process(ledger.stage, ledger.deadline),
+        instruments=[
+            Instrument(
+                each.instrument_id,
+                each.kind,
+                scaled(each.amount_gbp, PENCE),
+                each.effective_from,
+                each.expires,
+                each.yearly_cost_percent,
+            )
+            for each in ledger.instruments
+        ],
+        units=[DeclaredUnit(**dict(unit)) for unit in ledger.units],
+        capability_changes=[
+            CapabilityChange(each.effective_from, each.working_day_mw, each.non_working_day_mw)
+            for each in ledger.capability_changes
+        ],
+    )
+
+
+def _spread_evenly(day: LedgerDay) -> LedgerPeriods:
+    """Ledgers of the first release hold only each day's totals."""
+    count, periods = periods_in(day.date), LedgerPeriods()
+    if day.contract_mwh is not None:
+        each = day.contract_mwh / (count - len(day.uncontracted_periods))
+        absent = set(day.uncontracted_periods)
+        periods.contract_mwh = [None if n + 1 in absent else each for n in range(count)]
+    if day.expected_mwh is not None:
+        periods.expected_mwh = [day.expected_mwh / day.expected_periods] * day.expected_periods
+    if day.prices:
+        periods.ssp = [day.prices.ssp] * day.prices.periods
+        periods.sbp = [day.prices.sbp] * day.prices.periods
+    return periods
+
+
+def _grains(mwh: float) -> int:
+    return scaled(mwh, GRAINS_IN_MWH) if mwh else 0
+
+
+def _periods(day: LedgerDay) -> books.Periods:
+    contracted = np.ones(len(day.assessed_periods_mwh), np.bool_)
+    contracted[[period - 1 for period in day.uncontracted_periods]] = False
+    return books.Periods(np.array([*map(_grains, day.assessed_periods_mwh)], object), contracted)
+
+
+def _credit_day(day: LedgerDay) -> books.CreditDay:
+    settled = None
+    if held := day.charges:
+        pence, missing = scaled(held.charges_gbp, PENCE), tuple(held.missing)
+        first = RunCharges(held.run, pence, None, None, held.reported, held.estimated, missing)
+        settled = SettledDay(first, first)
+    return books.CreditDay(
+        date=day.date,
+        has_units=day.has_units,
+        has_contracts=day.contract_mwh is not None,
+        assessed_grains=_grains(day.assessed_mwh),
+        metered_grains=_grains(day.metered_mwh),
+        assessment_missing=tuple(day.assessment_missing),
+        settled=settled,
+        unsettled_missing=tuple(day.charges_missing),
+        incomplete=day.incomplete,
+        accounts=day.accounts,
+        understated_by=tuple(day.understated_by),
+        run_passed_over=day.run_passed_over,
+    )

@@ -1,0 +1,90 @@
+"""A party's position and forecast under other assumptions. Nothing is stored."""
+
+import datetime as dt
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+from pydantic import BaseModel
+
+from settlewatch.credit.forecast import forecast
+from settlewatch.credit.reopen import CannotExplainError, outlook_of
+from settlewatch.credit.scenario_words import described
+from settlewatch.events.facts import Prices
+from settlewatch.events.results.credit import CreditPosition
+from settlewatch.events.results.outlook import Forecast, Ledger
+from settlewatch.rules.calendar import period_start
+from settlewatch.rules.credit.book import Floats
+from settlewatch.rules.credit.changes import Scenario
+from settlewatch.rules.credit.outlook import Outlook
+from settlewatch.rules.credit.scenario import ScenarioError, scenario as varied
+from settlewatch.rules.exact import KWH, PENCE, PRICE, rounded
+from settlewatch.runtime.factset import FactSet
+
+
+class Outcome(BaseModel):
+    cap: float
+    cover_gbp: float
+    indebtedness_mwh: float
+    ccp: float
+    forecast: Forecast
+
+
+class WhatIf(BaseModel):
+    party: str
+    date: dt.date
+    period: int
+    scenario: Scenario
+    changes: list[str] = []
+    """The scenario in words, with its days worked out."""
+    before: Outcome
+    after: Outcome
+
+
+def what_if(
+    ledger: Ledger, position: CreditPosition, scenario: Scenario, prices: Iterable[Prices] = ()
+) -> WhatIf:
+    """To replay a day older than the ledger, give `prices` that include it."""
+    before = outlook_of(ledger, position)
+    now = period_start(before.day, before.period)
+    try:
+        book = varied(before.book, now, scenario, _to_replay(before, scenario, prices))
+    except ScenarioError as error:
+        raise CannotExplainError(str(error)) from None
+    return WhatIf(
+        party=ledger.party,
+        date=before.day,
+        period=before.period,
+        scenario=scenario,
+        changes=list(described(scenario, before.day)),
+        before=_outcome(before),
+        after=_outcome(Outlook(book, before.day, before.period)),
+    )
+
+
+def _to_replay(
+    outlook: Outlook, scenario: Scenario, prices: Iterable[Prices]
+) -> dict[dt.date, Floats]:
+    """System buy prices: since November 2015 the sell price has been the same."""
+    book, wanted = outlook.book, scenario.replayed_days
+    found = {
+        day: book.grids.sbp[index, : book.lengths[index]]
+        for index, day in enumerate(book.dates)
+        if day in wanted
+    }
+    if wanted:
+        for (day,), held in FactSet(row for row in prices if row.date in wanted).days(Prices):
+            found[dt.date.fromisoformat(day)] = np.array(held["sbp"].natural(PRICE), float)
+    return found
+
+
+def _outcome(outlook: Outlook) -> Outcome:
+    now = outlook.now
+    cap = Fraction(now.rules.cap or 0)
+    return Outcome(
+        cap=float(cap),
+        cover_gbp=(now.cover_pence[-1] or 0) / PENCE,
+        indebtedness_mwh=rounded(now.owed_pence() * KWH / PENCE / cap) / KWH,
+        ccp=rounded((now.ccp or 0) * 100) / 100,
+        forecast=forecast(outlook),
+    )

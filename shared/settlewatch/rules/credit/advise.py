@@ -1,0 +1,116 @@
+"""One amount and one deadline, and what may be withdrawn [ours; M2.3 for withdrawals]."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from math import ceil, floor
+
+import numpy as np
+
+from settlewatch.rules.calendar import PERIOD
+from settlewatch.rules.credit import lodging
+from settlewatch.rules.credit.book import COLUMNS, Floats
+from settlewatch.rules.credit.default import Process, query_ends
+from settlewatch.rules.credit.odds import HALF_A_PENNY, Odds, at_confidence
+from settlewatch.rules.exact import PENCE
+
+# What even the most favourable paths call for is taken to be certain.
+_CERTAIN = 1
+CONFIDENCES = (50, 90, 95, 99)
+
+
+@dataclass(frozen=True)
+class Lodging:
+    pence: int
+    act_by: datetime | None = None
+    needed_at: datetime | None = None
+    """The start of the first period that needs it."""
+    late: bool = False
+    """It cannot count by then, and `act_by` is the next moment at which it can be lodged."""
+    certain_pence: int = 0
+
+
+def lodging_at(odds: Odds, process: Process, confidence: float) -> Lodging:
+    """The least further cover with which, at this confidence, CCP stays at or below
+    `level_1_ccp` from the deadline to the end of day `advice_days`, and is at `cure_ccp` in time
+    to end any query or cure period. `process` is where the party stands on the stricter reading.
+    """
+    course, rules = odds.course, odds.course.rules[0]
+    needed = [_first_breach(odds, confidence), _cure_needed(odds, process, confidence)]
+    if not (cells := [cell for cell in needed if cell is not None]):
+        return Lodging(0)
+    now, needed_at = course.start(course.now), course.start(min(cells))
+    act_by = lodging.last_moment(needed_at, rules)
+    if late := act_by < now:
+        # The clock may stand anywhere in its period, so the end of it is the next sure moment.
+        act_by = lodging.next_moment(now + PERIOD, rules)
+    first, last = course.cell(act_by - PERIOD), (rules.advice_days + 1) * COLUMNS
+    judged = np.append(odds.cells[(odds.cells >= first) & (odds.cells < last)], first)
+    amounts = odds.shortfall(judged).max(axis=0)
+    if late and process.stage == "normal":
+        process = Process("query", query_ends(needed_at, rules))
+    if process.stage != "normal":
+        counts = course.cell(lodging.counts_from(act_by, rules))
+        cure = [max(cell, counts) for cell in _cure_cells(odds, process)]
+        amounts = np.maximum(amounts, odds.shortfall(np.array(cure), "cure_ccp").max(axis=0))
+    amounts = np.sort(amounts)
+    if not (pence := _pence_up(at_confidence(amounts, confidence))):
+        return Lodging(0, needed_at=needed_at, late=late)
+    return Lodging(pence, act_by, needed_at, late, _pence_up(at_confidence(amounts, _CERTAIN)))
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    pence: int
+    minimum_eligible_pence: int
+
+
+def withdrawal(odds: Odds, confidence: float) -> Withdrawal:
+    """The minimum eligible amount is the peak of the waiting period at `cure_ccp`.
+
+    What is offered also leaves nothing to lodge for `advice_days` after that period.
+    """
+    course, rules = odds.course, odds.course.rules[0]
+    waiting = odds.cells[: 3 * (rules.withdrawal_days + 1)]
+    peak = at_confidence(np.sort(course.owed(waiting).max(axis=0)), confidence)
+    lacking = np.maximum(
+        odds.shortfall(waiting, "cure_ccp").max(axis=0),
+        odds.daily_shortfall[: rules.withdrawal_days + rules.advice_days + 1].max(axis=0),
+    )
+    least = course.cover_gbp.ravel()[waiting].min()
+    spare = min(-float(at_confidence(np.sort(lacking), confidence)), least)
+    return Withdrawal(
+        pence=max(floor(round(spare * PENCE, 2)), 0),
+        minimum_eligible_pence=_pence_up(peak * 100 / float(rules.cure_ccp)),
+    )
+
+
+def _first_breach(odds: Odds, confidence: float) -> int | None:
+    """The first cell by which more paths have passed the line than the confidence allows."""
+    course, allowed = odds.course, 1 - confidence / 100 + 1e-9
+    days = np.flatnonzero(odds.breached[: course.rules[0].advice_days + 1] > allowed)
+    if not len(days):
+        return None
+    day = int(days[0])
+    cells = day * COLUMNS + np.flatnonzero(course.ahead[day])
+    passed = np.logical_or.accumulate(odds.shortfall(cells) > HALF_A_PENNY)
+    passed |= (odds.daily_shortfall[:day] > HALF_A_PENNY).any(axis=0)
+    return int(cells[(passed.mean(axis=1) > allowed).argmax()])
+
+
+def _cure_cells(odds: Odds, process: Process) -> list[int]:
+    """Where CCP must be at `cure_ccp`: on both sides of a query period's end, or else now."""
+    if process.stage == "query" and process.deadline:
+        return [odds.course.cell(process.deadline - PERIOD), odds.course.cell(process.deadline)]
+    return [odds.course.now]
+
+
+def _cure_needed(odds: Odds, process: Process, confidence: float) -> int | None:
+    if process.stage == "normal":
+        return None
+    cells = _cure_cells(odds, process)
+    lacking = np.sort(odds.shortfall(np.array(cells), "cure_ccp").max(axis=0))
+    return cells[0] if at_confidence(lacking, confidence) > HALF_A_PENNY else None
+
+
+def _pence_up(pounds: Floats) -> int:
+    return max(ceil(round(float(pounds) * PENCE, 2)), 0)

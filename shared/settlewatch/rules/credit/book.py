@@ -1,0 +1,181 @@
+"""A party's Book: all that its CCP, forecast and advice are worked out from, as one value."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from settlewatch.rules.calendar import DAY, Timetable, periods_in
+from settlewatch.rules.credit.capability import GRAINS, CapabilityChange, DeclaredUnit
+from settlewatch.rules.credit.cover import CoverStep, Instrument
+from settlewatch.rules.credit.default import Process
+from settlewatch.rules.credit.indebtedness import SettledDay
+from settlewatch.rules.exact import KWH, Ints, Mask, Series
+from settlewatch.rules.parameter_history import ParameterHistory
+from settlewatch.rules.parameters import Parameters
+
+Floats = NDArray[np.float64]
+
+GRAINS_IN_MWH = GRAINS * KWH
+COLUMNS = 50
+"""A grid has a row for each day, and a column for each period of the longest day."""
+
+# Days held before today's window, so that last week's CCP can be explained too.
+_SPARE_DAYS = 8
+
+
+@dataclass(frozen=True)
+class CreditDay:
+    """A day's totals. The credit service stores these, so every later field has a default."""
+
+    date: date
+    has_units: bool
+    has_contracts: bool = False
+    assessed_grains: int = 0
+    """What the day adds while it is assessed (CEI)."""
+    metered_grains: int = 0
+    """What it adds while it is metered (MEI)."""
+    assessment_missing: tuple[str, ...] = ()
+    """What those two figures lack."""
+    settled: SettledDay | None = None
+    unsettled_missing: tuple[str, ...] = ("volumes",)
+    """Why there are no complete charges, if there are none."""
+    incomplete: bool = False
+    """The day has been settled, but no run of it is complete."""
+    accounts: str = ""
+    """The accounts that have contracts: C, P or CP."""
+    understated_by: tuple[str, ...] = ()
+    """The tables for want of which the assessed figure may be too low."""
+    run_passed_over: bool = False
+    """A run before the first complete one is held, but is incomplete."""
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """A day's energy indebtedness in each period, exactly."""
+
+    grains: Ints
+    contracted: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Reported:
+    """Elexon's own figures for the periods of a day."""
+
+    indebtedness_kwh: Series
+    ccp_hundredths: Series
+
+
+@dataclass(frozen=True, eq=False)
+class HalfHours:
+    """What the forecast learns from: grids in which NaN is unknown."""
+
+    contract_mwh: Floats
+    """Both accounts together, with deals where no contract is notified."""
+    imbalance_mwh: Floats
+    """At the day's first complete run."""
+    expected_mwh: Floats
+    """The user's own forecast."""
+    ssp: Floats
+    sbp: Floats
+    capability_mwh: Floats
+    """One for each day."""
+    metered_mwh: Floats
+    """One for each day, at its first complete run and without losses."""
+
+
+@dataclass(frozen=True, eq=False)
+class Supposed:
+    """What a scenario says of things not yet known, in place of what would be expected."""
+
+    volume_factor: Floats
+    """One for each day."""
+    contract_factor: Floats
+    """One for each day. It scales the contracts that are still to be made."""
+    traded_mwh: Floats
+    """A grid of further contracts."""
+    price_factor: Floats
+    """One for each day."""
+    prices: Floats
+    """A grid: NaN where the usual price is expected."""
+    price_level: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    party: str
+    days: Sequence[CreditDay]
+    """Consecutive, with a blank entry where nothing is held."""
+    cover: Sequence[CoverStep]
+    parameters: ParameterHistory
+    timetable: Timetable = field(default_factory=Timetable)
+    periods: Mapping[date, Periods] = field(default_factory=dict)
+    """Without an entry here, a day is taken to be its contracts less an even capability."""
+    reported: Mapping[date, Reported] = field(default_factory=dict)
+    half_hours: HalfHours | None = None
+    """Only a Book that is to be projected needs these, or the fields below."""
+    process: Process = field(default_factory=Process)
+    """Where the party stands now, on the stricter reading of the default process."""
+    instruments: Sequence[Instrument] = ()
+    units: Sequence[DeclaredUnit] = ()
+    capability_changes: Sequence[CapabilityChange] = ()
+    supposed: Supposed | None = None
+
+    @cached_property
+    def dates(self) -> list[date]:
+        return [day.date for day in self.days]
+
+    @cached_property
+    def lengths(self) -> Ints:
+        """How many periods each day has."""
+        return np.array([periods_in(day) for day in self.dates])
+
+    @cached_property
+    def real(self) -> Mask:
+        """The cells of a grid that stand for a period."""
+        return np.arange(COLUMNS) < self.lengths[:, None]
+
+    @property
+    def grids(self) -> HalfHours:
+        if self.half_hours is None:
+            raise ValueError(f"{self.party}'s Book holds no half-hourly figures")
+        return self.half_hours
+
+    def index(self, day: date) -> int:
+        return (day - self.days[0].date).days
+
+    def rules(self, day: date) -> Parameters:
+        return self.parameters.on(day)
+
+    def periods_on(self, day: date) -> Periods:
+        if day in self.periods:
+            return self.periods[day]
+        contract = self.grids.contract_mwh[self.index(day), : periods_in(day)]
+        grains = np.rint(np.nan_to_num(contract) * KWH).astype(np.int64).astype(object) * GRAINS
+        each, rest = divmod(self.days[self.index(day)].assessed_grains - grains.sum(), len(grains))
+        grains[-1] += rest
+        return Periods(grains + each, ~np.isnan(contract))
+
+
+def span(parameters: ParameterHistory, today: date) -> tuple[date, date]:
+    """The first and last days of a Book that is to be explained and forecast."""
+    first = today - (parameters.longest("credit_days") - 1 + _SPARE_DAYS) * DAY
+    return first, today + horizon_days(parameters.on(today)) * DAY
+
+
+def horizon_days(rules: Parameters) -> int:
+    """A withdrawal is judged over its waiting period and the advice's days after that."""
+    return max(rules.forecast_days, rules.withdrawal_days + rules.advice_days)
+
+
+def grid(rows: Iterable[Sequence[float | None] | Floats | None]) -> Floats:
+    """A row for each day, from as many figures as it has periods, or from none."""
+    days = list(rows)
+    cells = np.full((len(days), COLUMNS), np.nan)
+    for index, row in enumerate(days):
+        if row is not None:
+            cells[index, : len(row)] = np.asarray(row, np.float64)
+    return cells

@@ -1,0 +1,164 @@
+"""The credit check of a projected Book on every day ahead, and on many paths at once.
+
+It adds up the same window as `assess`, in floating point.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from functools import cached_property
+
+import numpy as np
+
+from settlewatch.rules.calendar import period_at, period_start
+from settlewatch.rules.credit import cover
+from settlewatch.rules.credit.assess import Assessment
+from settlewatch.rules.credit.book import COLUMNS, GRAINS_IN_MWH, Book, Floats, grid
+from settlewatch.rules.credit.forecast.errors import Errors
+from settlewatch.rules.credit.window import ACTUAL, ASSESSED, METERED, UNKNOWN, window
+from settlewatch.rules.exact import PENCE, Ints, Mask
+from settlewatch.rules.parameters import Parameters
+
+# Far finer than any figure shown, and far coarser than the error of floating point.
+_DECIMALS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Grids from the clock's day on. A cell is an index into one of them, laid flat."""
+
+    dates: Sequence[date]
+    rules: Sequence[Parameters]
+    now: int
+    """The clock's cell."""
+    real: Mask
+    owed_gbp: Floats
+    """(AEI + MEI + CEI) x CAP on the central path."""
+    cover_gbp: Floats
+    kinds: Ints
+    """How each day of the Book counts on each day ahead."""
+    errors: Errors
+
+    @cached_property
+    def elapsed(self) -> Floats:
+        """The share of each day's periods after the clock's that has passed, in each period."""
+        to_come = self.ahead.copy()
+        to_come.flat[self.now] = False
+        share: Floats = to_come.cumsum(axis=1) / np.maximum(to_come.sum(axis=1, keepdims=True), 1)
+        return share
+
+    def departures(self, errors: Errors) -> tuple[Floats, Floats]:
+        """For each day and path, how much more is owed as it begins, and again by its end."""
+        today = self.kinds.shape[1] - len(self.dates)
+        past, cap = np.tril(self.kinds, today - 1), self.each_day("cap")[:, None]
+        opening = _sums(past == ACTUAL, errors.charges_gbp)
+        opening += cap * _sums(past >= METERED, errors.assessed_mwh)
+        counts = self.kinds.diagonal(today)[:, None] >= METERED
+        return opening, cap * counts * errors.assessed_mwh[today:]
+
+    @cached_property
+    def _departures(self) -> tuple[Floats, Floats]:
+        return self.departures(self.errors)
+
+    @cached_property
+    def ahead(self) -> Mask:
+        """The periods from the clock's onwards."""
+        return self.real & (np.arange(self.real.size) >= self.now).reshape(self.real.shape)
+
+    def each_day(self, parameter: str) -> Floats:
+        return np.array([float(getattr(rules, parameter)) for rules in self.rules])
+
+    def owed(self, cells: Ints) -> Floats:
+        """A row for each cell, and a column for each path."""
+        days = cells // COLUMNS
+        central, elapsed = self.owed_gbp.ravel()[cells, None], self.elapsed.ravel()[cells, None]
+        opening, during = self._departures
+        owed: Floats = central + opening[days] + elapsed * during[days]
+        return owed
+
+    def ccp(self, owed_gbp: Floats, cover_gbp: Floats) -> Floats:
+        uncovered = np.sign(owed_gbp) * float(self.rules[0].no_cover_ccp)
+        ccp: Floats = np.divide(100 * owed_gbp, cover_gbp, out=uncovered, where=cover_gbp > 0)
+        return ccp.round(_DECIMALS)
+
+    def start(self, cell: int) -> datetime:
+        return period_start(self.dates[cell // COLUMNS], cell % COLUMNS + 1)
+
+    def cell(self, instant: datetime) -> int:
+        """That of the period that holds an instant, kept between the clock and the last day."""
+        day, period = period_at(instant)
+        cell = (day - self.dates[0]).days * COLUMNS + period - 1
+        return min(max(cell, self.now), int(np.flatnonzero(self.real)[-1]))
+
+
+def course(book: Book, now: Assessment, errors: Errors) -> Course:
+    """`book` is the projection of the Book that was assessed."""
+    today = book.index(now.date)
+    dates, real = book.dates[today:], book.real[today:]
+    rules = [book.rules(day) for day in dates]
+    cap = np.array([[float(each.cap or 0)] for each in rules])
+    kinds = window(book, dates)
+    past, counts = np.tril(kinds, today - 1), kinds.diagonal(today) >= METERED
+    actual, metered, assessed = (past == kind for kind in (ACTUAL, METERED, ASSESSED))
+    charges, metered_mwh, assessed_mwh, shares = np.array(
+        [
+            (
+                day.settled.first.charges_pence / PENCE if day.settled else 0,
+                day.metered_grains / GRAINS_IN_MWH,
+                day.assessed_grains / GRAINS_IN_MWH,
+                now.shares.get(day.date, 0) / GRAINS_IN_MWH,
+            )
+            for day in book.days
+        ]
+    ).T
+    mwh = metered @ metered_mwh + assessed @ assessed_mwh + (kinds == UNKNOWN) @ shares
+    so_far = _by_period(book, assessed_mwh)[today:].cumsum(axis=1) * counts[:, None]
+    owed = (actual @ charges)[:, None] + cap * (mwh[:, None] + so_far)
+    covers = _cover_gbp(book, dates)
+    return Course(dates, rules, now.period - 1, real, owed.round(_DECIMALS), covers, kinds, errors)
+
+
+def stressed(central: Course, errors: Errors) -> Floats:
+    """What is owed on a single path of errors."""
+    opening, during = central.departures(errors)
+    return central.owed_gbp + opening + central.elapsed * during
+
+
+def standing_still(now: Assessment) -> Course:
+    """For a Book that cannot be projected: what is owed now is owed on every day ahead."""
+    book = now.book
+    dates, real = book.dates[book.index(now.date) :], book.real[book.index(now.date) :]
+    owed, none = np.full(real.shape, float(now.owed_pence() / PENCE)), np.zeros((len(book.days), 1))
+    rules, covers = [book.rules(day) for day in dates], _cover_gbp(book, dates)
+    kinds = window(book, dates)
+    return Course(dates, rules, now.period - 1, real, owed, covers, kinds, Errors(none, none))
+
+
+def _by_period(book: Book, assessed_mwh: Floats) -> Floats:
+    """As `Book.periods_on`, for every day."""
+    contracts = np.nan_to_num(book.grids.contract_mwh)
+    mwh: Floats = contracts + ((assessed_mwh - contracts.sum(axis=1)) / book.lengths)[:, None]
+    for day, periods in book.periods.items():
+        mwh[book.index(day), : len(periods.grains)] = periods.grains / GRAINS_IN_MWH
+    return mwh * book.real
+
+
+def _cover_gbp(book: Book, dates: Sequence[date]) -> Floats:
+    """NaN before the first record."""
+    first = period_start(dates[0], 1)
+    if book.cover and book.cover[-1].start <= first:
+        return np.full((len(dates), COLUMNS), book.cover[-1].pence / PENCE)
+    return grid(cover.by_period(book.cover, day) for day in dates) / PENCE
+
+
+def _sums(chosen: Mask, by_day: Floats) -> Floats:
+    """`chosen @ by_day`, from running totals: BLAS would start threads for a sum this small."""
+    running = np.vstack([np.zeros_like(by_day[:1]), by_day.cumsum(axis=0)])
+    edges = np.diff(chosen.astype(np.int8), axis=1, prepend=0, append=0)
+    sums = np.zeros((len(chosen), by_day.shape[1]))
+    rows, starts = np.nonzero(edges > 0)
+    spans = running[np.nonzero(edges < 0)[1]] - running[starts]
+    firsts = np.flatnonzero(np.diff(rows, prepend=-1))
+    if len(rows):
+        sums[rows[firsts]] = spans if len(firsts) == len(rows) else np.add.reduceat(spans, firsts)
+    return sums

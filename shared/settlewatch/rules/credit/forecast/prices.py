@@ -1,0 +1,82 @@
+"""The system prices expected in the periods for which none is published [ours].
+
+The level is the median of recent daily means: no simple model was found to beat it.
+"""
+
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+
+from settlewatch.rules.credit.book import Floats
+from settlewatch.rules.credit.forecast.clock_time import SLOTS
+from settlewatch.rules.exact import Ints, Mask
+
+EVENING = (np.arange(SLOTS) >= 32) & (np.arange(SLOTS) < 40)
+"""16:00 to 20:00, when spikes are highest. Its errors are fitted apart from the rest."""
+
+_LEAST_DAYS = 5
+
+
+@dataclass(frozen=True)
+class UsualPrices:
+    by_slot: Floats
+    """For each half hour of the clock."""
+    level: float
+    scale: float
+    """The unit in which errors are measured: larger when prices are high or have been unsteady."""
+
+
+def usual_prices(recent: Floats, fallback: float) -> UsualPrices:
+    """From a row of 48 prices for each recent day. With none, every price is `fallback`."""
+    means = recent.mean(axis=1).tolist()
+    level = median(means) if means else fallback
+    shape = np.zeros(SLOTS)
+    if means:
+        ordered = np.sort(recent - np.array(means)[:, None], axis=0)
+        shape = (ordered[len(means) // 2] + ordered[(len(means) - 1) // 2]) / 2
+    # One spike must not pass for a fortnight of wild prices, nor a few days for a calm market.
+    moves = [min(abs(mean - level), abs(level) + 20) for mean in means]
+    moves += [0.5 * abs(level)] * (_LEAST_DAYS - len(moves))
+    scale = 2 + 0.1 * abs(level) + 0.5 * sum(moves) / len(moves)
+    return UsualPrices(level + shape - shape.mean(), level, scale)
+
+
+@dataclass(frozen=True)
+class ExpectedPrices:
+    """Grids with a price in every period."""
+
+    ssp: Floats
+    sbp: Floats
+    unpublished: Mask
+    evening: Mask
+    usual: UsualPrices
+    days_priced: int
+    """How many days `usual` comes from."""
+    last_priced: int
+    """The index of the last of them."""
+
+    def cashflow_gbp(self, imbalance_mwh: Floats) -> Floats:
+        """For each day, at SSP where long and SBP where short [Code T4.7]."""
+        priced = imbalance_mwh * np.where(imbalance_mwh > 0, self.ssp, self.sbp)
+        owed: Floats = -priced.sum(axis=1)
+        return owed
+
+
+def expected_prices(
+    ssp: Floats, sbp: Floats, real: Mask, slots: Ints, today: int, days: int, fallback: float
+) -> ExpectedPrices:
+    """Published prices, and the usual ones of the last `days` wholly priced days in the rest."""
+    unpublished = np.isnan(ssp + sbp)
+    whole = np.flatnonzero(~unpublished[: today + 1, :SLOTS].any(axis=1))[-days:]
+    usual = usual_prices((ssp[whole, :SLOTS] + sbp[whole, :SLOTS]) / 2, fallback)
+    expected = usual.by_slot[slots]
+    return ExpectedPrices(
+        ssp=np.where(unpublished, expected, ssp),
+        sbp=np.where(unpublished, expected, sbp),
+        unpublished=unpublished & real,
+        evening=EVENING[slots],
+        usual=usual,
+        days_priced=len(whole),
+        last_priced=int(whole[-1]) if len(whole) else today - 1,
+    )

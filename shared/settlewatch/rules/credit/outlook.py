@@ -1,0 +1,51 @@
+"""A Book at a time, carried forward: the assessment, the projection, the odds and the advice."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+from settlewatch.rules.credit.advise import Lodging, lodging_at
+from settlewatch.rules.credit.assess import Assessment, assess
+from settlewatch.rules.credit.book import Book
+from settlewatch.rules.credit.course import course, standing_still
+from settlewatch.rules.credit.forecast.errors import likely_errors
+from settlewatch.rules.credit.gaps import Gaps, gaps
+from settlewatch.rules.credit.odds import Odds
+from settlewatch.rules.credit.project import Projection, project
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """With the clock in `period` of `day`. Each part is worked out when it is first asked for."""
+
+    book: Book
+    day: date
+    period: int
+
+    @cached_property
+    def now(self) -> Assessment:
+        return assess(self.book, self.day, self.period)
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        return gaps(self.now)
+
+    @cached_property
+    def projection(self) -> Projection | None:
+        return project(self.book, self.day, self.period)
+
+    @cached_property
+    def odds(self) -> Odds:
+        """Only for a party that has a CCP or a projection."""
+        if self.projection is None:
+            return Odds(standing_still(self.now))
+        return Odds(course(self.projection.book, self.now, likely_errors(self.projection)))
+
+    @cached_property
+    def lodging(self) -> Lodging:
+        return lodging_at(self.odds, self.book.process, float(self.now.rules.advice_confidence))
+
+    @property
+    def breach_probability(self) -> float:
+        """By the end of day `advice_days`, if no more cover is lodged."""
+        return float(self.odds.breached[self.now.rules.advice_days])

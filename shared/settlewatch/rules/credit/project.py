@@ -1,0 +1,147 @@
+"""A Book as it may come to be, with the unknown filled in [ours].
+
+A forecast is a judgement and not a settlement figure, so it is worked in floating point and then
+entered in the Book like any other figure. What is already known is left exactly as it is.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from settlewatch.rules.calendar import Timetable
+from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, CreditDay, Floats, Periods, Supposed
+from settlewatch.rules.credit.forecast.clock_time import layout
+from settlewatch.rules.credit.forecast.contracts import ExpectedContracts, expected_contracts
+from settlewatch.rules.credit.forecast.prices import ExpectedPrices, expected_prices
+from settlewatch.rules.credit.forecast.volumes import (
+    ExpectedVolumes,
+    expected_volumes,
+    given_volumes,
+)
+from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay
+from settlewatch.rules.credit.window import charges_due
+from settlewatch.rules.exact import PENCE, Mask
+
+
+@dataclass(frozen=True)
+class Projection:
+    book: Book
+    """With every day from the clock's on contracted, and every known day charged."""
+    today: int
+    """The index of the clock's day."""
+    period: int
+    unsettled: Mask
+    """The days whose charges are forecast."""
+    contracts: ExpectedContracts
+    volumes: ExpectedVolumes
+    prices: ExpectedPrices
+
+
+def project(book: Book, day: date, period: int) -> Projection | None:
+    """With the clock in `period` of `day`. None without a CAP, or without any contract.
+
+    An unknown day up to the clock's stays unknown. Runs arrive when due, and overdue ones today,
+    so that they count from tomorrow.
+    """
+    rules, today = book.rules(day), book.index(day)
+    contracts = expected_contracts(book, today, period)
+    if rules.cap is None or contracts is None:
+        return None
+    slots = layout(book.dates[0], len(book.days))[1]
+    published = book.grids.ssp, book.grids.sbp, book.real, slots
+    prices = expected_prices(*published, today, rules.forecast_price_days, float(rules.cap))
+    volumes = expected_volumes(book, today, contracts, prices)
+    if not np.isnan(book.grids.expected_mwh).all():
+        contracts, volumes = _as_the_user_expects(book, contracts, volumes)
+    if book.supposed:
+        contracts, volumes, prices = _as_supposed(book.supposed, contracts, volumes, prices)
+
+    charges = prices.cashflow_gbp(volumes.mwh - contracts.mwh) + volumes.other_gbp
+    unsettled = np.array(
+        [
+            entry.settled is None and (entry.has_contracts or index > today or not entry.has_units)
+            for index, entry in enumerate(book.days)
+        ]
+    )
+    filled = _entered(book, day, unsettled, contracts, charges)
+    return Projection(filled, today, period, unsettled, contracts, volumes, prices)
+
+
+def _as_the_user_expects(
+    book: Book, contracts: ExpectedContracts, volumes: ExpectedVolumes
+) -> tuple[ExpectedContracts, ExpectedVolumes]:
+    """Contracts still to be made follow the user's figures as far as they follow the weather."""
+    given = given_volumes(book, contracts.mwh)
+    change = np.nan_to_num(given - volumes.mwh)
+    size = np.maximum(abs(change).sum(axis=1, keepdims=True), 1e-9)
+    hedged = change * np.minimum(volumes.weather_mwh / size, 1) * min(volumes.follows, 1)
+    doubt = volumes.doubt_mwh * (np.isnan(given) & book.real).sum(axis=1) / book.lengths
+    return (
+        replace(contracts, mwh=contracts.mwh + hedged * contracts.made),
+        replace(volumes, mwh=volumes.mwh + change, doubt_mwh=doubt),
+    )
+
+
+def _as_supposed(
+    supposed: Supposed,
+    contracts: ExpectedContracts,
+    volumes: ExpectedVolumes,
+    prices: ExpectedPrices,
+) -> tuple[ExpectedContracts, ExpectedVolumes, ExpectedPrices]:
+    replayed = prices.unpublished & ~np.isnan(supposed.prices)
+
+    def price(usual: Floats) -> Floats:
+        unknown = usual if supposed.price_level is None else supposed.price_level
+        varied = np.where(replayed, supposed.prices, unknown) * supposed.price_factor[:, None]
+        return np.where(prices.unpublished, varied, usual)
+
+    held = contracts.mwh * ~contracts.made
+    made = contracts.mwh * contracts.made * supposed.contract_factor[:, None]
+    return (
+        replace(contracts, mwh=held + made + supposed.traded_mwh),
+        replace(volumes, mwh=volumes.mwh * supposed.volume_factor[:, None]),
+        replace(
+            prices,
+            ssp=price(prices.ssp),
+            sbp=price(prices.sbp),
+            unpublished=prices.unpublished & ~replayed,
+        ),
+    )
+
+
+def _entered(
+    book: Book, today: date, unsettled: Mask, contracts: ExpectedContracts, charges_gbp: Floats
+) -> Book:
+    added = contracts.mwh - np.nan_to_num(book.grids.contract_mwh)
+    assumed = book.grids.capability_mwh + contracts.notified_mwh
+    assessed = (contracts.mwh.sum(axis=1) - assumed).tolist()
+    days, periods, due = list(book.days), dict(book.periods), dict(book.timetable.published)
+    for index in np.flatnonzero(unsettled).tolist():
+        day = days[index]
+        change = _grains(assessed[index] - day.assessed_grains / GRAINS_IN_MWH)
+        metered = day.metered_grains + change
+        if not day.has_contracts:
+            # Whatever else is held for such a day, its figures are only its capability.
+            metered = day.assessed_grains + change
+        run = RunCharges("II", round(charges_gbp[index] * PENCE), None, None)
+        days[index] = CreditDay(
+            day.date,
+            day.has_units,
+            True,
+            day.assessed_grains + change,
+            metered,
+            settled=SettledDay(run, run),
+        )
+        if day.date < today and charges_due(book, day.date) < today:
+            due[day.date, "II"] = today
+        if change and (known := periods.pop(day.date, None)) and day.date == today:
+            more = np.array([*map(_grains, added[index, : len(known.grains)].tolist())], object)
+            periods[day.date] = Periods(known.grains + more, known.contracted)
+    grids = replace(book.grids, contract_mwh=contracts.mwh)
+    return replace(book, days=days, periods=periods, half_hours=grids, timetable=Timetable(due))
+
+
+def _grains(mwh: float) -> int:
+    """To the nearest watt-hour, which drops the noise of floating point."""
+    return round(mwh * 10**6) * (GRAINS_IN_MWH // 10**6)
