@@ -22,16 +22,22 @@ def needs(held: FactSet, covered: Mapping[type[DayFact], Coverage], day: date) -
     contracts = _days_by(covered[facts.Contract], 0)
     for charges in held.records(facts.ReportedCharges):
         contracts[charges.party].add(charges.date)
+    for deal in held.records(facts.Deal):
+        first, last = deal.date or deal.start or day, deal.date or deal.end or day
+        contracts[deal.party].update(days_from(max(first, min(window)), min(last, day)))
     cover = {c.party for c in held.records(facts.Cover) if period_at(c.effective_from)[0] <= day}
+    for instrument in held.records(facts.CoverInstrument):
+        if period_at(instrument.effective_from)[0] <= day <= (instrument.expires or day):
+            cover.add(instrument.party)
     holders = {party for unit in volumes for party in register.holders(unit, day)}
     parties = sorted(filter(parameters.reports_on, cover | holders | contracts.keys()))
 
     if parameters.cap is None:
         yield "the Credit Assessment Price: a parameters row named cap, or --set cap=..."
     if not parties:
-        yield "cover, contracts and units for at least one party"
+        yield "cover or cover instruments, contracts or deals, and units for at least one party"
     if uncovered := [party for party in parties if party not in cover]:
-        yield f"cover for {some(uncovered)}"
+        yield f"cover, or a cover instrument in force, for {some(uncovered)}"
     if unregistered := sorted(volumes.keys() - register.units):
         yield f"units rows for {some(unregistered)}, whose volumes are left out"
     priced = {d for d, absent in covered[facts.Prices].get((), {}).items() if not absent}
@@ -41,11 +47,17 @@ def needs(held: FactSet, covered: Mapping[type[DayFact], Coverage], day: date) -
     lacking: dict[str, list[str]] = defaultdict(list)
     for party in parties:
         units = register.units_of(party, day)
-        if absent := window - contracts[party] if units or not contracts[party] else None:
-            lacking[f"contracts on {day_spans(absent)} (an explicit 0 counts)"].append(party)
+        began = parameters.trading_since.get(party, date.min)
+        absent = {d for d in window - contracts[party] if d >= began}
+        if absent and (units or not contracts[party]):
+            lacking[f"contracts or deals on {day_spans(absent)} (an explicit 0 counts)"].append(
+                party
+            )
         for registration in units:
             if None in (registration.working_day_watts, registration.non_working_day_watts):
-                lacking["working_day_mw and non_working_day_mw"].append(registration.bm_unit)
+                lacking[
+                    "working_day_mw and non_working_day_mw, or a declared capacity and its CALFs,"
+                ].append(registration.bm_unit)
         if units and not any(unit.bm_unit in volumes for unit in units):
             lacking["volumes, without which no day has actual charges,"].append(party)
     yield from (f"{what} for {some(dict.fromkeys(who))}" for what, who in lacking.items())

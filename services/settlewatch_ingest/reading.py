@@ -48,14 +48,14 @@ def read(
 
 
 def outcomes(
-    files: Iterable[Source | Refusal],
+    files: Iterable[sources.Found],
     issued_at: datetime | None = None,
     now: datetime | None = None,
 ) -> Iterator[Outcome]:
     """What each file was taken for, followed by its refusals, warnings and facts."""
     for found in files:
-        for source in [found] if isinstance(found, Refusal) else archives.unpack(found):
-            if isinstance(source, Refusal):
+        for source in archives.unpack(found) if isinstance(found, Source) else [found]:
+            if not isinstance(source, Source):
                 yield source
                 continue
             moment = now or datetime.now(UTC)

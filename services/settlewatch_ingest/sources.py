@@ -5,19 +5,25 @@ import io
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
+from fnmatch import fnmatchcase
+from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from settlewatch_ingest import own_results
-from settlewatch_ingest.outcomes import Refusal
+from settlewatch_ingest.outcomes import Caution, Refusal, UnreadableError
+from settlewatch_ingest.tables.declared import Declared
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 Progress = Callable[[str, int, int], None]
 """Called with a file's name, the bytes read so far and its size."""
+
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 # Hidden files, Excel's locks, and what browsers and copying programs call a file until it is whole.
 CLUTTER = re.compile(
@@ -32,44 +38,96 @@ class Source:
     name: str
     open: Opener
     modified_at: datetime
+    layouts: tuple[Declared, ...] = ()
+    """The layout files that lie beside it."""
+
+    def declared(self, sheet: str | None = None) -> Declared:
+        """What the user has said of it. Raises UnreadableError if that cannot be followed."""
+        found = [
+            layout
+            for layout in self.layouts
+            if layout.describes(self.name)
+            and fnmatchcase((sheet or "").lower(), layout.sheet.lower())
+        ]
+        if len(found) > 1:
+            raise UnreadableError(f"both {found[0].file} and {found[1].file} describe it")
+        if found and found[0].fault:
+            raise UnreadableError(f"its layout, {found[0].file}, is wrong: {found[0].fault}")
+        return found[0] if found else Declared()
+
+    @cached_property
+    def encoding(self) -> str | None:
+        """None if it is not text."""
+        with self.open() as stream:
+            lines = stream.read(2**22) + stream.readline(2**16)
+            found = decoded(lines + stream.read(len(lines) % 2))
+        return found.encoding if found else None
 
     def head(self, size: int = 4096) -> bytes:
         with self.open() as stream:
             return stream.read(size)
 
 
+Found = Source | Refusal | Caution
+
+
 def find(
     paths: Iterable[Path], progress: Progress | None = None, skip: Iterable[Path] = ()
-) -> Iterator[Source | Refusal]:
+) -> Iterator[Found]:
     """Every file named, and every file under a folder that is named, once each."""
     seen = {os.path.realpath(path) for path in skip}
-    for path in paths:
-        yield from _walk(Path(path), seen, progress)
+    for path in map(Path, paths):
+        yield from _walk(path, seen, progress, () if path.is_dir() else _layouts_in(path.parent))
 
 
 def _walk(
-    path: Path, seen: set[str], progress: Progress | None, depth: int = 0
-) -> Iterator[Source | Refusal]:
+    path: Path,
+    seen: set[str],
+    progress: Progress | None,
+    layouts: tuple[Declared, ...],
+    depth: int = 0,
+) -> Iterator[Found]:
     if (real := os.path.realpath(path)) in seen:
         return
     seen.add(real)
     try:
         status = path.stat()
         if path.is_dir():
+            layouts += _layouts_in(path)
             for child in sorted(path.iterdir()):
                 if not CLUTTER.match(child.name):
-                    yield from _walk(child, seen, progress, depth + 1)
+                    yield from _walk(child, seen, progress, layouts, depth + 1)
         elif not path.is_file():
             yield Refusal(str(path), None, "this is neither a file nor a folder", whole=True)
+        elif layout := next((each for each in layouts if each.file == str(path)), None):
+            if not any(
+                layout.describes(p.name) or p.suffix == ".zip" for p in path.parent.rglob("*")
+            ):
+                yield Caution(f"{path} describes no file: none is named like {layout.files!r}")
         else:
             modified = datetime.fromtimestamp(status.st_mtime, UTC)
             opener = partial(_open_file, path, status.st_size, progress)
-            source = Source(str(path), opener, modified)
+            source = Source(str(path), opener, modified, layouts)
             # An earlier run's results are often kept in a folder beside the inputs.
             if depth < 2 or not own_results.is_a_result(source.name, source.head()):
                 yield source
     except OSError as error:
         yield Refusal(str(path), None, error.strerror or str(error), whole=True)
+
+
+def decoded(content: bytes) -> CharsetMatch | None:
+    """The library ranks by how like a language text is, but valid UTF-8 does not arise by chance."""
+    found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=10, preemptive_behaviour=False)
+    return max(found, key=lambda m: m.encoding == "utf_8" and m.multi_byte_usage > 0, default=None)
+
+
+def _layouts_in(folder: Path) -> tuple[Declared, ...]:
+    found = []
+    for path in sorted(folder.glob("*.[tT][oO][mM][lL]")):
+        with suppress(OSError):  # reading it as a table will say what is wrong
+            if path.is_file() and not CLUTTER.match(path.name):
+                found.append(Declared.load(path, str(decoded(path.read_bytes()))))
+    return tuple(filter(None, found))
 
 
 class Watched(io.RawIOBase):

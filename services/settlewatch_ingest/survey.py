@@ -34,9 +34,9 @@ class FileSurvey:
         self.issued.add(fact.issued_at)
         self.withdrawals += fact.withdrawn
         for name, seen in ("run", self.runs), ("party", self.parties), ("bm_unit", self.units):
-            if name in fields:
+            if fields.get(name):
                 seen.add(fields[name])
-        if "date" in fields:
+        if fields.get("date"):
             self.days.add(fields["date"])
 
 

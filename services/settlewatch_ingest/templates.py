@@ -75,7 +75,23 @@ _OWN_EXAMPLES: dict[type[Fact], dict[str, object]] = {
     facts.MeteredVolume: {"mwh": -10},
     facts.Contract: {"mwh": -9.5},
     facts.Reallocation: {"period": ""},
-    facts.Declaration: {"dc_mw": -50},
+    facts.Invoice: {"run": "SF"},
+    facts.CalendarEntry: {"run": "SF", "due": "2001-02-08"},
+    facts.Declaration: {
+        "dc_mw": -50,
+        "gc_mw": 0,
+        "working_day_calf": 0.4,
+        "non_working_day_calf": 0.36,
+    },
+    facts.CoverInstrument: {"expires": "2001-12-31", "yearly_cost_percent": 1.5},
+    facts.Deal: {"mw": 19, "start": EXAMPLE_DAY, "end": EXAMPLE_DAY, "shape": "baseload"}
+    | dict.fromkeys(["date", "period", "mwh"], ""),
+}
+# Where one example would hide what a table can hold.
+_SECOND_EXAMPLES: dict[type[Fact], dict[str, object]] = {
+    facts.CoverInstrument: {"instrument_id": "CASH1", "kind": "cash", "expires": ""},
+    facts.Deal: {"deal_id": "D2", "side": "sell", "date": EXAMPLE_DAY, "period": 35, "mwh": 0.5}
+    | dict.fromkeys(["mw", "start", "end", "shape"], ""),
 }
 
 
@@ -87,7 +103,9 @@ def templates() -> dict[str, str]:
         if model in _NEEDED_FOR_CCP:
             files[f"{model.table}.csv"] = "".join([header, *rows])
         else:
-            files[f"optional/{model.table}.csv"] = f"{header}# {rows[0]}"
+            files[f"optional/{model.table}.csv"] = "# ".join(
+                [header, *rows[: 1 if layout.series else None]]
+            )
     return files
 
 
@@ -112,6 +130,9 @@ def _lines(layout: Layout) -> Iterator[str]:
     columns = [column for column in layout.columns if column.field not in Fact.model_fields]
     yield ",".join(column.headings[0] for column in columns) + "\n"
     examples = _EXAMPLES | _OWN_EXAMPLES.get(layout.model, {})
-    for period in range(1, periods_in(EXAMPLE_DAY) + 1) if layout.series else [1]:
-        values = {"period": period} | examples
+    periods = range(1, periods_in(EXAMPLE_DAY) + 1) if layout.series else [1]
+    rows = [{"period": period} | examples for period in periods]
+    if layout.model in _SECOND_EXAMPLES:
+        rows.append(examples | _SECOND_EXAMPLES[layout.model])
+    for values in rows:
         yield ",".join(str(values.get(column.field, "")) for column in columns) + "\n"

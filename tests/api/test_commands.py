@@ -1,5 +1,6 @@
 """`run --serve`, `run --watch` and `serve api`, as a user starts them."""
 
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,12 +9,16 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
 import httpx
+import pytest
 
 from harness.process import free_port
 from harness.stack import Stack
 from settlewatch.events.facts import Clock
+from settlewatch.tables import write_files
+from settlewatch_cli.local.compute import compute
 from settlewatch_cli.local.live import running_clock
 from settlewatch_cli.local.watch import Folder
+from settlewatch_ingest.intake import Intake
 from settlewatch_ingest.writing import write_tables
 from tests.api.sites import bearer, client_of, scene, short_run, supplier
 
@@ -49,6 +54,7 @@ def write(facts, folder):
     write_tables((f for f in facts if f.topic not in ("clock", "settlement-runs")), folder)
 
 
+@pytest.mark.slow
 def test_a_file_that_lands_changes_the_api_and_the_result_files(tmp_path):
     folder, out = tmp_path / "in", tmp_path / "in" / "out"
     write([*scene(), *supplier("GOLD")], folder)
@@ -60,20 +66,42 @@ def test_a_file_that_lands_changes_the_api_and_the_result_files(tmp_path):
         eventually(lambda: ",84.00,query," in (out / "credit.csv").read_text())
 
         (folder / "note.txt").write_text("not a table\n")
-        eventually(lambda: "1 row or file was refused" in client.get("/").text)
+        eventually(lambda: "note.txt: not recognised" in client.get("/").text)
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 1
 
 
-def test_an_edit_that_loses_to_the_value_it_replaced_is_shown_on_the_dashboard(tmp_path):
-    folder = tmp_path / "in"
+@pytest.mark.slow
+def test_after_each_edit_and_deletion_the_results_are_those_of_a_fresh_run(tmp_path):
+    folder, out, as_of = tmp_path / "in", tmp_path / "out", "2025-03-31T09:30"
     write([*scene(), *supplier("GOLD")], folder)
-    options = ["--out", tmp_path / "out", "--as-of", "2025-03-31T09:30", "--serve", 0, "--watch"]
-    with started("run", folder, *options) as (_, client):
-        assert "may not have taken effect" not in client.get("/").text
-        cover = folder / "cover.csv"
-        cover.write_text(cover.read_text().replace("100000", "50000"))
-        eventually(lambda: "may not have taken effect" in client.get("/").text)
+    write(short_run("2__GOLD"), folder / "monday")
+    cover = folder / "cover.csv"
+    lodged = cover.read_text()
+
+    def agrees():
+        fresh = compute(Intake([folder], as_of=as_of))
+        files = write_files(fresh, tmp_path / "fresh")
+        eventually(lambda: all((out / f.name).read_text() == f.read_text() for f in files))
+
+    options = ["--out", out, "--as-of", as_of, "--serve", 0, "--watch"]
+    with started("run", folder, *options) as (process, client):
+        # Lower, under the same issue time: sent as a fact, it would lose the tie.
+        cover.write_text(lodged.replace("100000", "50000"))
+        eventually(lambda: client.get(CREDIT).json()["ccp"] == 168)
+        agrees()
+
+        cover.write_text(lodged.replace("100000.0", "lots"))
+        eventually(lambda: "cover.csv, line 2: cover_gbp is" in client.get("/").text)
+        assert client.get(CREDIT).status_code == 404
+
+        cover.write_text(lodged)
+        shutil.rmtree(folder / "monday")
+        eventually(lambda: "cover.csv, line 2" not in client.get("/").text)
+        eventually(lambda: client.get(CREDIT).json().get("ccp") == 0)
+        agrees()
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 0
 
 
 def test_another_address_without_tokens_is_wrong_usage(tmp_path, monkeypatch):
@@ -92,30 +120,30 @@ def test_a_file_is_taken_once_and_only_when_it_has_stopped_growing(tmp_path):
     for text in ("a", "ab", None, None, "abc", None):
         if text:
             file.write_text(text)
-        looks.append(folder.landed())
-    assert looks == [[], [], [file], [], [], [file]]
+        looks.append(folder.changed())
+    assert looks == [[], [], [str(file)], [], [], [str(file)]]
+
+
+def test_a_change_to_a_layout_file_or_a_deletion_is_a_change(tmp_path):
+    (sheet := tmp_path / "a.csv").write_text("a")
+    (layout := tmp_path / "a.toml").write_text('files = "a.csv"\ntable = "volumes"\nunit = "MW"')
+    folder = Folder([sheet])
+    layout.write_text(layout.read_text().replace("MW", "kW"))
+    assert [folder.changed(), folder.changed()] == [[], [str(layout)]]
+    sheet.unlink()
+    assert str(sheet) in folder.changed() + folder.changed()
 
 
 def test_a_clock_at_now_ticks_once_a_period_and_one_in_the_past_stays():
     now = start = datetime(2025, 3, 31, 9, 20, tzinfo=UTC)
-    chosen = start - timedelta(days=90)
-    at_now = running_clock(lambda: start, start, lambda: now)
-    past = running_clock(lambda: chosen, start, lambda: now)
+    at_now = running_clock(lambda: Clock(time=start, issued_at=start), lambda: now)
+    past = running_clock(lambda: Clock(time=start - timedelta(90), issued_at=start), lambda: now)
     ticks = []
     for minutes in (5, 10, 15, 45):
         now = start + timedelta(minutes=minutes)
         ticks.append([f"{clock.time:%H:%M}" for clock in next(at_now)])
         assert next(past) == []
     assert ticks == [[], ["09:30"], [], ["10:05"]]
-    chosen += timedelta(days=1)
-    assert [clock.time for clock in next(past)] == [chosen]
-
-
-def test_a_clock_at_now_runs_on_when_old_files_land_in_an_empty_folder():
-    now = chosen = start = datetime(2025, 3, 31, 9, 20, tzinfo=UTC)
-    clock = running_clock(lambda: chosen, start, lambda: now)
-    chosen, now = start - timedelta(days=90), start + timedelta(minutes=10)
-    assert [tick.time for tick in next(clock)] == [now]
 
 
 async def test_the_api_service_follows_kafka_and_rebuilds_itself_after_a_kill(servers):

@@ -99,10 +99,10 @@ def test_columns_that_are_not_numbered_as_periods_refuse_the_file(reading, perio
 
 
 def test_one_bad_period_in_a_wide_row_leaves_the_others(reading):
-    found = reading("bm_unit,date,run,1,2,47\nU,2025-03-30,II,x,2,3\n")
-    assert [stated(fact.mwh) for fact in found.facts] == [{2: 2}]
+    found = reading("bm_unit,date,run,1,3,47\nU,2025-03-30,II,x,2,3\n")
+    assert [stated(fact.mwh) for fact in found.facts] == [{3: 2}]
     assert [r.cause for r in found.refusals] == [
-        "1 is 'x': not a number",
+        "mwh is 'x': not a number",
         "period is 47: 2025-03-30 has 46 periods",
     ]
 

@@ -46,6 +46,7 @@ def test_wrong_usage_exits_with_2(command, tmp_path, arguments, message):
     assert (done.returncode, message in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_templates_run_to_a_ccp_and_are_never_overwritten(command, tmp_path):
     assert command("init", tmp_path).returncode == 0
     assert command("run", tmp_path, "--out", tmp_path / "out").returncode == 0
@@ -55,6 +56,7 @@ def test_the_templates_run_to_a_ccp_and_are_never_overwritten(command, tmp_path)
     assert (tmp_path / "cover.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_examples_left_beside_real_data_are_warned_of(command, tmp_path):
     command("init", tmp_path)
     assert command("check", tmp_path).stderr == ""
@@ -83,11 +85,11 @@ def test_check_says_what_files_are_what_they_lack_and_what_a_ccp_needs(command, 
         "volumes: 2025-03-17 lacks period 47 to 48 (U II)",
         "Still needed for a CCP on 2025-03-17",
         "the Credit Assessment Price: a parameters row named cap, or --set cap=...",
-        "cover for GOLD",
+        "cover, or a cover instrument in force, for GOLD",
         "units rows for V, whose volumes are left out",
         "prices for every period of 2025-03-14, 2025-03-17",
-        "contracts on 2025-02-17 to 2025-03-17 (an explicit 0 counts) for GOLD",
-        "working_day_mw and non_working_day_mw for U",
+        "contracts or deals on 2025-02-17 to 2025-03-17 (an explicit 0 counts) for GOLD",
+        "working_day_mw and non_working_day_mw, or a declared capacity and its CALFs, for U",
     }
 
 
@@ -96,3 +98,18 @@ def test_check_needs_nothing_of_a_trader_with_cover_contracts_and_a_cap(command,
     (tmp_path / "b").write_text("party,effective_from,cover_gbp\nT,2025-03-01,1000")
     done = command("check", tmp_path, "--set", "cap=100")
     assert (done.returncode, done.stdout.split()[-1]) == (0, "Nothing")
+
+
+def test_check_takes_deals_for_contracts_and_instruments_for_cover(command, tmp_path):
+    tables = (
+        "party,account,deal_id,side,mw,start,end\nA,C,1,buy,5,2025-02-01,2025-03-31",
+        "party,instrument_id,kind,amount_gbp,effective_from\nA,1,cash,1000,2025-03-01",
+        "bm_unit,party,account,effective_from\nU,A,C,2025-01-01",
+        "bm_unit,effective_from,dc_mw,working_day_calf,non_working_day_calf\nU,1/1/25,10,0.5,0.4",
+        "date,period,ssp,sbp\n" + "".join(f"2025-03-17,{n},80,80\n" for n in range(1, 49)),
+        VOLUMES + "U,2025-03-17,II,1,-2.5",
+    )
+    for number, text in enumerate(tables):
+        (tmp_path / f"t{number}").write_text(text)
+    done = command("check", tmp_path, "--set", "cap=100")
+    assert (done.returncode, done.stderr, done.stdout.split()[-1]) == (0, "", "Nothing")

@@ -71,7 +71,7 @@ def test_b1610_may_mix_runs_in_a_day_and_come_bare_or_wrapped(reading):
 
 def test_b1610_without_a_run_is_refused_rather_than_given_one(reading):
     row = {key: value for key, value in B1610.items() if key != "settlementRunType"}
-    assert "Insights B1610, but has no column run" in reading(json.dumps([row])).whole_refusal
+    assert "but has no column run" in reading(json.dumps([row])).whole_refusal
 
 
 def test_a_bad_json_row_is_refused_by_its_line_and_number(reading):
@@ -80,7 +80,7 @@ def test_a_bad_json_row_is_refused_by_its_line_and_number(reading):
     assert [(r.line, r.cause[:24]) for r in found.refusals] == [
         (2, "row 2: quantity is empty"),
         (3, "row 3: '7' is not an obj"),
-        (4, "row 4: bmUnit is \"['U']\\"),
+        (4, "row 4: bmUnit is '[...]\\"),
     ]
     assert len(found.facts) == 1
 
@@ -136,3 +136,61 @@ def test_published_tables_are_recognised_by_their_headings(reading, text, model,
     fact = reading(text.encode("cp1252")).fact
     firsts = (values[0] for name in fact.scales if (values := getattr(fact, name)))
     assert (type(fact), (*fact.identifier, *firsts)) == (model, expected)
+
+
+def test_the_register_gives_capacities_load_factors_and_a_transmission_units_zone(reading):
+    header = REGISTER.replace(
+        " Credit Qualifying Status", " Credit Qualifying Status,TLF,WDCALF,NWDCALF"
+    )
+    row = "{},A,T,{},,C,5,-9,-.4,-.3,2,1,01/03/24,F,F,{},.5,.25\n"
+    units = [("T_1", "", -0.03), ("2__P", "_P", -0.03), ("2__A", "_A", 0.01), ("I_1", "", 0)]
+    found = reading(header + "".join(row.format(*unit) for unit in units)).facts
+    assert [unit.loss_zone for unit in found] == ["_P", None, None, None]
+    unit = found[0]
+    assert (unit.dc_mw, unit.gc_mw, unit.working_day_calf, unit.non_working_day_calf) == (
+        -9,
+        5,
+        0.5,
+        0.25,
+    )
+
+
+def test_a_listed_unit_with_no_flag_is_left_out_with_a_warning(reading, caplog):
+    unflagged = UNIT | {"elexonBmUnit": "T_Y-1", "productionOrConsumptionFlag": None}
+    assert reading(json.dumps([unflagged, UNIT])).fact.bm_unit == "T_X-1"
+    assert "T_Y-1 has no P/C flag, and was left out" in caplog.text
+
+
+def test_multipliers_with_no_zone_are_refused_for_a_day_that_had_zones(reading):
+    text = "Settlement Date,Settlement Run Type,Settlement Period,Off Taking,Delivering\n"
+    assert "add a Zone column" in reading(f"{text}10/06/2025,II,1,1.01,.99").refusal
+
+
+def test_the_old_b1610_is_in_mw_and_from_the_first_run(reading):
+    fact = reading(
+        "* Actual Generation Output Per Generation Unit (B1610) Data\n"
+        "*Time Series ID,BM Unit ID,NGC BM Unit ID,PSR Type,Settlement Date,SP,Quantity (MW)\n"
+        "TS-1,T_X-1,X-1,Generation,2023-09-01,20,119.362\n<EOF>"
+    ).fact
+    assert (fact.run, stated(fact.mwh)) == ("II", {20: 59.681})
+
+
+def test_an_old_bmrs_download_is_read_only_if_it_is_whole(reading):
+    text = "HDR,MARKET INDEX DATA\nMID,APXMIDP,20250610,1,95.5,1470.9\nFTR,1\n"
+    assert (reading(text).fact.price[0], reading(text).fact.mwh[0]) == (95.5, 1470.9)
+    assert "FTR counts '2'" in reading(text.replace("FTR,1", "FTR,2")).whole_refusal
+    assert "cut short" in reading(text.replace("FTR,1", "")).whole_refusal
+    assert "'FUELHH' are not read" in reading(text.replace("\nMID", "\nFUELHH")).whole_refusal
+
+
+def test_a_notification_must_span_its_period_and_must_not_be_a_limit(reading):
+    row = {"dataset": "PN", "settlementDate": "2025-01-10", "settlementPeriod": 1, "bmUnit": "U"}
+    row |= {
+        "timeFrom": "2025-01-10T00:00Z",
+        "timeTo": "2025-01-10T00:30Z",
+        "levelFrom": 0,
+        "levelTo": 40,
+    }
+    assert reading(json.dumps([row, row])).fact.fpn_mwh[0] == 10
+    assert "do not span" in reading(json.dumps([row | {"timeTo": "2025-01-10T00:10Z"}])).refusal
+    assert "dataset is 'MELS'" in reading(json.dumps([row | {"dataset": "MELS"}])).refusal

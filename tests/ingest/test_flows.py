@@ -124,7 +124,7 @@ def test_a_record_with_no_parent_or_a_signed_volume_is_refused(reading):
     found = reading(flow("C0421002", "ABP|1|F|1|E|", "ABV|U|20250317|SF|", "ABP|2|F|-2|I|"))
     assert [r.cause for r in found.refusals] == [
         "ABP follows no record that gives its bm_unit",
-        "ABP field 3 (volume) is '-2': it should be greater than or equal to 0",
+        "ABP field 3 (volume) is '-2': it cannot be less than 0",
     ]
 
 
@@ -146,3 +146,49 @@ def test_a_bad_loss_factor_record_spoils_only_itself_and_what_it_holds(reading):
     )
     assert [stated(fact.llf) for fact in found.facts] == [{1: 1.2}]
     assert [refusal.line for refusal in found.refusals] == [6, 7, 9, 12]
+
+
+def shares(found):
+    assert found.refusals == []
+    assert all(
+        r.reported and r.effective_to == r.effective_from for r in found.of(facts.Reallocation)
+    )
+    return [
+        (r.bm_unit, r.party, r.period, r.percent, r.fixed_mwh) for r in found.of(facts.Reallocation)
+    ]
+
+
+def test_a_reallocation_that_is_the_same_all_day_is_one_row_however_often_it_is_reported(reading):
+    header = "BPH|20250317|SF|1|1|20250317|1|1|{}|"
+    lead = (f"SP7|{n}|\nAPB|U|0|0|0|\nBP7{UNIT}\nMVR|SUB|C|-6|-1|50|" for n in range(1, 49))
+    subsidiary = (f"SP7|{n}|\n{ACCOUNT}\nAPB|U|-6|-1|50|" for n in range(1, 49))
+    records = "\n".join([header.format("GOLD"), *lead, header.format("SUB"), *subsidiary])
+    assert shares(reading(flow("S0142013", *records.split("\n")))) == [("U", "SUB", None, 50, -1)]
+
+
+def test_a_partys_own_report_gives_what_it_takes_and_what_it_gives_away(reading):
+    records = "SPH|7|", ACCOUNT, "APB|V|-6|0|25|", f"BPD{UNIT}", "MVR|SUB|C|-6|2|0|"
+    found = reading(flow("S0141008", "SRH|20250317|SF|1|1|20250317|1|1|GOLD|", *records))
+    assert shares(found) == [("V", "GOLD", 7, 25, 0), ("U", "SUB", 7, 0, 2)]
+
+
+def test_the_notifications_of_one_period_add_up(reading):
+    notified = [f"MV9|1|REF{n}|-1.5|20|AGENT|1|U|LEAD|Lead|C|BLUE|Blue|C|" for n in (1, 2)]
+    found = reading(flow("E0141004", "NOH|20250317|1|", "SP8|7|", *notified, to="BLUE"))
+    assert shares(found) == [("U", "BLUE", 7, 40, -3)]
+
+
+@pytest.mark.parametrize(
+    ("later_fields", "expected"), [("1|20|9999|300|4000|50000|", 47144.05), ("|||||5|", 870.05)]
+)
+def test_reported_charges_are_all_ten_trading_charges(reading, later_fields, expected):
+    found = reading(
+        flow("S0142014", "BPH|20250317|SF|1|1|20250317|1|1|GOLD|", CHARGES + later_fields)
+    )
+    assert found.fact.charges_gbp == expected
+
+
+def test_a_record_that_is_not_known_to_be_harmless_is_named(reading, caplog):
+    reading(S0141), reading(E0141), reading(S0142)
+    (message,) = caplog.messages
+    assert "'XYZ' (line 7)" in message

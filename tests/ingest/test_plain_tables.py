@@ -20,7 +20,8 @@ DAY = date(2025, 3, 17)
 @pytest.mark.parametrize("model", PLAIN, ids=lambda model: model.table)
 def test_each_template_is_taken_for_its_own_table_whatever_its_name(reading, model):
     (text,) = (t for name, t in templates().items() if name.split("/")[-1] == f"{model.table}.csv")
-    assert type(reading(text.replace("# ", ""), name="prices.csv").fact) is model
+    found = reading(text.replace("# ", ""), name="prices.csv")
+    assert (set(map(type, found.facts)), found.refusals) == ({model}, [])
 
 
 def test_a_synthetic_market_survives_being_written_and_read(tmp_path):
@@ -51,7 +52,7 @@ def test_rows_become_one_fact_a_day_and_the_run_follows_every_file(tmp_path):
     [
         ("U,2025-03-17,II,2,lots", "mwh is 'lots': not a number"),
         ("U,2025-03-17,II,2,n/a", "mwh is 'n/a': a value is needed"),
-        ("U,2025-03-17,II,2,1e9", "mwh is '1e9': it should be less than or equal to 10000000"),
+        ("U,2025-03-17,II,2,1e9", "mwh is '1e9': it cannot be more than 10,000,000"),
         ("U,2025-03-17,XX,2,1", "run is 'XX': it must be one of II, SF"),
         ("U,2025-02-30,II,2,1", "date is '2025-02-30': there is no such date"),
         ("U,1025-03-17,II,2,1", "date is '1025-03-17': a date must lie between"),
@@ -89,7 +90,7 @@ def test_volumes_may_carry_their_party_account_and_group(reading):
     ("text", "message"),
     [
         ("bm_unit,date,period,mwh\n", "most like volumes, but has no column run"),
-        ("bm_unit,date,run,period,mwh (kWh)\n", "has no column mwh"),
+        ("bm_unit,date,run,period,mwh (kWh)\n", "is said to be in both mwh and kWh"),
         ("bm_unit,date,run,period,mwh,MWh\n", "column 'MWh' repeats another"),
         ("date,run,period,ssp,sbp,residual_rate\n", "fits both prices and residual rates"),
         ("Dear colleague, hello\n", "not recognised"),

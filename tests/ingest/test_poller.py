@@ -5,6 +5,7 @@ from email.utils import format_datetime
 
 import httpx
 import pytest
+from structlog.testing import capture_logs
 
 from settlewatch.events import facts
 from settlewatch.kafka import read_all
@@ -212,3 +213,12 @@ def test_the_command_writes_recorded_replies_as_tables_and_asks_as_the_specifica
         declared = paths["/" + re.sub(day, "{settlementDate}", path)]["get"].get("parameters", [])
         in_query = {p["name"]: p.get("required") for p in declared if p["in"] == "query"}
         assert {name for name in in_query if in_query[name]} <= query.keys() <= in_query.keys()
+
+
+async def test_one_listed_unit_with_no_flag_does_not_fail_the_pass(rig, insights):
+    unflagged = UNIT | {"elexonBmUnit": "T_Y-1", "productionOrConsumptionFlag": None}
+    insights.replies[UNITS] = [unflagged, UNIT]
+    with capture_logs() as logs:
+        assert await rig.poll("units")
+    assert [unit.bm_unit for unit in rig.sent] == ["T_X-1"]
+    assert "T_Y-1 has no P/C flag" in logs[0]["cause"]

@@ -17,7 +17,11 @@ Wrote templates to {folder}. They run as they are. Replace every example with yo
   contracts.csv   each account's net position in MWh, a sale positive
   volumes.csv     metered volumes in MWh, import negative
   prices.csv      system sell and buy prices
-  optional/       the other tables, each with an example after a "# "
+  optional/       the other tables, each with an example after a "# ". Among them:
+    deals.csv              your blocks and half-hour trades, in place of contracts.csv
+    cover_instruments.csv  cash and letters of credit, in place of cover.csv
+    declarations.csv       DC, GC and CALFs, in place of the capabilities in units.csv
+    invoices.csv           Elexon's advice notes, to check against the cash calendar
 
 Elexon's own files can go in the same folder. Then:
 

@@ -4,8 +4,8 @@ import signal
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
-from datetime import UTC, date, datetime
-from itertools import islice
+from datetime import UTC, datetime
+from itertools import chain, islice
 
 import typer
 
@@ -16,6 +16,7 @@ from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.sheets import SHEET_ROWS
 from settlewatch.settings import SettingsError
 from settlewatch_api.config import ApiSettings
+from settlewatch_api.journal import Journal
 from settlewatch_api.read_model import ReadModel
 from settlewatch_api.server import WebServer
 from settlewatch_cli.options import wrong_usage
@@ -27,19 +28,28 @@ _BATCH_ROWS = 2000
 
 
 class Live:
-    def __init__(self, host: LocalHost, port: int | None) -> None:
+    def __init__(self, host: LocalHost, port: int | None, journal: Journal | None = None) -> None:
         """`host` has had no facts yet. Exits with status 2 if the port cannot be served."""
-        self.model = ReadModel()
-        self._host = host
+        self.model = self._filling = ReadModel()
+        self.host, self.journal = host, journal or Journal()
         self._pending: list[Row] = []
         self.server = None
         if port is not None:
             try:
                 settings = ApiSettings.load().model_copy(update={"port": port})
-                self.server = WebServer(self.model, settings)
+                self.server = WebServer(self.model, settings, self.journal.submit)
             except SettingsError as error:
                 wrong_usage(error)
             host.subscribe(self._pass_on)
+
+    def start_again(self, host: LocalHost, facts: Iterable[Fact]) -> None:
+        """Compute from these facts alone. Readers see the old results until the new are whole."""
+        self.host, self._filling = host, self.model.successor()
+        if self.server:
+            host.subscribe(self._pass_on)
+        self.publish(chain(self.journal.all(), facts))
+        self.model.adopt(self._filling)
+        self._filling = self.model
 
     def publish(self, facts: Iterable[Fact]) -> bool:
         """Merge facts and compute all that follows. Says whether there were any."""
@@ -47,15 +57,15 @@ class Live:
         any_facts, remaining = False, iter(facts)
         while batch := list(islice(remaining, SHEET_ROWS)):
             any_facts = True
-            self._host.publish(batch)
+            self.host.publish(batch)
             for fact in batch:
                 if isinstance(fact, Clock):
                     clocks.append(fact)
                 else:
                     self._pass_on(fact)
-        self._host.drain()
+        self.host.drain()
         # The as-of time moves with the last of the results, not ahead of them.
-        self.model.add([*self._pending, *clocks])
+        self._filling.add([*self._pending, *clocks])
         self._pending.clear()
         return any_facts
 
@@ -73,32 +83,26 @@ class Live:
                 typer.echo(f"The dashboard is at {self.server.url} (Ctrl-C stops it).")
             while True:
                 time.sleep(pause_s)
-                if self.publish(fact for feed in batches for fact in next(feed, ())):
+                news = [fact for feed in batches for fact in next(feed, ())]
+                if self.publish([*news, *self.journal.take()]):
                     on_change()
 
     def _pass_on(self, row: Row) -> None:
         self._pending.append(row)
         if len(self._pending) >= _BATCH_ROWS:
-            self.model.add(self._pending)
+            self._filling.add(self._pending)
             self._pending.clear()
 
 
 def running_clock(
-    chosen: Callable[[], datetime],
-    started_at: datetime,
-    now: Callable[[], datetime] = lambda: datetime.now(UTC),
+    chosen: Callable[[], Clock], now: Callable[[], datetime] = lambda: datetime.now(UTC)
 ) -> Iterator[list[Clock]]:
-    """A clock for each new period. `chosen` gives the as-of time, which new files may move.
-
-    If that is the moment at which the command started, it means now, and so it runs on. A clock
-    cannot go back, so old files that land afterwards do not stop it.
-    """
-
-    def ticks(shown: tuple[date, int], running: bool) -> Iterator[list[Clock]]:
-        while True:
-            running = running or chosen() == started_at
-            as_of = now() if running else chosen()
-            moved, shown = period_at(as_of) > shown, max(shown, period_at(as_of))
-            yield [Clock(time=as_of, issued_at=now())] if moved else []
-
-    return ticks(period_at(chosen()), chosen() == started_at)
+    """A clock for each new period, for as long as the `chosen` one shows when it was issued."""
+    shown = period_at(chosen().time)
+    while True:
+        clock, time = chosen(), now()
+        if clock.time == clock.issued_at and period_at(time) > shown:
+            shown = period_at(time)
+            yield [Clock(time=time, issued_at=time)]
+        else:
+            yield []

@@ -1,4 +1,4 @@
-"""`run --serve` and `run --watch`: the same files, and then whatever comes after them."""
+"""`run --serve` and `run --watch`: results that stay equal to those of a fresh `run`."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -8,18 +8,20 @@ from typing import NoReturn
 import typer
 
 from settlewatch.events.base import Fact
-from settlewatch.runtime.facts import conflicts
+from settlewatch.phrases import counted, some
 from settlewatch.runtime.local import LocalHost
+from settlewatch.settings import SettingsError
 from settlewatch.tables import write_files
+from settlewatch_api.journal import Journal
+from settlewatch_cli.catalogue import services
 from settlewatch_cli.credit.summary import summarise
 from settlewatch_cli.files.inputs import Inputs
 from settlewatch_cli.local.live import Feed, Live, running_clock
+from settlewatch_cli.options import wrong_usage
 from settlewatch_ingest import sources
 
-# What browsers and copying programs call a file until it is whole.
-_UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
-
-_Marks = dict[Path, tuple[int, int]]
+# A folder that something writes to all the time is read after this many looks anyway.
+_MOST_LOOKS = 30
 
 
 class Folder:
@@ -27,67 +29,72 @@ class Folder:
 
     def __init__(self, paths: Sequence[Path], skip: Sequence[Path] = ()) -> None:
         """Files that are there now count as read."""
-        self._paths, self._skip = paths, skip
-        self._glimpsed = self._marks()
-        self._read = dict(self._glimpsed)
+        self._paths, self._skip, self._looks = paths, skip, 0
+        self._glimpsed = self._read = self._marks()
 
-    def landed(self) -> list[Path]:
-        """Files that are new or changed, and that have stayed the same since the last look."""
+    def changed(self) -> list[str]:
+        """What was added, edited or deleted, once nothing has changed since the last look."""
         before, self._glimpsed = self._glimpsed, self._marks()
-        steady = {path: mark for path, mark in self._glimpsed.items() if before.get(path) == mark}
-        landed = [path for path, mark in steady.items() if self._read.get(path) != mark]
-        self._read |= steady
-        return landed
+        self._looks = self._looks + 1 if before != self._glimpsed else 0
+        if 0 < self._looks < _MOST_LOOKS:
+            return []
+        read, self._read, self._looks = self._read, self._glimpsed, 0
+        return sorted(
+            n for n in read.keys() | self._read.keys() if read.get(n) != self._read.get(n)
+        )
 
-    def _marks(self) -> _Marks:
-        marks = {}
-        for source in sources.find(self._paths, skip=self._skip):
-            if isinstance(source, sources.Source) and not source.name.endswith(_UNFINISHED):
-                with suppress(OSError):
-                    status = Path(source.name).stat()
-                    marks[Path(source.name)] = status.st_size, status.st_mtime_ns
+    def _marks(self) -> dict[str, object]:
+        marks: dict[str, object] = {}
+        for found in sources.find(self._paths, skip=self._skip):
+            if not isinstance(found, sources.Source):
+                marks[str(found)] = found
+                continue
+            with suppress(OSError):
+                status = Path(found.name).stat()
+                marks[found.name] = status.st_size, status.st_mtime_ns, status.st_ctime_ns
+            marks |= {layout.file: layout for layout in found.layouts}
         return marks
 
 
 def keep_running(
-    host: LocalHost, inputs: Inputs, out: Path, port: int | None, watch: bool
+    host: LocalHost, inputs: Inputs, out: Path, port: int | None, watch: bool, excel: bool = False
 ) -> NoReturn:
-    live = Live(host, port)
+    try:
+        live = Live(host, port, Journal(out))
+    except SettingsError as error:
+        wrong_usage(error)
     # Before the first reading, so that a file which lands during it is not missed.
     folder = Folder(inputs.paths, inputs.skip)
 
-    def read(paths: Sequence[Path]) -> Iterator[Fact]:
-        yield from inputs.facts()
-        live.model.set_refused(inputs.refused)
-
     def everything() -> Iterator[Fact]:
-        yield from read(inputs.paths)
+        yield from inputs.facts()
         yield inputs.clock()
 
-    def arrivals() -> Feed:
-        while True:
-            landed = folder.landed()
-            for path in landed:
-                typer.echo(f"Reading {str(path)!r}")
-            yield read(landed) if landed else ()
-
-    def save() -> None:
+    def show() -> None:
+        live.model.set_notices(list(map(str, inputs.refusals)), inputs.warnings)
         try:
-            write_files(host.results, out)
+            write_files(live.host.results, out, excel=excel)
         except OSError as error:
             # Such as a file that is open in a spreadsheet. The next change tries again.
             typer.echo(f"Warning: cannot write the results in {out}: {error.strerror}", err=True)
 
-    def show_conflict(_: object) -> bool:
-        """A row edited under its old `issued_at` ties with what it was, and may lose."""
-        live.model.set_conflicted()
-        return True
+    def changes() -> Feed:
+        """Nothing withdraws a deleted line, so every change has the whole folder read again."""
+        while True:
+            if changed := folder.changed():
+                typer.echo(f"Reading again, for a change to {some(map(repr, changed))}")
+                live.start_again(LocalHost(services()), everything())
+                show()
+            yield ()
 
+    if submitted := live.journal.take():
+        records = counted(len(submitted), "record")
+        typer.echo(f"Using {records} submitted through the API, kept in {live.journal.path}")
+    live.publish(submitted)
     live.publish(everything())
-    conflicts.addFilter(show_conflict)
-    save()
+    show()
     summarise(host.results, inputs.clock().time, synthetic=inputs.synthetic)
-    typer.echo(f"\nThe result files in {out} are kept up to date" + " as files land" * watch + ".")
-    clock = running_clock(lambda: inputs.clock().time, inputs.now)
-    live.serve(arrivals() if watch else (), clock, on_change=save)
+    following = " as the files change" if watch else ""
+    typer.echo(f"\nThe result files in {out} are kept up to date{following}.")
+    live.serve(changes() if watch else (), running_clock(inputs.clock), on_change=show)
     raise typer.Exit(inputs.exit_status)

@@ -1,16 +1,13 @@
 """The header and trailer of a flow, which show whether it arrived whole."""
 
-import logging
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
 
 from settlewatch_ingest import text
-from settlewatch_ingest.outcomes import UnreadableError, printable, quoted
+from settlewatch_ingest.outcomes import UnreadableError, quoted
 from settlewatch_ingest.sources import Source
-
-log = logging.getLogger("settlewatch.ingest")
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,7 @@ class Opening:
     """Such as S0142, without the version."""
     created: datetime
     recipient: str
+    is_test: bool
 
 
 def opening(source: Source) -> Opening:
@@ -53,24 +51,23 @@ def opening(source: Source) -> Opening:
         raise UnreadableError(
             f"the creation time is {quoted(stamp)}: not yyyymmddhhmmss", 1
         ) from None
-    if (flag := fields[envelope.test_flag]) not in ("", "OPER"):
-        log.warning("%s is marked as test data (%s)", printable(source.name), quoted(flag))
-    return Opening(envelope, fields[envelope.flow][:5].upper(), created, fields[envelope.recipient])
+    flow, flag = fields[envelope.flow][:5].upper(), fields[envelope.test_flag]
+    return Opening(envelope, flow, created, fields[envelope.recipient], flag not in ("", "OPER"))
 
 
 def verify(source: Source, envelope: Envelope) -> None:
     """Reads the whole file, and raises UnreadableError unless it matches its trailer."""
     lines = records = 0
     last = ""
-    # The checksum is of bytes, and a name with an accent may have come in either encoding.
-    sums = {"utf-8": 0, "cp1252": 0}
+    # The checksum is of the bytes as they were sent, which was not in UTF-16.
+    total, encoding = 0, "cp1252" if source.encoding == "cp1252" else "utf-8"
     for block in text.blocks(source):
         lines += len(block)
         found = list(filter(None, map(str.rstrip, block)))
         records += len(found)
         last = found[-1] if found else last
         if envelope.has_checksum:
-            sums = {name: total ^ checksum(found, name) for name, total in sums.items()}
+            total ^= checksum(found, encoding)
     kind, count, stated, *_ = [*last.strip().split("|"), "", ""]
     if kind != envelope.trailer:
         cause = (
@@ -81,14 +78,14 @@ def verify(source: Source, envelope: Envelope) -> None:
     if count.lstrip("0") != str(records):
         cause = f"the trailer's line count is {quoted(count)}, but the file has {records:,} lines"
         raise UnreadableError(cause, lines)
-    totals = [total ^ checksum([last], name) for name, total in sums.items()]
-    if envelope.has_checksum and stated.lstrip("0") not in [str(t).lstrip("0") for t in totals]:
-        cause = f"the trailer's checksum is {quoted(stated)}, but the records give {totals[0]}"
+    total ^= checksum([last], encoding)
+    if envelope.has_checksum and stated.lstrip("0") != str(total).lstrip("0"):
+        cause = f"the trailer's checksum is {quoted(stated)}, but the records give {total}"
         raise UnreadableError(cause, lines)
 
 
 def checksum(records: list[str], encoding: str = "utf-8") -> int:
     """The XOR of every record's big-endian four-byte words, each record padded with zeros."""
-    encoded = (record.encode(encoding, "replace") for record in records)
+    encoded = (record.encode(encoding, "surrogateescape") for record in records)
     padded = b"".join([record + bytes(-len(record) % 4) for record in encoded])
     return int(np.bitwise_xor.reduce(np.frombuffer(padded, ">u4")))

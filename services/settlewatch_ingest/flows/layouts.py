@@ -34,6 +34,8 @@ class Flow:
     name: str
     parents: dict[str, Parent]
     statements: tuple[Statement, ...]
+    skipped: str = ""
+    """The records that are known not to change a result. Any other is named in a warning."""
     is_about_recipient: bool = False
 
 
@@ -58,21 +60,27 @@ def _signed(volume: int, flag: int, positive: Literal["I", "E"]) -> Field:
     return lambda record: size(record) if way(record) == positive else 0 - size(record)
 
 
-# The sign with which each of a day's cashflows adds to what the party owes.
+# The ten Trading Charges, each with the sign by which it adds to what the party owes. Those from
+# position 8 came with later versions, and may be empty.
 _CHARGES = [
-    (sign, field(position, Column("gbp", (name,), fields.Pounds)))
+    (sign, field(position, Column("gbp", (name,), fields.Pounds, may_be_empty=position >= 8)))
     for position, sign, name in (
         (2, -1, "BM Unit cashflow"),
         (3, 1, "energy imbalance"),
         (4, 1, "information imbalance"),
         (5, 1, "non-delivery"),
         (6, -1, "residual"),
+        (8, -1, "replacement reserve cashflow"),
+        (9, -1, "replacement reserve deviation"),
+        (11, 1, "virtual party compensation"),
+        (12, -1, "supplier compensation"),
+        (13, 1, "direct compensation"),
     )
 ]
 
 
 def _charges_gbp(record: list[str]) -> float:
-    return float(sum(sign * Decimal(str(part(record))) for sign, part in _CHARGES))
+    return float(sum(sign * Decimal(str(part(record) or 0)) for sign, part in _CHARGES))
 
 
 def _unit_period(record: str) -> tuple[Statement, ...]:
@@ -109,6 +117,14 @@ _ACCOUNTS = (
     _states(
         "APD", facts.ReportedImbalance, account=1, cashflow_gbp=3, residual_gbp=5, imbalance_mwh=8
     ),
+    _states("APB", facts.Reallocation, bm_unit=1, fixed_mwh=3, percent=4),
+    _states("MVR", facts.Reallocation, party=1, fixed_mwh=4, percent=5),
+)
+_UNIT = _at(facts.MeteredVolume, bm_unit=1)
+# Prices and volumes of balancing actions, limits, ramps, and sums of what is read in parts.
+_REPORT_DETAIL = (
+    "DB1 DB2 TRA MEL MIL PPC SSD MD2 SQH RUE RUI RDE RDI FP2 BO2 BO3 BO4 BO6 BO7 "
+    "BRR BQH RRB RB1 RB2 RRA RC1 RC2"
 )
 
 FLOWS = {
@@ -127,13 +143,14 @@ FLOWS = {
     ),
     "S0141": Flow(
         "S0141 party's settlement report",
-        {"SRH": Parent(0, _PARTY_DAY), "SPH": Parent(1, _PERIOD)},
+        {"SRH": Parent(0, _PARTY_DAY), "SPH": Parent(1, _PERIOD), "BPD": Parent(2, _UNIT)},
         (
             _states("SSD", facts.Prices, sbp=5, ssp=6),
             _market_index("MD2"),
             *_ACCOUNTS,
             *_unit_period("BPD"),
         ),
+        _REPORT_DETAIL,
     ),
     "S0142": Flow(
         "S0142 settlement report",
@@ -142,6 +159,7 @@ FLOWS = {
             "SPI": Parent(1, _PERIOD),
             "BPH": Parent(1, _PARTY_DAY),
             "SP7": Parent(2, _PERIOD),
+            "BP7": Parent(3, _UNIT),
         },
         (
             _states("SPI", facts.Prices, sbp=2, ssp=3),
@@ -151,6 +169,7 @@ FLOWS = {
             *_ACCOUNTS,
             *_unit_period("BP7"),
         ),
+        _REPORT_DETAIL,
     ),
     "E0141": Flow(
         "E0141 notification report",
@@ -158,7 +177,9 @@ FLOWS = {
         (
             _states("IDD", facts.ReportedCredit, indebtedness_mwh=4, ccp=5),
             _states("ACE", facts.Contract, account=1, mwh=3),
+            _states("MV9", facts.Reallocation, fixed_mwh=3, percent=4, bm_unit=7, party=11),
         ),
+        "DSI AED MEI ECN CAT ACT CL9",
         is_about_recipient=True,
     ),
 }

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from settlewatch_ingest.flows import envelope, loss_factors, settlement
 from settlewatch_ingest.flows.layouts import FLOWS
-from settlewatch_ingest.outcomes import Outcome, Recognised, UnreadableError, quoted
+from settlewatch_ingest.outcomes import Caution, Outcome, Recognised, UnreadableError, quoted
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 
@@ -16,6 +16,8 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
         raise UnreadableError(cause, 1)
     flow, stamp = FLOWS.get(opening.flow), stamp.created(opening.created)
     yield Recognised(source.name, flow.name if flow else loss_factors.NAME)
+    if opening.is_test:
+        yield Caution(f"{source.name} is marked as test data, and was read all the same")
     envelope.verify(source, opening.envelope)
     if flow:
         yield from settlement.read(source, stamp, flow, opening.recipient)

@@ -1,7 +1,7 @@
 """One line of a flow."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 from settlewatch_ingest.outcomes import quoted
@@ -16,7 +16,7 @@ Field = Callable[[list[str]], Any]
 def field(position: int, column: Column) -> Field:
     """Positions count after the record type."""
     # Built on first use, since most commands meet no flow.
-    parser: Callable[[], Parser] = cache(lambda: lru_cache(8192)(column.parser(Marks(), Dates())))
+    parser: Callable[[], Parser] = cache(lambda: column.parser(Marks(), Dates()))
 
     def read(record: list[str]) -> Any:
         text = record[position] if position < len(record) else ""

@@ -6,11 +6,13 @@ from typing import Any
 
 from settlewatch.events import facts
 from settlewatch.events.base import DayFact, Fact
+from settlewatch.phrases import some
 from settlewatch_ingest import text
 from settlewatch_ingest.flows.layouts import Flow, Statement
+from settlewatch_ingest.flows.reallocations import Reallocations
 from settlewatch_ingest.flows.record import field
 from settlewatch_ingest.gathering import Days, Records
-from settlewatch_ingest.outcomes import Outcome, Refusal, UnreadableError
+from settlewatch_ingest.outcomes import Caution, Outcome, Refusal, UnreadableError, quoted
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import column_of
@@ -21,6 +23,9 @@ def read(source: Source, stamp: Stamp, flow: Flow, recipient: str) -> Iterator[O
     # What each open parent states, over what its own parents state; None if it was refused.
     outer = {"issued_at": stamp.default(), **(_party(recipient) if flow.is_about_recipient else {})}
     parents: list[tuple[int, dict[str, Any] | None]] = [(-1, outer)]
+    known = {"AAA", "ZZZ", *flow.parents, *flow.skipped.split()}
+    known.update(statement.record for statement in flow.statements)
+    unknown: dict[str, int] = {}
     for line, content in enumerate(text.lines(source), 1):
         record = content.split("|")
         if parent := flow.parents.get(record[0]):
@@ -36,6 +41,13 @@ def read(source: Source, stamp: Stamp, flow: Flow, recipient: str) -> Iterator[O
         if (context := parents[-1][1]) is not None:
             for cause in report.take(line, record, context):
                 yield Refusal(source.name, line, cause)
+        if record[0] not in known:
+            unknown.setdefault(record[0].strip(), line)
+    if named := [f"{quoted(kind)} (line {line})" for kind, line in unknown.items() if kind]:
+        yield Caution(
+            f"{source.name} has records of a type that is not known, and they were not read: "
+            f"{some(named)}. Compare the results with Elexon's."
+        )
     yield from report.facts()
 
 
@@ -53,6 +65,7 @@ class _Report:
         self._statements: dict[str, list[Statement]] = defaultdict(list)
         for statement in flow.statements:
             self._statements[statement.record].append(statement)
+        self._reallocations = Reallocations(file, stamp)
         self._gathered: dict[type[Fact], Days | Records] = {
             model: Days(file, model, (*model.identity, "issued_at"), tuple(model.scales), stamp)
             if issubclass(model, DayFact)
@@ -75,7 +88,9 @@ class _Report:
     def _add(self, line: int, statement: Statement, values: dict[str, Any]) -> None:
         gathered = self._gathered[statement.model]
         try:
-            if isinstance(gathered, Days):
+            if statement.model is facts.Reallocation:
+                self._reallocations.add(line, statement.record, values)
+            elif isinstance(gathered, Days):
                 key, period = tuple([values[name] for name in gathered.keys]), values["period"]
                 gathered.add(line, key, period, [values.get(name) for name in gathered.series])
             else:
@@ -87,6 +102,7 @@ class _Report:
                 f"{statement.record} follows no record that gives its {name}"
             ) from None
 
-    def facts(self) -> Iterator[Fact]:
+    def facts(self) -> Iterator[Outcome]:
+        yield from self._reallocations.facts()
         for gathered in self._gathered.values():
             yield from gathered.facts()

@@ -1,15 +1,23 @@
 """Fetches a reply, trying again while the API is busy or down."""
 
 import asyncio
-import random
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
+from typing import cast
 
 import httpx
 import structlog
+from tenacity import (
+    AsyncRetrying,
+    RetryCallState,
+    retry_if_exception_type,
+    stop_after_attempt,
+    wait_exponential,
+    wait_random,
+)
 
 from settlewatch.ops import health
 from settlewatch_ingest import limits
@@ -21,6 +29,8 @@ Query = list[tuple[str, str]]
 _ATTEMPTS = 6
 _LONGEST_WAIT_S = 3600
 _BEAT_S = 30
+# The jitter keeps pollers that failed together from returning together.
+_BACK_OFF = wait_exponential() + wait_random(0, 0.9)
 
 
 class UnavailableError(Exception):
@@ -29,6 +39,17 @@ class UnavailableError(Exception):
 
 class RejectedError(Exception):
     """The API answered, and asking again at once would not help."""
+
+
+class _BusyError(Exception):
+    def __init__(self, cause: str, retry_after_s: float = 0) -> None:
+        super().__init__(cause)
+        self.retry_after_s = retry_after_s
+
+
+def _failure(state: RetryCallState) -> _BusyError:
+    assert state.outcome
+    return cast(_BusyError, state.outcome.exception())
 
 
 async def rest(seconds: float) -> None:
@@ -49,27 +70,35 @@ class Client:
         self._http, self._timeout_s, self._sleep = http, timeout_s, sleep
 
     async def download(self, path: str, query: Query, to: Path) -> None:
-        for attempt in range(1, _ATTEMPTS + 1):
-            health.beat("poll")
-            # The jitter keeps pollers that failed together from returning together.
-            wait_s = 2 ** (attempt - 1) * random.uniform(1, 1.5)
-            try:
-                # httpx's own time-out is for each read, and a trickle would never trip it.
-                async with asyncio.timeout(self._timeout_s):
-                    reply = await self._fetch(path, query, to)
-            except (httpx.RequestError, TimeoutError) as error:
-                cause = str(error) or type(error).__name__
-            else:
-                if reply.status_code == httpx.codes.OK:
-                    return
-                cause = f"HTTP {reply.status_code}"
-                if reply.status_code not in (408, 429) and not reply.is_server_error:
-                    raise RejectedError(f"{path}: {cause}")
-                wait_s = max(wait_s, _retry_after_s(reply))
-            if attempt < _ATTEMPTS:
-                log.warning("trying again", path=path, cause=cause, wait_s=round(wait_s, 1))
-                await self._sleep(wait_s)
-        raise UnavailableError(f"{path}: {cause}, after {_ATTEMPTS} attempts")
+        def note(state: RetryCallState) -> None:
+            wait_s = round(state.upcoming_sleep, 1)
+            log.warning("trying again", path=path, cause=str(_failure(state)), wait_s=wait_s)
+
+        retrying = AsyncRetrying(
+            retry=retry_if_exception_type(_BusyError),
+            stop=stop_after_attempt(_ATTEMPTS),
+            wait=lambda state: max(_BACK_OFF(state), _failure(state).retry_after_s),
+            sleep=self._sleep,
+            before_sleep=note,
+            reraise=True,
+        )
+        try:
+            await retrying(self._attempt, path, query, to)
+        except _BusyError as error:
+            raise UnavailableError(f"{path}: {error}, after {_ATTEMPTS} attempts") from None
+
+    async def _attempt(self, path: str, query: Query, to: Path) -> None:
+        health.beat("poll")
+        try:
+            # httpx's own time-out is for each read, and a trickle would never trip it.
+            async with asyncio.timeout(self._timeout_s):
+                reply = await self._fetch(path, query, to)
+        except (httpx.RequestError, TimeoutError) as error:
+            raise _BusyError(str(error) or type(error).__name__) from None
+        if reply.status_code in (408, 429) or reply.is_server_error:
+            raise _BusyError(f"HTTP {reply.status_code}", _retry_after_s(reply))
+        if reply.status_code != httpx.codes.OK:
+            raise RejectedError(f"{path}: HTTP {reply.status_code}")
 
     async def _fetch(self, path: str, query: Query, to: Path) -> httpx.Response:
         async with self._http.stream("GET", path, params=tuple(query), timeout=None) as reply:

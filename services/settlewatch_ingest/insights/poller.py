@@ -17,7 +17,7 @@ from settlewatch.rules.calendar import days_from, period_at
 from settlewatch_ingest.insights.client import Client, RejectedError, UnavailableError
 from settlewatch_ingest.insights.feeds import Feed, is_whole
 from settlewatch_ingest.insights.ledger import Ledger, Reading
-from settlewatch_ingest.outcomes import Refusal
+from settlewatch_ingest.outcomes import Caution, Refusal
 from settlewatch_ingest.reading import read_source, with_runs
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
@@ -106,6 +106,8 @@ def _parse(reply: Path, name: str, now: datetime) -> tuple[list[Fact], list[Refu
     # Issued now, whatever the reply says: a restatement must win even if its own time is unchanged.
     source = Source(name, lambda: reply.open("rb"), now)
     outcomes = list(read_source(source, Stamp(now, now, given=now)))
+    for caution in (outcome for outcome in outcomes if isinstance(outcome, Caution)):
+        log.warning("passed over", cause=str(caution))
     refusals = [o for o in outcomes if isinstance(o, Refusal) and o.cause != NO_ROWS]
     return [o for o in outcomes if isinstance(o, Fact)], refusals
 

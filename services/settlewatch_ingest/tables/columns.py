@@ -3,16 +3,18 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime
-from functools import cache, cached_property
+from datetime import date, datetime, tzinfo
+from functools import cache, cached_property, lru_cache, partial
+from math import inf
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import TypeAdapter, ValidationError
 
 from settlewatch.events.base import Fact
-from settlewatch_ingest.tables.dates import Dates
+from settlewatch_ingest.tables.dates import Dates, Moment
 from settlewatch_ingest.tables.numbers import THOUSANDS_OR_DECIMALS, Marks
+from settlewatch_ingest.tables.words import Kind
 
 Parser = Callable[[str], Any]
 
@@ -25,7 +27,32 @@ _TO_PLAIN = _FULL_WIDTH | dict.fromkeys(map(ord, "\ufeff\u200b"))
 _PERIOD = re.compile(r"(?:sp|p|hh|period)? ?([0-9]{1,6})(?:[.,]0{1,2})?(?:e\+0+)?")
 _FORMULA = re.compile(r'="(.*)"')
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
-_LONG_NAMES = {"production": "p", "consumption": "c"}
+_NO_END = {*_NO_VALUE, "open", "open ended", "open-ended", "evergreen", "never"}
+# What people write for a choice, without its spaces and marks.
+_CHOICES = {
+    "p": "production",
+    "c": "consumption",
+    "cash": "cashdeposit|cashcover|cashcollateral|deposit",
+    "letterofcredit": "lc|loc|sblc|standbyletterofcredit",
+    "insurance": "approvedinsuranceproduct|insurancebond",
+}
+_CAUSES = {
+    "string_pattern_mismatch": "it holds a control character",
+    "string_unicode": "it holds a character that is not in the file's encoding; save it as UTF-8",
+    "string_too_long": "it is longer than {max_length} characters",
+    "less_than_equal": "it cannot be more than {le}",
+    "greater_than_equal": "it cannot be less than {ge}",
+    "greater_than": "it must be more than {gt}",
+    "finite_number": "it is too large",
+    "missing": "a value is needed",
+}
+_MEASURES: dict[str, Kind] = {
+    "(.*_)?mwh": "energy",
+    "(.*_)?mw": "power",
+    ".*_gbp": "money",
+    "ssp|sbp|residual_rate|(.*_)?price": "price",
+    "ccp|(.*_)?percent": "percent",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +67,12 @@ class Column:
     may_be_empty: bool = False
     then: Callable[[Any], Any] | None = None
     """Turns what the cell says into what the field holds."""
+    loose: tuple[str, ...] = ()
+    """Vaguer headings, which count only where the table has none of `headings`."""
+
+    @cached_property
+    def measures(self) -> Kind | None:
+        return next((k for name, k in _MEASURES.items() if re.fullmatch(name, self.field)), None)
 
     @cached_property
     def kind(self) -> Any:
@@ -52,19 +85,27 @@ class Column:
     def allows(self, value: object) -> bool:
         return _adapter(self.annotation).validator.isinstance_python(value)
 
+    def checked(self, value: object) -> Any:
+        """Raises ValueError, in plain words, for a value outside the column's limits."""
+        try:
+            return _adapter(self.annotation).validator.validate_python(value)
+        except ValidationError as error:
+            raise ValueError(plain_cause(error)) from None
+
     def digits(self, text: str) -> str:
         """A number's text, made as plain as knowing its column allows."""
-        if self.field in ("percent", "ccp"):
+        if self.measures == "percent":
             text = text.removesuffix("%").rstrip()
         # Where a thousand is out of range, 1.077 has no second meaning.
         return f"{text}0" if self._is_small and THOUSANDS_OR_DECIMALS.fullmatch(text) else text
 
-    def parser(self, marks: Marks, dates: Dates) -> Parser:
+    def parser(self, marks: Marks, dates: Dates, zone: tzinfo | None = None) -> Parser:
         """A function from a cell to its value, or None if it is empty. It raises ValueError."""
-        read, then = self._reader(marks, dates), self.then
-        validate = _adapter(self.annotation).validator.validate_python
+        read, then = self._reader(marks, dates, zone), self.then
         is_text = self.kind is str
         no_value = _NO_CODE if is_text and self.required else _NO_VALUE
+        if self.field in ("expires", "effective_to"):
+            no_value = _NO_END
 
         def parse(text: str) -> Any:
             text = tidy(text)
@@ -72,24 +113,38 @@ class Column:
                 return None
             if is_text and _SPREADSHEET_ERROR.fullmatch(text):
                 raise ValueError("that is a spreadsheet's error")
-            try:
-                value = validate(read(text))
-            except ValidationError as error:
-                raise ValueError(_cause(error)) from None
+            value = read(text) if self.kind is Moment else self.checked(read(text))
             return then(value) if then else value
 
-        return parse
+        if self.kind is not float or then or not marks.reads_plain_numbers:
+            return lru_cache(2**15)(parse)
+        least, most = inf, -inf
 
-    def _reader(self, marks: Marks, dates: Dates) -> Parser:
+        def parse_number(text: str) -> Any:
+            """A plain number between two that were within the limits needs no more checking."""
+            nonlocal least, most
+            try:
+                if least <= (number := float(text)) <= most and "_" not in text:
+                    return number
+            except ValueError:
+                pass
+            if (value := parse(text)) is not None:
+                least, most = min(least, value), max(most, value)
+            return value
+
+        return parse_number
+
+    def _reader(self, marks: Marks, dates: Dates, zone: tzinfo | None) -> Parser:
         if get_origin(self.kind) is Literal:
             return _one_of(get_args(self.kind))
-        number = marks.pounds if self.field.endswith("_gbp") else marks.number
+        number = marks.pounds if self.measures == "money" else marks.number
         readers: dict[type, Parser] = {
             float: lambda text: number(self.digits(text)),
             int: _period,
             bool: _yes_or_no,
             date: dates.day,
-            datetime: dates.instant,
+            datetime: partial(dates.instant, zone=zone),
+            Moment: partial(dates.moment, zone=zone),
             str: str,
         }
         return readers[self.kind]
@@ -127,11 +182,14 @@ def _bare(annotation: Any) -> Any:
     return annotation
 
 
-def _cause(error: ValidationError) -> str:
+def plain_cause(error: ValidationError) -> str:
     first = error.errors()[0]
-    if first["type"] == "string_pattern_mismatch":
-        return "it holds a control character"
-    return re.sub("^(Input|String|Value error,) ", "it ", first["msg"]).replace("it a ", "a ")
+    limits = {
+        name: f"{limit:,.15g}" if isinstance(limit, int | float) else limit
+        for name, limit in first.get("ctx", {}).items()
+    }
+    cause = _CAUSES.get(first["type"], "").format_map(limits)
+    return cause or re.sub("^(Input|String) ", "it ", first["msg"].removeprefix("Value error, "))
 
 
 def _period(text: str) -> int:
@@ -147,11 +205,19 @@ def _yes_or_no(text: str) -> bool:
 
 
 def _one_of(choices: tuple[Any, ...]) -> Parser:
-    known = {str(choice).lower(): choice for choice in choices}
+    def squashed(text: str) -> str:
+        return re.sub(r"[\s_/]|(?<=\w)-", "", text.lower())
+
+    known = {squashed(str(choice)): choice for choice in choices}
+    known |= {
+        other: known[name]
+        for name in known
+        if name in _CHOICES
+        for other in _CHOICES[name].split("|")
+    }
 
     def choose(text: str) -> Any:
-        name = "_".join(text.lower().split())
-        if (choice := known.get(_LONG_NAMES.get(name, name))) is None:
+        if (choice := known.get(squashed(text))) is None:
             raise ValueError(f"it must be one of {', '.join(map(str, choices))}")
         return choice
 

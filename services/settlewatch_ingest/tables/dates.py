@@ -1,7 +1,8 @@
 """Dates and times as people and spreadsheets write them. Dates are day first."""
 
 import re
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
 
 from settlewatch.events.fields import in_utc
 from settlewatch.rules.calendar import FIRST_DAY, LAST_DAY, LONDON
@@ -23,12 +24,37 @@ _FORMS = [
 ]
 _ALL_NUMBERS = _FORMS[2]
 _CLOCK = re.compile(
-    r"(?:t|,? )(?P<hour>\d\d?)(?P<rest>:\d\d(:\d\d(\.\d+)?)?) ?(?P<half>[ap]m)?"
+    r"(?:t|,? |^)(?P<hour>\d\d?)(?P<rest>:\d\d(:\d\d(\.\d+)?)?) ?(?P<half>[ap]m)?"
     r" ?(?P<zone>z|utc|gmt|bst|[-+]\d\d(:?\d\d)?)?$",
     re.ASCII,
 )
+_SPAN = re.compile(r"^(\d\d?:\d\d) ?(-|\u2013|to) ?\d\d?:\d\d$")
+_SERIAL = re.compile(r"[0-9]{5}(\.[0-9]+)?")
 _ZONES = {"z": "+00:00", "utc": "+00:00", "gmt": "+00:00", "bst": "+01:00"}
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
+
+
+class Moment(NamedTuple):
+    """A day, a time of day, or both, as a cell gives them."""
+
+    day: date | None
+    clock: timedelta | None
+    zone: tzinfo | None
+
+    def instants(self) -> list[datetime]:
+        """Two in the hour that the clocks repeat, and none in the hour that they skip."""
+        if self.day is None:
+            raise ValueError("the time has no date")
+        shown = datetime.combine(self.day, time(), self.zone or LONDON) + (
+            self.clock or timedelta()
+        )
+        first, second = in_utc(shown), in_utc(shown.replace(fold=1))
+        return sorted({first, second}) if first <= second else []
+
+    def instant(self) -> datetime:
+        if len(found := self.instants()) != 1:
+            raise ValueError("the clocks changed in that hour; add Z or +01:00")
+        return found[0]
 
 
 class Dates:
@@ -44,30 +70,32 @@ class Dates:
         return None if self._day_first else self._month_first
 
     def day(self, text: str) -> date:
-        day, clock = self._split(text)
-        if clock and clock.replace(tzinfo=None) != time():
+        day, clock, _ = self.moment(text)
+        if clock or day is None:
             raise ValueError("a day is wanted, without a time")
         return day
 
-    def instant(self, text: str) -> datetime:
-        day, clock = self._split(text)
-        instant = datetime.combine(day, clock or time())
-        if instant.tzinfo is None:
-            local = instant.replace(tzinfo=LONDON)
-            if local.utcoffset() != local.replace(fold=1).utcoffset():
-                raise ValueError("the clocks changed in that hour; add Z or +01:00")
-        return in_utc(instant)
+    def instant(self, text: str, zone: tzinfo | None = None) -> datetime:
+        return self.moment(text, zone).instant()
 
-    def _split(self, text: str) -> tuple[date, time | None]:
+    def moment(self, text: str, zone: tzinfo | None = None) -> Moment:
+        """`zone` is for a time that gives none. Of a span such as 00:00-00:30, it is the start."""
         written = _WEEKDAY.sub("", " ".join(text[:100].lower().split()))
-        clock = _CLOCK.search(written)
-        day = self._date(written[: clock.start()] if clock else written)
-        if not FIRST_DAY <= day <= LAST_DAY:
+        written = _SPAN.sub(r"\1", written)
+        found = _CLOCK.search(written)
+        rest = written[: found.start()] if found else written
+        day, clock = self._date(rest) if rest or not found else None, None
+        if day and not FIRST_DAY <= day <= LAST_DAY:
             raise ValueError(f"a date must lie between {FIRST_DAY} and {LAST_DAY}")
-        return day, _time(clock) if clock else None
+        if found:
+            clock, offset = _time(found)
+            return Moment(day, clock, offset or zone)
+        if _SERIAL.fullmatch(rest) and float(rest) % 1:
+            clock = timedelta(minutes=round(float(rest) % 1 * 24 * 60))
+        return Moment(day, clock, zone)
 
     def _date(self, text: str) -> date:
-        if re.fullmatch(r"[0-9]{5}(\.0+)?", text):
+        if _SERIAL.fullmatch(text):
             return _SPREADSHEET_EPOCH + timedelta(int(text[:5]))
         found = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
         if not found or not (found["month"].isdigit() or found["month"] in _MONTHS):
@@ -87,11 +115,16 @@ class Dates:
             raise ValueError("there is no such date") from None
 
 
-def _time(clock: re.Match[str]) -> time:
+def _time(clock: re.Match[str]) -> tuple[timedelta, tzinfo | None]:
+    """How long after midnight, which may be 24:00, and the offset if it has one."""
     hour, zone = int(clock["hour"]), clock["zone"] or ""
     if clock["half"] and hour <= 12:
         hour = hour % 12 + (12 if clock["half"] == "pm" else 0)
     try:
-        return time.fromisoformat(f"{hour:02}{clock['rest']}{_ZONES.get(zone, zone)}")
+        rest = time.fromisoformat(f"00{clock['rest']}{_ZONES.get(zone, zone)}")
     except ValueError:
         raise ValueError("there is no such time") from None
+    since = timedelta(0, rest.second, rest.microsecond, minutes=rest.minute, hours=hour)
+    if since > timedelta(1):
+        raise ValueError("there is no such time")
+    return since, rest.tzinfo

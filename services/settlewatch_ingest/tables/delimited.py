@@ -6,67 +6,58 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from settlewatch_ingest import limits, text
-from settlewatch_ingest.gathering import Days
-from settlewatch_ingest.outcomes import Outcome, Refusal, UnreadableError, quoted
+from settlewatch_ingest.outcomes import Outcome, UnreadableError, quoted
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables.headers import find_header
-from settlewatch_ingest.tables.table import SAMPLE_ROWS, Table
-
-BULK_LINES = 30_000
-BATCH_CHARACTERS = 8 * 2**20
+from settlewatch_ingest.tables.elexon import BMRS_RECORDS
+from settlewatch_ingest.tables.rows import Row
+from settlewatch_ingest.tables.table import Table
 
 _DELIMITERS = ",;\t|"
 
 
 def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
-    top = list(islice(text.lines(source), limits.TITLE_ROWS + 1))
-    if not "".join(top).strip():
+    top = "\n".join(islice(text.lines(source), limits.TITLE_ROWS + 1))
+    if not top.strip():
         raise UnreadableError("it is empty")
-    tries = (
-        (line, cells, delimiter)
-        for line in range(1, len(top) + 1)
-        for delimiter in _DELIMITERS
-        if delimiter in top[line - 1]
-        for _, cells in islice(split(iter(top[line - 1 :]), delimiter, line), 1)
-        if not isinstance(cells, ValueError)
-    )
-    line, header, delimiter = find_header(tries)
-    line += "".join(header.cells).count("\n")
-    sample = islice(split(islice(text.lines(source), line, None), delimiter, line + 1), SAMPLE_ROWS)
-    table = Table(source.name, header, stamp, list(sample), delimiter)
-    yield table.recognised
-    yield from _take(table, islice(text.lines(source), line, None), delimiter, line + 1)
-    yield from table.facts()
+    errors = []
+    for delimiter in sorted(filter(top.count, _DELIMITERS), key=top.count, reverse=True) or ",":
+        rows = split(text.lines(source), delimiter, 1)
+        if top.lstrip('"\n').startswith("HDR"):
+            rows = _bmrs_rows(rows)
+        try:
+            table = Table(source.name, rows, stamp, source.declared(), delimiter)
+        except UnreadableError as error:
+            errors.append(error)
+        else:
+            return table.outcomes()
+    raise next((error for error in errors if error.line), errors[0])
 
 
-def _take(table: Table, lines: Iterator[str], delimiter: str, first_line: int) -> Iterator[Refusal]:
-    batch = _batch(lines)
-    if isinstance(table.gathered, Days) and not table.header.periods and len(batch) >= BULK_LINES:
-        from settlewatch_ingest.tables import bulk  # slow to import, so small files go without
+def _bmrs_rows(rows: Iterator[Row]) -> Iterator[Row]:
+    """Gives a header to an old BMRS download: HDR, records of one type, then FTR and their count."""
+    kind, count, line = None, 0, 0
+    for line, cells in rows:
+        if isinstance(cells, ValueError):
+            raise UnreadableError(str(cells), line)
+        if (record := cells[0].strip()) == "FTR":
+            if (stated := "".join(cells[1:]).strip()) != str(count):
+                cause = f"FTR counts {quoted(stated)} records, but there are {count:,}"
+                raise UnreadableError(cause, line)
+            count = 0
+        elif record not in ("HDR", ""):
+            if record not in BMRS_RECORDS or record != (kind or record):
+                cause = f"BMRS records of type {quoted(record)} are not read; SSB and MID are"
+                raise UnreadableError(cause, line)
+            if kind is None:
+                yield line - 1, BMRS_RECORDS[record]
+            kind, count = record, count + 1
+            yield line, cells[1 : len(BMRS_RECORDS[record]) + 1] or [""]
+    if count:
+        raise UnreadableError("it is cut short: there is no FTR record to confirm its length", line)
 
-        while batch and (left := bulk.take(table, table.gathered, batch, delimiter)) is not None:
-            for index in left:
-                yield from table.take(
-                    split(iter(batch[index : index + 1]), delimiter, first_line + index)
-                )
-            first_line += len(batch)
-            batch = _batch(lines)
-    yield from table.take(split(chain(batch, lines), delimiter, first_line))
 
-
-def _batch(lines: Iterator[str]) -> list[str]:
-    batch: list[str] = []
-    size = 0
-    while size < BATCH_CHARACTERS and (more := list(islice(lines, 256))):
-        batch += more
-        size += len("".join(more)) + len(more)
-    return batch
-
-
-def split(
-    lines: Iterator[str], delimiter: str, first_line: int
-) -> Iterator[tuple[int, list[str] | ValueError]]:
+def split(lines: Iterator[str], delimiter: str, first_line: int) -> Iterator[Row]:
     """Lines to rows. A stray quote spoils only its own line, where `csv` would lose the rest."""
     padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
     ahead: list[str] = []

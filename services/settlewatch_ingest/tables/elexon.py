@@ -1,18 +1,22 @@
-"""The tables that Elexon publishes, as CSV or as the JSON of its Insights API."""
+"""The tables that Elexon publishes, as CSV, as workbooks or as the JSON of its Insights API."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from datetime import date, datetime, timedelta
+from typing import Any, Literal
 
 from settlewatch.events import facts, fields
-from settlewatch.events.base import Fact
-from settlewatch.rules.calendar import period_at
+from settlewatch.rules.calendar import PERIOD, period_at, period_start
 from settlewatch.rules.register import Account
 from settlewatch_ingest.tables.columns import Column, column_of
-from settlewatch_ingest.tables.layouts import PLAIN, Layout
+from settlewatch_ingest.tables.layouts import Layout, PassedOverError, Values, like, plain_column
+from settlewatch_ingest.tables.qualifiers import direction_column
 
 # Transmission loss zones 1 to 14 are the GSP Groups in order.
 _GROUPS = [f"_{letter}" for letter in "ABCDEFGHJKLMNP"]
 _ZONES = {str(zone): group for zone, group in enumerate(_GROUPS, 1)} | {g: g for g in _GROUPS}
+_ZONES_BEGAN = date(2018, 4, 1)
 
 
 def direction(trading_unit_mwh: float) -> int:
@@ -26,29 +30,70 @@ def _group_of_zone(zone: str) -> str:
     return group
 
 
-def _like(name: str, model: type[Fact], *changed: Column, **headings: str) -> Layout:
-    """A plain table under other headings. Alternative headings are separated by `|`."""
-    columns = {column.field: column for column in PLAIN[model].columns}
-    for field, text in headings.items():
-        columns[field] = replace(columns[field], headings=tuple(text.split("|")))
-    return Layout(name, model, tuple((columns | {c.field: c for c in changed}).values()))
+def _with_loss_zones(rows: list[Values]) -> Iterator[Values]:
+    """A unit in no GSP Group is in the zone of the group that has its Transmission Loss Factor."""
+    groups: dict[float, set[str]] = defaultdict(set)
+    for row in rows:
+        if row.get("tlf") and row["gsp_group"]:
+            groups[row["tlf"]].add(row["gsp_group"])
+    for row in rows:
+        zones = set() if row["gsp_group"] else groups[row.get("tlf") or 0]
+        yield row | {"loss_zone": min(zones) if len(zones) == 1 else None}
 
 
-def _registration(row: dict[str, Any]) -> dict[str, Any] | None:
-    # Insights also lists units that National Grid knows and settlement does not.
-    if not (row["bm_unit"] or row["party"]):
-        return None
+def _registration(row: Values) -> Iterator[Values]:
     supplier_that_only_generates = (
-        row["unit_type"] in ("G", "S") and (row["generation_mw"] or 0) > 0 and not row["demand_mw"]
+        row["unit_type"] in ("G", "S") and (row["gc_mw"] or 0) > 0 and not row["dc_mw"]
     )
     way = "export" if row["account"] == "P" or supplier_that_only_generates else "import"
-    copied = "bm_unit", "party", "account", "gsp_group", "credit_qualifying", "issued_at"
-    return {name: row[name] for name in copied} | {
+    yield row | {
         "effective_from": row.get("effective_from") or period_at(row["issued_at"])[0],
         "working_day_mw": row[f"working_{way}_mw"],
         "non_working_day_mw": row[f"non_working_{way}_mw"],
         "interconnector": row["unit_type"] == "I",
     }
+
+
+def _listed_unit(row: Values) -> Iterator[Values]:
+    # Insights also lists units that National Grid knows and settlement does not.
+    if not (row["bm_unit"] or row["party"]):
+        return
+    for name, what in ("bm_unit", "Elexon id"), ("party", "lead party"), ("account", "P/C flag"):
+        if not row[name]:
+            raise PassedOverError(f"{row['bm_unit'] or 'a unit'} has no {what}, and was left out")
+    yield from _registration(row)
+
+
+def _with_energy(rows: list[Values]) -> Iterator[Values]:
+    """A notification is MW levels joined by straight lines. Its volume is the area under them."""
+    ramps: dict[tuple[object, ...], dict[tuple[datetime, ...], Values]] = defaultdict(dict)
+    for row in rows:
+        period = row["bm_unit"], row["date"], row["period"], row["issued_at"]
+        ramps[period][row["time_from"], row["time_to"]] = row
+    for spans in ramps.values():
+        mwh = sum(
+            (row["from_mw"] + row["to_mw"]) / 2 * ((end - start) / timedelta(hours=1))
+            for (start, end), row in spans.items()
+        )
+        yield next(iter(spans.values())) | {"fpn_mwh": round(mwh, 9), "spans": sorted(spans)}
+
+
+def _notification(row: Values) -> Iterator[Values]:
+    start = period_start(row["date"], row["period"])
+    starts, ends = zip(*row["spans"], strict=True)
+    if (*starts, start + PERIOD) != (start, *ends):
+        raise ValueError(f"the levels of {row['bm_unit']} do not span period {row['period']} once")
+    yield row
+
+
+def _by_category(row: Values) -> Iterator[Values]:
+    yield row | {"ssp" if row["category"] == "Excess balance" else "sbp": row["price"]}
+
+
+def _before_zones(row: Values) -> Iterator[Values]:
+    if row["date"] >= _ZONES_BEGAN:
+        raise ValueError(f"loss multipliers have had zones since {_ZONES_BEGAN}; add a Zone column")
+    yield row | {"gsp_group": "ALL"}
 
 
 # The field, its type, and its heading in the register and in Insights.
@@ -59,8 +104,8 @@ _UNIT_COLUMNS: list[tuple[str, Any, str, str]] = [
     ("account", Account, "Prod/Cons Status", "productionOrConsumptionFlag"),
     ("gsp_group", fields.Code, "GSP Group Id", "gspGroupId"),
     ("credit_qualifying", bool, "Credit Qualifying Status", "creditQualifyingStatus"),
-    ("generation_mw", fields.Megawatts, "GC", "generationCapacity"),
-    ("demand_mw", fields.Megawatts, "DC", "demandCapacity"),
+    ("gc_mw", fields.Megawatts, "GC", "generationCapacity"),
+    ("dc_mw", fields.Megawatts, "DC", "demandCapacity"),
     *(
         (
             f"{day}_{way}_mw",
@@ -78,56 +123,114 @@ _UNIT_COLUMNS: list[tuple[str, Any, str, str]] = [
 _REGISTER = [Column(name, (csv,), kind, may_be_empty=True) for name, kind, csv, _ in _UNIT_COLUMNS]
 _UNIT_LIST = [Column(name, (api,), kind, may_be_empty=True) for name, kind, _, api in _UNIT_COLUMNS]
 
+_REGISTER += [
+    plain_column(facts.Unit, "effective_from", loose=()),
+    *(plain_column(facts.Unit, f"{day}_day_calf", loose=()) for day in ("working", "non_working")),
+]
+_TLF = Column("tlf", ("TLF", "transmissionLossFactor"), fields.Factor, False, may_be_empty=True)
+_TRADING_UNIT = Column(
+    "trading_unit_direction",
+    ("Total Trading Unit Metered Volume",),
+    fields.Mwh,
+    required=False,
+    may_be_empty=True,
+    then=direction,
+)
+_LEVELS = (
+    *(Column(f"time_{end}", (f"time {end}",), fields.Time) for end in ("from", "to")),
+    *(Column(f"{end}_mw", (f"level {end}",), fields.Megawatts) for end in ("from", "to")),
+    # Export and import limits come in the very same columns.
+    Column("dataset", ("dataset", "Record Type"), Literal["PN"], required=False),
+)
+_CATEGORY = Column(
+    "category", ("PriceCategory",), Literal["Excess balance", "Insufficient balance"]
+)
+_ONE_PRICE = Column("price", ("ImbalancePriceAmount",), fields.Price)
+_ZONE = column_of(facts.LossMultipliers, "gsp_group", "Zone", then=_group_of_zone)
+_SERIES_ID = Column("series", ("Time Series ID",), str, may_be_empty=True)
+
 ELEXON = (
-    Layout(
-        "BM Unit register",
-        facts.Unit,
-        (*_REGISTER, column_of(facts.Unit, "effective_from", "Effective From")),
-        _registration,
-    ),
-    Layout("Insights unit list", facts.Unit, tuple(_UNIT_LIST), _registration),
-    _like(
+    Layout("BM Unit register", facts.Unit, (*_REGISTER, _TLF), _with_loss_zones, _registration),
+    Layout("Insights unit list", facts.Unit, (*_UNIT_LIST, _TLF), _with_loss_zones, _listed_unit),
+    like(
         "S0142 extract",
         facts.MeteredVolume,
-        Column(
-            "trading_unit_direction",
-            ("Total Trading Unit Metered Volume",),
-            fields.Mwh,
-            required=False,
-            may_be_empty=True,
-            then=direction,
-        ),
+        _TRADING_UNIT,
         mwh="BM Unit Metered Volume",
         tlm="Transmission Loss Multiplier",
         balancing_mwh="Period BM Unit Balancing Services Volume",
     ),
-    _like(
-        "Insights B1610",
+    like(
+        "ABV unit volumes",
         facts.MeteredVolume,
-        mwh="quantity",
-        issued_at="publishTime|issued_at",
+        replace(
+            direction_column("import or export"),
+            headings=("Import/Export Indicator",),
+            required=True,
+        ),
+        mwh="Meter Volume",
     ),
-    _like(
-        "system prices",
-        facts.Prices,
-        ssp="System Sell Price",
-        sbp="System Buy Price",
-        issued_at="createdDateTime|issued_at",
+    replace(
+        like(
+            "Insights B1610", facts.MeteredVolume, mwh="quantity", issued_at="publishTime|issued_at"
+        ),
+        unread=("halfHourEndTime",),
     ),
-    _like(
-        "market index data",
-        facts.MarketIndex,
-        provider="Market Index Data Provider Id|dataProvider",
-        mwh="Market Index Volume|volume",
-        price="Market Index Price|price",
+    # BMRS published these once, five working days after the day.
+    replace(
+        like("BMRS B1610", facts.MeteredVolume, _SERIES_ID, mwh="Quantity (MW)", run=None),
+        build=lambda row: [row | {"run": "II"}],
     ),
-    _like("published residual rates", facts.ResidualRate, residual_rate="RC"),
-    _like(
-        "published loss multipliers",
-        facts.LossMultipliers,
-        column_of(facts.LossMultipliers, "gsp_group", "Zone", then=_group_of_zone),
+    replace(
+        like("Insights physical notifications", facts.PhysicalNotification, *_LEVELS, fpn_mwh=None),
+        prepare=_with_energy,
+        build=_notification,
+    ),
+    replace(
+        like(
+            "system prices",
+            facts.Prices,
+            ssp="System Sell Price",
+            sbp="System Buy Price",
+            issued_at="createdDateTime|issued_at",
+        ),
+        unread=("startTime",),
+    ),
+    replace(
+        like("BMRS B1770", facts.Prices, _CATEGORY, _ONE_PRICE, ssp=None, sbp=None),
+        build=_by_category,
+    ),
+    *(
+        replace(
+            like("Best View Prices", facts.Prices, neutral_price=None, **{other: None}),
+            bare_periods=True,
+            title=title,
+        )
+        for other, title in (("sbp", "ssp|system sell prices?"), ("ssp", "sbp|system buy prices?"))
+    ),
+    replace(
+        like(
+            "market index data",
+            facts.MarketIndex,
+            provider="Market Index Data Provider Id|dataProvider",
+            mwh="Market Index Volume|volume",
+            price="Market Index Price|price",
+        ),
+        unread=("startTime",),
+    ),
+    like("published residual rates", facts.ResidualRate, residual_rate="RC"),
+    like("published loss multipliers", facts.LossMultipliers, _ZONE),
+    replace(
+        like("loss multipliers from before zones", facts.LossMultipliers, gsp_group=None),
+        build=_before_zones,
     ),
 )
+
+# BMRS downloads that begin with HDR have no headings. These are they, by the type of record.
+BMRS_RECORDS = {
+    "SSB": ("Settlement Date", "Settlement Period", "System Sell Price", "System Buy Price"),
+    "MID": ("dataProvider", "Settlement Date", "Settlement Period", "price", "volume"),
+}
 
 # Tables that are often kept beside the inputs, each known by some of its headings.
 NOT_INPUTS = {

@@ -1,46 +1,83 @@
-"""Recognises a table by its header."""
+"""Fits a row of headings to a layout."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
-from functools import cached_property, lru_cache
+from functools import cache, cached_property
 from itertools import product
+from typing import Self
 
-from settlewatch.events import facts
-from settlewatch_ingest import limits, own_results
 from settlewatch_ingest.outcomes import UnreadableError, quoted
+from settlewatch_ingest.tables import qualifiers
 from settlewatch_ingest.tables.columns import Column, tidy
-from settlewatch_ingest.tables.elexon import ELEXON, NOT_INPUTS
-from settlewatch_ingest.tables.layouts import PERIOD, PLAIN, Layout
+from settlewatch_ingest.tables.declared import Declared
+from settlewatch_ingest.tables.headings import Heading, heading, is_blank
+from settlewatch_ingest.tables.layouts import Layout
+from settlewatch_ingest.tables.qualifiers import TIMES
 
-LAYOUTS = (*PLAIN.values(), *ELEXON)
-
-# Only Settlewatch's own units may be dropped from a heading: "(kWh)" must not pass for MWh.
-_UNITS = re.compile(r"[(\[] ?(mwh|(£|gbp|\ufffd) ?(/|per) ?mwh|%|£|gbp) ?[)\]]$")
-# A mark between digits stays, or the time 0:30 would be period 30.
-_PUNCTUATION = re.compile(r"(?<!\d)[\W_]|[\W_](?!\d)")
-_LIKE_A_PERIOD = re.compile(r"(?:settlementperiod|period|sp|hh|p)?\d[\d\We]*")
-_OF_A_PERIOD = re.compile(r"(?:settlementperiod|period|sp|hh|p)?0?([1-9]|[1-4][0-9]|50)")
-
-# With a column per period nothing names the value, so the other columns must leave no doubt.
-_CLEAR_WITHOUT_A_VALUE = (facts.MeteredVolume, facts.Contract, facts.Consumption, facts.LossFactor)
-# The second table of each pair often has the first's columns too, but never the other way round.
-_OUTRANKED = {
-    (facts.Contract, facts.MeteredVolume),
-    (facts.Contract, facts.Deal),
-    (facts.Declaration, facts.Unit),
-}
+_PERIOD_WORD = r"(?:settlementperiod|period|halfhour|sp|hh|p)?"
+_LIKE_A_PERIOD = re.compile(rf"{_PERIOD_WORD}\d[\d\We]*")
+_OF_A_PERIOD = re.compile(rf"{_PERIOD_WORD}0?([1-9]|[1-4][0-9]|50)")
+_HALF_HOURS_S = list(range(0, 86_400, 1800))
+_ENOUGH_ROWS = 200
 
 
 @dataclass(frozen=True)
+class Sheet:
+    """A row that may be a header, with what lies round it."""
+
+    cells: Sequence[str]
+    below: Sequence[Sequence[str]] = ()
+    titles: Sequence[str] = ()
+    declared: Declared = field(default_factory=Declared)
+
+    def values(self, place: int) -> list[str]:
+        """What the first rows hold in a column."""
+        cells = (tidy(row[place]) for row in self.below[:_ENOUGH_ROWS] if place < len(row))
+        return list(filter(None, cells))
+
+    @cached_property
+    def named(self) -> dict[str, list[int]]:
+        """The places of each heading's name, but for those that the user said to ignore."""
+        ignored, places = set(map(heading, self.declared.ignore)), dict[str, list[int]]()
+        for place, cell in enumerate(self.cells):
+            if heading(cell) not in ignored:
+                places.setdefault(heading(cell).name, []).append(place)
+        return places
+
+    def place_of(self, text: str) -> int:
+        for place, cell in enumerate(self.cells):
+            if heading(cell) == heading(text):
+                return place
+        raise UnreadableError(f"it has no column {quoted(text)}, which {self.declared.file} names")
+
+
+@dataclass
 class Header:
     layout: Layout
-    cells: Sequence[str]
-    places: dict[str, int]
-    """Where each field is."""
-    periods: dict[int, dict[str, int]]
+    sheet: Sheet
+    places: dict[str, int] = field(default_factory=dict)
+    """Where each field and qualifier is."""
+    periods: dict[int, dict[str, int]] = field(default_factory=dict)
     """In a table with a column per period, where each period's values are."""
+    by_clock: bool = False
+    """Those columns are headed by the time of day."""
+    unit_places: list[int] = field(default_factory=list)
+    exact: set[str] = field(default_factory=set)
+    """The fields that were found under one of their own headings, not a loose one."""
+    unitless: set[str] = field(default_factory=set)
+    """The fields under a heading, such as Volume, that is no guide to their unit."""
+    rivals: list[tuple[int, int]] = field(default_factory=list)
+    """Pairs of places that could hold the same field."""
+
+    @property
+    def cells(self) -> Sequence[str]:
+        return self.sheet.cells
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return qualifiers.qualifier_columns(self.layout) | {c.field: c for c in self.layout.columns}
 
     @property
     def used(self) -> dict[int, str]:
@@ -49,179 +86,193 @@ class Header:
         return {place: name for places in every for name, place in places.items()}
 
     @property
+    def spare(self) -> list[int]:
+        """The places that are neither read nor declared to be of no account."""
+        taken = {*self.used, *self.unit_places}
+        return sorted(n for places in self.sheet.named.values() for n in places if n not in taken)
+
+    @property
     def ignored(self) -> tuple[str, ...]:
-        used = self.used
-        return tuple(c.strip() for n, c in enumerate(self.cells) if n not in used and c.strip())
-
-    def is_repeated_in(self, cells: Sequence[str]) -> bool:
-        """The row has, in any spelling, the same heading in each place that is read."""
-        return all(
-            place < len(cells) and spellings(cells[place]) & names
-            for place, names in self._names_by_place.items()
-        )
-
-    def shares_headings_with(self, cells: Sequence[str]) -> bool:
-        """The row names two or more of the columns, as no row of values does."""
-        written = {name for cell in cells if 0 < len(cell) < 100 for name in spellings(cell)}
-        return sum(bool(written & self._names_by_place[n]) for n in self.places.values()) > 1
-
-    @cached_property
-    def _names_by_place(self) -> dict[int, frozenset[str]]:
-        names = {place: spellings(self.cells[place]) for place in self.used}
-        for column in self.layout.columns:
-            if column.field in self.places:
-                names[self.places[column.field]] = frozenset(_names(column))
-        return names
-
-    def look_alikes(self) -> Iterator[tuple[str, str]]:
-        """Ignored headings that may be misspelt optional ones, each with the one it is like."""
-        absent = [c.headings[0] for c in self.layout.columns if c.field not in self.places]
-        names = {min(spellings(heading)): heading for heading in absent if not self.periods}
-        for heading in self.ignored:
-            written = min(spellings(heading), default="")
-            shuffled = [name for name in names if sorted(name) == sorted(written)]
-            for name in (shuffled or get_close_matches(written, names, 1, 0.8))[:1]:
-                yield heading, names[name]
+        taken = {*self.used, *self.unit_places}
+        return tuple(c.strip() for n, c in enumerate(self.cells) if n not in taken and c.strip())
 
     @property
     def lacking(self) -> list[Column]:
         found = {*self.places, *(n for p in self.periods.values() for n in ("period", *p))}
+        if found & {"import_mwh", "export_mwh"}:
+            found.add("mwh")
+        for place in (self.places[name] for name in TIMES if name in found):
+            moments = map(qualifiers.moment_in, self.sheet.values(place))
+            found |= {"period", "date"} if any(m and m.day for m in moments) else {"period"}
         return [column for column in self.layout.required if column.field not in found]
 
+    def is_repeated_in(self, cells: Sequence[str]) -> bool:
+        """The row has, in any spelling, the same heading in each place that is read."""
+        stated = len(self.cells) - len(self.sheet.declared.constants)
+        return all(self._heads(cells[n], n) for n in self.used if n < stated)
 
-@lru_cache(maxsize=4096)
-def spellings(heading: str) -> frozenset[str]:
-    """A heading without case, spacing or punctuation; with its unit, and without."""
-    text = re.sub(r"(?<=\d)\.0+$", "", tidy(heading).lower())
-    forms = text.replace("£", "gbp"), _UNITS.sub("", text)
-    return frozenset(_PUNCTUATION.sub("", form) for form in forms) - {""}
+    def shares_headings_with(self, cells: Sequence[str]) -> bool:
+        """The row names two or more of the columns, as no row of values does."""
+        return sum(any(self._heads(c, n) for c in cells) for n in set(self.places.values())) > 1
 
-
-def find_header(
-    tries: Iterable[tuple[int, Sequence[str], str]],
-) -> tuple[int, Header, str]:
-    """The first of the (line, cells, delimiter) that is a header."""
-    best, cause = 0.49, "not recognised: no row near the top is the header of a known table"
-    best_line = None
-    for line, cells, delimiter in tries:
-        try:
-            if len(cells) > limits.COLUMNS:
-                raise UnreadableError(f"it has more than {limits.COLUMNS:,} columns")
-            if header := _recognise(cells):
-                return line, header, delimiter
-        except UnreadableError as error:
-            raise UnreadableError(error.cause, line) from None
-        share, why = _nearest(cells)
-        if share > best:
-            best, best_line, cause = share, line, why
-    raise UnreadableError(cause, best_line)
-
-
-def is_known(heading: str, layout: Layout) -> bool:
-    return any(spellings(heading).intersection(_names(column)) for column in layout.columns)
-
-
-def _recognise(cells: Sequence[str]) -> Header | None:
-    """None if this is not a header. Raises UnreadableError if it is one, but is in doubt."""
-    tried = _tried(cells)
-    whole = [header for header in tried if not header.lacking]
-    best = [h for h in whole if not any(_is_less_specific(h, other) for other in whole)]
-    if not best:
-        return None
-    header = best[0]
-    if rivals := [other for other in best if _signature(other) != _signature(header)]:
-        raise UnreadableError(
-            f"its header fits both {header.layout.name} and {rivals[0].layout.name}; "
-            "give each table a file of its own"
+    def _heads(self, cell: str, place: int) -> bool:
+        if is_blank(cell) or not self.cells[place]:
+            return is_blank(cell) and is_blank(self.cells[place])
+        own, written = heading(self.cells[place]), heading(cell)
+        names = (heading(text).name for text in self.columns[self.used[place]].headings)
+        units = [{unit[1:] for unit in each.units} for each in (own, written)]
+        return (
+            written.name in (own.name, *names) and units[0] == units[1] and own.zone == written.zone
         )
-    if header.layout.model is facts.MeteredVolume:
-        _check_it_is_not_consumption(next(h for h in tried if h.layout.model is facts.Consumption))
-    if header.layout.model is facts.ReportedImbalance and "band_cashflow_gbp" in cells:
-        raise UnreadableError(own_results.CAUSE)
-    _check_for_repeats(header)
-    _check_the_numbering(header)
+
+    def look_alikes(self) -> Iterator[tuple[str, str]]:
+        """Ignored headings that may be misspelt optional ones, each with the one it is like."""
+        absent = [c.headings[0] for c in self.layout.columns if c.field not in self.places]
+        names = {name.replace("_", "").lower(): name for name in absent if not self.periods}
+        for text in (self.cells[place] for place in self.spare):
+            written = re.sub(r"[\W_]", "", text.lower())
+            shuffled = [name for name in names if sorted(name) == sorted(written)]
+            for name in (shuffled or get_close_matches(written, names, 1, 0.8))[:1]:
+                yield text.strip(), names[name]
+
+    def check(self) -> None:
+        """Raises UnreadableError if a column that is not read could change a figure."""
+        way_out = "; if it cannot matter, remove it or name it under `ignore` in a layout file"
+        for first, second in self.rivals:
+            other, text = quoted(self.cells[first].strip()), quoted(self.cells[second].strip())
+            if second in self.spare:
+                raise UnreadableError(f"column {text} repeats another, {other}; remove one of them")
+        for place in self.spare:
+            name, text = heading(self.cells[place]).name, quoted(self.cells[place].strip())
+            # Periods counted from 0, or by the quarter hour, would all be in the wrong place.
+            if self.periods and _LIKE_A_PERIOD.fullmatch(name):
+                raise UnreadableError(f"column {text} is not a period from 1 to 50")
+            if why := qualifiers.why_not_ignored(name, self.sheet.values(place), self.layout):
+                raise UnreadableError(f"column {text} {why}{way_out}")
+
+    def lengthened(self) -> tuple[Self, list[int]]:
+        """The header of the same table with a row per period, and the places that it keeps."""
+        kept = sorted({*self.places.values(), *self.unit_places, *self.spare})
+        values = ["period", *dict.fromkeys(n for places in self.periods.values() for n in places)]
+        places = {name: kept.index(place) for name, place in self.places.items()}
+        places |= {name: len(kept) + n for n, name in enumerate(values)}
+        sheet = replace(self.sheet, cells=[*(self.cells[n] for n in kept), *values], below=())
+        units = [kept.index(place) for place in self.unit_places]
+        return replace(self, sheet=sheet, places=places, periods={}, unit_places=units), kept
+
+
+def fit(layout: Layout, sheet: Sheet) -> Header:
+    """Finds what it can. The header is whole if nothing is `lacking`."""
+    header = Header(layout, sheet)
+    first_constant = len(sheet.cells) - len(sheet.declared.constants)
+    given = {name: sheet.place_of(text) for name, text in sheet.declared.columns.items()}
+    given |= {name: n for n, name in enumerate(sheet.declared.constants, first_constant)}
+    header.places = {name: place for name, place in given.items() if name in header.columns}
+    header.unit_places = [given["unit"]] if "unit" in given else []
+    header.exact = set(header.places)
+    header.unitless = {
+        name for name in header.places if not heading(sheet.cells[given[name]]).units
+    }
+    for is_loose in False, True:
+        taken = set(header.places.values())
+        for column in layout.columns:
+            if column.field not in header.places:
+                _place(header, column, is_loose, taken)
+    if layout.per_period and "period" not in header.places:
+        _place_periods(header)
+    # Looking at the values takes time, so only a row that is nearly a header has it done.
+    if len(header.places) > 1 or (header.places and header.periods):
+        _place_qualifiers(header)
     return header
 
 
-def _nearest(cells: Sequence[str]) -> tuple[float, str]:
-    """How near a row comes to being a header, from 0 to 1, and why it is not one."""
-    present = {form for cell in cells for form in spellings(cell)}
-    for name, headings in NOT_INPUTS.items():
-        if all(spellings(heading) & present for heading in headings) and len(cells) < 10:
-            return 1, f"this is {name}, which is not an input"
-    header = max(_tried(cells), key=lambda h: _share_found(h) * len(h.places))
-    lacking = ", ".join(column.headings[0] for column in header.lacking)
-    cause = f"not recognised: it is most like {header.layout.name}, but has no column {lacking}"
-    if {"1", "46"} <= present or {"sp1", "sp46"} <= present:
-        cause += "; with a column per period, name the value too, as in take_mwh_1"
-    elif present & {"0:30", "00:30", "00:30:00"}:
-        cause += "; head a column per period 1, 2, ..., since clock times repeat in October"
-    return _share_found(header), cause
+@cache
+def _names(headings: tuple[str, ...]) -> list[Heading]:
+    return list(map(heading, headings))
 
 
-def _tried(cells: Sequence[str]) -> list[Header]:
-    places: dict[str, int] = {}
-    for index, cell in reversed(list(enumerate(cells))):
-        places |= dict.fromkeys(spellings(cell), index)
-    return [_fit(layout, cells, places) for layout in LAYOUTS]
+def _place(header: Header, column: Column, is_loose: bool, taken: set[int]) -> None:
+    sheet, found = header.sheet, []
+    # Of two headings with one name, such as dc_mw and DC, the later says if a unit is needed.
+    names = {known.name: known for known in _names(column.loose if is_loose else column.headings)}
+    for known in names.values():
+        for place in sheet.named.get(known.name, ()):
+            units = heading(sheet.cells[place]).units
+            if place in taken or (known.name == "unit" and _holds_units(sheet, place)):
+                continue
+            suits = any(unit.suits(column.measures) for unit in units)
+            is_bare = not units and column.measures in ("energy", "power") and bool(known.units)
+            if suits or (known.name and not ((is_loose or not column.required) and units)):
+                is_own = any(unit[1:] == (column.measures, 1) for unit in units)
+                found.append(((units and not is_own, bool(units) and not suits), place, is_bare))
+    # An optional column in a unit that nothing gives is not worth refusing the file for.
+    found = [each for each in found if not each[2] or _may_learn_unit(header, column)]
+    if not found:
+        return
+    (rank, place, is_bare), *others = sorted(found, key=lambda each: tuple(map(bool, each[0])))
+    header.places[column.field] = place
+    header.rivals += [(place, other) for r, other, _ in others if other != place and r == rank]
+    header.exact.update([] if is_loose else [column.field])
+    header.unitless.update([column.field] if is_bare else [])
 
 
-def _fit(layout: Layout, cells: Sequence[str], where: dict[str, int]) -> Header:
-    places: dict[str, int] = {}
-    for column in layout.columns:
-        if found := [where[name] for name in _names(column) if name in where]:
-            places[column.field] = found[0]
+def _may_learn_unit(header: Header, column: Column) -> bool:
+    return column.required or (column.field.endswith("port_mwh") and "mwh" not in header.places)
+
+
+def _holds_units(sheet: Sheet, place: int) -> bool:
+    return qualifiers.holds_units(heading(sheet.cells[place]).name, sheet.values(place))
+
+
+def _place_periods(header: Header) -> None:
+    layout, sheet = header.layout, header.sheet
+    series = [header.columns[name] for name in layout.per_period]
+    named = {known.name: c.field for c in series for known in _names(c.headings + c.loose)}
+    if layout.bare_periods or (sheet.declared.table and layout.model.table != "prices"):
+        named[""] = series[0].field
+    numbered = [(name, places) for name, places in sheet.named.items() if name[-1:].isdigit()]
     periods: dict[int, dict[str, int]] = {}
-    if layout.series and PERIOD.field not in places and not places.keys() & layout.series:
-        series = [column for column in layout.columns if column.field in layout.series]
-        named = {name: column.field for column in series for name in _names(column)}
-        if layout is PLAIN[layout.model] and layout.model in _CLEAR_WITHOUT_A_VALUE:
-            named[""] = series[0].field
-        for (name, index), (prefix, field) in product(where.items(), named.items()):
-            if name.startswith(prefix) and (period := _OF_A_PERIOD.fullmatch(name, len(prefix))):
-                periods.setdefault(int(period[1]), {})[field] = index
-    return Header(layout, cells, places, dict(sorted(periods.items())))
+    for (name, places), (prefix, value) in product(numbered, named.items()):
+        if name.startswith(prefix) and (period := _OF_A_PERIOD.fullmatch(name, len(prefix))):
+            first = periods.setdefault(int(period[1]), {}).setdefault(value, places[0])
+            header.rivals += [(first, place) for place in places if place != first]
+    if "" in named and len(numbered) >= len(_HALF_HOURS_S) - 1 and not periods:
+        moments = map(qualifiers.moment_in, map(tidy, sheet.cells))
+        clocks = {n: m.clock.seconds for n, m in enumerate(moments) if m and m.clock is not None}
+        # The times at which the half hours start, or those at which they end.
+        if list(clocks.values()) in (_HALF_HOURS_S, [*_HALF_HOURS_S[1:], 0]):
+            periods = {period: {named[""]: place} for period, place in enumerate(clocks, 1)}
+            header.by_clock = True
+    if periods:
+        header.periods = dict(sorted(periods.items()))
+        for name in header.places.keys() & layout.per_period:  # such as the day's total
+            del header.places[name]
+        header.unitless -= set(layout.per_period)
 
 
-def _names(column: Column) -> list[str]:
-    return [name for heading in column.headings for name in spellings(heading)]
+def _place_qualifiers(header: Header) -> None:
+    sheet, places, layout = header.sheet, header.places, header.layout
+    if layout.per_period and not header.periods and "start_time" not in places:
+        for name in ("period", "date"):
+            if name in places and qualifiers.holds_times(sheet.values(places[name])):
+                places["start_time"] = places.pop(name)
+                break
+    unread = {heading(text).name for text in layout.unread if "period" in places}
+    for place in header.spare:
+        name, values = heading(sheet.cells[place]).name, sheet.values(place)
+        if not values or name in unread:
+            continue
+        if qualifiers.holds_units(name, values):
+            header.unit_places.append(place)
+        elif (role := qualifiers.role(name, values, layout)) in header.columns:
+            assert role
+            if role not in TIMES or _may_be_of_delivery(header, name, values):
+                places.setdefault(role, place)
 
 
-def _signature(header: Header) -> set[int]:
-    """The places of the columns that made the header fit."""
-    return {header.places.get(column.field, -1) for column in header.layout.required}
-
-
-def _is_less_specific(header: Header, other: Header) -> bool:
-    outranked = (header.layout.model, other.layout.model) in _OUTRANKED
-    return outranked or _signature(header) < _signature(other)
-
-
-def _share_found(header: Header) -> float:
-    found = len(header.layout.required) - len(header.lacking)
-    return found / len(header.layout.required) if found > 1 else 0
-
-
-def _check_it_is_not_consumption(consumption: Header) -> None:
-    """The two have opposite signs, so one must never pass for the other."""
-    if consumption.places.keys() & {"consumption_class", "llfc"}:
-        lacking = ", ".join(column.headings[0] for column in consumption.lacking)
-        raise UnreadableError(
-            f"it looks like consumption, but has no column {lacking}; "
-            "if it is volumes, remove the class and llfc columns"
-        )
-
-
-def _check_for_repeats(header: Header) -> None:
-    periods = (header.cells[n] for places in header.periods.values() for n in places.values())
-    of_periods = {name for heading in periods for name in spellings(heading)}
-    for heading in header.ignored:
-        if is_known(heading, header.layout) or spellings(heading) & of_periods:
-            raise UnreadableError(f"column {quoted(heading)} repeats another; remove one of them")
-
-
-def _check_the_numbering(header: Header) -> None:
-    """Periods counted from 0, or by the quarter hour, would all be in the wrong place."""
-    for heading in header.ignored if header.periods else ():
-        if any(map(_LIKE_A_PERIOD.fullmatch, spellings(heading))):
-            raise UnreadableError(f"column {quoted(heading)} is not a period from 1 to 50")
+def _may_be_of_delivery(header: Header, name: str, values: list[str]) -> bool:
+    """Beside a period, a time that never changes is more likely when the file was made."""
+    if header.periods:
+        return False
+    is_plain = "period" not in header.places or re.search("start|end", name)
+    return bool(is_plain) or qualifiers.holds_times(values)

@@ -46,11 +46,6 @@ class Marks:
         return cls(".", "" if delimiter == "," else ",", presumed=True)
 
     @property
-    def is_certain(self) -> bool:
-        """Digits with one decimal mark mean what they seem to, in any column."""
-        return self.decimal not in self.doubtful and not (self.presumed and self.decimal == ",")
-
-    @property
     def reads_plain_numbers(self) -> bool:
         return self.decimal == "." and "." not in self.doubtful
 

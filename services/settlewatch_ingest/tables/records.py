@@ -1,19 +1,194 @@
-"""Fields that take more than their own cell to read."""
+"""Collects a table's rows, once they are parsed, into facts."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
-from settlewatch.rules.calendar import DAY
+from settlewatch.events import facts
+from settlewatch.events.base import DayFact, Fact
+from settlewatch.phrases import some
+from settlewatch.rules.calendar import DAY, periods_in
 from settlewatch.rules.parameters import Parameters
-from settlewatch_ingest.outcomes import quoted
+from settlewatch_ingest.gathering import OTHER, Days, Key, Records, Repeats
+from settlewatch_ingest.outcomes import Refusal, quoted
+from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import Column
+from settlewatch_ingest.tables.headers import Header
+from settlewatch_ingest.tables.headings import heading
+from settlewatch_ingest.tables.layouts import SIGNS, Values
 from settlewatch_ingest.tables.numbers import Marks
+from settlewatch_ingest.tables.qualifiers import is_remark
+from settlewatch_ingest.tables.rows import NothingStatedError, Rows
+
+_ADDED_UP = (*SIGNS, facts.Cover, facts.CoverInstrument)
+
+
+class NoValueError(ValueError):
+    """Its message is the name of the field."""
+
+
+class Collector:
+    """Give it every batch with `take`, then call `finish`, then ask for its `facts`."""
+
+    def __init__(self, file: str, header: Header, stamp: Stamp, marks: Marks) -> None:
+        self._header, self._layout, self._stamp, self._marks = header, header.layout, stamp, marks
+        model, found = header.layout.model, set(header.places)
+        self._needed = [
+            c.field for c in header.layout.columns if c.field in found and not c.may_be_empty
+        ]
+        self._issued_at = None if "issued_at" in found else stamp.default()
+        self._waiting: list[Values] = []
+        self.only_sales = False
+        # Two rows for one thing are a restatement, unless another column shows them to be parts.
+        spare = header.spare if model in _ADDED_UP else []
+        self._others = [n for n in spare if not is_remark(heading(header.cells[n]).name)]
+        names = [quoted(header.cells[place].strip()) for place in self._others]
+        self._are_trades = model is facts.Contract and (
+            "direction" in found
+            or any("counterparty" in n.lower() or "price" in n.lower() for n in names)
+        )
+        why = "they seem to be trades" if self._are_trades else f"they differ in {some(names)}"
+        doubt = (
+            f"this row is about the same thing as an earlier one, but {why}. If they add up, give "
+            "each its id (deal_id, instrument_id) or set add_up in a layout file; if one replaces "
+            "the other, add an issued_at column"
+        )
+        summed = [c.field for c in header.layout.columns if c.measures in ("energy", "money")]
+        repeats = Repeats(tuple(summed) if header.sheet.declared.add_up else (), doubt)
+        if header.sheet.declared.add_up:
+            self._others, self._are_trades = [], False
+        self._gathered: Days | Records = Records(file, model, stamp, repeats)
+        if issubclass(model, DayFact):
+            stated = [n for n in model.scales if n in found or self._layout.build or n == "mwh"]
+            series = [*found & {"version"}, *stated]
+            if self._others or self._are_trades:
+                series.append(OTHER)
+            keys = [*model.identity, "issued_at", "withdrawn", *found & {"direction"}]
+            self._gathered, self._stated = Days(file, model, keys, series, stamp, repeats), stated
+
+    def other_columns(
+        self, lines: Sequence[int], texts: Sequence[Sequence[str]]
+    ) -> dict[str, Sequence[int]]:
+        if self._are_trades:
+            return {OTHER: lines}
+        others = zip(*(texts[place] for place in self._others), strict=True)
+        return {OTHER: list(map(hash, others))} if self._others else {}
+
+    def settle_status(self, rows: Rows, is_wide: bool) -> None:
+        """Decides which rows are withdrawals, and drops those that state nothing."""
+        if "status" in rows.columns or "withdrawn" in rows.columns:
+            rows.set("withdrawn", lambda *said: any(said), "withdrawn", "status")
+        else:
+            rows.columns["withdrawn"] = [False] * len(rows["line"])
+        if "TOTAL" in rows["bm_unit"] or False in rows["active"]:
+            rows.set("active", _kept, "bm_unit", "active")
+        values = [name for name in self._layout.per_period if name in rows.columns]
+        if is_wide and None in rows[values[0]]:
+            rows.set("active", _has_a_value, "period", *values)
+
+    def take(self, rows: Rows) -> None:
+        for name in self._needed:
+            if None in rows[name]:
+                rows.set(
+                    name, lambda v, out, name=name: self._held(name, v, out), name, "withdrawn"
+                )
+        if self._issued_at:
+            rows.columns["issued_at"] = [self._issued_at] * len(rows["line"])
+        else:
+            rows.set("issued_at", lambda time: time or self._stamp.default(), "issued_at")
+        days = self._gathered
+        if self._layout.prepare:
+            self._waiting += rows.dicts()
+        elif isinstance(days, Records) or self._layout.build or True in rows["withdrawn"]:
+            rows.faults += self._add_each(rows.dicts())
+        else:
+            if any(None in rows[name] for name in self._stated[:2]):
+                rows.set("active", self._check_values, *self._stated)
+            rows.columns["key"] = rows.tuples(days.keys)
+            rows.set("place", self._place, "line", "key", "period", self._stated[0])
+            if rows["line"]:
+                days.state([rows[name] for name in ("line", "place", *days.series)])
+
+    def finish(self) -> list[tuple[int, ValueError]]:
+        prepare = self._layout.prepare
+        volumes = [row.get("mw") or row.get("mwh") or 0 for row in self._waiting]
+        self.only_sales = min(volumes, default=0) >= 0 < max(volumes, default=0)
+        return self._add_each(iter(prepare(self._waiting))) if prepare else []
+
+    def facts(self) -> Iterator[Fact | Refusal]:
+        return self._gathered.facts()
+
+    def _held(self, name: str, value: object, withdrawn: bool) -> object:
+        """A withdrawal needs only to say what it withdraws: for a deal, just its id."""
+        identity = (
+            ("party", "deal_id")
+            if self._layout.model is facts.Deal
+            else self._layout.model.identity
+        )
+        if value is None and (not withdrawn or name in identity):
+            raise NoValueError(name)
+        return value
+
+    def _check_values(self, *values: float | None) -> None:
+        if values.count(None) == len(values):
+            raise NoValueError(self._stated[0])
+        if self._layout.model is facts.MarketIndex and values[0] and values[1] is None:
+            raise NoValueError("price")
+
+    def _place(self, line: int, key: Key, period: int, value: float | None) -> int:
+        days = self._gathered
+        assert isinstance(days, Days)
+        # A sheet may give every day 50 periods, and fill the spare ones with zeros.
+        if period > 46 and value == 0 and period > periods_in(key[days.keys.index("date")]):
+            raise NothingStatedError
+        return days.place(line, key, period)
+
+    def _add_each(self, rows: Iterator[Values]) -> list[tuple[int, ValueError]]:
+        faults = []
+        for row in rows:
+            try:
+                for values in self._layout.build(row) if self._layout.build else [row]:
+                    self._add(row["line"], values)
+            except ValueError as error:
+                faults.append((row["line"], error))
+        return faults
+
+    def _add(self, line: int, values: Values) -> None:
+        gathered = self._gathered
+        if isinstance(gathered, Records):
+            gathered.add(line, values if self._layout.build else self._record(values))
+            return
+        key, period = tuple(map(values.get, gathered.keys)), values.get("period")
+        if values["withdrawn"]:
+            # A withdrawal names its periods by stating any value in them.
+            for each in [period] if period else range(1, periods_in(values["date"]) + 1):
+                gathered.add(line, key, each, [1] * len(gathered.series))
+        else:
+            self._check_values(*map(values.get, self._stated))
+            self._place(line, key, period or 0, values.get(self._stated[0]))
+            gathered.add(line, key, period or 0, list(map(values.get, gathered.series)))
+
+    def _record(self, values: Values) -> Values:
+        if self._layout.model is facts.Parameter and values["value"]:
+            return values | {"value": _parameter(values["name"], values["value"], self._marks)}
+        omitted = (name for name in self._needed if values[name] is None)
+        return values | {name: _stand_in(self._header.columns[name], values) for name in omitted}
+
+
+def _kept(bm_unit: str | None, active: bool | None) -> None:
+    if bm_unit == "TOTAL" or active is False:
+        raise NothingStatedError
+
+
+def _has_a_value(period: int | None, *values: float | None) -> None:
+    if period and values.count(None) == len(values):
+        raise NothingStatedError
 
 
 def is_percentage(parameter: str) -> bool:
     return parameter.strip().lower().endswith(("_ccp", "_percent", "_points"))
 
 
-def parameter_value(name: str, text: str, marks: Marks) -> str:
+def _parameter(name: str, text: str, marks: Marks) -> str:
     """A parameter may be a list of parties, a word or a number."""
     if name.lower() == "parties":
         return text
@@ -26,7 +201,7 @@ def parameter_value(name: str, text: str, marks: Marks) -> str:
         raise ValueError(f"value is {quoted(text)}: {error}") from None
 
 
-def stand_in(column: Column, row: dict[str, Any]) -> Any:
+def _stand_in(column: Column, row: dict[str, Any]) -> Any:
     """A valid value for a field that a withdrawal left empty, and that nothing will read."""
     if column.field == "due":
         return row["date"] + DAY

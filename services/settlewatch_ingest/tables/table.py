@@ -1,269 +1,260 @@
-"""Turns the rows under a header into facts."""
+"""Turns a table's rows into facts: the one reader behind delimited text, workbooks and JSON."""
 
-import logging
-import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC
+from itertools import chain, islice
+from pathlib import PurePath
 from typing import Any
 
-from settlewatch.events.base import DayFact, Fact
-from settlewatch.events.facts import Parameter
-from settlewatch.rules.calendar import periods_in
-from settlewatch_ingest.gathering import Days, Records
-from settlewatch_ingest.outcomes import Recognised, Refusal, UnreadableError, printable, quoted
+from settlewatch.events.facts import Deal
+from settlewatch.rules.calendar import LONDON
+from settlewatch_ingest import limits
+from settlewatch_ingest.outcomes import (
+    Caution,
+    Outcome,
+    Recognised,
+    Refusal,
+    UnreadableError,
+    quoted,
+)
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables.columns import tidy
+from settlewatch_ingest.tables import furniture
+from settlewatch_ingest.tables.columns import Parser, tidy
 from settlewatch_ingest.tables.dates import Dates
+from settlewatch_ingest.tables.declared import Declared
 from settlewatch_ingest.tables.headers import Header
+from settlewatch_ingest.tables.headings import heading
+from settlewatch_ingest.tables.layouts import SIGNS, PassedOverError
+from settlewatch_ingest.tables.measures import Scale, Signs
 from settlewatch_ingest.tables.numbers import Marks
-from settlewatch_ingest.tables.records import parameter_value, stand_in
-
-Row = tuple[int, Sequence[str] | ValueError]
-"""A line number, and the line's cells or what is wrong with it."""
+from settlewatch_ingest.tables.periods import Periods, by_period, table_zone
+from settlewatch_ingest.tables.recognising import Line, find_header
+from settlewatch_ingest.tables.records import Collector, NoValueError
+from settlewatch_ingest.tables.rows import NothingStatedError, Row, Rows
+from settlewatch_ingest.tables.suggesting import suggest
 
 SAMPLE_ROWS = 2000
+_BATCH_CELLS = 50_000
 
-_SPLIT_AT_THOUSANDS = re.compile(r"\D{0,5}[1-9]\d{0,2},\d{3}(\.\d+)?")
-
-log = logging.getLogger("settlewatch.ingest")
+Faults = list[tuple[int, ValueError]]
 
 
 class Table:
-    """Give it every row with `take`, then ask for its `facts`.
-
-    `sample` is the first rows, from which the decimal mark is learnt.
-    """
-
     def __init__(
-        self, file: str, header: Header, stamp: Stamp, sample: Sequence[Row], delimiter: str = ","
+        self,
+        file: str,
+        rows: Iterator[Row],
+        stamp: Stamp,
+        declared: Declared,
+        delimiter: str = "",
+        titles: Sequence[str] = (),
+        recode: Callable[[Header], Callable[[Row], Row]] | None = None,
     ) -> None:
-        self.file, self.header, self._stamp = file, header, stamp
-        self._layout, self._dates = header.layout, Dates()
-        self.columns = {column.field: column for column in header.layout.columns}
-        rows = [cells for _, cells in sample if not isinstance(cells, ValueError)]
-        self._usual_width = max(
-            (widths := Counter(map(len, rows))), key=widths.__getitem__, default=0
-        )
-        self.marks = Marks.shown_by(self._numbers_in(rows), delimiter)
-        self._before_ignored = self._numbers_before_ignored() if delimiter == "," else {}
-        self.parsers = {
-            name: lru_cache(8192)(column.parser(self.marks, self._dates))
-            for name, column in self.columns.items()
-        }
-        found = {*header.places, *(name for p in header.periods.values() for name in p)}
-        model = header.layout.model
-        self.series = [name for name in header.layout.series if name in found]
-        self.keys = [*(name for name in model.identity if name in found), "issued_at", "withdrawn"]
-        self._needed = [n for n, c in self.columns.items() if n in found and not c.may_be_empty]
-        self._issued_at = None if "issued_at" in found else stamp.default()
-        self.gathered = (
-            Days(file, model, self.keys, self.series, stamp)
-            if issubclass(model, DayFact)
-            else Records(file, model, stamp)
-        )
-        for heading, meant in header.look_alikes():
-            log.warning(
-                "%s: column %s is ignored; is it %s?", printable(file), quoted(heading), meant
-            )
+        """Learns the header, and what its numbers mean, from the first rows.
 
-    @property
-    def recognised(self) -> Recognised:
-        return Recognised(self.file, self._layout.name, self.header.ignored)
+        Raises UnreadableError if it cannot. `recode` gives a function to pass each row through.
+        """
+        self.file, self._dates = file, Dates()
+        top = list(islice(rows, limits.TITLE_ROWS + SAMPLE_ROWS))
+        lines = [(line, cells) for line, cells in top if not isinstance(cells, ValueError)]
+        try:
+            self._line, self.header = find_header(file, lines, titles, declared)
+            below = [row for row in top if row[0] > self._line]
+            recoded = recode(self.header) if recode else None
+            self._rows = chain(below, rows) if not recoded else map(recoded, chain(below, rows))
+            self._learn([cells for line, cells in lines if line > self._line], delimiter, stamp)
+        except UnreadableError as error:
+            is_input = not error.cause.endswith(("not an input", "not a table", " columns"))
+            layout = suggest(file, lines) if is_input and not declared.table else None
+            line = error.line or getattr(self, "_line", None)
+            raise UnreadableError(error.cause, line, layout) from None
 
-    def take(self, rows: Iterable[Row]) -> Iterator[Refusal]:
-        for line, cells in rows:
-            try:
-                if isinstance(cells, ValueError):
-                    raise cells
-                if self._is_comment(cells):
-                    continue
-                if self._before_ignored:
-                    self._check_no_number_is_split(cells)
-                if self.header.periods:
-                    yield from self._take_periods(line, cells)
-                else:
-                    self._add(line, self._values(cells, self.header.places))
-            except ValueError as error:
-                if isinstance(cells, ValueError) or not self._is_filler(line, cells):
-                    yield self._refusal(line, cells, error)
+    def _learn(self, sample: list[Sequence[str]], delimiter: str, stamp: Stamp) -> None:
+        header = self.header
+        self._shape = furniture.Shape(header, sample, delimiter)
+        sample = [cells for _, cells in self._regular(enumerate(sample), [], heed=False)]
+        numbers = [
+            (name, header.columns[name].digits(tidy(cells[place])))
+            for place, name in header.used.items()
+            if header.columns[name].kind is float or name == "value"
+            for cells in sample
+        ]
+        self._marks = Marks.shown_by((text for _, text in numbers), delimiter)
+        self._long, self._kept = header.lengthened() if header.periods else (header, [])
+        measured = [name for name in self._long.places if name in header.columns]
+        self._scales = {n: Scale(header, n) for n in measured if header.columns[n].measures}
+        self._zone, self._signs, self._periods = table_zone(header), None, None
+        if signed := SIGNS.get(header.layout.model):
+            texts = [text for name, text in numbers if name in signed[0]]
+            self._is_unsigned = not any(self._number(text, 0) < 0 for text in texts)
+            self._signs = Signs(header, not self._is_unsigned or not texts)
+        if header.layout.per_period and header.columns.keys() & {"period"}:
+            self._periods = Periods(header, self._zone, sample)
+        self._parsers = {name: self._parser(name) for name in self._long.places}
+        self._collector = Collector(self.file, self._long, stamp, self._marks)
+        for title in header.sheet.titles:
+            self.heed(title)
+        self.heed(PurePath(self.file).name, is_name=True)
 
-    def facts(self) -> Iterator[Fact]:
+    def heed(self, note: str, line: int | None = None, is_name: bool = False) -> None:
+        """Raises UnreadableError if words outside the table are at odds with how it is read."""
+        try:
+            for reading in filter(None, [*self._scales.values(), self._signs, self._periods]):
+                reading.heed(note, is_name)
+        except ValueError as error:
+            raise UnreadableError(
+                f"{'the name' if is_name else 'the text'} {quoted(note)} cannot be passed over: "
+                f"{error}. Say it in the heading, or in a layout file",
+                line,
+            ) from None
+
+    def outcomes(self) -> Iterator[Outcome]:
+        header, layout_file = self.header, self.header.sheet.declared.file
+        described = f", as {layout_file} describes it" if layout_file else ""
+        yield Recognised(self.file, header.layout.name + described, header.ignored)
+        for text, meant in header.look_alikes():
+            yield Caution(f"{self.file}: column {quoted(text)} is ignored; is it {meant}?")
+        while batch := list(islice(self._rows, _BATCH_CELLS // len(header.cells) + 1)):
+            yield from self._messages(self._take(batch), dict(batch))
+        yield from self._messages(self._collector.finish(), {})
         if example := self._dates.month_first:
             raise UnreadableError(
                 f"its dates seem to be month first, as in {quoted(example)}; "
                 "write them day first, or as 2025-03-17"
             )
-        return self.gathered.facts()
-
-    def key(self, values: dict[str, Any]) -> tuple[Any, ...]:
-        """Which day fact a row belongs to."""
-        self._complete(values)
-        return tuple([values[name] for name in self.keys])
-
-    def is_plain_key(self, values: dict[str, Any]) -> bool:
-        """The row says in full what it is about, and is not a withdrawal."""
-        return not values.get("withdrawn") and all(
-            values.get(n, "") is not None for n in self._needed
-        )
-
-    def _complete(self, values: dict[str, Any]) -> None:
-        values["issued_at"] = values.get("issued_at") or self._issued_at or self._stamp.default()
-        values["withdrawn"] = bool(values.get("withdrawn"))
-
-    def _values(self, cells: Sequence[str], places: dict[str, int]) -> dict[str, Any]:
-        if len(cells) != len(self.header.cells):
-            cells = self._fitted(cells)
-        values = {}
-        for name, place in places.items():
-            try:
-                values[name] = self.parsers[name](cells[place])
-            except ValueError as error:
-                heading = self.header.cells[place].strip()
-                raise ValueError(f"{heading} is {quoted(cells[place])}: {error}") from None
-        return values
-
-    def _fitted(self, cells: Sequence[str]) -> Sequence[str]:
-        """A typed row may stop early, and a saved one may end in a spare delimiter."""
-        width = len(self.header.cells)
-        if len(cells) > width and (
-            len(cells) != self._usual_width or any(map(tidy, cells[width:]))
-        ):
-            raise ValueError(
-                f"the row has {len(cells)} cells and the header {width}, ending "
-                f"{quoted(','.join(cells[width - 1 :]))}; put quotes round a value with a comma"
-            )
-        return [*cells, *[""] * (width - len(cells))]
-
-    def _numbers_before_ignored(self) -> dict[int, str]:
-        used = self.header.used
-        return {
-            place: name
-            for place, name in used.items()
-            if self._is_numeric(name) and place + 1 not in used
-            if place + 1 < len(self.header.cells)
-        }
-
-    def _check_no_number_is_split(self, cells: Sequence[str]) -> None:
-        """Without quotes, 500,000 is 500 followed by 000 in a column that nothing reads.
-
-        A price of 90 may truly be followed by a volume of 250, so something else must be amiss.
-        """
-        for place, name in self._before_ignored.items():
-            if place + 1 >= len(cells) or not (rest := cells[place + 1]):
-                continue
+        if self._signs:
+            self._signs.check()
             if (
-                len(cells) > len(self.header.cells)
-                or not self.header.cells[place + 1].strip()
-                or (rest[0] == "0" and name.endswith(("_gbp", "value")))
-            ) and _SPLIT_AT_THOUSANDS.fullmatch(joined := f"{cells[place]},{rest}".strip()):
-                raise ValueError(
-                    f"{self.header.cells[place].strip()} may be {quoted(joined)}; "
-                    "put quotes round a value with a comma"
+                header.layout.model is Deal
+                and self._signs.are_assumed
+                and self._collector.only_sales
+            ):
+                yield Caution(
+                    f"{self.file} has no side and no negative volume, so every deal was read as "
+                    "a sale. Add a side column, or make purchases negative."
                 )
+        yield from self._collector.facts()
 
-    @property
-    def may_hold_a_split(self) -> list[int]:
-        """Where a row as wide as the header may have the rest of a number with a comma."""
-        return [
-            place + 1
-            for place, name in self._before_ignored.items()
-            if name.endswith("_gbp") or not self.header.cells[place + 1].strip()
-        ]
+    def _take(self, batch: list[Row]) -> Faults:
+        faults: Faults = []
+        regular = self._regular(batch, faults)
+        if self.header.periods:
+            regular = self._lengthened(regular, faults)
+        if not regular:
+            return faults
+        lines, cells = zip(*regular, strict=True)
+        texts, long = list(zip(*cells, strict=True)), self._long
+        rows = Rows({"line": lines} | {name: texts[place] for name, place in long.places.items()})
+        rows.columns |= self._collector.other_columns(lines, texts)
+        for place, wide in zip(long.unit_places, self.header.unit_places, strict=True):
+            rows.columns[f"unit {wide}"] = texts[place]
+        for name, parser in self._parsers.items():
+            rows.set(name, parser, name)
+        for name, scale in self._scales.items():
+            if scale.is_needed:
+                rows.set(name, scale.convert, name, f"unit {scale.unit_place}")
+        self._collector.settle_status(rows, is_wide=bool(self.header.periods))
+        for step in self._signs, self._periods:
+            if step:
+                step.apply(rows)
+        self._collector.take(rows)
+        return faults + rows.faults
 
-    def _is_numeric(self, name: str) -> bool:
-        return self.columns[name].kind is float or name == "value"
-
-    def _take_periods(self, line: int, cells: Sequence[str]) -> Iterator[Refusal]:
-        shared = self._values(cells, self.header.places)
-        for name in self._needed:
-            if name in shared and shared[name] is None:
-                raise _NoValueError(name)
-        causes, stated = {}, False
-        for period, places in self.header.periods.items():
+    def _regular(self, batch: Iterable[Row], faults: Faults, heed: bool = True) -> list[Line]:
+        regular, fitted = [], self._shape.fitted
+        for line, cells in batch:
             try:
-                values = self._values(cells, places)
-                if any(value is not None for value in values.values()):
-                    stated = True
-                    self._add(
-                        line, dict.fromkeys(self.series) | shared | values | {"period": period}
-                    )
+                if isinstance(cells, ValueError):
+                    raise cells
+                if cells[0][:1] != "#" or not furniture.is_comment(self.header, cells):
+                    regular.append((line, fitted(cells)))
+                elif heed:
+                    self.heed(" ".join(cells), line)
             except ValueError as error:
-                causes[str(error)] = error
-        if not stated and not causes:
-            self._add(line, dict.fromkeys([*self.series, "period"]) | shared)
-        yield from (self._refusal(line, cells, error) for error in causes.values())
+                faults.append((line, error))
+        return regular
 
-    def _add(self, line: int, values: dict[str, Any]) -> None:
-        for name in self._needed:
-            if values[name] is None and not self._may_omit(name, values):
-                raise _NoValueError(name)
-        if isinstance(self.gathered, Records):
-            self._complete(values)
-            if (fields := self._record(values)) is not None:
-                self.gathered.add(line, {n: v for n, v in fields.items() if v is not None})
-        elif values.get("withdrawn"):
-            # A withdrawal names its periods by stating any value in them.
-            whole_day = range(1, periods_in(values["date"]) + 1)
-            for period in [values["period"]] if values["period"] else whole_day:
-                self.gathered.add(line, self.key(values), period, [1] * len(self.series))
-        else:
-            numbers = [values[name] for name in self.series]
-            if None in numbers and values.get("mwh") and values.get("price", 0) is None:
-                raise _NoValueError("price")
-            if numbers.count(None) == len(numbers):
-                raise _NoValueError(self.series[0])
-            self.gathered.add(line, self.key(values), values["period"], numbers)
+    def _lengthened(self, wide: list[Line], faults: Faults) -> list[Line]:
+        """A row for each period. A row with no values stays one row, with no period."""
+        header, long = self.header, list[Line]()
+        fields = list(self._long.cells[len(self._kept) + 1 :])
+        for line, cells in wide:
+            kept = [cells[place] for place in self._kept]
+            try:
+                is_local = self._zone in (None, LONDON)
+                day = self._parsers["date"](cells[header.places["date"]]) if is_local else None
+                rows = [
+                    (line, [*kept, str(period), *texts])
+                    for period, at in by_period(header, cells, day, self._number)
+                    if any(
+                        texts := [cells[at[name]].strip() if name in at else "" for name in fields]
+                    )
+                ]
+            except ValueError as error:
+                faults.append((line, error))
+            else:
+                long += rows or [(line, [*kept, "", *[""] * len(fields)])]
+        return long
 
-    def _may_omit(self, name: str, values: dict[str, Any]) -> bool:
-        """A withdrawal needs only to say what it withdraws."""
-        return bool(values.get("withdrawn")) and name not in self._layout.model.identity
+    def _number(self, text: str, otherwise: Any = None) -> Any:
+        with suppress(ValueError):
+            return self._marks.number(tidy(text))
+        return otherwise
 
-    def _record(self, values: dict[str, Any]) -> dict[str, Any] | None:
-        if self._layout.build:
-            return self._layout.build(values)
-        if self._layout.model is Parameter and values["value"]:
-            return values | {"value": parameter_value(values["name"], values["value"], self.marks)}
-        omitted = (name for name in self._needed if values[name] is None)
-        return values | {name: stand_in(self.columns[name], values) for name in omitted}
-
-    def _numbers_in(self, rows: list[Sequence[str]]) -> list[str]:
-        return [
-            self.columns[name].digits(tidy(cells[place]))
-            for place, name in self.header.used.items()
-            for cells in (rows if self._is_numeric(name) else ())
-            if place < len(cells)
-        ]
-
-    def _is_comment(self, cells: Sequence[str]) -> bool:
-        # In a column of the user's own, "# 12" may be the number of a trade.
-        return cells[0].startswith("# ") and (
-            0 in self.header.places.values() or not any(cells[1:])
+    def _parser(self, name: str) -> Parser:
+        column, scale = self._long.columns[name], self._scales.get(name)
+        text = self._long.cells[self._long.places[name]].strip()
+        zone = self.header.sheet.declared.zone or heading(text).zone or self._zone
+        if name == "time_zone" and self._zone is UTC:
+            column = replace(column, then=lambda word: _only_utc(self.header.columns[name], word))
+        if scale and scale.is_needed:  # its limits apply once it is converted
+            column = replace(column, annotation=float)
+        parse = column.parser(
+            self._marks,
+            self._dates,
+            None if name == "issued_at" and not heading(text).zone else zone,
         )
 
-    def _is_filler(self, line: int, cells: Sequence[str]) -> bool:
-        """An empty row, or the header again where files were joined."""
-        if not any(map(tidy, cells)) or self.header.is_repeated_in(cells):
-            return True
-        if self.header.shares_headings_with(cells):
-            raise UnreadableError(
-                "this is a second header, with other columns or another order; "
-                "give each table a file or sheet of its own",
-                line,
-            )
-        return False
+        def parse_cell(cell: str) -> Any:
+            try:
+                return parse(cell)
+            except ValueError as error:
+                with suppress(ValueError):
+                    return parse(scale.without_unit(cell) if scale else cell)
+                raise ValueError(f"{text} is {quoted(cell)}: {error}") from None
 
-    def _refusal(self, line: int, cells: Sequence[str] | ValueError, error: ValueError) -> Refusal:
-        cause = str(error)
-        if isinstance(error, _NoValueError) and not isinstance(cells, ValueError):
-            place = self.header.places.get(cause)
-            heading = cause if place is None else self.header.cells[place].strip()
-            text = cells[place].strip() if place is not None and place < len(cells) else ""
-            cause = (
-                f"{heading} is {quoted(text)}: a value is needed" if text else f"{heading} is empty"
-            )
-        return Refusal(self.file, line, cause)
+        return parse_cell
+
+    def _messages(
+        self, faults: Faults, rows: dict[int, Sequence[str] | ValueError]
+    ) -> Iterator[Refusal | Caution]:
+        said = set()
+        for line, error in sorted(faults, key=lambda fault: fault[0]):
+            if isinstance(error, NothingStatedError) or (line, str(error)) in said:
+                continue
+            said.add((line, str(error)))
+            cells = found if isinstance(found := rows.get(line), Sequence) else ()
+            if isinstance(error, PassedOverError):
+                yield Caution(f"{self.file}: {error}")
+            elif cells and furniture.is_furniture(self.header, line, cells):
+                continue
+            elif note := furniture.note_in(cells):
+                self.heed(note, line)
+            else:
+                yield Refusal(self.file, line, self._cause(error, cells))
+
+    def _cause(self, error: ValueError, cells: Sequence[str]) -> str:
+        if not isinstance(error, NoValueError):
+            return str(error)
+        if (place := self.header.places.get(str(error))) is None:
+            return "no period has a value" if self.header.periods else f"{error} is empty"
+        name, text = self.header.cells[place].strip(), "".join(cells[place : place + 1]).strip()
+        return f"{name} is {quoted(text)}: a value is needed" if text else f"{name} is empty"
 
 
-class _NoValueError(ValueError):
-    """Its message is the name of the field."""
+def _only_utc(column: Any, word: str) -> object:
+    if column.then(word) is not UTC:
+        raise ValueError("the rows above it are in UTC")
+    return UTC

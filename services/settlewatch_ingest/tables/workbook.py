@@ -1,57 +1,73 @@
 """Tables in xlsx and xls workbooks, one to a sheet."""
 
 import json
-import logging
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, groupby, islice, starmap
+from itertools import chain, groupby, islice
 from tempfile import TemporaryFile
-from typing import IO, Any
+from typing import IO, Any, Self
 
 from settlewatch_ingest import limits
-from settlewatch_ingest.outcomes import Outcome, Refusal, UnreadableError, printable
+from settlewatch_ingest.outcomes import Caution, Outcome, Refusal, UnreadableError
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables.headers import Header, find_header
+from settlewatch_ingest.tables.headers import Header
+from settlewatch_ingest.tables.recognising import NO_HEADER
 from settlewatch_ingest.tables.records import is_percentage
-from settlewatch_ingest.tables.table import SAMPLE_ROWS, Row, Table
+from settlewatch_ingest.tables.rows import Row
+from settlewatch_ingest.tables.table import Table
 from settlewatch_ingest.tables.xlsx import SHOWN_AS_PERCENTAGE
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
-log = logging.getLogger("settlewatch.ingest")
+# A longer sheet that is nearly a known table is refused, even if it holds no numbers.
+_MOST_NOTES = 20
 
 _Cells = tuple[int, list[Any]]
 
 # A share stops at 100%, and a CCP is seldom above 1,000%.
-_LARGEST_FRACTION = {"percent": 1, "ccp": 10}
+_LARGEST_FRACTION = {"percent": 1, "ccp": 10, "yearly_cost_percent": 0.1}
 
 
 def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
+    """Sheets of notes are found first, since they may give the other sheets' unit or sign."""
+    tables: dict[int, str] = {}
     prose: list[Refusal] = []
-    found = False
+    notes: list[str] = []
     with TemporaryFile() as dump:
         _dump(source, dump)
-        for sheet, rows in _sheets(dump):
+        for index, (sheet, rows) in enumerate(_sheets(dump)):
             name = f"{source.name}[{sheet['name']}]"
             if sheet["hidden"]:
-                log.warning("%s is hidden, and was not read", printable(name))
+                yield Caution(f"{name} is hidden, and was not read")
+            if not (top := list(islice(rows, limits.TITLE_ROWS))):
+                continue
             try:
-                for outcome in _read_sheet(name, rows, stamp, sheet["marks_percentages"]):
-                    found = True
-                    yield outcome
+                _table(source, sheet, chain(top, rows), stamp)
             except UnreadableError as error:
-                if error.cause.startswith("not recognised") and error.line is None:
+                has_figures = any(_is_number(cell) for _, cells in top for cell in cells)
+                is_near = error.cause != NO_HEADER and (has_figures or len(top) > _MOST_NOTES)
+                if error.cause.startswith("not recognised") and not is_near:
                     prose.append(error.refusal(name))
-                else:
-                    found = True
-                    yield error.refusal(name)
-    if not found:
+                    texts = ([c for c in cells if c and isinstance(c, str)] for _, cells in top)
+                    notes += (" ".join(row) for row in texts if 0 < len(row) < 3)
+                    continue
+            tables[index] = name
+        dump.seek(0)
+        for index, (sheet, rows) in enumerate(_sheets(dump)):
+            try:
+                if index in tables:
+                    table = _table(source, sheet, rows, stamp)
+                    table.heed(" ; ".join(notes), is_name=True)
+                    yield from table.outcomes()
+            except UnreadableError as error:
+                yield error.refusal(tables[index])
+    if not tables:
         yield from prose or [UnreadableError("it is empty").refusal(source.name)]
-    for notes in prose if found else ():
-        log.warning("%s holds no known table, and was not read", printable(notes.file))
+    for refusal in prose if tables else ():
+        yield Caution(f"{refusal.file} holds no known table, and was not read")
 
 
 def _dump(source: Source, dump: IO[bytes]) -> None:
@@ -79,24 +95,36 @@ def _sheets(dump: IO[bytes]) -> Iterator[tuple[dict[str, Any], Iterator[_Cells]]
         yield about, ((item[0], item[1]) for item in items if isinstance(item, list))
 
 
-def _read_sheet(name: str, rows: Iterator[_Cells], stamp: Stamp, marked: bool) -> Iterator[Outcome]:
-    if not (top := list(islice(rows, limits.TITLE_ROWS + SAMPLE_ROWS))):
-        return
-    tries = ((line, [_text(c) for c in cells], "") for line, cells in top[: limits.TITLE_ROWS + 1])
-    header_line, header, _ = find_header(tries)
-    top = [(line, cells) for line, cells in top if line > header_line]
-    percentages = _Percentages(header, [cells for _, cells in top], marked)
-    sample = list(starmap(percentages.row, top))
-    table = Table(name, header, stamp, sample, delimiter="")
-    yield table.recognised
-    yield from table.take(chain(sample, starmap(percentages.row, rows)))
-    yield from table.facts()
+def _table(source: Source, sheet: dict[str, Any], rows: Iterator[_Cells], stamp: Stamp) -> Table:
+    texts = ((line, [_Cell(cell) for cell in cells]) for line, cells in rows)
+    return Table(
+        f"{source.name}[{sheet['name']}]",
+        texts,
+        stamp,
+        source.declared(sheet["name"]),
+        titles=[sheet["name"]],
+        recode=lambda header: _Percentages(header, sheet["marks_percentages"]).row,
+    )
+
+
+class _Cell(str):
+    """A cell's text, which remembers what the workbook held."""
+
+    held: Any
+
+    def __new__(cls, held: object) -> Self:
+        cell = super().__new__(cls, _text(held))
+        cell.held = held
+        return cell
 
 
 class _Percentages:
     """A cell that shows 50% holds 0.5. Only in xlsx is it known how a cell is shown."""
 
-    def __init__(self, header: Header, sample: list[list[Any]], marked: bool) -> None:
+    def __init__(self, header: Header, marked: bool) -> None:
+        sample: list[list[Any]] = [
+            [getattr(cell, "held", cell) for cell in row] for row in header.sheet.below
+        ]
         self._header, self._marked = header, marked
         self._places = {place for place, name in header.used.items() if name in _LARGEST_FRACTION}
         self._doubtful = [
@@ -108,7 +136,11 @@ class _Percentages:
             )
         ]
 
-    def row(self, line: int, cells: list[Any]) -> Row:
+    def row(self, row: Row) -> Row:
+        line, written = row
+        assert not isinstance(written, ValueError)
+        cells: list[Any] = [getattr(cell, "held", cell) for cell in written]
+        cells += [""] * (len(self._header.cells) - len(cells))
         places, doubtful = self._places, self._doubtful
         if (value := self._header.places.get("value")) is not None:
             places = {value} if is_percentage(str(cells[self._header.places["name"]])) else set()
@@ -121,7 +153,7 @@ class _Percentages:
                     f"{self._header.cells[place]} is {share:g}: in this kind of workbook that may "
                     f"mean {share * 100:g}%; save it as xlsx or CSV"
                 )
-        texts = [_text(cell) for cell in cells]
+        texts = list(map(str, written))
         for place in places:
             if (shown := _shown_as_percentage(cells[place])) is not None:
                 texts[place] = f"{_text(shown * 100)}%"

@@ -1,0 +1,153 @@
+"""The words in a heading, title or cell that say what a number means: unit, sign and time zone."""
+
+import re
+from datetime import UTC, tzinfo
+from functools import lru_cache
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+from settlewatch.rules.calendar import LONDON
+
+Kind = Literal["energy", "power", "price", "money", "percent"]
+
+_FACTORS = {
+    **{"wh": 1e-6, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3, "kw": 1e-3, "mw": 1.0, "gw": 1e3},
+    **{"£": 1.0, "gbp": 1.0, "pound": 1.0, "p": 0.01, "pence": 0.01, "": 1.0},
+    **{"k": 1e3, "000": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6},
+}
+_QUANTITY = r"[kmg]wh?|(?<![a-z])(?:wh|[km]var?h?|therm)"
+_MONEY = r"[£€$]|gbp|(?<![a-z])(?:pound|pence|euro?|usd|dollar|p(?= ?(?:/|per) ?[kmt]))"
+_UNIT = (
+    rf"(?:(?P<money>{_MONEY})s?(?: ?['\u2019]?(?P<scale>000|thousand|million|[km])s?(?![a-z]))?"
+    rf"(?: ?(?:/|per)? ?(?P<per>{_QUANTITY})s?)?|(?P<quantity>{_QUANTITY})s?|%)(?![a-z])"
+)
+UNIT = re.compile(_UNIT)
+# In prose, "BMW" is no unit, and nor do "a 50 MW site" and "£5,000" say how a table is written.
+_UNIT_IN_PROSE = re.compile(rf"(?P<amount>(?<![\d/.:-])\d{{1,3}}(?:[.,]\d+)* ?)?(?<![a-z]){_UNIT}")
+
+_ZONES: dict[str, tzinfo] = {
+    **dict.fromkeys(["utc", "gmt", "zulu"], UTC),
+    **dict.fromkeys(["cet", "cest"], ZoneInfo("Europe/Paris")),
+    **dict.fromkeys(["bst", "local", "london", "uk", "clock"], LONDON),
+}
+ZONE = re.compile(rf"(?:utc|(?<![a-z])(?:{'|'.join(_ZONES)}))(?![a-z])")
+
+# For each pair of directions, the words for Settlewatch's usual negative, then its positive.
+DIRECTIONS = {
+    "import or export": (
+        "import|imports|imp|i|ai|active import|consumption|demand|offtake|in",
+        "export|exports|exp|e|ae|active export|generation|out",
+    ),
+    "buy or sell": (
+        "buy|buys|b|bought|purchase|purchases|purchased|p|long",
+        "sell|sells|s|sold|sale|sales|short",
+    ),
+    "pay or receive": (
+        "receive|receivable|received|receipt|receipts|credit|credits|cr",
+        "pay|payable|paid|payment|payments|debit|debits|dr",
+    ),
+}
+_POLARITY = re.compile(r"(positive|\+ve|\(\+\))|negative|-ve\b|\(-\)")
+
+
+class Unit(NamedTuple):
+    text: str
+    kind: Kind
+    factor: float | None
+    """To MWh, MW, pounds per MWh or pounds. None if there is no fixed rate, as for euros."""
+
+    def suits(self, kind: Kind | None) -> bool:
+        return kind == self.kind or (self.kind, kind) in (("power", "energy"), ("money", "price"))
+
+    def to(self, kind: Kind | None) -> float:
+        """What to multiply by. Power becomes the energy of half an hour."""
+        if self.factor is None or not self.suits(kind):
+            raise ValueError(
+                f"{self.text} cannot be converted to {OWN_UNITS.get(kind, 'a number')}"
+            )
+        if (self.kind, kind) == ("money", "price") and self.factor != 1:
+            raise ValueError(f"{self.text} may be for a kWh or a MWh; write p/kWh or GBP/MWh")
+        return self.factor / 2 if (self.kind, kind) == ("power", "energy") else self.factor
+
+
+OWN_UNITS: dict[Kind | None, str] = {
+    "energy": "MWh",
+    "power": "MW",
+    "price": "GBP/MWh",
+    "money": "GBP",
+    "percent": "%",
+}
+
+
+def lowered(text: str) -> str:
+    """In lower case, with underscores as spaces. Its length is kept."""
+    return "".join(" " if c == "_" or c.isspace() else c.lower()[0] for c in text)
+
+
+def unit_at(found: re.Match[str], text: str) -> Unit:
+    """The unit that `UNIT` found in `lowered(text)`."""
+    written = text[found.start() : found.end()]
+    if quantity := found["quantity"]:
+        return Unit(written, "power" if quantity[-1] in "wa" else "energy", _FACTORS.get(quantity))
+    if not found["money"]:
+        return Unit(written, "percent", 1)
+    money, scale, per = (_FACTORS.get(found[part] or "") for part in ("money", "scale", "per"))
+    factor = round(money * scale / per, 9) if money and scale and per else None
+    return Unit(written, "price" if found["per"] else "money", factor)
+
+
+@lru_cache(maxsize=4096)
+def unit_of(cell: str) -> Unit | None:
+    """The unit that a cell holds, with nothing else but brackets."""
+    text = cell.strip().strip("()[]") if len(cell) < 30 else ""
+    return unit_at(found, text) if (found := UNIT.fullmatch(lowered(text))) else None
+
+
+def units_in(prose: str) -> list[Unit]:
+    text = lowered(prose)
+    return [
+        unit_at(found, prose)
+        for found in _UNIT_IN_PROSE.finditer(text)
+        if not found["amount"] and not (found["money"] and re.match(r" ?\d", text[found.end() :]))
+    ]
+
+
+def zone_of(word: str) -> tzinfo:
+    try:
+        return _ZONES.get(word.lower().removesuffix(" time")) or ZoneInfo(word)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("a time zone is UTC, local or a name such as Europe/London") from None
+
+
+def zones_in(prose: str) -> set[tzinfo]:
+    """Leaves out the zone of a time, as in "printed at 09:30 GMT", and "UK" by itself."""
+    text = re.sub(r"\d:\d\d ?([ap]m )?[a-z]+", "", lowered(prose))
+    text = re.sub(r"gmt ?(/|or|and) ?bst|bst ?(/|or|and) ?gmt", "bst", text)
+    text = re.sub(r"(uk|london|local|clock)(?! time)", "", text)
+    return {_ZONES[word] for word in ZONE.findall(text)}
+
+
+def direction_of(word: str, pair: str) -> int:
+    """-1 or 1, as in `DIRECTIONS`."""
+    for sign, words in zip((-1, 1), DIRECTIONS[pair], strict=True):
+        if " ".join(lowered(word).split()) in words.split("|"):
+            return sign
+    raise ValueError(f"it must be {pair}")
+
+
+def directions_in(prose: str, pair: str) -> list[int]:
+    words = "|".join(DIRECTIONS[pair]).split("|")
+    found = re.findall(r"[a-z]+", lowered(prose))
+    return [direction_of(w, pair) for w in found if w in words and (len(w) > 3 or w == "buy")]
+
+
+def positive_in(prose: str, pair: str) -> int | None:
+    """The direction that text such as "import positive" makes positive, if it speaks of signs."""
+    signs = [1 if found[1] else -1 for found in _POLARITY.finditer(prose.lower())]
+    directions = directions_in(prose, pair)
+    if not signs and not re.search(r"\b(unsigned|signs?|absolute)\b", prose.lower()):
+        return None
+    stated = {sign * way for sign, way in zip(signs, directions[-len(signs) :], strict=False)}
+    if len(stated) != 1 or len(directions) < len(signs) or len(set(directions)) > len(signs):
+        raise ValueError(f"it does not say plainly which of {pair} is positive")
+    return stated.pop()

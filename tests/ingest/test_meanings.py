@@ -1,0 +1,297 @@
+"""Nothing that changes a figure's unit, sign, time or identity is passed over."""
+
+from datetime import UTC, date, datetime, timedelta
+
+import pytest
+
+from settlewatch.events import facts
+from tests.ingest.files import VOLUMES, stated
+from tests.ingest.test_as_people_save_them import xlsx
+
+KEYS, KEY = "bm_unit,date,run", "U,2025-06-10,II"
+LONG, ROW = f"{KEYS},period", f"{KEY},5"
+HELD = "party,account,date,period"
+
+
+def wide(day, values, columns=None):
+    headings = ",".join(map(str, columns or range(1, len(values) + 1)))
+    return f"{KEYS},{headings}\nU,{day},II,{','.join(map(str, values))}\n"
+
+
+def half_hours(first, count=48):
+    return [datetime.fromisoformat(first) + timedelta(minutes=30 * n) for n in range(count)]
+
+
+def by_day(found):
+    assert found.refusals == []
+    return {fact.date.day: stated(fact.mwh) for fact in found.facts}
+
+
+MINUS_12_MWH = [
+    *(f"{LONG},{h}\n{ROW},-12" for h in ("Volume (MWh)", "Metered Volume [MWh]", "volume_mwh")),
+    *(f"{LONG},{h}\n{ROW},-12000" for h in ("kWh", "Volume in kWh", "energyKWh", "Quantity (kWh)")),
+    f"{LONG},Volume (Wh)\n{ROW},-12000000",
+    f"{LONG},GWh\n{ROW},-0.012",
+    f"{LONG},MW\n{ROW},-24",
+    f"{LONG},Average kW\n{ROW},-24000",
+    f"{LONG},MW,MWh\n{ROW},-24,-12",
+    f"{LONG},mwh,Volume\n{ROW},-12,7",
+    f"{LONG},mwh\n{ROW},-12 MWh",
+    f"{LONG},Volume,UoM\n{ROW},-12000,KWH",
+    f"{LONG},Value,whatever\n{ROW},-24,MW",
+    f"{LONG},mwh,Units\n{ROW},-12,MWh",
+    f"{LONG},Volume\n,dd/mm/yyyy,,1-48,(kWh)\n{ROW},-12000",
+    f"{LONG},mwh\n,,,,MWh\n{ROW},-12",
+    f",,,,kWh\n{LONG},Volume\n{ROW},-12000",
+    f"All values in kWh\n{LONG},Volume\n{ROW},-12000",
+    f"Units:,kWh\n{KEYS},5\n{KEY},-12000",
+    f"# 2025 kWh\n{KEYS},SP5\n{KEY},-12000",
+    f"{KEYS},HH05 (kWh)\n{KEY},-12000",
+    f"{KEYS},kwh_5\n{KEY},-12000",
+    f"{KEYS},Total MWh,5\n{KEY},-12,-12",
+    f"BMW, a 50 MW site, £5,000 a day, printed 09:30 GMT\n{KEYS},5\n{KEY},-12",
+    *(f"{LONG},mwh,{h}\n{ROW},12,{way}" for h, way in [("I/E", "I"), ("Direction", "Import")]),
+    *(f"{LONG},mwh,{h}\n{ROW},12,{way}" for h, way in [("flag", "I"), ("Channel", "AI")]),
+    f"{LONG},mwh,Type\n{ROW},12,Consumption",
+    f"{LONG},mwh,Direction\n{ROW},-12,import",
+    f"{LONG},mwh,Direction\n{ROW},15,I\n{ROW},3,E",
+    f"{KEYS},Direction,Unit,5\n{KEY},Import,kWh,15000\n{KEY},Export,kWh,3000",
+    f"{LONG},Consumption (kWh)\n{ROW},12000",
+    f"{LONG},Import (kWh),Export (kWh)\n{ROW},15000,3000",
+    f"Import is positive, export negative\n{LONG},mwh\n{ROW},12",
+    f"Consumption in MWh (positive = import)\n{KEYS},5\n{KEY},12",
+    f"Demand, negative\n{KEYS},5\n{KEY},-12",
+    f"{LONG},mwh,Estimate,BMU Type,Account,Multiplier\n{ROW},-12,E,I,Consumption,1",
+    f"{LONG},mwh,Version\n{ROW},-12,2\n{ROW},-3,1",
+    f"{LONG},mwh,Note\n{ROW},-12,a\n{ROW},-12,b",
+    f"{LONG},mwh,Timestamp\n{ROW},-12,2025-06-17 09:00",
+    f"{LONG},mwh\n{ROW},-12\nTotal,,,,-12\n,,,Grand total,-12\n-----\nSource: our meter operator",
+    f"{KEYS},5\n{KEY},-12\nTOTAL,2025-06-10,II,-12",
+]
+
+
+@pytest.mark.parametrize("text", MINUS_12_MWH)
+def test_a_volume_is_the_same_however_its_unit_and_sign_are_given(reading, text):
+    assert stated(reading(text).fact.mwh) == {5: -12}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"{LONG},Volume\n{ROW},-12", "nothing gives the unit of column 'Volume'"),
+        (f"{LONG},Volume (kVArh)\n{ROW},-12", "kVArh cannot be converted"),
+        (f"{LONG},Volume (therms)\n{ROW},-12", "therms cannot be converted"),
+        (f"{LONG},mwh,Unit\n{ROW},-12,kWh", "the unit is kWh, but the heading is 'mwh'"),
+        (f"{KEYS},UoM,5\n{KEY},cubits,-12", "the unit is 'cubits'"),
+        (f"{LONG},mwh\n{ROW},-12 kWh", "not a number"),
+        (f"{LONG},mwh\n,,,,kWh\n{ROW},-12", "both mwh and kWh"),
+        (f"In kWh\n{LONG},mwh\n{ROW},-12", "it gives the unit kWh"),
+        (f"MW or kWh\n{KEYS},5\n{KEY},-12", "both MW and kWh"),
+        (f"In thousands\n{KEYS},5\n{KEY},-12", "it says thousands"),
+        (f"{KEYS},5\n{KEY},-12\nAll values are in kWh", "it gives the unit kWh"),
+        (f"{KEYS},5\n{KEY},-12\n# kWh", "it gives the unit kWh"),
+        (f"{KEYS},5\n{KEY},12\nImport is positive", "opposite signs"),
+        (f"{LONG},MWh\n{ROW},-12\n{LONG},kWh\n{KEY},6,-12000", "second header"),
+        (f"{LONG},mwh,Scale\n{ROW},-12,1000", "column 'Scale' may scale"),
+        (f"{LONG},mwh,Resolution\n{ROW},-12,PT60M", "not half hours"),
+        (f"{LONG},mwh,Direction\n{ROW},12,up", "it must be import or export"),
+        (f"{LONG},mwh,Direction\n{ROW},-12,E", "signs disagree"),
+        (f"{LONG},mwh,Direction\n{ROW},-12,I\n{KEY},6,3,I", "signs disagree"),
+        (f"{LONG},Consumption (MWh)\n{ROW},12\n{KEY},6,-3", "signs disagree"),
+        (f"Half-hourly consumption\n{KEYS},5\n{KEY},12", "no value is negative"),
+        (f"Imports and exports are positive\n{KEYS},5\n{KEY},12", "speaks of signs"),
+        (f"{LONG},mwh,MPAN\n{ROW},-6,1200001\n{ROW},-6,1200002", "differ in 'MPAN'"),
+        (f"{HELD},mwh,Side\nA,C,2025-06-10,5,5,Buy\nA,C,2025-06-10,5,5,Buy", "seem to be trades"),
+        ("date,period,ssp (EUR/MWh),sbp (EUR/MWh)\n2025-06-10,1,9,9", "EUR/MWh cannot be"),
+        ("date,period,ssp,sbp,ccy\n2025-06-10,1,9,9,EUR", "EUR cannot be converted"),
+        ("Prices in €\ndate,period,ssp,sbp\n2025-06-10,1,9,9", "€ cannot be converted"),
+        ("party,effective_from,cover_gbp,Currency\nA,1/3/25,9,USD", "USD cannot be converted"),
+        ("party,effective_from,cover_gbp,Expiry\nA,1/3/25,9,1/4/25", "cover instruments"),
+        ("party,effective_from,cover_gbp,Form\nA,1/3/25,9,Cash\nA,2/3/25,9,LC", "add up"),
+        ("party,effective_from,cover_gbp,Bank\nA,1/3/25,9,X\nA,1/3/25,9,Y", "differ in 'Bank'"),
+        (f"All times UTC\n{KEYS},Settlement Period,mwh\n{ROW},1", "declare time_zone"),
+        (f"{LONG},mwh,Start Time\n{ROW},1,09:00", "is not in period 5"),
+        (VOLUMES + "".join(f"{KEY},{n},1\n" for n in range(48)), "counted from 0"),
+        (VOLUMES + "".join(f"{KEY},{n + 1},1\n" for n in range(96)), "run past 50"),
+        (wide("2025-03-30", [1] * 48), "46 periods by the clock, but 48 values"),
+        (wide("2025-10-26", [1] * 48), "clocks go back"),
+        (wide("2025-03-30", [1, 1, 0, 0, *[1] * 42, 0, 0]), "clocks go forward"),
+        ("The columns are:\n" + VOLUMES + "Ask me if in doubt\nIt is sent daily", "notes"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(reading, text, words):
+    found = reading(text)
+    assert (found.facts, words in found.refusal) == ([], True), found.refusal
+
+
+def test_a_readme_that_quotes_a_table_gives_no_facts(reading):
+    text = f"Our volumes\nThey look like this:\n{VOLUMES}{ROW},-12\nAsk me if in doubt"
+    assert "notes about a table" in reading(text, name="README.txt").whole_refusal
+
+
+def test_a_unit_in_a_files_name_or_a_sheet_of_notes_is_not_passed_over(reading):
+    assert "unit kwh" in reading(f"{KEYS},5\n{KEY},-12", name="meter_kwh.csv").whole_refusal
+    table = [[*KEYS.split(","), 5], [*KEY.split(","), -12000]]
+    assert "unit kWh" in reading(xlsx(about=[["All in kWh"]], data=table)).whole_refusal
+    assert reading(xlsx(kWh=table)).fact.mwh[4] == -12
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,period,ssp (p/kWh),sbp (p/kWh)\n2025-06-10,1,8.05,8.05",
+        "date,period,System Sell Price (£/kWh),System Buy Price (£/kWh)\n1/6/25,1,.0805,.0805",
+        "date,period,ssp,sbp,Unit,Currency\n2025-06-10,1,8.05,8.05,p/kWh,GBP",
+        "date,period,ssp,sbp,Currency\n2025-06-10,1,80.5,80.5,GBP",
+        "Pence per kWh\ndate,period,ssp,sbp\n2025-06-10,1,8.05,8.05",
+        "date,period,ssp,sbp,run\n2025-06-10,1,80.5,80.5,SF\n2025-06-10,1,99,99,II",
+    ],
+)
+def test_a_price_is_brought_to_pounds_per_mwh(reading, text):
+    prices = reading(text).fact
+    assert (prices.ssp[0], prices.sbp[0]) == (80.5, 80.5)
+
+
+@pytest.mark.parametrize(
+    ("heading", "amount"), [("Cover (£k)", 500), ("Cover £'000", 500), ("Cover (£m)", 0.5)]
+)
+def test_money_in_thousands_or_millions_is_brought_to_pounds(reading, heading, amount):
+    assert reading(f"party,effective_from,{heading}\nA,1/3/25,{amount}").fact.cover_gbp == 500_000
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "MW,B/S\n{0},20,B",
+        "mwh,Side\n{0},14,Buy\n{0},4,Sell",
+        "mwh,Buy/Sell\n{0},14,BUY\n{0},-4,SELL",
+        "mwh,anything\n{0},10,purchase",
+    ],
+)
+def test_a_contracts_side_gives_its_sign(reading, rows):
+    assert reading(f"{HELD},{rows.format('A,C,2025-06-10,5')}").fact.mwh[4] == -10
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "form"),
+    [
+        ("timestamp", "2025-06-10T00:00", "%Y-%m-%d %H:%M"),
+        ("Date", "2025-06-10T00:00", "%d/%m/%Y %H:%M:%S"),
+        ("start", "2025-06-10T00:00", "%Y-%m-%dT%H:%M+01:00"),
+        ("datetime", "2025-06-09T23:00", "%Y-%m-%dT%H:%MZ"),
+        ("Start time (UTC)", "2025-06-09T23:00", "%Y-%m-%d %H:%M"),
+        ("time_cet", "2025-06-10T01:00", "%Y-%m-%d %H:%M"),
+        ("Period End", "2025-06-10T00:30", "%d-%b-%y %H:%M"),
+        ("Date,Time", "2025-06-10T00:00", "%d/%m/%Y,%H:%M"),
+        ("Date,Period", "2025-06-10T00:00", "%d/%m/%Y,%H:%M"),
+        ("Date,Time,Zone", "2025-06-09T23:00", "%d/%m/%Y,%H:%M,UTC"),
+    ],
+)
+def test_a_time_may_stand_for_the_date_and_period(reading, heading, first, form):
+    rows = "".join(f"U,II,{at:{form}},{n}\n" for n, at in enumerate(half_hours(first), 1))
+    assert by_day(reading(f"bm_unit,run,{heading},mwh\n{rows}")) == {
+        10: {n: n for n in range(1, 49)}
+    }
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_local_times_that_repeat_in_october_are_taken_in_turn(reading, order):
+    times = half_hours("2025-10-26T00:00")
+    rows = [f"U,II,{at},{n}\n" for n, at in enumerate([*times[:4], *times[2:]], 1)]
+    assert reading("bm_unit,run,time,mwh\n" + "".join(rows[::order])).fact.mwh == list(range(1, 51))
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        (half_hours("2025-06-10T00:30"), "may be when each half hour ends"),
+        (half_hours("2025-06-10T00:00")[::2], "by the hour"),
+        (["2025-06-10 00:00", "2025-06-10 00:15"], "not half hours"),
+        (half_hours("2025-03-30T00:00"), "the clocks skipped"),
+    ],
+)
+def test_times_that_may_not_be_the_starts_of_half_hours_refuse_the_file(reading, times, words):
+    rows = "".join(f"U,II,{at},1\n" for at in times)
+    assert words in reading(f"bm_unit,run,timestamp,mwh\n{rows}").whole_refusal
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{KEYS},HH (UTC),mwh\n{KEY},1,1\n{KEY},48,48",
+        f"Half hours in GMT\n{VOLUMES}{KEY},1,1\n{KEY},48,48",
+        f"{LONG},mwh,tz\n{KEY},1,1,UTC\n{KEY},48,48,UTC",
+        f"{LONG},mwh,End (GMT)\n{KEY},1,1,00:30\n{KEY},48,48,00:00",
+        f"UTC days\n{wide('2025-06-10', [1, *[''] * 46, 48, 0, 0])}",
+    ],
+)
+def test_half_hours_numbered_in_utc_are_moved_to_their_settlement_periods(reading, text):
+    assert by_day(reading(text)) == {10: {3: 1}, 11: {2: 48}}
+
+
+def test_a_settlement_period_beside_its_time_in_utc_stays_where_it_is(reading):
+    rows = f"{KEY},1,1,2025-06-09 23:00\n{KEY},2,2,2025-06-09 23:30"
+    for heading in "start_utc", "start":
+        assert by_day(reading(f"{LONG},mwh,{heading}\n{rows}")) == {10: {1: 1, 2: 2}}
+
+
+CLOCK = [f"{at:%H:%M}" for at in half_hours("2025-01-01T00:00")]
+
+
+@pytest.mark.parametrize(
+    ("day", "values", "columns"),
+    [
+        ("2025-06-10", [*range(1, 49), 0, 0], None),
+        ("2025-03-30", [*range(1, 47), 0, 0, 0, 0], None),
+        ("2025-03-30", [*range(1, 47), "", ""], None),
+        ("2025-03-30", [1, 2, "", "", *range(3, 47)], None),
+        ("2025-03-30", [1, 2, 0, 0, *range(3, 47), 0, 0], None),
+        ("2025-03-30", [1, 2, "-", "-", *range(3, 47)], CLOCK),
+        ("2025-06-10", list(range(1, 49)), [*CLOCK[1:], "24:00"]),
+        ("2025-10-26", list(range(1, 51)), None),
+    ],
+)
+def test_a_sheet_with_the_same_columns_every_day_gives_each_day_its_periods(
+    reading, day, values, columns
+):
+    mwh = reading(wide(day, values, columns)).fact.mwh
+    assert mwh == list(range(1, len(mwh) + 1))
+
+
+def test_rows_of_zeros_after_the_days_last_period_are_padding(reading):
+    assert by_day(reading(f"{VOLUMES}{KEY},48,1\n{KEY},49,0\n{KEY},50,0")) == {10: {48: 1}}
+
+
+def test_a_short_day_whose_rows_go_by_the_clock_is_not_used_an_hour_late(reading):
+    found = reading(
+        VOLUMES + "".join(f"U,30/3/25,II,{n},1\n" for n in range(1, 49) if n not in (3, 4))
+    )
+    assert (found.facts, "numbered by clock time" in found.refusals[-1].cause) == ([], True)
+
+
+def test_a_time_under_a_heading_in_utc_is_in_utc(reading):
+    cover = reading("party,effective_from (UTC),cover_gbp\nA,2025-06-10 09:00,5").fact
+    assert cover.effective_from == datetime(2025, 6, 10, 9, tzinfo=UTC)
+
+
+def test_a_whole_day_of_zero_prices_is_a_placeholder_but_one_zero_is_a_price(reading):
+    rows = (
+        f"2025-06-{d},{n},{p},{p}\n"
+        for d in (10, 11)
+        for n in range(1, 49)
+        for p in [int(d + n == 11)]
+    )
+    found = reading("date,period,ssp,sbp\n" + "".join(rows))
+    assert [fact.date for fact in found.facts] == [date(2025, 6, 10)]
+    assert "line 50: every price on 2025-06-11 is 0, which is a placeholder" in found.refusal
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_repeated_loss_multipliers_one_whole_row_wins(reading, order):
+    rows = ["10/06/2025,SF,1,1,1.02,0.98\n", "10/06/2025,SF,1,1,1.01,0.99\n"][::order]
+    fact = reading("date,run,period,Zone,Off Taking,Delivering\n" + "".join(rows)).fact
+    assert (type(fact), fact.offtaking[0], fact.delivering[0]) == (
+        facts.LossMultipliers,
+        1.02,
+        0.98,
+    )
