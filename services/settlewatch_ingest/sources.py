@@ -116,7 +116,7 @@ def _walk(
 
 
 def decoded(content: bytes) -> CharsetMatch | None:
-    """The library ranks by how like a language text is, but valid UTF-8 does not arise by chance."""
+    """The library favours what reads like a language, but UTF-8 is never valid by chance."""
     found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=10, preemptive_behaviour=False)
     return max(found, key=lambda m: m.encoding == "utf_8" and m.multi_byte_usage > 0, default=None)
 

@@ -144,8 +144,9 @@ def test_the_register_gives_capacities_load_factors_and_a_transmission_units_zon
     )
     row = "{},A,T,{},,C,5,-9,-.4,-.3,2,1,01/03/24,F,F,{},.5,.25\n"
     units = [("T_1", "", -0.03), ("2__P", "_P", -0.03), ("2__A", "_A", 0.01), ("I_1", "", 0)]
+    units += [("2__P2", "_P", -0.03), ("2__STRAY", "_A", -0.03)]
     found = reading(header + "".join(row.format(*unit) for unit in units)).facts
-    assert [unit.loss_zone for unit in found] == ["_P", None, None, None]
+    assert [unit.loss_zone for unit in found] == ["_P", *[None] * 5]
     unit = found[0]
     assert (unit.dc_mw, unit.gc_mw, unit.working_day_calf, unit.non_working_day_calf) == (
         -9,

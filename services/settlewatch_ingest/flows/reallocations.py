@@ -22,7 +22,7 @@ class Reallocations:
         self._shares: dict[tuple[str, str, date], dict[int, _Share]] = defaultdict(dict)
 
     def add(self, line: int, record: str, values: dict[str, Any]) -> None:
-        """MVR and APB both give a party's whole share. Each MV9 is one notification, and they add."""
+        """MVR and APB each give a party's whole share. MV9s are notifications, which add up."""
         key, period = (values["bm_unit"], values["party"], values["date"]), values["period"]
         if period > periods_in(key[2]):
             raise ValueError(f"period is {period}: {key[2]} has {periods_in(key[2])} periods")

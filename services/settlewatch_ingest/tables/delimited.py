@@ -35,7 +35,7 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
 
 
 def _bmrs_rows(rows: Iterator[Row]) -> Iterator[Row]:
-    """Gives a header to an old BMRS download: HDR, records of one type, then FTR and their count."""
+    """Gives a header to an old BMRS download: HDR, records of one type, and FTR with a count."""
     kind, count, line = None, 0, 0
     for line, cells in rows:
         if isinstance(cells, ValueError):

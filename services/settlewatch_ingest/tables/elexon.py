@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime, timedelta
+from statistics import multimode
 from typing import Any, Literal
 
 from settlewatch.events import facts, fields
@@ -31,14 +32,17 @@ def _group_of_zone(zone: str) -> str:
 
 
 def _with_loss_zones(rows: list[Values]) -> Iterator[Values]:
-    """A unit in no GSP Group is in the zone of the group that has its Transmission Loss Factor."""
-    groups: dict[float, set[str]] = defaultdict(set)
+    """A unit in no GSP Group is in the zone of the group that has its Transmission Loss Factor.
+
+    The register has a few units with another group's factor, so the commonest group counts.
+    """
+    groups: dict[float, list[str]] = defaultdict(list)
     for row in rows:
         if row.get("tlf") and row["gsp_group"]:
-            groups[row["tlf"]].add(row["gsp_group"])
+            groups[row["tlf"]].append(row["gsp_group"])
+    zones = {tlf: modes[0] for tlf, each in groups.items() if len(modes := multimode(each)) == 1}
     for row in rows:
-        zones = set() if row["gsp_group"] else groups[row.get("tlf") or 0]
-        yield row | {"loss_zone": min(zones) if len(zones) == 1 else None}
+        yield row | {"loss_zone": None if row["gsp_group"] else zones.get(row.get("tlf") or 0)}
 
 
 def _registration(row: Values) -> Iterator[Values]:

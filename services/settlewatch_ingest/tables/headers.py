@@ -20,7 +20,6 @@ _PERIOD_WORD = r"(?:settlementperiod|period|halfhour|sp|hh|p)?"
 _LIKE_A_PERIOD = re.compile(rf"{_PERIOD_WORD}\d[\d\We]*")
 _OF_A_PERIOD = re.compile(rf"{_PERIOD_WORD}0?([1-9]|[1-4][0-9]|50)")
 _HALF_HOURS_S = list(range(0, 86_400, 1800))
-_ENOUGH_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,11 @@ class Sheet:
 
     def values(self, place: int) -> list[str]:
         """What the first rows hold in a column."""
-        cells = (tidy(row[place]) for row in self.below[:_ENOUGH_ROWS] if place < len(row))
-        return list(filter(None, cells))
+        return self._columns[place] if self.below else []
+
+    @cached_property
+    def _columns(self) -> list[list[str]]:
+        return [list(filter(None, map(tidy, cells))) for cells in zip(*self.below, strict=True)]
 
     @cached_property
     def named(self) -> dict[str, list[int]]:
@@ -162,7 +164,7 @@ class Header:
 
 
 def fit(layout: Layout, sheet: Sheet) -> Header:
-    """Finds what it can. The header is whole if nothing is `lacking`."""
+    """Finds what it can by the headings. `qualify` then finds the rest by the values."""
     header = Header(layout, sheet)
     first_constant = len(sheet.cells) - len(sheet.declared.constants)
     given = {name: sheet.place_of(text) for name, text in sheet.declared.columns.items()}
@@ -180,9 +182,6 @@ def fit(layout: Layout, sheet: Sheet) -> Header:
                 _place(header, column, is_loose, taken)
     if layout.per_period and "period" not in header.places:
         _place_periods(header)
-    # Looking at the values takes time, so only a row that is nearly a header has it done.
-    if len(header.places) > 1 or (header.places and header.periods):
-        _place_qualifiers(header)
     return header
 
 
@@ -250,7 +249,7 @@ def _place_periods(header: Header) -> None:
         header.unitless -= set(layout.per_period)
 
 
-def _place_qualifiers(header: Header) -> None:
+def qualify(header: Header) -> Header:
     sheet, places, layout = header.sheet, header.places, header.layout
     if layout.per_period and not header.periods and "start_time" not in places:
         for name in ("period", "date"):
@@ -268,6 +267,7 @@ def _place_qualifiers(header: Header) -> None:
             assert role
             if role not in TIMES or _may_be_of_delivery(header, name, values):
                 places.setdefault(role, place)
+    return header
 
 
 def _may_be_of_delivery(header: Header, name: str, values: list[str]) -> bool:

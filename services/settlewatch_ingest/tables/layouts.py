@@ -58,7 +58,8 @@ LOOSE = {
     "instrument_id": "Instrument|Instrument Ref|Reference|Ref|Id|LC Number",
     "kind": "Type|Instrument Type|Cover Type|Collateral Type",
     "amount_gbp": "Net Amount|Amount Due|Value|Face Value|Cover",
-    "expires": "Expiry|Expiry Date|Expiration Date|End|End Date|To|Effective To|Valid To|Valid Until",
+    "expires": "Expiry|Expiry Date|Expiration Date|End|End Date|To|Effective To"
+    "|Valid To|Valid Until",
     "yearly_cost_percent": "Yearly Cost %|Annual Cost %|Annual Fee %|Cost %|Fee %",
     "payment_date": "Due Date|Payment Due|Pay Date",
     "working_day_calf": "CALF",

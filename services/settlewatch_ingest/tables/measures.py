@@ -121,7 +121,7 @@ class Scale:
 
 
 class Signs:
-    """Gives figures their sign, from a column of directions, a heading, a title or a layout file."""
+    """Signs figures by a column of directions, a heading, a title or a layout file."""
 
     def __init__(self, header: Header, has_negatives: bool) -> None:
         fields, self._pair, self._own_positive = SIGNS[header.layout.model]
@@ -148,8 +148,9 @@ class Signs:
         named = {way for t in header.sheet.titles for way in words.directions_in(t, self._pair)}
         is_unsigned = self._is_open and not (self._positive or has_negatives)
         if is_unsigned and named == {-self._own_positive} and not fields[0].endswith("_gbp"):
+            negative = self._pair.split(" or ")[0 if self._own_positive > 0 else 1]
             raise UnreadableError(
-                f"its title speaks of {self._pair.split(' or ')[self._own_positive < 0]}, yet no value is negative; "
+                f"its title speaks of {negative}, yet no value is negative; "
                 f"say {signs_of(self._pair)} in the title or in a layout file"
             )
 

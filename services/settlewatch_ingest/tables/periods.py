@@ -156,7 +156,7 @@ class Periods:
     def _agreed(
         self, day: date | None, period: int, moment: Moment, starts: list[datetime]
     ) -> tuple[Period, ...]:
-        """A number is the settlement period, unless the time beside it shows it to count from 00:00 UTC."""
+        """A number is the settlement period, unless its time shows it to count from 00:00 UTC."""
         shift = timedelta() if "start_time" in self._times else PERIOD
         as_utc = [] if moment.zone else [moment._replace(zone=UTC).instant() - shift]
         as_end = [at - PERIOD for at in (*starts, *as_utc) if self._is_vague]

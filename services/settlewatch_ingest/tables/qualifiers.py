@@ -5,7 +5,7 @@ Each is known by its heading or by what it holds. It is then read, or the file i
 
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 from settlewatch.events import facts
 from settlewatch.rules.calendar import RUNS
@@ -53,9 +53,10 @@ def holds_times(values: Sequence[str]) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
 def moment_in(text: str) -> Moment | None:
     try:
-        return Dates().moment(text) if ":" in text or "/" in text or "-" in text else None
+        return Dates().moment(text) if re.search(r"\d[:/-]\w|\d [A-Za-z]{3}", text) else None
     except ValueError:
         return None
 

@@ -12,7 +12,7 @@ from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.deals import DEALS
 from settlewatch_ingest.tables.declared import Declared
 from settlewatch_ingest.tables.elexon import ELEXON, NOT_INPUTS
-from settlewatch_ingest.tables.headers import Header, Sheet, fit
+from settlewatch_ingest.tables.headers import Header, Sheet, fit, qualify
 from settlewatch_ingest.tables.headings import heading
 from settlewatch_ingest.tables.layouts import PLAIN, Layout
 
@@ -103,7 +103,7 @@ def _is_a_row_of_units(cells: Sequence[str]) -> bool:
 
 
 def _with_unit(cell: str, under: str) -> str:
-    """A hint such as dd/mm/yyyy is dropped. Anything with a unit in it becomes part of the heading."""
+    """A unit or zone becomes part of the heading. A hint such as dd/mm/yyyy is dropped."""
     found = heading(under)
     return f"{cell} ({under.strip(' ()[]')})" if found.units or found.zone else cell
 
@@ -117,7 +117,10 @@ def _has_title(sheet: Sheet, layout: Layout) -> bool:
 
 def _recognise(tried: list[Header]) -> Header | None:
     """None if this is not a header. Raises UnreadableError if it is one, but is in doubt."""
-    whole = [h for h in tried if not h.lacking and (h.periods or not h.layout.title)]
+    timeless = (h for h in tried if {c.field for c in h.lacking} <= {"date", "period"})
+    whole = [
+        h for h in map(qualify, timeless) if not h.lacking and (h.periods or not h.layout.title)
+    ]
     best = [h for h in whole if not any(_is_less_specific(h, other) for other in whole)]
     if not best:
         return None
@@ -149,6 +152,8 @@ def _nearest(sheet: Sheet, tried: list[Header]) -> tuple[float, str]:
     if not near:
         return 0, NO_HEADER
     header = max(near, key=lambda h: (share_found(h) * len(h.places), -_vague(h), len(h.used)))
+    if share_found(header):
+        qualify(header)
     lacking = ", ".join(column.headings[0] for column in header.lacking)
     cause = f"not recognised: it is most like {header.layout.name}, but has no column {lacking}"
     if header.periods:

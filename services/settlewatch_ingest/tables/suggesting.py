@@ -12,7 +12,7 @@ from pathlib import PurePath
 from settlewatch.events import facts
 from settlewatch.rules.calendar import RUNS
 from settlewatch_ingest.tables.declared import Declared, signs_of, toml
-from settlewatch_ingest.tables.headers import Header, fit
+from settlewatch_ingest.tables.headers import Header, fit, qualify
 from settlewatch_ingest.tables.headings import heading
 from settlewatch_ingest.tables.layouts import PLAIN, SIGNS
 from settlewatch_ingest.tables.qualifiers import moment_in, mostly
@@ -45,7 +45,7 @@ def suggest(file: str, rows: Sequence[Line]) -> str | None:
     lines = [f"files = {toml(re.sub(r'[0-9][-0-9_]{3,}[0-9]', '*', escape(name)))}"]
     if tab:
         lines.append(f"sheet = {toml(escape(tab))}")
-    return "\n".join([*lines, *_described(header)])
+    return "\n".join([*lines, *_described(qualify(header))])
 
 
 def _described(header: Header) -> Iterator[str]:

@@ -64,7 +64,7 @@ Rate = Annotated[_Number, Field(ge=-1e4, le=1e4)]
 Multiplier = Annotated[_Number, Field(gt=0, le=2)]
 LineLoss = Annotated[_Number, Field(ge=0, le=100)]
 Factor = Annotated[_Number, Field(ge=-1e4, le=1e4)]
-LoadFactor = Annotated[_Number, Field(ge=-100, le=100)]
+LoadFactor = Annotated[_Number, Field(ge=-1e4, le=1e4)]
 Percent = Annotated[_Number, Field(ge=0, le=100)]
 Percentage = Annotated[_Number, Field(ge=-1e12, le=1e12)]
 
