@@ -49,6 +49,8 @@ def check(
         if abs(beyond := invoiced - sum(itemised.values())) > tolerance:
             side = "above" if beyond > 0 else "below"
             reasons.append(f"its total is {_pounds(abs(beyond) / PENCE)} {side} its own lines")
+        if reasons:
+            reasons += _unchecked(row.lines)
         statuses = {line.status for line in row.lines}
         row.status = statuses.pop() if len(statuses) == 1 else "partly_compared"
     elif row.basis in (None, "forecast"):
@@ -97,6 +99,14 @@ def _reason(row: NetPayment, line: InvoiceLine) -> str:
     if line.payment_date and line.payment_date != row.payment_date:
         return f"{reason}, due on {line.payment_date}"
     return reason
+
+
+def _unchecked(lines: Sequence[InvoiceLine]) -> Iterator[str]:
+    billed = [line for line in lines if line.status == "not_compared" and line.invoiced_gbp]
+    if billed:
+        names = phrases.some(f"{line.run} of {line.date}" for line in billed)
+        total = _pounds(sum(line.invoiced_gbp or 0 for line in billed))
+        yield f"it also bills {total} for {names}, for which we hold no charges"
 
 
 def _reasons_for_total(

@@ -193,6 +193,10 @@ def test_an_advice_note_is_compared_with_firm_figures_only(rows, status):
             "is for £950.00, and we expected £700.00: SF of 2025-06-10 is billed at £1,250.00, "
             "where we have £1,000.00. Our figures leave out VAT and interest.",
         ),
+        (
+            [invoice(1000, "SF"), invoice(70, "R2", date(2025, 3, 6))],
+            "it also bills £70.00 for R2 of 2025-03-06, for which we hold no charges",
+        ),
         ([invoice(1000, "SF")], "R1 of 2025-05-13 is not on it, where we have -£300.00"),
         (
             [invoice(1000)],
