@@ -181,7 +181,7 @@ class Parameters(BaseModel):
     tolerance_indebtedness_mwh: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal(1)
     tolerance_imbalance_mwh: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.01")
     tolerance_contract_mwh: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.01")
-    notified_by_hour: Annotated[Hour, About("ours", _R.RECONCILIATION)] = 16
+    notified_by_hour: Annotated[Hour, About("ours", _R.RECONCILIATION | _CREDIT)] = 16
     tolerance_gbp: Annotated[Number, About("ours", _COMPARING)] = Decimal(1)
     tolerance_gcf: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.0001")
     reconciliation_days: Annotated[Days, Field(le=31), About("ours", _COMPARING)] = 7

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from settlewatch.rules.calendar import add_working_days
+from settlewatch.rules.calendar import DAY, add_working_days, days_from
 from settlewatch.rules.credit.book import Book
 from settlewatch.rules.exact import Ints
+from settlewatch.rules.parameter_history import ParameterHistory
 
 Kind = Literal["unknown", "actual", "metered", "assessed"]
 
@@ -34,25 +36,27 @@ def window(book: Book, days: Sequence[date]) -> Ints:
     units but no contracts, unless Elexon has reported its charges: a gap in the contract feed
     must not look like a supplier that bought nothing. Days before `trading_since` add nothing.
     """
-    date_of, due, metered, settled, reported, uncontracted = np.array(
-        [
-            (
-                day.date.toordinal(),
-                charges_due(book, day.date).toordinal(),
-                add_working_days(day.date, book.rules(day.date).metered_working_days).toordinal(),
-                day.settled is not None,
-                day.settled is not None and day.settled.first.reported,
-                day.has_units and not day.has_contracts,
-            )
-            for day in book.days
-        ]
-    ).T
+    date_of, due, metered = _calendar(book.parameters, book.dates[0], len(book.days))
+    if book.timetable.published:
+        due = np.array([charges_due(book, day).toordinal() for day in book.dates])
+    settled = np.array([day.settled is not None for day in book.days])
+    uncontracted = np.array([day.has_units and not day.has_contracts for day in book.days])
     today, oldest = np.array([(day.toordinal(), _oldest(book, day)) for day in days]).T[:, :, None]
-    actual = (settled > 0) & (due < today)
+    actual = settled & (due < today)
     kinds = np.where(actual, ACTUAL, np.where(metered < today, METERED, ASSESSED))
-    kinds[(uncontracted > 0) & ~(actual & (reported > 0))] = UNKNOWN
+    if uncontracted.any():
+        reported = np.array([bool(d.settled and d.settled.first.reported) for d in book.days])
+        kinds[uncontracted & ~(actual & reported)] = UNKNOWN
     kinds[(date_of < oldest) | (date_of > today)] = OUTSIDE
     return kinds
+
+
+@lru_cache(maxsize=256)  # every party asks for the same days
+def _calendar(parameters: ParameterHistory, first: date, count: int) -> Ints:
+    """As ordinals: each day, its II run by the usual lag, and the last on which it is assessed."""
+    days = [(day, parameters.on(day)) for day in days_from(first, first + (count - 1) * DAY)]
+    lags = [(day, (0, rules.ii_working_days, rules.metered_working_days)) for day, rules in days]
+    return np.array([[add_working_days(day, n).toordinal() for n in each] for day, each in lags]).T
 
 
 def _oldest(book: Book, today: date) -> int:

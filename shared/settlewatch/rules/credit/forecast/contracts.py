@@ -10,6 +10,9 @@ from settlewatch.rules.credit.forecast.habit import habit, national_season
 from settlewatch.rules.credit.forecast.trend import Trend
 from settlewatch.rules.exact import Ints, Mask
 
+# A day ahead that holds less than this share of last week's is taken to be only part bought.
+_PART = 0.96
+
 
 @dataclass(frozen=True)
 class ExpectedContracts:
@@ -42,6 +45,15 @@ def learning_rows(book: Book, wanted: Mask) -> Ints:
     return np.flatnonzero(ordinary if ordinary.any() else wanted)
 
 
+def _part_bought(held: Floats, whole: Mask, today: int) -> bool:
+    """Whether tomorrow and the day after each hold some, but less than on that day last week."""
+    ahead = np.array([today + 1, today + 2])
+    if today < 6 or ahead[-1] >= len(whole) or not whole[ahead - 7].all():
+        return False
+    now, before = held[ahead].sum(axis=1), held[ahead - 7].sum(axis=1)
+    return bool(((now * before > 0) & (abs(now) < _PART * abs(before))).all())
+
+
 def expected_contracts(book: Book, today: int, period: int) -> ExpectedContracts | None:
     """None if the party has no contracts to learn from.
 
@@ -55,7 +67,10 @@ def expected_contracts(book: Book, today: int, period: int) -> ExpectedContracts
     contracted = np.array([day.has_contracts for day in book.days])
     whole = wholly_contracted(book) & (contracted | (number <= today))
     whole = whole if whole.any() else contracted
-    recent = whole & (number <= today + 1)
+    # A party that buys in layers has yet to finish with tomorrow until the day-ahead auctions end.
+    layering = not rules.contracts_final and _part_bought(held, whole, today)
+    final = today if layering and period <= 2 * rules.notified_by_hour else today + 1
+    recent = whole & (number <= final)
     if not len(rows := learning_rows(book, recent if recent.any() else whole)):
         return None
     season = national_season(book.dates[0], len(book.days), today)
@@ -67,7 +82,7 @@ def expected_contracts(book: Book, today: int, period: int) -> ExpectedContracts
     made = to_make.copy()
     settled = np.array([day.settled is not None for day in book.days])
     if not rules.contracts_final:
-        later = (number > today + 1) & ~settled
+        later = (number > final) & ~settled
         held_total, usual_total = held.sum(axis=1), (usual.mwh * book.real).sum(axis=1)
         part = (held_total * usual_total >= 0) & (abs(held_total) < abs(usual_total))
         to_make |= book.real & later[:, None]

@@ -22,9 +22,9 @@ _LEADS = 64
 # With no history, a day's contracts and imbalance are taken to move by this share of its volume.
 # Each prior has the weight of the evidence after `_PRIOR_DAYS` days, and soon fades.
 PRIOR_MOVE, _PRIOR_DAYS = 0.05, 3
-# A few weeks understate how far a party strays. These widen its own errors to the size that was
-# right in the backtest's fitting years.
-_WIDER_CONTRACTS, _WIDER_IMBALANCE = 1.0, 1.0
+# A few weeks understate how far a party strays, and leave the size of that in doubt. These widen
+# its own errors, and vary them from path to path, as was right in the backtest's fitting years.
+_WIDER_CONTRACTS, _WIDER_IMBALANCE, _UNSURE = 1.05, 1.35, 0.45
 
 
 @dataclass(frozen=True)
@@ -157,11 +157,12 @@ def _draws() -> _Draws:
 
     prices = normal()
     evening = mixed(prices, fitted.EVENING_WITH_REST)
+    contracts, imbalance = np.exp(_UNSURE * normal()[:2])
     return _Draws(
-        demand=demand(prices),
-        shortness=demand(prices),
-        contract_noise=noise(),
-        imbalance_noise=noise(),
+        demand=demand(prices) * contracts,
+        shortness=demand(prices) * imbalance,
+        contract_noise=noise() * contracts,
+        imbalance_noise=noise() * imbalance,
         other_noise=noise(),
         evening_price=as_fitted(lasting(evening, *fitted.PRICE_MEMORY), fitted.EVENING_ERRORS),
         other_price=as_fitted(lasting(prices, *fitted.PRICE_MEMORY), fitted.PRICE_ERRORS),

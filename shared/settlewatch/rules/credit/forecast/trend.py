@@ -52,9 +52,10 @@ def trend(values: Sequence[float], days: Sequence[int], half_life: float) -> Tre
     weights = [0.5 ** ((days[-1] - day) / half_life) for day in days[first:last]]
     level = sum(w * v for w, v in zip(weights, values[first:last], strict=True)) / sum(weights)
 
-    # Nor must one jump pass for a party whose every day is wild.
-    near = _mean_square(moves, jump)
-    far = _mean_square([b - a for a, b in zip(values, values[FAR:], strict=False)], 2 * jump)
+    # Nor must one jump pass for a party whose every day is wild, though weekly steps do count.
+    most = max(jump, 2 * sorted(map(abs, moves))[len(moves) * 9 // 10]) if moves else 0
+    near = _mean_square(moves, most)
+    far = _mean_square([b - a for a, b in zip(values, values[FAR:], strict=False)], 2 * most)
     measured = (far / near - 1) / (fitted.FAR_OVER_NEAR - 1) if near and far else _LINGERING
     share = (min(max(measured, 0), 1) + _LINGERING) / 2
     return Trend(
