@@ -1,0 +1,65 @@
+"""What a backtest needs of a party: what it really owed, and what would have been forecast."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from settlewatch.events.results.outlook import Advice, DayAhead
+from settlewatch.rules.calendar import DAY, PERIOD, at_local, period_at
+from settlewatch.rules.credit.default import Process
+from settlewatch.rules.parameters import Parameters
+
+Floats = NDArray[np.float64]
+
+RECENT_DAYS = 28
+RECENT_PEAK_CCP = 70
+
+
+@dataclass(frozen=True)
+class Outlook:
+    days: list[DayAhead]
+    advice: Advice
+
+
+Forecaster = Callable[[datetime, float, Process], Outlook | None]
+"""From what was known at a time, given the cover in pounds and any default process under way."""
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    first_day: date
+    owed_gbp: Floats
+    """Indebtedness x CAP in each half hour from `first_day`. NaN where an input is missing."""
+    rules: Parameters
+    forecast: Forecaster
+
+    def index(self, time: datetime) -> int:
+        return (time - at_local(self.first_day)) // PERIOD
+
+    def morning(self, day: date) -> datetime:
+        """When the analyst looks: as soon as cover can be lodged."""
+        return at_local(day, self.rules.lodging_opens)
+
+    def owed(self, start: datetime, end: datetime) -> Floats:
+        """For the half hours from `start` up to `end`. Those outside the history are NaN."""
+        first, last = self.index(start), self.index(end)
+        if first >= 0 and last <= len(self.owed_gbp):
+            return self.owed_gbp[first:last]
+        wanted = np.arange(first, last)
+        held = (wanted >= 0) & (wanted < len(self.owed_gbp))
+        return np.where(held, self.owed_gbp.take(wanted, mode="clip"), np.nan)
+
+    def recent(self, now: datetime) -> Floats:
+        """The known half hours of the last four weeks, up to and including the present one."""
+        owed = self.owed(now - RECENT_DAYS * DAY, now + PERIOD)
+        return owed[~np.isnan(owed)]
+
+    def daily_peaks(self, now: datetime, days_ahead: int) -> Floats:
+        """The most owed in the rest of today, and on each day after it."""
+        today = period_at(now)[0]
+        midnights = [at_local(today + n * DAY) for n in range(1, days_ahead + 2)]
+        starts = [0, *((midnight - now) // PERIOD for midnight in midnights[:-1])]
+        return np.maximum.reduceat(self.owed(now, midnights[-1]), starts)
