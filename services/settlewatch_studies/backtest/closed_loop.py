@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
+from settlewatch.rules.credit.lodging import counts_from
 
-from settlewatch.rules.calendar import DAY, PERIOD, add_working_days, period_at
+from settlewatch.rules.calendar import DAY, PERIOD, add_working_days, at_local, period_at
 from settlewatch.rules.credit.default import Process, advance
 from settlewatch_studies.backtest.past import RECENT_PEAK_CCP, Floats, Past
 
@@ -25,20 +26,23 @@ Policy = Callable[[Past, datetime, float, Process], Action]
 
 @dataclass(eq=False)
 class Outcome:
+    start: datetime
     cover_gbp: Floats
-    """In each half hour from the first morning to the last."""
+    """In each half hour from `start`."""
     queries: int = 0
     defaults: int = 0
     lodgings: int = 0
-    withdrawals: int = 0
+
+    def index(self, time: datetime) -> int:
+        return (time - self.start) // PERIOD
 
 
 def follow_advice(past: Past, now: datetime, cover_gbp: float, process: Process) -> Action:
     """Lodge the amount advised on the last morning before its deadline, and withdraw as offered."""
-    outlook = past.forecast(now, cover_gbp, process)
-    if outlook is None:
+    advice = past.forecast(now, cover_gbp, process).advice
+    if advice is None:
         return Action()
-    advice, next_look = outlook.advice, past.morning(add_working_days(period_at(now)[0], 1))
+    next_look = past.morning(add_working_days(period_at(now)[0], 1))
     due = advice.lodge_by is not None and advice.lodge_by < next_look
     return Action(advice.lodge_gbp if due else 0, advice.withdrawable_gbp or 0)
 
@@ -62,45 +66,49 @@ def follow(past: Past, policy: Policy, days: Sequence[date]) -> Outcome:
     still offers, and what the peak while waiting allows [Code M2.3].
     """
     rules, mornings = past.rules, [past.morning(day) for day in days]
-    owed = past.owed(mornings[0], mornings[-1])
     opening = 100 * max(float(past.recent(mornings[0]).max()), 0) / RECENT_PEAK_CCP
-    outcome = Outcome(np.full(len(owed), round(opening, 2)))
-    cover, process = outcome.cover_gbp, Process()
-    asked: tuple[datetime, float] | None = None
+    cover = np.full((mornings[-1] - mornings[0]) // PERIOD + 1, round(opening, 2))
+    outcome, process = Outcome(mornings[0], cover), Process()
+    asked: tuple[date, float] | None = None
     for now, next_look in pairwise(mornings):
-        start, end = (now - mornings[0]) // PERIOD, (next_look - mornings[0]) // PERIOD
-        held = float(cover[-1])  # which includes any cover still on its way
+        today, held = period_at(now)[0], float(cover[-1])  # with any cover still on its way
         action = policy(past, now, held, process)
         if action.lodge_gbp:
-            cover[(_counts_from(past, now) - mornings[0]) // PERIOD :] += action.lodge_gbp
+            cover[outcome.index(counts_from(now, rules)) :] += action.lodge_gbp
             outcome.lodgings += 1
-        if asked and now >= (waited := asked[0] + rules.withdrawal_days * DAY):
-            eligible = 100 * max(past.owed(asked[0], waited).max(), 0) / float(rules.cure_ccp)
-            if (taken := min(asked[1], action.withdraw_gbp, held - eligible)) > 0:
-                cover[start:] -= taken
-                outcome.withdrawals += 1
+        if asked and today >= (waited := asked[0] + (rules.withdrawal_days + 1) * DAY):
+            peak = max(past.owed(past.morning(asked[0]), at_local(waited)).max(), 0)
+            allowed = held - 100 * peak / float(rules.cure_ccp)
+            cover[outcome.index(now) + 1 :] -= max(min(asked[1], action.withdraw_gbp, allowed), 0)
             asked = None
         elif not asked and action.withdraw_gbp:
-            asked = now, action.withdraw_gbp
-        process = _judge(past, outcome, process, now, owed[start:end], cover[start:end])
+            asked = today, action.withdraw_gbp
+        process = _judge(past, outcome, process, now + PERIOD, next_look + PERIOD)
     return outcome
 
 
-def _counts_from(past: Past, morning: datetime) -> datetime:
-    rules = past.rules
-    days, hours = divmod(rules.lodging_lead_hours, rules.lodging_closes - rules.lodging_opens)
-    return past.morning(add_working_days(period_at(morning)[0], days)) + timedelta(hours=hours)
+def as_held(past: Past, cover_gbp: Floats, days: Sequence[date]) -> Outcome:
+    """What came of the cover really held in each half hour of the past, over the same days."""
+    start, end = past.morning(days[0]), past.morning(days[-1]) + PERIOD
+    cover = cover_gbp[past.index(start) : past.index(end)]
+    outcome = Outcome(start, cover, lodgings=int((np.diff(cover) > 0).sum()))
+    _judge(past, outcome, Process(), start, end)
+    return outcome
 
 
 def _judge(
-    past: Past, outcome: Outcome, process: Process, start: datetime, owed: Floats, cover: Floats
+    past: Past, outcome: Outcome, process: Process, start: datetime, end: datetime
 ) -> Process:
-    """Run the default process over some half hours, counting the stages that it enters."""
-    rules = past.rules
-    uncovered = np.sign(owed) * float(rules.no_cover_ccp)
+    """Run the default process on its stricter reading, and count the stages that it enters."""
+    owed, cover = (
+        past.owed(start, end),
+        outcome.cover_gbp[outcome.index(start) : outcome.index(end)],
+    )
+    uncovered = np.sign(owed) * float(past.rules.no_cover_ccp)
     ccp = np.divide(100 * owed, cover, out=uncovered, where=cover > 0)
-    if process.stage == "normal" and ccp.max() <= rules.level_1_ccp:
+    if process.stage == "normal" and ccp.max() <= float(past.rules.level_1_ccp):
         return process
+    rules = past.rules.model_copy(update={"cure_always": True})
     for n, each in enumerate(ccp.tolist()):
         before, process = process, advance(process, start + n * PERIOD, Fraction(each), rules)
         if process.stage != before.stage:

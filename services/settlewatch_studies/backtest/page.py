@@ -11,7 +11,7 @@ from settlewatch_studies.backtest.findings import findings
 from settlewatch_studies.backtest.past import RECENT_DAYS, RECENT_PEAK_CCP
 from settlewatch_studies.backtest.scores import Scores, calibration, score
 from settlewatch_studies.backtest.trials import QUANTILES, Trial
-from settlewatch_studies.report import Block, Chart, Column, Points, Report, Section, Table
+from settlewatch_studies.report.content import Block, Chart, Column, Points, Report, Section, Table
 
 _PARAMETERS = ("cap", "advice_confidence", "advice_days", "lodging_opens", "lodging_lead_hours")
 _PERFECT = Points("Perfect", [0, 100], [0, 100], marked=False)

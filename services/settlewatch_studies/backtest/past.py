@@ -1,15 +1,20 @@
 """What a backtest needs of a party: what it really owed, and what would have been forecast."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 import numpy as np
 from numpy.typing import NDArray
+from settlewatch.credit.forecast import forecast
+from settlewatch.rules.credit.book import Book
+from settlewatch.rules.credit.cover import CoverStep
+from settlewatch.rules.credit.outlook import Outlook
 
-from settlewatch.events.results.outlook import Advice, DayAhead
+from settlewatch.events.results.outlook import Forecast
 from settlewatch.rules.calendar import DAY, PERIOD, at_local, period_at
 from settlewatch.rules.credit.default import Process
+from settlewatch.rules.exact import PENCE
 from settlewatch.rules.parameters import Parameters
 
 Floats = NDArray[np.float64]
@@ -18,23 +23,20 @@ RECENT_DAYS = 28
 RECENT_PEAK_CCP = 70
 
 
-@dataclass(frozen=True)
-class Outlook:
-    days: list[DayAhead]
-    advice: Advice
-
-
-Forecaster = Callable[[datetime, float, Process], Outlook | None]
-"""From what was known at a time, given the cover in pounds and any default process under way."""
-
-
 @dataclass(frozen=True, eq=False)
 class Past:
     first_day: date
     owed_gbp: Floats
     """Indebtedness x CAP in each half hour from `first_day`. NaN where an input is missing."""
     rules: Parameters
-    forecast: Forecaster
+    book: Callable[[datetime], Book]
+    """The party's Book on a morning, from only what was known by then."""
+
+    def forecast(self, now: datetime, cover_gbp: float, process: Process) -> Forecast:
+        """As it would have been published, given this cover and this default process."""
+        cover = [CoverStep(at_local(self.first_day), round(cover_gbp * PENCE))]
+        book = replace(self.book(now), cover=cover, process=process)
+        return forecast(Outlook(book, *period_at(now)))
 
     def index(self, time: datetime) -> int:
         return (time - at_local(self.first_day)) // PERIOD
@@ -42,6 +44,11 @@ class Past:
     def morning(self, day: date) -> datetime:
         """When the analyst looks: as soon as cover can be lodged."""
         return at_local(day, self.rules.lodging_opens)
+
+    def knows(self, day: date) -> bool:
+        """Whether what was owed on that morning is known."""
+        now = self.morning(day)
+        return not np.isnan(self.owed(now, now + PERIOD)[0])
 
     def owed(self, start: datetime, end: datetime) -> Floats:
         """For the half hours from `start` up to `end`. Those outside the history are NaN."""

@@ -57,10 +57,10 @@ def trials(past: Past, days: Iterable[date]) -> Iterator[Trial]:
         recent = past.recent(now)
         peak, least = float(recent.max()), max(float(np.ptp(recent)) / 2, 1)
         cover = round(100 * max(peak, least) / RECENT_PEAK_CCP, 2)
-        outlook = past.forecast(now, cover, Process())
-        if outlook is None or len(outlook.days) <= horizon:
+        forecast = past.forecast(now, cover, Process())
+        ahead, advice = forecast.days[: horizon + 1], forecast.advice
+        if advice is None or advice.breach_probability is None:
             continue
-        ahead, advice = outlook.days[: horizon + 1], outlook.advice
         yield Trial(
             day=day,
             cover_gbp=cover,
@@ -69,7 +69,7 @@ def trials(past: Past, days: Iterable[date]) -> Iterator[Trial]:
             outcome=100 * peaks / cover,
             central=np.array([each.ccp for each in ahead]),
             quantiles=np.array([(each.p10, each.p50, each.p90, each.p99) for each in ahead]).T,
-            breach_probability=ahead[-1].breach_probability,
+            breach_probability=advice.breach_probability,
             line_ccp=float(past.rules.level_1_ccp),
             extra=advice.lodge_gbp / cover,
             extra_by_confidence={name: gbp / cover for name, gbp in advice.by_confidence.items()},

@@ -1,0 +1,49 @@
+"""`settlewatch backtest`: how the forecast and its advice would have done on a party's own past."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from settlewatch_cli.options import AsOf, Sets
+
+
+def backtest(
+    party: Annotated[str, typer.Argument(metavar="PARTY", help="The party's id.")],
+    paths: Annotated[
+        list[Path],
+        typer.Option("--from", exists=True, metavar="PATH", help="A file or folder. Repeatable."),
+    ],
+    out: Annotated[
+        Path, typer.Option(dir_okay=False, metavar="FILE", help="Where to write the page.")
+    ] = Path("backtest.html"),
+    as_of: AsOf = None,
+    sets: Sets = None,
+) -> None:
+    """Replay a party's history, and write a page on how far its forecast can be trusted."""
+    from settlewatch.rules.calendar import period_at
+    from settlewatch_cli.catalogue import COMPUTING, service
+    from settlewatch_cli.files.inputs import Inputs
+    from settlewatch_studies.backtest import own_history
+    from settlewatch_studies.report.content import StudyError
+    from settlewatch_studies.report.provenance import Evidence
+    from settlewatch_studies.report.writing import render
+
+    inputs = Inputs(paths, sets, as_of, skip=[out])
+    held = list(inputs.facts())
+    evidence, end = Evidence(held), inputs.clock().time
+    rules = evidence.facts.parameters.on(period_at(end)[0])
+    services = [service(name) for name in COMPUTING[: COMPUTING.index("credit") + 1]]
+    try:
+        report = own_history.backtest(party.strip().upper(), held, rules, end, services)
+        provenance = evidence.provenance(paths, report.parameters, refused=bool(inputs.exit_status))
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(render(report, provenance), encoding="utf-8", errors="replace")
+    except (StudyError, OSError) as error:
+        typer.echo(f"No backtest was written: {error}", err=True)
+        raise typer.Exit(inputs.exit_status or 2) from None
+    typer.echo(report.title + (" (synthetic data)" if provenance.synthetic else ""))
+    for line in (*report.findings, *(f"Missing: {gap}" for gap in report.missing)):
+        typer.echo(f"  {line}")
+    typer.echo(f"Wrote {out}.")
+    raise typer.Exit(inputs.exit_status)
