@@ -170,8 +170,8 @@ def _followed(outcomes: Mapping[str, Outcome], rules: Parameters) -> list[Block]
 def _method(trials: Sequence[Trial], rules: Parameters) -> list[Block]:
     little = sum(trial.owed_little for trial in trials)
     cover = (
-        f"At {rules.lodging_opens:02}:00 on each working day, the forecast was made from what would "
-        "have been known by then. Your own cover was set aside, since ample cover tests nothing. "
+        f"At {rules.lodging_opens:02}:00 on each working day, the forecast was made from what "
+        "was known by then. Your own cover was set aside, since ample cover tests nothing. "
         f"In its place, cover was set so that the highest CCP of the last {RECENT_DAYS} days was "
         f"{RECENT_PEAK_CCP}%, and then left alone. What happened is Settlewatch's own assessment "
         "of your files, not Elexon's."
