@@ -7,12 +7,12 @@ from datetime import date, datetime
 from functools import lru_cache, partial
 
 import numpy as np
-from settlewatch.rules.credit.book import COLUMNS, GRAINS_IN_MWH, Book, CreditDay, HalfHours, span
 
 from benchmarks.backtest.market import PRICE_DELAY, Floats, Market
 from benchmarks.backtest.suppliers import Supplier
 from benchmarks.backtest.truth import owed_gbp
 from settlewatch.rules.calendar import FIRST_DAY, period_at
+from settlewatch.rules.credit.book import COLUMNS, GRAINS_IN_MWH, Book, CreditDay, HalfHours, span
 from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay
 from settlewatch.rules.exact import PENCE
 from settlewatch.rules.parameter_history import ParameterHistory

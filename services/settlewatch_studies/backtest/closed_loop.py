@@ -7,10 +7,10 @@ from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
-from settlewatch.rules.credit.lodging import counts_from
 
 from settlewatch.rules.calendar import DAY, PERIOD, add_working_days, at_local, period_at
 from settlewatch.rules.credit.default import Process, advance
+from settlewatch.rules.credit.lodging import counts_from
 from settlewatch_studies.backtest.past import RECENT_PEAK_CCP, Floats, Past
 
 

@@ -10,6 +10,7 @@ from settlewatch_studies.backtest.trials import Trial
 
 ENOUGH_SPELLS = 20
 """With fewer, advice at 95% would not be expected to fail even once."""
+_SPELLS_TO_CONDEMN = 8  # Wilson's interval is too narrow for fewer
 _Z = 1.645  # for a range that holds the truth nine times in ten
 
 
@@ -42,11 +43,16 @@ def findings(trials: Sequence[Trial], scores: Scores, rules: Parameters) -> list
 def _verdict(trials: Sequence[Trial], scores: Scores, rules: Parameters) -> str:
     spells, promised = separate_spells(trials), float(rules.advice_confidence) / 100
     low, high = likely_range(scores.advised.enough, spells)
-    if high < promised:
+    fell_short = scores.advised.enough < promised - 0.02
+    if high < promised and spells >= _SPELLS_TO_CONDEMN:
         verdict = "Hold more than the advice says: it fell short too often to be bad luck."
     elif spells < ENOUGH_SPELLS:
         verdict = "This history is too short to show how far the advice can be trusted."
-    elif scores.advised.enough < promised - 0.02:
+        if fell_short:
+            verdict += " It did fall short here, so keep a margin above it."
+    elif not scores.breach_rate:
+        verdict = "No more cover was ever needed, so this history never put the advice to the test."
+    elif fell_short:
         verdict = "The advice fell short more often than it should, though that may be bad luck."
     else:
         verdict = "On this history the advice kept to its stated confidence."
@@ -63,15 +69,12 @@ def _verdict(trials: Sequence[Trial], scores: Scores, rules: Parameters) -> str:
 
 def _advice(trials: Sequence[Trial], scores: Scores, rules: Parameters) -> str:
     enough = sum(trial.enough(trial.extra) for trial in trials)
-    text = (
+    return (
         f"The amount advised kept CCP at or below {rules.level_1_ccp}% on {enough:,} of "
         f"{counted(len(trials), 'morning')} ({scores.advised.enough:.0%}), and averaged "
         f"{scores.advised.mean_extra:.0%} more cover. Lodging nothing would have been enough on "
         f"{1 - scores.breach_rate:.0%}."
     )
-    if not scores.breach_rate:
-        text += " So this history never put the advice to the test."
-    return text
 
 
 def _accuracy(scores: Scores, rules: Parameters) -> str:

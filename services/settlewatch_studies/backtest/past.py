@@ -6,14 +6,14 @@ from datetime import date, datetime
 
 import numpy as np
 from numpy.typing import NDArray
-from settlewatch.credit.forecast import forecast
-from settlewatch.rules.credit.book import Book
-from settlewatch.rules.credit.cover import CoverStep
-from settlewatch.rules.credit.outlook import Outlook
 
+from settlewatch.credit.forecast import forecast
 from settlewatch.events.results.outlook import Forecast
 from settlewatch.rules.calendar import DAY, PERIOD, at_local, period_at
+from settlewatch.rules.credit.book import Book
+from settlewatch.rules.credit.cover import CoverStep
 from settlewatch.rules.credit.default import Process
+from settlewatch.rules.credit.outlook import Outlook
 from settlewatch.rules.exact import PENCE
 from settlewatch.rules.parameters import Parameters
 

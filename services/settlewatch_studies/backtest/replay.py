@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
 
 import numpy as np
-from settlewatch.credit.reopen import book_of
-from settlewatch.rules.credit.book import Book
 
+from settlewatch.credit.reopen import book_of
 from settlewatch.events import facts
 from settlewatch.events.base import Fact
 from settlewatch.events.results.credit import CreditPosition
@@ -20,6 +19,7 @@ from settlewatch.rules.calendar import (
     period_at,
     periods_in,
 )
+from settlewatch.rules.credit.book import Book
 from settlewatch.rules.parameters import Parameters
 from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.service import Service
