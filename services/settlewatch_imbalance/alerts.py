@@ -7,7 +7,7 @@ import numpy as np
 from settlewatch.events.results.alerts import MARKET, Alert, AlertKind, Severity, alert_id
 from settlewatch.phrases import some, spans
 from settlewatch.rules.completeness import Gap, GapKind
-from settlewatch.rules.settlement import PartyRun, SettlementDay
+from settlewatch.rules.settlement import PartyRun, SettledRun, SettlementDay
 from settlewatch.runtime.day_volumes import DayVolumes
 
 _MOST_UNITS = 15  # A supplier has a unit in each of the 14 GSP Groups.
@@ -19,7 +19,12 @@ _OUTCOMES: dict[GapKind, str] = {
 }
 
 
-def party_alerts(day: SettlementDay, runs: Sequence[PartyRun]) -> Iterator[Alert]:
+def party_alerts(day: SettlementDay, settled: Sequence[SettledRun]) -> Iterator[Alert]:
+    for runs in _by_party(settled):
+        yield from _party_alert(day, runs)
+
+
+def _party_alert(day: SettlementDay, runs: Sequence[PartyRun]) -> Iterator[Alert]:
     """One alert for all the gaps in a party's day: a warning if they stop its latest run."""
     if not _has_own_alert(day, runs):
         return
@@ -45,7 +50,7 @@ def party_alerts(day: SettlementDay, runs: Sequence[PartyRun]) -> Iterator[Alert
 
 
 def market_alerts(
-    day: SettlementDay, volumes: DayVolumes, whole_market: Iterable[Sequence[PartyRun]]
+    day: SettlementDay, volumes: DayVolumes, whole_market: Sequence[SettledRun]
 ) -> Iterator[Alert]:
     """`whole_market` is every party's day, if residuals are shared out between them."""
     if unregistered := sorted(filter(volumes.holds, volumes.units() - day.register.units)):
@@ -62,7 +67,7 @@ def market_alerts(
             "party's charges for it are complete. Send them in the prices table."
         )
         yield _alert(day, MARKET, "prices", int(unpriced[0]), message)
-    untold = (runs for runs in whole_market if not _has_own_alert(day, runs))
+    untold = (runs for runs in _by_party(whole_market) if not _has_own_alert(day, runs))
     gaps = {g.bm_unit: g for runs in untold for run in _gaps_by_run(day, runs) for g in run.gaps}
     if gaps:
         message = (
@@ -72,11 +77,17 @@ def market_alerts(
         yield _alert(day, MARKET, "volumes", 1, message)
 
 
+def _by_party(settled: Sequence[SettledRun]) -> Iterator[tuple[PartyRun, ...]]:
+    """The runs of each party that has a gap at any."""
+    parties = zip(*(run.parties.values() for run in settled), strict=True)
+    return (runs for runs in parties if any(run.gaps for run in runs))
+
+
 def _has_own_alert(day: SettlementDay, runs: Sequence[PartyRun]) -> bool:
     """Public files hold other companies' volumes. The user's parties are those with contracts."""
-    if not runs or not day.rules.reports_on(runs[0].party):
+    if not day.rules.reports_on(runs[0].party):
         return False
-    if not any(account.active.any() for account in runs[-1].accounts):
+    if not runs[-1].active:
         return False
     everyone = day.rules.whole_market or not day.coverage.parties_with_contracts
     return everyone or day.rules.parties is not None or runs[0].has_contracts
@@ -84,7 +95,7 @@ def _has_own_alert(day: SettlementDay, runs: Sequence[PartyRun]) -> bool:
 
 def _gaps_by_run(day: SettlementDay, runs: Sequence[PartyRun]) -> list[PartyRun]:
     """The announced runs with gaps. An II run that never came is forgotten once SF is whole."""
-    superseded = day.coverage.awaits_ii and not any(last.gaps for last in runs[-1:])
+    superseded = day.coverage.awaits_ii and not runs[-1].gaps
     return [
         figures
         for figures in runs

@@ -1,46 +1,64 @@
 """The rows that say what each run changed of a party's day, and why."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from settlewatch.events.results.imbalance import ChangeCauses, DailyCharges, UnitChange
+from settlewatch.rules.calendar import Run
 from settlewatch.rules.exact import KWH, PENCE, scaled
-from settlewatch.rules.run_changes import UnitCauses, causes
-from settlewatch.rules.settlement import PartyRun, SettlementDay
+from settlewatch.rules.run_changes import Causes, UnitCauses, causes
+from settlewatch.rules.settlement import SettledRun, SettlementDay
 
 MOST_UNITS = 500  # so that a row fits in one event
 
 
 def change_causes(
-    day: SettlementDay, charged: Sequence[tuple[PartyRun, DailyCharges]]
+    day: SettlementDay, runs: Sequence[SettledRun], charges: Iterable[DailyCharges]
 ) -> Iterator[ChangeCauses]:
-    """Only complete runs count: part of a day, less the whole of it, is not a change."""
+    """`charges` are in order of run.
 
+    Only complete runs count: part of a day, less the whole of it, is not a change.
+    """
+    complete = defaultdict(list)
+    pairs: dict[tuple[Run, Run], dict[str, tuple[DailyCharges, DailyCharges]]] = defaultdict(dict)
+    for row in charges:
+        if row.complete:
+            complete[row.party].append(row)
+    for party, rows in complete.items():
+        for was, now in pairwise(rows):
+            pairs[was.run, now.run][party] = was, now
+    settled = {each.run: each for each in runs}
+    for (earlier, later), parties in pairs.items():
+        for found in causes(day, settled[earlier], settled[later], parties):
+            yield _row(day, found, *parties[found.party])
+
+
+def _row(day: SettlementDay, found: Causes, was: DailyCharges, now: DailyCharges) -> ChangeCauses:
     def residual_pence(row: DailyCharges) -> int:
         gbp = row.band_residual_gbp if day.rules.band_in_force else row.residual_gbp
         return scaled(gbp or 0, PENCE)
 
-    for (before, was), (after, now) in pairwise(pair for pair in charged if pair[1].complete):
-        found = causes(day, before, after, residual_pence(now) - residual_pence(was))
-        units = sorted(found.units, key=lambda unit: -abs(sum(unit.pence)))
-        volume, correction, losses = (sum(unit.pence[n] for unit in units) for n in range(3))
-        rest = found.price_pence + found.residual_pence + found.rounding_pence
-        yield ChangeCauses(
-            party=after.party,
-            date=day.day,
-            run=after.run,
-            previous_run=before.run,
-            change_gbp=(volume + correction + losses + rest) / PENCE,
-            volume_gbp=volume / PENCE,
-            correction_gbp=correction / PENCE,
-            loss_multiplier_gbp=losses / PENCE,
-            price_gbp=found.price_pence / PENCE,
-            residual_gbp=found.residual_pence / PENCE,
-            rounding_gbp=found.rounding_pence / PENCE,
-            units=[_unit(unit) for unit in units[:MOST_UNITS]],
-            estimated=was.estimated or now.estimated,
-            missing=sorted({*was.missing, *now.missing}),
-        )
+    units = sorted(found.units, key=lambda unit: -abs(sum(unit.pence)))
+    volume, correction, losses = (sum(unit.pence[n] for unit in units) for n in range(3))
+    residual = residual_pence(was) - residual_pence(now)
+    rest = found.price_pence + residual + found.rounding_pence
+    return ChangeCauses(
+        party=found.party,
+        date=day.day,
+        run=now.run,
+        previous_run=was.run,
+        change_gbp=(volume + correction + losses + rest) / PENCE,
+        volume_gbp=volume / PENCE,
+        correction_gbp=correction / PENCE,
+        loss_multiplier_gbp=losses / PENCE,
+        price_gbp=found.price_pence / PENCE,
+        residual_gbp=residual / PENCE,
+        rounding_gbp=found.rounding_pence / PENCE,
+        units=[_unit(unit) for unit in units[:MOST_UNITS]],
+        estimated=was.estimated or now.estimated,
+        missing=sorted({*was.missing, *now.missing}),
+    )
 
 
 def _unit(found: UnitCauses) -> UnitChange:

@@ -1,14 +1,14 @@
 """An account's residual: its share of the whole market's cashflows, or at the published rate."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from settlewatch.rules.exact import Mask, Series
 from settlewatch.rules.residual import at_published_rate_pence, residual_weight_kwh, share_out_pence
-from settlewatch.rules.settlement import AccountDay, PartyRun, SettlementDay
+from settlewatch.rules.settlement import SettledRun, SettlementDay
 from settlewatch.runtime import day_inputs
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.state import State
@@ -16,69 +16,64 @@ from settlewatch_imbalance import tables
 
 
 class Residuals(NamedTuple):
+    """A row for each account."""
+
     plain_pence: Series
     banded_pence: Series
     market_lacks_volumes: Mask
     """Another party's absent volumes distort the sum that is shared, and so every share."""
 
 
-def share_out(
-    state: State, settlement: SettlementDay, market: Sequence[Sequence[PartyRun]]
-) -> list[str]:
+def share_out(state: State, day: SettlementDay, market: Sequence[SettledRun]) -> list[str]:
     """Store every party's shares for the day, and name the parties whose shares changed."""
-    shares = _shares(settlement, market)
-    stored = tables.RESIDUALS.open(state, settlement.day)
-    days = {party: Day.holding(settlement.periods, columns) for party, columns in shares.items()}
+    shares: dict[str, dict[str, Series]] = defaultdict(dict)
+    for settled in market:
+        for party, column, series in _shares(day, settled):
+            shares[party][column] = series
+    stored = tables.RESIDUALS.open(state, day.day)
+    days = {party: Day.holding(day.periods, columns) for party, columns in shares.items()}
     return [party for party in {*days, *stored.members()} if stored.put(party, days.get(party))]
 
 
-def residuals(
-    state: State, settlement: SettlementDay, figures: PartyRun, account: AccountDay
-) -> Residuals:
-    held = Day(settlement.periods, {})
-    if settlement.rules.whole_market:
-        held = tables.RESIDUALS.open(state, settlement.day).get(figures.party) or held
-        plain, banded = (held[_column(figures, account, band)] for band in (False, True))
+def residuals(state: State, day: SettlementDay, settled: SettledRun) -> Residuals:
+    names, run = settled.accounts.names, settled.run
+    if day.rules.whole_market:
+        stored, nothing = tables.RESIDUALS.open(state, day.day), Day(day.periods, {})
+        held = [(stored.get(party) or nothing, account) for party, account in names]
+        plain, banded = (
+            Series.stacked([shares[_column(run, account, band)] for shares, account in held])
+            for band in (False, True)
+        )
+        market_gaps = np.array([shares[run].known for shares, _ in held])
     else:
-        rate = day_inputs.residual_rate(state, settlement.day, figures.run)
-        plain = banded = at_published_rate_pence(account.gross_kwh, rate)
+        rate = day_inputs.residual_rate(state, day.day, run)
+        plain = banded = at_published_rate_pence(settled.gross_kwh, rate)
+        market_gaps = np.zeros_like(settled.settled)
     return Residuals(
-        Series.where(plain.known & account.settled, plain.values),
-        Series.where(banded.known & account.settled, banded.values),
-        held[figures.run].known,
+        Series.where(plain.known & settled.settled, plain.values),
+        Series.where(banded.known & settled.settled, banded.values),
+        market_gaps,
     )
 
 
-def _shares(
-    settlement: SettlementDay, market: Sequence[Sequence[PartyRun]]
-) -> dict[str, dict[str, Series]]:
-    by_run: dict[str, list[tuple[PartyRun, AccountDay]]] = defaultdict(list)
-    gaps_by_run: dict[str, list[Mask]] = defaultdict(list)
-    for runs in market:
-        for figures in runs:
-            gaps_by_run[figures.run] += [gap.periods for gap in figures.gaps]
-            by_run[figures.run] += [(figures, a) for a in figures.accounts if a.settled.any()]
-    shares: dict[str, dict[str, Series]] = defaultdict(dict)
-    for run, accounts in by_run.items():
-        if not accounts:
-            continue
-        if gaps := gaps_by_run[run]:
-            marker = Series(np.zeros(settlement.periods, np.int64), np.logical_or.reduce(gaps))
-            for figures, _ in accounts:
-                shares[figures.party][figures.run] = marker
-        gross = np.array([a.gross_kwh for _, a in accounts])
-        imbalance = np.array([a.imbalance_kwh for _, a in accounts])
-        for band in (False, True):
-            cashflows = [a.band_cashflow_pence if band else a.cashflow_pence for _, a in accounts]
-            weights = residual_weight_kwh(gross, imbalance, settlement.band_kwh if band else 0)
-            pence, known = share_out_pence(np.array(cashflows), weights)
-            # Weights that all but cancel can give shares too large to be money.
-            known &= (abs(pence) < 2**53).all(axis=0)
-            for (figures, account), row in zip(accounts, pence * known, strict=True):
-                column = _column(figures, account, band)
-                shares[figures.party][column] = Series(row.astype(np.int64), known)
-    return shares
+def _shares(day: SettlementDay, market: SettledRun) -> Iterator[tuple[str, str, Series]]:
+    """Each party, and the name and values of each of its columns in `RESIDUALS`."""
+    rows = np.flatnonzero(market.settled.any(axis=1))
+    names = [market.accounts.names[row] for row in rows]
+    if not names:
+        return
+    if gaps := [gap.periods for party in market.parties.values() for gap in party.gaps]:
+        marker = Series(np.zeros(day.periods, np.int64), np.logical_or.reduce(gaps))
+        yield from ((party, market.run, marker) for party, _ in names)
+    for band, cashflows in ((False, market.cashflow_pence), (True, market.band_cashflow_pence)):
+        band_kwh = day.band_kwh if band else 0
+        weights = residual_weight_kwh(market.gross_kwh, market.imbalance_kwh, band_kwh)
+        pence, known = share_out_pence(cashflows[rows], weights[rows])
+        # Weights that all but cancel can give shares too large to be money.
+        known &= (abs(pence) < 2**53).all(axis=0)
+        for (party, account), row in zip(names, (pence * known).astype(np.int64), strict=True):
+            yield party, _column(market.run, account, band), Series(row, known)
 
 
-def _column(figures: PartyRun, account: AccountDay, band: bool) -> str:
-    return f"{figures.run}{account.account}{'+' if band else ''}"
+def _column(run: str, account: str, band: bool) -> str:
+    return f"{run}{account}{'+' if band else ''}"

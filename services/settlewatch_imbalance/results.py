@@ -1,147 +1,138 @@
 """The rows that the imbalance service publishes for a day."""
 
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from settlewatch.events.base import Result
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
 from settlewatch.rules.completeness import estimates_suffice
-from settlewatch.rules.exact import KWH, PENCE, PRICE, Ints, Series, natural, rounded
+from settlewatch.rules.exact import KWH, PENCE, PRICE, Ints, Mask, Series, natural, rounded, total
 from settlewatch.rules.imbalance import value_pence
-from settlewatch.rules.settlement import (
-    AccountDay,
-    PartyRun,
-    SettlementDay,
-    charges_pence,
-    peak_import_kwh,
-)
+from settlewatch.rules.settlement import SettledRun, SettlementDay, charges_pence, peak_import_kwh
 from settlewatch.runtime.day_volumes import DayVolumes
 from settlewatch.runtime.state import State
 from settlewatch_imbalance import tables
-from settlewatch_imbalance.changes import change_causes
-from settlewatch_imbalance.residuals import Residuals, residuals
+from settlewatch_imbalance.residuals import Residuals
 
 
-def party_results(
-    state: State, settlement: SettlementDay, runs: Sequence[PartyRun]
-) -> Iterator[Result]:
-    charged = []
-    for figures in runs:
-        if any(account.active.any() for account in figures.accounts):
-            settled = [
-                (account, residuals(state, settlement, figures, account))
-                for account in figures.accounts
-                if account.settled.any()
-            ]
-            cashflows = [_cashflow(settlement, figures, *each) for each in settled]
-            yield from cashflows
-            yield (charges := _charges(settlement, figures, settled, cashflows))
-            charged.append((figures, charges))
-    yield from change_causes(settlement, charged)
+def cashflows(
+    day: SettlementDay, figures: SettledRun, shares: Residuals
+) -> Iterator[ImbalanceCashflow]:
+    """One for each account with a period that could be settled."""
+    settled, lacking = figures.settled, _lacking(figures, shares)
+    neutral = np.broadcast_to(day.prices.neutral.values, settled.shape)
+    columns = {
+        "imbalance_mwh": Series(figures.imbalance_kwh, settled).natural_rows(KWH),
+        "neutral_price": Series(neutral, settled).natural_rows(PRICE),
+        "cashflow_gbp": Series(figures.cashflow_pence, settled).natural_rows(PENCE),
+        "band_cashflow_gbp": Series(figures.band_cashflow_pence, settled).natural_rows(PENCE),
+        "residual_gbp": shares.plain_pence.natural_rows(PENCE),
+        "band_residual_gbp": shares.banded_pence.natural_rows(PENCE),
+    }
+    counts = {name: periods.sum(axis=1).tolist() for name, periods in sorted(lacking.items())}
+    for row, periods in enumerate(settled.sum(axis=1).tolist()):
+        if not periods:
+            continue
+        missing = [name for name in counts if counts[name][row]]
+        sources = zip(day.prices.neutral_source, settled[row].tolist(), strict=True)
+        party, account = figures.accounts.names[row]
+        yield ImbalanceCashflow(
+            party=party,
+            account=account,
+            date=day.day,
+            run=figures.run,
+            **{name: column[row] for name, column in columns.items()},
+            neutral_source=[source if held else None for source, held in sources],
+            estimated=figures.estimated[row],
+            missing=missing,
+            missing_periods={
+                name: (np.flatnonzero(lacking[name][row]) + 1).tolist()
+                for name in missing
+                if counts[name][row] < periods
+            },
+        )
 
 
-def _cashflow(
-    settlement: SettlementDay, figures: PartyRun, account: AccountDay, shares: Residuals
-) -> ImbalanceCashflow:
-    def shown(values: Ints, scale: int) -> list[float | None]:
-        return Series(values, account.settled).natural(scale)
+def charges(day: SettlementDay, figures: SettledRun, shares: Residuals) -> Iterator[DailyCharges]:
+    """One for each party with a volume or contract. With no priced period it only says why."""
 
+    def by_account(values: Ints, known: Mask) -> list[int | None]:
+        pairs = zip(total(values, 1).tolist(), np.any(known, 1), strict=True)
+        return [amount if held else None for amount, held in pairs]
+
+    sums = [
+        by_account(figures.cashflow_pence, figures.settled),
+        by_account(figures.band_cashflow_pence, figures.settled),
+        by_account(shares.plain_pence.values, shares.plain_pence.known),
+        by_account(shares.banded_pence.values, shares.banded_pence.known),
+        by_account(figures.imbalance_kwh, figures.settled),
+    ]
+    named = (*figures.lacking.items(), *_lacking(figures, shares).items())
+    lacks = [(name, np.any(periods, 1)) for name, periods in named]
+    market_gaps, peaks = np.any(shares.market_lacks_volumes, 1), peak_import_kwh(figures)
+    for name, party in figures.parties.items():
+        if not party.active:
+            continue
+        rows = figures.accounts.rows_of[name]
+        cashflow, band_cashflow, plain, banded, imbalance = (_added(s, rows) for s in sums)
+        owed, paid = (band_cashflow, banded) if day.rules.band_in_force else (cashflow, plain)
+        sound = estimates_suffice(party.estimated, any(market_gaps[row] for row in rows))
+        missing = {table for table, accounts in lacks if any(accounts[row] for row in rows)}
+        yield DailyCharges(
+            party=name,
+            date=day.day,
+            run=figures.run,
+            charges_gbp=None if owed is None else charges_pence(owed, paid) / PENCE,
+            cashflow_gbp=natural(cashflow, PENCE),
+            band_cashflow_gbp=natural(band_cashflow, PENCE),
+            residual_gbp=natural(plain, PENCE),
+            band_residual_gbp=natural(banded, PENCE),
+            imbalance_mwh=natural(imbalance, KWH),
+            imbalance_periods_mwh=(figures.imbalance_kwh[rows].sum(axis=0) / KWH).tolist(),
+            volume_mwh=rounded(party.metered_kwh) / KWH,
+            volume_exact_kwh=str(party.metered_kwh),
+            value_gbp=natural(value_pence(party.metered_kwh, day.prices.sbp), PENCE),
+            complete=sound and not party.obstacles,
+            volumes_complete=party.volumes_complete,
+            estimated=party.estimated,
+            missing=sorted(missing | party.obstacles),
+            missing_units=sorted({gap.bm_unit for gap in party.gaps}),
+            peak_import_mw={unit: 2 * kwh / KWH for unit, kwh in peaks.get(name, {}).items()},
+        )
+
+
+def _added(by_account: list[int | None], rows: range) -> int | None:
+    held = [amount for row in rows if (amount := by_account[row]) is not None]
+    return sum(held) if held else None
+
+
+def _lacking(figures: SettledRun, shares: Residuals) -> dict[str, Mask]:
+    """For each input, the settled periods whose cashflow or residual lacks it."""
     plain, banded, market_gaps = shares
-    lacking = {**account.lacking, "residual_rates": ~(plain.known & banded.known)}
+    lacking = {**figures.lacking, "residual_rates": ~(plain.known & banded.known)}
     lacking["volumes"] = lacking.get("volumes", market_gaps) | market_gaps
-    if settlement.coverage.unregistered:
-        lacking["units"] = account.settled
-    periods = {name: (mask & account.settled).nonzero()[0] + 1 for name, mask in lacking.items()}
-    missing = sorted(name for name in periods if len(periods[name]))
-    sources = zip(settlement.prices.neutral_source, account.settled.tolist(), strict=True)
-    return ImbalanceCashflow(
-        party=figures.party,
-        account=account.account,
-        date=settlement.day,
-        run=figures.run,
-        imbalance_mwh=shown(account.imbalance_kwh, KWH),
-        neutral_price=shown(settlement.prices.neutral.values, PRICE),
-        neutral_source=[source if settled else None for source, settled in sources],
-        cashflow_gbp=shown(account.cashflow_pence, PENCE),
-        band_cashflow_gbp=shown(account.band_cashflow_pence, PENCE),
-        residual_gbp=plain.natural(PENCE),
-        band_residual_gbp=banded.natural(PENCE),
-        estimated=account.estimated,
-        missing=missing,
-        missing_periods={
-            name: periods[name].tolist()
-            for name in missing
-            if len(periods[name]) < account.settled.sum()
-        },
-    )
-
-
-def _charges(
-    settlement: SettlementDay,
-    figures: PartyRun,
-    settled: Sequence[tuple[AccountDay, Residuals]],
-    cashflows: Sequence[ImbalanceCashflow],
-) -> DailyCharges:
-    """Without one priced period there are no charges, and the row only says why."""
-
-    def added(columns: list[Ints]) -> int | None:
-        return sum(sum(column.tolist()) for column in columns) if columns else None
-
-    plain = added([r.plain_pence.values for _, r in settled if r.plain_pence.known.any()])
-    banded = added([r.banded_pence.values for _, r in settled if r.banded_pence.known.any()])
-    cashflow = added([account.cashflow_pence for account, _ in settled])
-    band_cashflow = added([account.band_cashflow_pence for account, _ in settled])
-    owed, paid = (band_cashflow, banded) if settlement.rules.band_in_force else (cashflow, plain)
-    by_period = np.sum([account.imbalance_kwh for account in figures.accounts], axis=0)
-    volume = sum((account.metered_kwh for account in figures.accounts), Fraction(0))
-    estimated = any(account.estimated for account in figures.accounts)
-    sound = estimates_suffice(estimated, any(r.market_lacks_volumes.any() for _, r in settled))
-    missing = figures.obstacles.union(*(account.lacking for account in figures.accounts))
-    missing.update(name for row in cashflows for name in row.missing)
-    if settlement.coverage.unregistered:
-        missing.add("units")
-    return DailyCharges(
-        party=figures.party,
-        date=settlement.day,
-        run=figures.run,
-        charges_gbp=None if owed is None else charges_pence(owed, paid) / PENCE,
-        cashflow_gbp=natural(cashflow, PENCE),
-        band_cashflow_gbp=natural(band_cashflow, PENCE),
-        residual_gbp=natural(plain, PENCE),
-        band_residual_gbp=natural(banded, PENCE),
-        imbalance_mwh=natural(added([account.imbalance_kwh for account, _ in settled]), KWH),
-        imbalance_periods_mwh=(by_period / KWH).tolist(),
-        volume_mwh=rounded(volume) / KWH,
-        volume_exact_kwh=str(volume),
-        value_gbp=natural(value_pence(volume, settlement.prices.sbp), PENCE),
-        complete=sound and not figures.obstacles,
-        volumes_complete=figures.volumes_complete,
-        estimated=estimated,
-        missing=sorted(missing),
-        missing_units=sorted({gap.bm_unit for gap in figures.gaps}),
-        peak_import_mw={unit: 2 * kwh / KWH for unit, kwh in peak_import_kwh(figures).items()},
-    )
+    return {name: periods & figures.settled for name, periods in lacking.items()}
 
 
 def qualifying_volumes(
-    state: State, settlement: SettlementDay, party: str
+    state: State, day: SettlementDay, parties: Iterable[str]
 ) -> Iterator[QualifyingVolume]:
     def shown(kwh: Series | None) -> list[float | None] | None:
         return kwh.natural(KWH) if kwh and kwh.known.any() else None
 
-    for unit in settlement.register.units_of(party, settlement.day):
-        if unit.credit_qualifying or unit.interconnector:
-            notified = tables.NOTIFICATIONS.open(state, settlement.day).get(unit.bm_unit)
-            metered = DayVolumes(state, settlement.day, settlement.runs).earliest_metered(
-                unit.bm_unit
-            )
+    notifications = tables.NOTIFICATIONS.open(state, day.day)
+    volumes = DayVolumes(state, day.day, day.runs)
+    for party in parties:
+        for unit in day.register.units_of(party, day.day):
+            if not (unit.credit_qualifying or unit.interconnector):
+                continue
+            notified = notifications.get(unit.bm_unit)
+            metered = volumes.earliest_metered(unit.bm_unit) if unit.credit_qualifying else None
             row = QualifyingVolume(
                 party=party,
-                date=settlement.day,
+                date=day.day,
                 bm_unit=unit.bm_unit,
-                metered_mwh=shown(metered if unit.credit_qualifying else None),
+                metered_mwh=shown(metered),
                 fpn_mwh=shown(notified["fpn_mwh"] if notified else None),
             )
             if row.metered_mwh or row.fpn_mwh:

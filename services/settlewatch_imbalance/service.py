@@ -1,6 +1,6 @@
 """The imbalance service: on this fact, recompute that."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 from settlewatch.events import facts
@@ -22,13 +22,14 @@ from settlewatch.runtime import day_inputs, reference
 from settlewatch.runtime.day_volumes import METERED_COLUMNS, DayVolumes, keep_derived
 from settlewatch.runtime.editions import is_new_edition
 from settlewatch.runtime.facts import month_of
-from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.service import Key, Service, Together
 from settlewatch.runtime.sheets import Sheet, merge_sheet
 from settlewatch.runtime.state import State
 from settlewatch_imbalance import tables
 from settlewatch_imbalance.alerts import market_alerts, party_alerts
-from settlewatch_imbalance.residuals import share_out
-from settlewatch_imbalance.results import party_results, qualifying_volumes
+from settlewatch_imbalance.changes import change_causes
+from settlewatch_imbalance.residuals import residuals, share_out
+from settlewatch_imbalance.results import cashflows, charges, qualifying_volumes
 
 # A key is (date, stage, party), so a day's stages are computed in this order.
 EVERYONE = "0-everyone"  # stands for every party
@@ -87,7 +88,7 @@ def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
         return
     day = date.fromisoformat(when)
     if stage == PARTY:
-        yield from _party(state, day, party)
+        yield from compute_together(state, [dirty])[dirty]
         return
     volumes, covered = DayVolumes(state, day), day_inputs.coverage(state, day)
     runs = volumes.runs_held()
@@ -100,22 +101,32 @@ def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
         settlement, market = day_inputs.settlement_day(state, day, runs, covered), []
         if settlement.rules.whole_market:
             everyone = {*day_inputs.parties(state, day), *settlement.register.parties}
-            market = [settle(settlement, each) for each in sorted(everyone)]
+            market = settle(settlement, sorted(everyone))
         yield from ((when, PARTY, each) for each in share_out(state, settlement, market))
         yield from market_alerts(settlement, volumes, market)
 
 
-def _party(state: State, day: date, party: str) -> Iterator[Result]:
-    held = tables.DAYS.open(state).get(str(day)) or []
-    covered = tables.COVERAGE.open(state, month_of(day)).get(str(day))
-    settlement = day_inputs.settlement_day(
-        state, day, held, covered or day_inputs.coverage(state, day)
-    )
-    if settlement.rules.reports_on(party):
-        runs = settle(settlement, party)
-        yield from party_results(state, settlement, runs)
-        yield from party_alerts(settlement, runs)
-        yield from qualifying_volumes(state, settlement, party)
+def compute_together(state: State, keys: Sequence[Key]) -> Mapping[Key, list[Result]]:
+    """The results of several `PARTY` keys of one day."""
+    when = keys[0][0]
+    day, held = date.fromisoformat(when), tables.DAYS.open(state).get(when) or []
+    covered = tables.COVERAGE.open(state, month_of(day)).get(when)
+    inputs = day_inputs.settlement_day(state, day, held, covered or day_inputs.coverage(state, day))
+    parties = [party for *_, party in keys if inputs.rules.reports_on(party)]
+    runs = [run for run in settle(inputs, parties) if run.accounts.names]
+    results: dict[str, list[Result]] = {party: [] for *_, party in keys}
+    charged: list[DailyCharges] = []
+    for run in runs:
+        shares = residuals(state, inputs, run)
+        for cashflow in cashflows(inputs, run, shares):
+            results[cashflow.party].append(cashflow)
+        charged += charges(inputs, run, shares)
+    further = *change_causes(inputs, runs, charged), *qualifying_volumes(state, inputs, parties)
+    for row in (*charged, *further):
+        results[vars(row)["party"]].append(row)
+    for alert in party_alerts(inputs, runs):
+        results[alert.subject].append(alert)
+    return {(when, PARTY, party): rows for party, rows in results.items()}
 
 
 def _volumes_changed(state: State, day: date, units: list[str]) -> Iterator[Key]:
@@ -154,6 +165,7 @@ SERVICE = Service(
     key=key,
     merge=merge,
     compute=compute,
+    together=Together(lambda key: key[0] != SINCE and key[1] == PARTY, compute_together),
     unused_fields={EstimatedVolume: {"methods", "near_zero_periods"}},
     volume_columns=METERED_COLUMNS,
 )

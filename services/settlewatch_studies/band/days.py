@@ -1,13 +1,13 @@
 """The accounts that the band study settles again, at each day's latest run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 
 from settlewatch.rules.exact import Mask
-from settlewatch.rules.settlement import AccountDay, PartyRun, SettlementDay, settle
+from settlewatch.rules.settlement import PartyRun, SettlementDay, settle
 from settlewatch.rules.studies.band import MarketDay
 from settlewatch.runtime import day_inputs
 from settlewatch.runtime.day_volumes import DayVolumes
@@ -36,40 +36,39 @@ def settled_days(facts: FactSet, services: Sequence[Service]) -> Settled:
 
 
 def _add(settled: Settled, inputs: SettlementDay, state: State) -> None:
-    day, run, whole_market = inputs.day, inputs.runs[-1], inputs.rules.whole_market
-    gaps: set[str] = set()
-    accounts: list[tuple[str, AccountDay]] = []
-    everyone, held_by_all = day_inputs.parties(state, day), np.ones(inputs.periods, np.bool_)
-    for party in everyone if whole_market else filter(inputs.rules.reports_on, everyone):
-        runs = settle(inputs, party)
-        held = _periods_held(runs, inputs.periods)
-        if any((each.active & ~held).any() for each in runs[-1].accounts):
-            gaps.add("incomplete_market" if whole_market else "incomplete")
-            held_by_all &= held
-        accounts += [(party, _only_in(held, each)) for each in runs[-1].accounts]
+    day, whole_market = inputs.day, inputs.rules.whole_market
+    everyone = day_inputs.parties(state, day)
+    runs = settle(inputs, everyone if whole_market else filter(inputs.rules.reports_on, everyone))
+    last, names = runs[-1], runs[-1].accounts.names
+    held = np.ones_like(last.active)
+    for row, (party, _) in enumerate(names):
+        held[row] = _periods_held([run.parties[party] for run in runs], inputs.periods)
+    gaps = set()
+    if (spoilt := np.any(last.active & ~held, axis=1)).any():
+        gaps.add("incomplete_market" if whole_market else "incomplete")
     if whole_market:
-        accounts = [(party, _only_in(held_by_all, each)) for party, each in accounts]
-    accounts = [(party, each) for party, each in accounts if each.settled.any()]
-    gaps.update(n for _, a in accounts for n, mask in a.lacking.items() if (mask & a.settled).any())
+        held &= held[spoilt].all(axis=0)
+    kept = last.settled & held
+    gaps.update(name for name, periods in last.lacking.items() if (periods & kept).any())
     if inputs.coverage.unregistered:
         gaps.add("units")
-    if not inputs.prices.known.all():
+    if not inputs.prices.whole:
         gaps.add("prices")
     for name in gaps:
         settled.gaps.setdefault(name, set()).add(day)
-    if not accounts:
+    if not len(rows := np.flatnonzero(kept.any(axis=1))):
         return
     settled.days.append(
         MarketDay(
             day=day,
-            run=run,
-            accounts=[(party, each.account) for party, each in accounts],
-            settled=np.array([each.settled for _, each in accounts]),
-            imbalance_kwh=np.array([each.imbalance_kwh for _, each in accounts]),
-            credited_kwh=np.array([each.credited_kwh for _, each in accounts]),
-            gross_kwh=np.array([each.gross_kwh for _, each in accounts]),
+            run=last.run,
+            accounts=[names[row] for row in rows],
+            settled=kept[rows],
+            imbalance_kwh=(last.imbalance_kwh * kept)[rows],
+            credited_kwh=(last.credited_kwh * kept)[rows],
+            gross_kwh=(last.gross_kwh * kept)[rows],
             prices=inputs.prices,
-            residual_rate=None if whole_market else day_inputs.residual_rate(state, day, run),
+            residual_rate=None if whole_market else day_inputs.residual_rate(state, day, last.run),
         )
     )
 
@@ -83,15 +82,3 @@ def _periods_held(runs: list[PartyRun], periods: int) -> Mask:
         return np.zeros(periods, np.bool_)
     held: Mask = ~np.any(absent, axis=0)
     return held
-
-
-def _only_in(periods: Mask, account: AccountDay) -> AccountDay:
-    if periods.all():
-        return account
-    return replace(
-        account,
-        settled=account.settled & periods,
-        imbalance_kwh=account.imbalance_kwh * periods,
-        credited_kwh=account.credited_kwh * periods,
-        gross_kwh=account.gross_kwh * periods,
-    )

@@ -19,7 +19,7 @@ from settlewatch.rules.estimation.volumes import (
     is_supplier_unit,
 )
 from settlewatch.rules.exact import KWH, TLM, Series
-from settlewatch.rules.imbalance import StackedVolumes, account_volumes
+from settlewatch.rules.imbalance import StackedVolumes, credit_volumes
 from settlewatch.rules.parameters import Method
 from settlewatch.rules.register import Registration
 from settlewatch.rules.volumes import across_groups, at_last_run, within_run
@@ -139,8 +139,10 @@ class UnitVolumes:
         values, known = [each.values for each in kwh], [each.known for each in kwh]
         volumes = Series(np.reshape(values, zero.shape), np.reshape(known, zero.shape) > 0)
         shares = [self._register.shares(unit.bm_unit, day) for unit in units]
-        stacked = StackedVolumes(units, shares, volumes, zero + TLM, zero, zero)
-        return account_volumes(party, stacked).metered_kwh
+        stacked = StackedVolumes(
+            units, [party] * len(units), shares, volumes, zero + TLM, zero, zero
+        )
+        return Fraction(sum(credit_volumes(stacked).metered_kwh))
 
 
 def _held(volumes: GroupVolumes | None) -> set[str]:

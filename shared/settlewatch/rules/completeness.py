@@ -22,6 +22,7 @@ class Gap:
     `estimated` one as its estimate; both are named in `missing`.
     """
 
+    row: int
     bm_unit: str
     periods: Mask
     kind: GapKind
@@ -41,15 +42,15 @@ def volume_gaps(
         unit = units[row]
         capability = unit.capability_watts(day)
         if at_any_run.kwh.known[row].any() or (capability and unit.effective_from <= day):
-            yield Gap(unit.bm_unit, absent[row], "required")
+            yield Gap(row, unit.bm_unit, absent[row], "required")
         elif capability != 0:
-            yield Gap(unit.bm_unit, absent[row], "possible")
+            yield Gap(row, unit.bm_unit, absent[row], "possible")
 
 
 def estimated_gaps(units: Sequence[Registration], counted: Volumes) -> Iterator[Gap]:
     if estimate := counted.details.get("estimate"):
         for row in np.flatnonzero(estimate.known.any(axis=1)).tolist():
-            yield Gap(units[row].bm_unit, estimate.known[row], "estimated")
+            yield Gap(row, units[row].bm_unit, estimate.known[row], "estimated")
 
 
 def withheld_estimates(
@@ -59,9 +60,9 @@ def withheld_estimates(
 
     Beside other units' estimates they would count as zero, and make the party look long.
     """
-    for unit, known in zip(units, counted.kwh.known, strict=True):
-        if not known.any() and held.was_estimated(unit.bm_unit):
-            yield Gap(unit.bm_unit, ~known, "required")
+    for row in np.flatnonzero(~counted.kwh.known.any(axis=1)).tolist():
+        if held.was_estimated(units[row].bm_unit):
+            yield Gap(row, units[row].bm_unit, ~counted.kwh.known[row], "required")
 
 
 def estimates_suffice(estimated: bool, market_lacks_volumes: bool) -> bool:

@@ -146,6 +146,14 @@ class Series:
             return numbers
         return [n if known else None for n, known in zip(numbers, self.known.tolist(), strict=True)]
 
+    def natural_rows(self, scale: int) -> list[list[float | None]]:
+        """As `natural`, for each row."""
+        rows: list[list[float | None]] = (self.values / scale).tolist()
+        for row in np.flatnonzero(~self.known.all(axis=1)).tolist():
+            pairs = zip(rows[row], self.known[row].tolist(), strict=True)
+            rows[row] = [number if known else None for number, known in pairs]
+        return rows
+
     def otherwise(self, fallback: "Series") -> "Series":
         """These values where they are known, and the fallback's elsewhere."""
         values = np.where(self.known, self.values, fallback.values)

@@ -12,7 +12,6 @@ from settlewatch.rules.exact import (
     PRICE,
     TLM,
     Ints,
-    Mask,
     Series,
     divide,
     product,
@@ -30,6 +29,8 @@ class StackedVolumes:
     """The volumes that count on one day and run: a row for each unit, a column for each period."""
 
     registrations: Sequence[Registration]
+    holders: Sequence[str]
+    """The party, lead or subsidiary, for which each row is credited."""
     shares: Sequence[Mapping[str, Share]]
     kwh: Series
     """QM."""
@@ -41,54 +42,40 @@ class StackedVolumes:
 
 
 @dataclass(frozen=True, slots=True)
-class AccountVolumes:
-    """What a party's units bring to one of its accounts."""
+class Credited:
+    """What each unit brings to its holder's account: a row for each of a `StackedVolumes`."""
 
-    known: Mask
-    """Periods in which any of the units has a volume."""
     credited_kwh: Ints
-    """The sum of QCE."""
-    balancing_kwh: Ints
-    """QABS."""
+    """QCE."""
+    position_kwh: Ints
+    """QCE less, for the lead party, QBS x TLM. An account's QAEI is their sum less contracts."""
     gross_kwh: Ints
-    """QCE in delivering trading units less that in offtaking ones, without interconnectors."""
-    unit_kwh: Ints
-    """Each unit's QCE less its part of QABS, a row each."""
-    metered_kwh: Fraction
-    """The party's share of the day's metered volume: no TLM, and not rounded."""
-
-    def imbalance_kwh(self, contract_kwh: Ints) -> Ints:
-        """QAEI. Positive is long."""
-        return np.asarray(self.credited_kwh - self.balancing_kwh - contract_kwh)
+    """QCE, negated in an offtaking trading unit, and 0 for an interconnector."""
+    metered_kwh: list[Fraction | int]
+    """The holder's share of the day's metered volume: no TLM, and not rounded."""
 
 
-def account_volumes(party: str, units: StackedVolumes) -> AccountVolumes:
-    """For units that the party leads or shares, all with the same P or C flag."""
-    leads = np.array([unit.party == party for unit in units.registrations], np.bool_)[:, None]
+def credit_volumes(units: StackedVolumes) -> Credited:
+    """A subsidiary's QCE is rounded towards zero, and the lead party has the rest [Code T4.5]."""
+    pairs = zip(units.registrations, units.holders, strict=True)
+    leads = np.array([unit.party == holder for unit, holder in pairs], np.bool_)[:, None]
     own, balancing = units.kwh.values * leads, units.balancing_kwh * (units.kwh.known & leads)
     credited = divide(product(own, units.tlm), TLM)
     if np.count_nonzero(balancing):
         balancing = divide(product(balancing, units.tlm), TLM)
 
-    metered = Fraction(int(own.sum()))
+    metered: list[Fraction | int] = own.sum(axis=1).tolist()
     for row, shares in enumerate(units.shares):
         for subsidiary, share in shares.items():
-            if sign := (subsidiary == party) - (units.registrations[row].party == party):
+            if sign := (subsidiary == units.holders[row]) - int(leads[row, 0]):
                 taken = _reallocated(units, row, share)
                 with_losses = product(taken, units.tlm[row])
                 credited[row] += sign * divide(with_losses, WHOLE * TLM, towards_zero=True)
-                metered += sign * Fraction(int(total(taken)), WHOLE)
+                metered[row] += sign * Fraction(int(total(taken)), WHOLE)
 
     gross = np.where(units.direction, units.direction * credited, abs(credited))
     gross[[unit.interconnector for unit in units.registrations]] = 0
-    return AccountVolumes(
-        known=np.logical_or.reduce(units.kwh.known),
-        credited_kwh=np.add.reduce(credited),
-        balancing_kwh=np.add.reduce(balancing),
-        gross_kwh=np.add.reduce(gross),
-        unit_kwh=credited - balancing,
-        metered_kwh=metered,
-    )
+    return Credited(credited, credited - balancing, gross, metered)
 
 
 def _reallocated(units: StackedVolumes, row: int, share: Share) -> Ints:
@@ -116,7 +103,7 @@ def system_price(imbalance_kwh: Ints, prices: DayPrices) -> Ints:
     return np.where(imbalance_kwh > 0, prices.ssp.values, prices.sbp.values)
 
 
-def value_pence(metered_kwh: Fraction, sbp: Series) -> int | None:
+def value_pence(metered_kwh: Fraction | int, sbp: Series) -> int | None:
     """A day's volume at the day's mean SBP, if every period has one [P253]."""
     if not sbp.known.all():
         return None

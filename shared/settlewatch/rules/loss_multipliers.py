@@ -33,7 +33,7 @@ class ZonalMultipliers:
         Interconnectors bear no transmission losses, so they take no zone's [unchecked].
         """
         own = volumes.details.get("tlm")
-        if not self or (own and own.known.all()):
+        if not self or not units or (own and own.known.all()):
             return volumes
         if run not in self._by_run:
             self._by_run[run] = Series.stacked([self._of_zone(zone, run) for zone in self._rows])

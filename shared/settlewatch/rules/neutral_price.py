@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -21,6 +22,11 @@ class DayPrices:
     @property
     def known(self) -> Mask:
         return self.ssp.known & self.sbp.known
+
+    @cached_property
+    def whole(self) -> bool:
+        """Every period has a price."""
+        return bool(self.known.all())
 
 
 def market_index_price(providers: Sequence[tuple[Series, Series]], periods: int) -> Series:

@@ -5,24 +5,24 @@ Correction, then the correction, then the loss multiplier. Each step is valued a
 that the account paid at the earlier run.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from settlewatch.rules.exact import Ints, Series, divide, product, rounded, total
 from settlewatch.rules.imbalance import (
     PRICED_KWH_IN_A_PENNY,
-    account_volumes,
+    credit_volumes,
     system_price,
     worth,
 )
 from settlewatch.rules.register import Registration
-from settlewatch.rules.settlement import AccountDay, PartyRun, SettlementDay, stacked
+from settlewatch.rules.settlement import SettledRun, SettlementDay, stacked
 
 
-@dataclass(frozen=True, slots=True)
-class UnitCauses:
+class UnitCauses(NamedTuple):
     unit: Registration
     before_kwh: int
     after_kwh: int
@@ -38,62 +38,56 @@ class UnitCauses:
 
 @dataclass(frozen=True, slots=True)
 class Causes:
-    """These sum exactly to the change in charges. Positive means that the party owes more."""
+    """These sum exactly to the change in cashflow. Positive means that the party owes more."""
 
+    party: str
     units: list[UnitCauses]
     price_pence: int
     """From imbalance that moved between SSP, SBP and the neutral price."""
-    residual_pence: int
     rounding_pence: int
     """Cashflows are rounded in each period, and the causes once for the day."""
 
 
 def causes(
-    day: SettlementDay, before: PartyRun, after: PartyRun, residual_change_pence: int
-) -> Causes:
-    """For two complete runs of one party, given how much more residual it is paid at the later."""
-    units: list[UnitCauses] = []
-    band_kwh, repriced, cashflow = day.band_kwh if day.rules.band_in_force else 0, 0, 0
-    for old, new in zip(before.accounts, after.accounts, strict=True):
-        price = system_price(old.imbalance_kwh, day.prices)
-        units += _units(day, after.party, old, new, price)
-        was, now = worth(np.array([old.imbalance_kwh, new.imbalance_kwh]), band_kwh, day.prices)
-        repriced += int(total(was - now + product(new.imbalance_kwh - old.imbalance_kwh, price)))
-        if day.rules.band_in_force:
-            cashflow += int(total(new.band_cashflow_pence - old.band_cashflow_pence))
-        else:
-            cashflow += int(total(new.cashflow_pence - old.cashflow_pence))
-    price_pence = rounded(repriced, PRICED_KWH_IN_A_PENNY)
-    rounding = cashflow - price_pence - sum(sum(unit.pence) for unit in units)
-    return Causes(units, price_pence, -residual_change_pence, rounding)
+    day: SettlementDay, old: SettledRun, new: SettledRun, parties: Iterable[str]
+) -> Iterator[Causes]:
+    """For parties whose charges are complete at both runs."""
+    price = system_price(old.imbalance_kwh, day.prices)
+    units = _units(old, new, price[new.accounts.account_of_unit])
+    if day.rules.band_in_force:
+        band_kwh, cashflow = day.band_kwh, new.band_cashflow_pence - old.band_cashflow_pence
+    else:
+        band_kwh, cashflow = 0, new.cashflow_pence - old.cashflow_pence
+    was, now = worth(np.array([old.imbalance_kwh, new.imbalance_kwh]), band_kwh, day.prices)
+    at_old_price = product(new.imbalance_kwh - old.imbalance_kwh, price)
+    repriced, cashflows = (total(each, 1).tolist() for each in (was - now + at_old_price, cashflow))
+    for party in parties:
+        rows = new.accounts.rows_of[party]
+        own = [units[row] for row in new.accounts.unit_rows_of[party] if units[row].periods]
+        price_pence = rounded(sum(repriced[row] for row in rows), PRICED_KWH_IN_A_PENNY)
+        explained = price_pence + sum(sum(unit.pence) for unit in own)
+        yield Causes(party, own, price_pence, sum(cashflows[row] for row in rows) - explained)
 
 
-def _units(
-    day: SettlementDay, party: str, old: AccountDay, new: AccountDay, price: Ints
-) -> Iterator[UnitCauses]:
-    if old is new or not new.units:
-        return
-    kwh, old_tlm = new.volumes.kwh, stacked(day, old.units, old.volumes).tlm
-    later = stacked(day, new.units, new.volumes)
+def _units(old: SettledRun, new: SettledRun, price: Ints) -> list[UnitCauses]:
+    kwh, old_tlm = new.volumes.kwh, stacked(old.accounts, old.volumes).tlm
+    later = stacked(new.accounts, new.volumes)
     same_tlm = np.array_equal(old_tlm, later.tlm)
     later = replace(later, tlm=old_tlm)
-    corrected = new.unit_kwh if same_tlm else account_volumes(party, later).unit_kwh
-    uncorrected = corrected
+    uncorrected = corrected = new.position_kwh if same_tlm else credit_volumes(later).position_kwh
     was, now = (each.volumes.detail("correction") for each in (old, new))
     if (added := np.where(was.known & now.known, now.values - was.values, 0)).any():
         as_before = replace(later, kwh=Series(kwh.values - added, kwh.known))
-        uncorrected = account_volumes(party, as_before).unit_kwh
+        uncorrected = credit_volumes(as_before).position_kwh
 
-    steps = np.diff([old.unit_kwh, uncorrected, corrected, new.unit_kwh], axis=0)
+    steps = np.diff([old.position_kwh, uncorrected, corrected, new.position_kwh], axis=0)
     pence = divide(-total(product(steps, price), axis=2), PRICED_KWH_IN_A_PENNY)
-    change = new.unit_kwh - old.unit_kwh
     columns = (
         old.volumes.kwh.values.sum(axis=1),
         kwh.values.sum(axis=1),
         steps.any(axis=0).sum(axis=1),
-        abs(change).argmax(axis=1) + 1,
+        abs(new.position_kwh - old.position_kwh).argmax(axis=1) + 1,
         steps.sum(axis=2).T,
         pence.T,
     )
-    rows = map(UnitCauses, new.units, *(column.tolist() for column in columns))
-    yield from (row for row in rows if row.periods)
+    return list(map(UnitCauses, new.accounts.units, *(column.tolist() for column in columns)))

@@ -1,12 +1,14 @@
-"""A party's settlement day at each run: its accounts' imbalance, and whether it is complete."""
+"""Parties' settlement day at each run: their accounts' imbalance, and whether it is complete."""
 
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
 import numpy as np
 
+from settlewatch.rules.accounts import Accounts
 from settlewatch.rules.calendar import Run, periods_in
 from settlewatch.rules.completeness import (
     Gap,
@@ -16,14 +18,12 @@ from settlewatch.rules.completeness import (
     withheld_estimates,
 )
 from settlewatch.rules.exact import KWH, TLM, Ints, Mask, Series, scaled
-from settlewatch.rules.imbalance import StackedVolumes, account_volumes, cashflow_pence
+from settlewatch.rules.imbalance import StackedVolumes, cashflow_pence, credit_volumes
 from settlewatch.rules.loss_multipliers import ZonalMultipliers
 from settlewatch.rules.neutral_price import DayPrices
 from settlewatch.rules.parameters import Parameters
-from settlewatch.rules.register import Account, Register, Registration
+from settlewatch.rules.register import Account, Register
 from settlewatch.rules.volumes import HeldVolumes, Volumes, at_each_run, stated_at
-
-ACCOUNTS: tuple[Account, ...] = ("C", "P")
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class SettlementDay:
     prices: DayPrices
     multipliers: ZonalMultipliers
     volumes: HeldVolumes
-    contract: Callable[[str, Account], Series]
-    """A party's and account's `contract_volume`."""
+    contract: Callable[[str, Account], Series | None]
+    """A party's and account's `contract_volume`, or None if no period has one."""
     runs: Sequence[Run]
     """Those that hold any volume, in order."""
     announced: Set[Run]
@@ -66,83 +66,63 @@ class SettlementDay:
 
 
 @dataclass(frozen=True, slots=True)
-class AccountDay:
-    account: Account
-    units: Sequence[Registration]
-    volumes: Volumes
-    unit_kwh: Ints
-    """What each unit adds to the imbalance."""
-    active: Mask
-    """Periods with a volume or a contract."""
-    settled: Mask
-    """Those of them that have a price. Every figure below is 0 in the rest."""
-    imbalance_kwh: Ints
-    credited_kwh: Ints
-    gross_kwh: Ints
-    cashflow_pence: Ints
-    band_cashflow_pence: Ints
-    metered_kwh: Fraction
-    gaps: list[Gap]
-    lacking: dict[str, Mask]
-    """For each input that some period lacks, those periods."""
-
-    @property
-    def estimated(self) -> bool:
-        estimate = self.volumes.details.get("estimate")
-        return estimate is not None and bool(estimate.known.any())
-
-
-@dataclass(frozen=True, slots=True)
 class PartyRun:
     party: str
     run: Run
-    accounts: list[AccountDay]
-    gaps: list[Gap]
+    active: bool
+    """It has a volume or a contract."""
     has_contracts: bool
+    estimated: bool
+    metered_kwh: Fraction | int
+    """Its share of the day's metered volume."""
+    gaps: list[Gap]
     obstacles: set[str]
-    """The inputs for want of which the charges are not complete."""
+    """The inputs for want of which its charges are not complete."""
 
     @property
     def volumes_complete(self) -> bool:
         return self.obstacles.isdisjoint({"volumes", "units"})
 
 
-def settle(day: SettlementDay, party: str) -> list[PartyRun]:
-    """The party's day at each run that holds a volume [Code T4.5 to T4.7].
+@dataclass(frozen=True, slots=True)
+class SettledRun:
+    """Arrays have a column for each period and, unless they are by unit, a row for each account."""
 
-    It is complete [ours] when the run is announced, every period has a price, no required volume
-    is absent, and, if the party has units, that very run states one of their volumes: another
-    party's SF does not make this party's II an SF.
-    """
-    units = day.register.units_of(party, day.day)
-    histories, has_contracts = [], False
-    for account in ACCOUNTS:
-        own, contract = [u for u in units if u.account == account], day.contract(party, account)
-        contracted = bool(contract.known.any())
-        has_contracts |= contracted
-        if own or contracted:
-            histories.append(list(_account_history(day, party, account, own, contract)))
+    run: Run
+    accounts: Accounts
+    parties: dict[str, PartyRun]
+    volumes: Volumes
+    """By unit."""
+    position_kwh: Ints
+    """By unit: what it adds to the imbalance."""
+    active: Mask
+    """Periods with a volume or a contract."""
+    settled: Mask
+    """Those of them that have a price. Every figure below is 0 in the rest."""
+    imbalance_kwh: Ints
+    """QAEI. Positive is long."""
+    credited_kwh: Ints
+    gross_kwh: Ints
+    cashflow_pence: Ints
+    band_cashflow_pence: Ints
+    estimated: list[bool]
+    lacking: dict[str, Mask]
+    """For each input, the periods that lack it."""
 
-    sole = has_contracts and day.coverage.parties_with_contracts == 1
-    unowned = day.coverage.unregistered and may_own_unregistered_volumes(bool(units), sole)
-    runs = []
-    for index, run in enumerate(day.runs):
-        accounts = [history[index][0] for history in histories]
-        stated = not units or any(history[index][1] for history in histories)
-        gaps = [gap for account in accounts for gap in account.gaps]
-        if any(account.estimated for account in accounts):
-            gaps += [
-                g for a in accounts for g in withheld_estimates(a.units, a.volumes, day.volumes)
-            ]
-        obstacles = {
-            "settlement_runs": run not in day.announced,
-            "prices": not day.prices.known.all(),
-            "volumes": not stated or any(gap.kind == "required" for gap in gaps),
-            "units": unowned,
-        }
-        standing = {name for name, stands in obstacles.items() if stands}
-        runs.append(PartyRun(party, run, accounts, gaps, has_contracts, standing))
-    return runs
+
+def settle(day: SettlementDay, parties: Iterable[str]) -> list[SettledRun]:
+    """The parties' day at each run that holds a volume [Code T4.5 to T4.7]."""
+    accounts = Accounts(parties, day.day, day.register, day.contract)
+    names, nothing = [u.bm_unit for u in accounts.units], (len(accounts.units), day.periods)
+    stated = []
+    for run in day.runs:
+        volumes = stated_at(day.volumes, names, run) or Volumes(Series.unknown(nothing))
+        stated.append(day.multipliers.applied_to(volumes, accounts.units, run))
+    counted = [volumes for volumes in at_each_run(stated) if volumes]
+    return [
+        _settle_run(day, accounts, run, own, volumes, counted[-1])
+        for run, own, volumes in zip(day.runs, stated, counted, strict=True)
+    ]
 
 
 def charges_pence(cashflow_pence: int, residual_pence: int | None) -> int:
@@ -150,28 +130,29 @@ def charges_pence(cashflow_pence: int, residual_pence: int | None) -> int:
     return cashflow_pence - (residual_pence or 0)
 
 
-def peak_import_kwh(figures: PartyRun) -> dict[str, int]:
-    """The most that each unit with a Demand Capacity took in one period, estimates aside.
+def peak_import_kwh(settled: SettledRun) -> dict[str, dict[str, int]]:
+    """By lead party, the most that each unit with a Demand Capacity took in one period.
 
-    Only for the units that the party leads, since the lead party declares the capacity.
+    Estimates are left out.
     """
-    peaks = {}
-    for account in figures.accounts:
-        for row, unit in enumerate(account.units):
-            if unit.party == figures.party and unit.dc_watts is not None:
-                kwh, estimate = account.volumes.kwh, account.volumes.details.get("estimate")
-                measured = kwh.known[row] & ~estimate.known[row] if estimate else kwh.known[row]
-                if measured.any():
-                    peaks[unit.bm_unit] = max(-int(kwh.values[row][measured].min()), 0)
-    return peaks
+    kwh, accounts = settled.volumes.kwh, settled.accounts
+    measured = kwh.known & ~settled.volumes.detail("estimate").known
+    peaks = (-(kwh.values * measured).min(axis=1, initial=0)).tolist()
+    found: dict[str, dict[str, int]] = defaultdict(dict)
+    rows = zip(accounts.units, accounts.holders, peaks, np.any(measured, 1), strict=True)
+    for unit, holder, peak, held in rows:
+        if held and unit.party == holder and unit.dc_watts is not None:
+            found[holder][unit.bm_unit] = peak
+    return found
 
 
-def stacked(day: SettlementDay, units: Sequence[Registration], volumes: Volumes) -> StackedVolumes:
+def stacked(accounts: Accounts, volumes: Volumes) -> StackedVolumes:
     """Volumes with their shares, and the defaults: a TLM of 1, and no balancing services."""
     tlm = volumes.detail("tlm")
     return StackedVolumes(
-        registrations=units,
-        shares=[day.register.shares(unit.bm_unit, day.day) for unit in units],
+        registrations=accounts.units,
+        holders=accounts.holders,
+        shares=accounts.shares,
         kwh=volumes.kwh,
         tlm=np.where(tlm.known, tlm.values, TLM),
         balancing_kwh=volumes.detail("balancing_mwh").values,
@@ -179,62 +160,88 @@ def stacked(day: SettlementDay, units: Sequence[Registration], volumes: Volumes)
     )
 
 
-def _account_history(
-    day: SettlementDay, party: str, account: Account, units: list[Registration], contract: Series
-) -> Iterator[tuple[AccountDay, bool]]:
-    """At each run, the account's day, and whether that run states any of its volumes."""
-    names = [unit.bm_unit for unit in units]
-    stated = []
-    for run in day.runs:
-        volumes = stated_at(day.volumes, names, run)
-        held = volumes and volumes.kwh.known.any()
-        stated.append(day.multipliers.applied_to(volumes, units, run) if volumes and held else None)
-    nothing = Volumes(Series.unknown((len(units), day.periods)))
-    counted = [volumes or nothing for volumes in at_each_run(stated)]
-    figures = None
-    for run, own, volumes in zip(day.runs, stated, counted, strict=True):
-        if own or figures is None or figures.estimated:
-            gaps = list(volume_gaps(day.day, units, volumes, counted[-1]))
-            if run != "II" or not day.coverage.awaits_ii:
-                gaps += estimated_gaps(units, volumes)
-            figures = _account(day, party, account, units, volumes, contract, gaps)
-        yield figures, own is not None
-
-
-def _account(
-    day: SettlementDay,
-    party: str,
-    account: Account,
-    units: list[Registration],
-    volumes: Volumes,
-    contract: Series,
-    gaps: list[Gap],
-) -> AccountDay:
-    brought = account_volumes(party, stacked(day, units, volumes))
-    active = brought.known | contract.known
+def _settle_run(
+    day: SettlementDay, accounts: Accounts, run: Run, own: Volumes, counted: Volumes, last: Volumes
+) -> SettledRun:
+    """`own` is what the run itself states, `counted` what counts at it, and `last` at the last."""
+    brought = credit_volumes(stacked(accounts, counted))
+    active = accounts.any(counted.kwh.known) | accounts.contract.known
     settled = active & day.prices.known
-    imbalance = brought.imbalance_kwh(contract.values) * settled
-    plain, banded = cashflow_pence(imbalance, np.array([[0], [day.band_kwh]]), day.prices)
-    lacking = {"contracts": active & ~contract.known}
-    if gaps:
-        lacking["volumes"] = np.logical_or.reduce([gap.periods for gap in gaps])
-    if day.multipliers:
-        without = volumes.kwh.known & ~volumes.detail("tlm").known
-        liable = without[[not unit.interconnector for unit in units]]
-        lacking["loss_multipliers"] = np.logical_or.reduce(liable)
-    return AccountDay(
-        account=account,
-        units=units,
-        volumes=volumes,
-        unit_kwh=brought.unit_kwh,
+    imbalance = (accounts.total(brought.position_kwh) - accounts.contract.values) * settled
+    plain, banded = cashflow_pence(imbalance, np.array([[[0]], [[day.band_kwh]]]), day.prices)
+
+    gaps = list(volume_gaps(day.day, accounts.units, counted, last))
+    if run != "II" or not day.coverage.awaits_ii:
+        gaps += estimated_gaps(accounts.units, counted)
+    estimated = accounts.any(np.any(counted.detail("estimate").known, 1)).tolist()
+    resting = {party for (party, _), rests in zip(accounts.names, estimated, strict=True) if rests}
+    withheld = withheld_estimates(accounts.units, counted, day.volumes) if resting else ()
+    by_party = defaultdict(list)
+    for gap in (*gaps, *(gap for gap in withheld if accounts.holders[gap.row] in resting)):
+        by_party[accounts.holders[gap.row]].append(gap)
+
+    parties, is_active = {}, np.any(active, 1).tolist()
+    is_stated = np.any(own.kwh.known, 1).tolist()
+    for party, rows in accounts.rows_of.items():
+        units = slice(accounts.unit_rows_of[party].start, accounts.unit_rows_of[party].stop)
+        contracted = party in accounts.with_contracts
+        parties[party] = PartyRun(
+            party=party,
+            run=run,
+            active=any(is_active[row] for row in rows),
+            has_contracts=contracted,
+            estimated=party in resting,
+            metered_kwh=sum(brought.metered_kwh[units]),
+            gaps=by_party[party],
+            obstacles=set(_obstacles(day, run, is_stated[units], by_party[party], contracted)),
+        )
+    return SettledRun(
+        run=run,
+        accounts=accounts,
+        parties=parties,
+        volumes=counted,
+        position_kwh=brought.position_kwh,
         active=active,
         settled=settled,
         imbalance_kwh=imbalance,
-        credited_kwh=brought.credited_kwh * settled,
-        gross_kwh=brought.gross_kwh * settled,
+        credited_kwh=accounts.total(brought.credited_kwh) * settled,
+        gross_kwh=accounts.total(brought.gross_kwh) * settled,
         cashflow_pence=plain,
         band_cashflow_pence=banded,
-        metered_kwh=brought.metered_kwh,
-        gaps=gaps,
-        lacking={name: periods for name, periods in lacking.items() if periods.any()},
+        estimated=estimated,
+        lacking=_lacking(day, accounts, counted, active, gaps),
     )
+
+
+def _obstacles(
+    day: SettlementDay, run: Run, stated: list[bool], gaps: list[Gap], has_contracts: bool
+) -> Iterator[str]:
+    """Why a party's charges are not complete [ours]. `stated` has a value for each of its units.
+
+    If it has units, that very run must state one of their volumes: another party's SF does not
+    make this party's II an SF.
+    """
+    if run not in day.announced:
+        yield "settlement_runs"
+    if not day.prices.whole:
+        yield "prices"
+    if (stated and not any(stated)) or any(gap.kind == "required" for gap in gaps):
+        yield "volumes"
+    sole = has_contracts and day.coverage.parties_with_contracts == 1
+    if day.coverage.unregistered and may_own_unregistered_volumes(bool(stated), sole):
+        yield "units"
+
+
+def _lacking(
+    day: SettlementDay, accounts: Accounts, counted: Volumes, active: Mask, gaps: list[Gap]
+) -> dict[str, Mask]:
+    lacking = {"contracts": active & ~accounts.contract.known, "volumes": np.zeros_like(active)}
+    for gap in gaps:
+        lacking["volumes"][accounts.account_of_unit[gap.row]] |= gap.periods
+    if day.multipliers:
+        without = counted.kwh.known & ~counted.detail("tlm").known
+        without[[unit.interconnector for unit in accounts.units]] = False
+        lacking["loss_multipliers"] = accounts.any(without)
+    if day.coverage.unregistered:
+        lacking["units"] = active
+    return {name: periods for name, periods in lacking.items() if periods.any()}

@@ -51,12 +51,14 @@ def settlement_day(
     state: State, day: date, runs: Sequence[Run], covered: Coverage
 ) -> SettlementDay:
     notified, dealt = CONTRACTS.open(state, day), _DEALT.open(state, day)
-    nothing = Day(periods_in(day), {})
+    unknown = Series.unknown(periods_in(day))
 
-    def contract(party: str, account: Account) -> Series:
-        member = join(party, account)
-        stated, deals = (notified.get(member) or nothing)["mwh"], dealt.get(member)
-        return contract_volume(stated, deals["mwh"]) if deals else stated
+    def contract(party: str, account: Account) -> Series | None:
+        held = [bucket.get(join(party, account)) for bucket in (notified, dealt)]
+        if held == [None, None]:
+            return None
+        kwh = contract_volume(*(each["mwh"] if each else unknown for each in held))
+        return kwh if kwh.known.any() else None
 
     return SettlementDay(
         day=day,

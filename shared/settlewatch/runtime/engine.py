@@ -18,6 +18,7 @@ from settlewatch.runtime.state import State, Table, join, split
 # A step stops at whichever comes first, so that no change makes one huge write.
 STEP_KEYS = 1000
 STEP_ROWS = 2000
+KEYS_TOGETHER = 64
 
 _DIRTY = Table.of("dirty", bool)
 _SEEN = Table.of("seen", int)  # the highest revision merged of each result from upstream
@@ -60,6 +61,11 @@ class Engine:
             key = self.in_hand = tuple(split(name))
             dirty = _DIRTY.open(self.state)
             dirty.put(name, None)
+            if (together := self.service.together) and together.applies(key):
+                batch = together.compute(self.state, [key, *self._take_siblings(key, queue)])
+                computed.update(batch)
+                keys, rows = keys + len(batch), rows + sum(map(len, batch.values()))
+                continue
             results = computed[key] = []
             for item in self.service.compute(self.state, key):
                 if isinstance(item, Result):
@@ -71,6 +77,14 @@ class Engine:
         for row in changed:
             row.generation, row.revision = self.generation, revision
         return changed
+
+    def _take_siblings(self, key: Key, queue: list[str]) -> list[Key]:
+        """Take from the queue the next keys that differ from `key` only in their last part."""
+        prefix, names = join(*key[:-1], ""), list[str]()
+        while queue and queue[0].startswith(prefix) and len(names) < KEYS_TOGETHER - 1:
+            names.append(heapq.heappop(queue))
+            _DIRTY.open(self.state).put(names[-1], None)
+        return [tuple(split(name)) for name in names]
 
     def _is_news(self, row: Result) -> bool:
         if row.generation != self.generation:

@@ -1,7 +1,7 @@
 """What a service is: three plain functions, with no network and no wall clock."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from zlib import crc32
 
@@ -12,6 +12,15 @@ from settlewatch.runtime.state import State
 
 Key = tuple[str, ...]
 """Names one piece of work. Keys are computed in sorted order, so order them by dependency."""
+
+
+@dataclass(frozen=True)
+class Together:
+    """A quicker way to compute many keys that differ only in their last part."""
+
+    applies: Callable[[Key], bool]
+    compute: Callable[[State, Sequence[Key]], Mapping[Key, list[Result]]]
+    """For each key, what `Service.compute` gives. Such keys make no others dirty."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,8 @@ class Service:
     what it derives, for later keys to read.
     """
 
+    together: Together | None = None
+
     single_partition: bool = False
 
     # These keep an inbox small. A release that comes to use what they left out needs a rebuild.
@@ -41,6 +52,9 @@ class Service:
 
     volume_columns: tuple[str, ...] = ()
     """If there are any, `merge` is given metered volumes as `Sheet`s of these columns."""
+
+    unit_key: Callable[[str], str | None] = lambda bm_unit: None
+    """Units share a sheet only if this is the same for them, so that `key` may depend on it."""
 
     def condensed(self, rows: Iterable[Row]) -> list[Row]:
         """Rows as `merge` takes them. Doing this twice changes nothing."""
@@ -51,7 +65,11 @@ class Service:
                 volumes.append(row)
             else:
                 others.append(row)
-        return [*others, *sheets_of(volumes, self.volume_columns)] if volumes else others
+        return (
+            [*others, *sheets_of(volumes, self.volume_columns, self.unit_key)]
+            if volumes
+            else others
+        )
 
     def shares(self, rows: Iterable[Row], count: int) -> dict[int, list[Row]]:
         """Rows, condensed, for each of `count` partitions that has any."""

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from settlewatch.events.base import Row
 from settlewatch.events.facts import MeteredVolume
@@ -28,11 +28,18 @@ class Sheet(Row):
     """A unit, the time of issue, and an encoded `Day`. A unit may come more than once."""
 
 
-def sheets_of(rows: Sequence[MeteredVolume], columns: Iterable[str]) -> Iterator[Sheet]:
+def sheets_of(
+    rows: Sequence[MeteredVolume],
+    columns: Iterable[str],
+    unit_key: Callable[[str], object] = lambda bm_unit: None,
+) -> Iterator[Sheet]:
+    """A sheet holds units of one `unit_key`."""
     by_run = defaultdict(list)
     for row, day in zip(rows, days_of(rows, columns), strict=True):
-        by_run[row.date, row.run].append((row.bm_unit, row.issued_at, day.encode()))
-    for (date, run), volumes in by_run.items():
+        by_run[row.date, row.run, unit_key(row.bm_unit)].append(
+            (row.bm_unit, row.issued_at, day.encode())
+        )
+    for (date, run, _), volumes in by_run.items():
         for start in range(0, len(volumes), SHEET_ROWS):
             yield Sheet(date=date, run=run, volumes=volumes[start : start + SHEET_ROWS])
 
