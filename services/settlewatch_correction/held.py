@@ -1,18 +1,19 @@
 """What the correction service keeps, and how a group's day is read back from it."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from settlewatch.events.facts import Consumption, LossFactor, PublishedFactor, Take
+from settlewatch.events.facts import LossFactor, PublishedFactor, Take
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.correction.day import Published
 from settlewatch.rules.correction.factors import Line
 from settlewatch.rules.exact import Series
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, month_of
-from settlewatch.runtime.state import State, Table, join, split
+from settlewatch.runtime.sheets import CONSUMPTION
+from settlewatch.runtime.state import SEPARATOR, State, Table, join, split
 
 
 @lru_cache(maxsize=8192)
@@ -28,7 +29,6 @@ class _LossFactors(DayTable):
         self._table = Table(LossFactor.table, lambda day: _shared(day.encode()), Day.decode)
 
 
-CONSUMPTION = DayTable(Consumption, by=("date", "gsp_group", "run"))
 TAKES = DayTable(Take, by=("date",))
 PUBLISHED = DayTable(PublishedFactor, by=("date",))
 LOSS_FACTORS = _LossFactors()
@@ -49,13 +49,14 @@ class GroupRun(NamedTuple):
         return dt.date.fromisoformat(self.date)
 
 
-def note_consumption(state: State, where: GroupRun, distributor: str, llfc: str) -> None:
-    users, member = _USERS.open(state, where.date), join(distributor, llfc)
-    before = users.get(member) or []
-    if where[1:] not in before:
-        users.put(member, sorted([*before, where[1:]]))
-        _MONTHS.open(state).put(month_of(where.date), True)
-        _GROUP_RUNS.open(state, month_of(where.date)).put(join(*where), True)
+def note_consumption(state: State, where: GroupRun, lines: Iterable[str]) -> None:
+    users = _USERS.open(state, where.date)
+    for loss_class in {line.split(SEPARATOR, 2)[2] for line in lines}:
+        before = users.get(loss_class) or []
+        if where[1:] not in before:
+            users.put(loss_class, sorted([*before, where[1:]]))
+    _MONTHS.open(state).put(month_of(where.date), True)
+    _GROUP_RUNS.open(state, month_of(where.date)).put(join(*where), True)
 
 
 def has_consumption(state: State, where: GroupRun) -> bool:

@@ -23,6 +23,7 @@ from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.editions import is_new_edition
 from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.sheets import ConsumptionSheet, merge_consumption_sheet
 from settlewatch.runtime.state import State
 from settlewatch_correction import alerts, held
 from settlewatch_correction.findings import findings
@@ -34,7 +35,7 @@ _EDITION = 2  # raise it when stored facts come to give different results
 
 
 def key(row: Row) -> str | None:
-    return row.date.isoformat() if isinstance(row, DayFact) else None
+    return row.date.isoformat() if isinstance(row, DayFact | ConsumptionSheet) else None
 
 
 def merge(state: State, row: Row) -> Iterator[Key]:
@@ -47,9 +48,10 @@ def _merge(state: State, row: Row) -> Iterable[Key]:
     match row:
         case LossFactor() if held.LOSS_FACTORS.merge(state, row):
             return held.users_of(state, row)
-        case Consumption() if held.CONSUMPTION.merge(state, row):
-            held.note_consumption(state, _place(row), row.distributor, row.llfc)
-            return [_place(row)]
+        case ConsumptionSheet():
+            if lines := merge_consumption_sheet(state, row):
+                held.note_consumption(state, _place(row), lines)
+                return [_place(row)]
         case Take() | PublishedFactor():
             table = held.TAKES if isinstance(row, Take) else held.PUBLISHED
             if table.merge(state, row) and held.has_consumption(state, _place(row)):
@@ -81,7 +83,7 @@ def compute(state: State, key: Key) -> Iterator[Result | Key]:
     yield day, gsp_group, _ALERTS
 
 
-def _place(row: Consumption | Take | PublishedFactor) -> GroupRun:
+def _place(row: ConsumptionSheet | Take | PublishedFactor) -> GroupRun:
     return GroupRun(row.date.isoformat(), row.gsp_group, row.run)
 
 
@@ -112,4 +114,5 @@ SERVICE = Service(
     key=key,
     merge=merge,
     compute=compute,
+    consumption_sheets=True,
 )

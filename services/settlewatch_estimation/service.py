@@ -1,7 +1,4 @@
-"""On each fact, which GSP Groups and days to estimate and score again.
-
-A volume names no group, and an estimate reaches back seven weeks, so there is one partition.
-"""
+"""On each fact, which GSP Groups and days to estimate and score again."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date
@@ -22,7 +19,7 @@ from settlewatch.runtime.facts import live, month_of
 from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.sheets import Sheet
 from settlewatch.runtime.state import State, Table, join
-from settlewatch_estimation import alerts, results, takes, volumes
+from settlewatch_estimation import alerts, partitions, results, takes, volumes
 
 # Keys are (stage, day, group), but for the first: (stage, first day, last day, group).
 REGROUP = "1 regroup"
@@ -30,6 +27,7 @@ REFERENCE = "2 reference"
 ESTIMATE = "3 estimate"
 SCORE = "4 score"
 ALERT = "5 alert"
+UNIT_IDS = "6 unit ids"  # with no day
 
 _DIGESTS = Table.of("reference_digests", bytes)
 
@@ -45,6 +43,8 @@ def merge(state: State, row: Row) -> Iterator[Key]:
             if volumes.merge_corrected(state, row):
                 yield from _references(state, row.date, [row.gsp_group])
         case Take():
+            if not takes.ever_held(state, row.gsp_group):
+                yield UNIT_IDS, row.gsp_group
             if takes.merge(state, row):
                 yield ESTIMATE if row.run == "II" else REFERENCE, str(row.date), row.gsp_group
         case Unit():
@@ -60,6 +60,9 @@ def merge(state: State, row: Row) -> Iterator[Key]:
 
 
 def compute(state: State, key: Key) -> Iterator[Result | Key]:
+    if key[0] == UNIT_IDS:
+        yield from partitions.misnamed_units(state, key[1])
+        return
     stage, day, group = key[0], date.fromisoformat(key[1]), key[-1]
     if stage == REGROUP:
         for held in takes.days(state, group, day, date.fromisoformat(key[2])):
@@ -106,9 +109,14 @@ def _merge_unit(state: State, row: Unit) -> Iterator[Key]:
         return list(map(reference.registration, live(reference.UNITS.open(state), row.bm_unit)))
 
     before, footprint = history(), volumes.footprint(state, row.bm_unit)
-    if not reference.UNITS.merge(state, row) or footprint is None:
+    if not reference.UNITS.merge(state, row):
         return
     after = history()
+    for group in {r.gsp_group for r in before + after}:
+        if group and partitions.is_misnamed(row.bm_unit, group) and takes.ever_held(state, group):
+            yield UNIT_IDS, group
+    if footprint is None:
+        return
     groups = footprint.corrected_in | {r.gsp_group for r in before + after if r.gsp_group}
     first, end = footprint.first, footprint.last + FURTHEST_BACK
     changes = {r.effective_from for r in before + after if first < r.effective_from < end}
@@ -140,11 +148,11 @@ SERVICE = Service(
     name="estimation",
     reads=(Take, MeteredVolume, CorrectedVolume, Unit, Parameter, Clock),
     publishes=(EstimatedVolume, EstimationScore, Alert),
-    key=lambda row: "all",
+    key=partitions.key,
     merge=merge,
     compute=compute,
-    single_partition=True,
     uses=lambda row: not isinstance(row, Volume) or volumes.matters(row),
     unused_fields={CorrectedVolume: {"correction_mwh"}},
     volume_columns=volumes.COLUMNS,
+    unit_key=partitions.group_in_id,
 )

@@ -38,6 +38,10 @@ def is_held(state: State, gsp_group: str, day: date) -> bool:
     return str(day) in _DAYS.open(state, gsp_group, month_of(day))
 
 
+def ever_held(state: State, gsp_group: str) -> bool:
+    return gsp_group in _GROUPS.open(state)
+
+
 def groups(state: State) -> list[str]:
     return _GROUPS.open(state).members()
 

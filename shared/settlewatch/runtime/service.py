@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from zlib import crc32
 
 from settlewatch.events.base import Result, Row
-from settlewatch.events.facts import MeteredVolume
-from settlewatch.runtime.sheets import sheets_of
+from settlewatch.events.facts import Consumption, MeteredVolume
+from settlewatch.runtime.sheets import ConsumptionSheet, Sheet, consumption_sheets_of, sheets_of
 from settlewatch.runtime.state import State
 
 Key = tuple[str, ...]
@@ -56,20 +56,31 @@ class Service:
     unit_key: Callable[[str], str | None] = lambda bm_unit: None
     """Units share a sheet only if this is the same for them, so that `key` may depend on it."""
 
+    consumption_sheets: bool = False
+    """Whether `merge` is given consumption as `ConsumptionSheet`s."""
+
+    @property
+    def inbox_models(self) -> list[type[Row]]:
+        """Every kind of row that its inbox may hold."""
+        sheets = {Sheet: self.volume_columns, ConsumptionSheet: self.consumption_sheets}
+        return [*self.reads, *(model for model, used in sheets.items() if used)]
+
     def condensed(self, rows: Iterable[Row]) -> list[Row]:
         """Rows as `merge` takes them. Doing this twice changes nothing."""
-        others: list[Row] = []
-        volumes = []
+        taken: list[Row] = []
+        volumes, consumption = [], []
         for row in filter(self.uses, rows):
             if self.volume_columns and isinstance(row, MeteredVolume):
                 volumes.append(row)
+            elif self.consumption_sheets and isinstance(row, Consumption):
+                consumption.append(row)
             else:
-                others.append(row)
-        return (
-            [*others, *sheets_of(volumes, self.volume_columns, self.unit_key)]
-            if volumes
-            else others
-        )
+                taken.append(row)
+        if volumes:
+            taken += sheets_of(volumes, self.volume_columns, self.unit_key)
+        if consumption:
+            taken += consumption_sheets_of(consumption)
+        return taken
 
     def shares(self, rows: Iterable[Row], count: int) -> dict[int, list[Row]]:
         """Rows, condensed, for each of `count` partitions that has any."""

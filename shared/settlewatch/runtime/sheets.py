@@ -1,24 +1,30 @@
-"""Metered volumes are nine rows in ten, so they are packed and merged a sheet at a time."""
+"""Metered volumes and consumption are most of the rows, so they are packed and merged in sheets.
+
+A sheet holds rows of one day and run, already in the form in which they are stored.
+"""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from settlewatch.events.base import Row
-from settlewatch.events.facts import MeteredVolume
+from settlewatch.events.facts import Consumption, MeteredVolume
 from settlewatch.rules.calendar import Run
 from settlewatch.runtime.cells import Day, days_of
 from settlewatch.runtime.facts import log_conflict, merge_day
-from settlewatch.runtime.state import State, Table
+from settlewatch.runtime.state import Bucket, State, Table, join, split
 
 SHEET_ROWS = 256  # Even at eight bytes a value, that many fit in one Kafka record.
 
 VOLUMES = Table(MeteredVolume.table, Day.encode, Day.decode)
 """By date and run. A member is a unit."""
 
+CONSUMPTION = Table(Consumption.table, Day.encode, Day.decode)
+"""By date, GSP Group and run."""
+
 
 class Sheet(Row):
-    """Some of the volumes of one day and run, already in the form in which they are stored."""
+    """Some of the metered volumes of one day and run."""
 
     topic, identity = f"{MeteredVolume.topic}/sheet", ("date", "run")
 
@@ -26,6 +32,29 @@ class Sheet(Row):
     run: Run
     volumes: list[tuple[str, dt.datetime, bytes]]
     """A unit, the time of issue, and an encoded `Day`. A unit may come more than once."""
+
+
+class ConsumptionSheet(Row):
+    """Some of the consumption of one day, GSP Group and run."""
+
+    topic, identity = f"{Consumption.topic}/sheet", ("date", "gsp_group", "run")
+
+    date: dt.date
+    gsp_group: str
+    run: Run
+    lines: list[tuple[str, dt.datetime, bytes]]
+    """As `Sheet.volumes`, but named by unit, class, distributor and LLFC, joined."""
+
+
+def consumption_sheets_of(rows: Sequence[Consumption]) -> Iterator[ConsumptionSheet]:
+    by_run = defaultdict(list)
+    for row, day in zip(rows, days_of(rows, Consumption.scales), strict=True):
+        line = join(row.bm_unit, row.consumption_class, row.distributor, row.llfc)
+        by_run[row.date, row.gsp_group, row.run].append((line, row.issued_at, day.encode()))
+    for (date, group, run), lines in by_run.items():
+        for start in range(0, len(lines), SHEET_ROWS):
+            some = lines[start : start + SHEET_ROWS]
+            yield ConsumptionSheet(date=date, gsp_group=group, run=run, lines=some)
 
 
 def sheets_of(
@@ -47,19 +76,34 @@ def sheets_of(
 def merge_sheet(state: State, sheet: Sheet) -> list[str]:
     """Names the units of which any value changed."""
     bucket = VOLUMES.open(state, sheet.date, sheet.run)
+    return _merge(bucket, sheet.volumes, MeteredVolume.table, sheet.identifier)
+
+
+def merge_consumption_sheet(state: State, sheet: ConsumptionSheet) -> list[str]:
+    """Names the lines of which any value changed."""
+    bucket = CONSUMPTION.open(state, sheet.date, sheet.gsp_group, sheet.run)
+    return _merge(bucket, sheet.lines, Consumption.table, sheet.identifier)
+
+
+def _merge(
+    bucket: Bucket[Day],
+    rows: Iterable[tuple[str, dt.datetime, bytes]],
+    table: str,
+    place: tuple[str, ...],
+) -> list[str]:
     new: dict[str, bytes] = {}
     repeats = []
-    for unit, issued_at, raw in sheet.volumes:
-        if unit in bucket or unit in new:
-            repeats.append((unit, issued_at, raw))
+    for member, issued_at, raw in rows:
+        if member in bucket or member in new:
+            repeats.append((member, issued_at, raw))
         else:
-            new[unit] = raw
+            new[member] = raw
     bucket.add_encoded(new)
     changed = list(new)
-    for unit, issued_at, raw in repeats:
-        differs, conflict = merge_day(bucket, unit, Day.decode(raw))
+    for member, issued_at, raw in repeats:
+        differs, conflict = merge_day(bucket, member, Day.decode(raw))
         if conflict:
-            log_conflict(MeteredVolume.table, (unit, str(sheet.date), sheet.run), issued_at)
+            log_conflict(table, (*split(member), *place), issued_at)
         if differs:
-            changed.append(unit)
+            changed.append(member)
     return changed
