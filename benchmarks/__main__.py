@@ -9,26 +9,26 @@ import time
 from dataclasses import asdict, replace
 from pathlib import Path
 from statistics import mean, median, quantiles
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import psutil
 
-from benchmarks import command_line, deployment, hosts, rivals
+from benchmarks import command_line, deployment, groups, one_supplier, rivals
 from benchmarks.answers import agree, differing_files
+from benchmarks.deployment import deployed
 from benchmarks.load import Load, Size
 from benchmarks.servers import kafka_mb, redis_bytes, server_cpu_s
 from harness.process import free_port
 from harness.servers import Servers
-from harness.stack import Stack
 from settlewatch.events.facts import MeteredVolume, Unit
-from settlewatch.events.topics import MODELS
 from settlewatch.events.wire import decode, encode
-from settlewatch.settings import Settings
 from settlewatch.tables import write_files
 
 Figures = dict[str, Any]
 
-_ALERTS, _UPDATES, _TICKS, _RACES = 200, 40, 4, 2
+_ALERTS, _HOPS, _UPDATES, _TICKS = 200, 2000, 40, 4
+_CORRECTED_DAYS = 3  # A unit has about nine rows of consumption, so this is a load of like size.
 
 
 def quiet_supplier(load: Load) -> tuple[str, MeteredVolume]:
@@ -41,22 +41,15 @@ def quiet_supplier(load: Load) -> tuple[str, MeteredVolume]:
     return unit.party, load.volumes_on_the_restated_day()[unit.bm_unit]
 
 
-def deployed(servers: Servers) -> Stack:
-    """One worker of each computing service, with the product's default number of partitions."""
-    partitions = Settings.model_fields["partitions"].default
-    return Stack(servers, settings=servers.settings(partitions=partitions))
-
-
 def p99_ms(seconds: list[float]) -> float:
     return 1000 * quantiles(seconds, n=100, method="inclusive")[98]
 
 
 async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
     rows = values = 0
-    for topic, payload in load.events:
-        decoded = decode(MODELS[topic], payload)[0]
-        rows += len(decoded)
-        values += sum(len(row.mwh) for row in decoded if isinstance(row, MeteredVolume))
+    for row in load.facts():
+        rows += 1
+        values += len(row.mwh) if isinstance(row, MeteredVolume) else 0
     party, volume = quiet_supplier(load)
     figures: Figures = {"rows": rows, "unit_periods": values, "events": len(load.events)}
     figures["event_mb"] = sum(len(payload) for _, payload in load.events) / 1e6
@@ -71,7 +64,7 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
         figures["redis_mb"] = (redis_bytes(servers) - empty) / 1e6
         say(figures)
         alerts = await deployment.alert_latencies_s(stack, party, volume, _ALERTS)
-        hops = await rivals.hops_s(servers, next(encode([volume])), _ALERTS)
+        hops = await rivals.hops_s(servers, next(encode([volume])), _HOPS)
         for name, seconds in (("alert", alerts), ("hop", hops)):
             figures[f"{name}_p50_ms"] = 1000 * median(seconds)
             figures[f"{name}_p99_ms"] = p99_ms(seconds)
@@ -90,49 +83,56 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
     return figures
 
 
-async def smaller_market(servers: Servers, size: Size) -> Figures:
-    load = Load(size)
+async def smaller_market(servers: Servers, load: Load) -> Figures:
     with deployed(servers) as stack:
         seconds = await deployment.fill(stack, load)
         updates = await deployment.update_latencies_s(stack, load, *quiet_supplier(load), _UPDATES)
         await deployment.recompute_cpu_s(stack, load)
-    return {**asdict(size), "time_s": seconds, "update_ms": 1000 * median(updates)}
+    return {**asdict(load.size), "time_s": seconds, "update_ms": 1000 * median(updates)}
 
 
-async def measure(size: Size) -> Figures:
-    hosts.install_quix()
-    load, began = Load(size), time.monotonic()
-    with Servers() as servers:
-        streamed, batch = servers.folder / "streamed", servers.folder / "batch"
-        whole = say(await whole_market(servers, load, streamed))
-        ours, quix = zip(
-            *[await hosts.race_s(servers, load.events) for _ in range(_RACES)], strict=True
-        )
-        races = say({"imbalance_s": ours, "quix_s": quix})
-        servers.redis.wipe()
-        tenth = say(await smaller_market(servers, size.tenth()))
-        longer = say(await smaller_market(servers, replace(size.tenth(), days=10 * size.days)))
-        csv = say(command_line.run_on_csv(load, servers.folder / "tables", batch))
-        agree("files that differ between Kafka and `run`", differing_files(streamed, batch), [])
+async def measure(size: Size, supplier_days: int, deals: int) -> Figures:
+    began = time.monotonic()
+    load, small = Load(size), Load(size.tenth())
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        with Servers() as servers:
+            whole = say(await whole_market(servers, load, folder / "streamed"))
+            corrected = say(await groups.correction(servers, replace(size, days=_CORRECTED_DAYS)))
+            shared_s = await groups.two_estimation_workers(servers, small)
+            tenth = say(await smaller_market(servers, small))
+            history = Load(replace(small.size, days=10 * size.days))
+            longer = say(await smaller_market(servers, history))
+        csv = say(command_line.run_beside_polars(load, folder, folder / "batch"))
+        differing = differing_files(folder / "streamed", folder / "batch")
+        agree("files that differ between Kafka and `run`", differing, [])
+        supplier = say(command_line.morning_report(folder, supplier_days, deals))
     return {
         "time_over_floor": whole["time_s"] / whole["floor_s"],
-        "speed_over_quix": mean(quix) / mean(ours),
-        "recompute_over_incremental": whole["recompute_cpu_s"] / whole["update_cpu_s"],
+        "cpu_over_floor": sum(whole["cpu_s"].values()) / whole["floor_cpu_s"],
+        "correction_over_floor": corrected["time_s"] / corrected["floor_s"],
+        "run_over_polars": csv["settlewatch"]["seconds"] / csv["polars"]["seconds"],
+        "tick_over_floor": whole["tick_cpu_s"] / whole["floor_s"],
         "alert_latency_over_hop": whole["alert_p99_ms"] / whole["hop_p99_ms"],
+        "recompute_over_incremental": whole["recompute_cpu_s"] / whole["update_cpu_s"],
         "growth_10x_units": whole["time_s"] / tenth["time_s"],
         "growth_10x_history": longer["update_ms"] / tenth["update_ms"],
         "redis_bytes_per_value": whole["redis_mb"] * 1e6 / whole["unit_periods"],
         "peak_rss_mb": max(whole["rss_mb"].values()),
+        "second_estimation_worker_share": min(shared_s) / sum(shared_s),
         "alert_latency_ms": whole["alert_p99_ms"],
-        "run_csv_s": csv["seconds"],
+        "run_csv_s": csv["settlewatch"]["seconds"],
+        "one_supplier_s": supplier["seconds"],
         "start_up_s": command_line.start_up_s("run", "--help"),
         "detail": {
             "data": "synthetic",
             "market": asdict(size) | whole,
-            "hosts": races,
+            "correction": corrected,
+            "estimation_workers_cpu_s": shared_s,
             "tenth_of_the_units": tenth,
             "ten_times_its_history": longer,
             "run_csv": csv,
+            "one_supplier": {"days": supplier_days, "deals": deals, **supplier},
             "minutes": (time.monotonic() - began) / 60,
             "machine": {
                 "cores": os.cpu_count(),
@@ -159,11 +159,15 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     for name, default in asdict(Size()).items():
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--supplier-days", type=int, default=one_supplier.DAYS)
+    parser.add_argument("--deals", type=int, default=one_supplier.DEALS)
     arguments = parser.parse_args()
-    figures = asyncio.run(measure(Size(arguments.units, arguments.parties, arguments.days)))
+    size = Size(arguments.units, arguments.parties, arguments.days)
+    figures = asyncio.run(measure(size, arguments.supplier_days, arguments.deals))
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
     arguments.out.write_text(as_json(figures, indent=2) + "\n")
     say({key: value for key, value in figures.items() if key != "detail"})
 
 
-main()
+if __name__ == "__main__":
+    main()

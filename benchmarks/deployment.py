@@ -11,6 +11,7 @@ import psutil
 
 from benchmarks.answers import agree
 from benchmarks.load import Load, restated
+from harness.servers import Servers
 from harness.stack import Stack, Worker
 from settlewatch.events.base import Row
 from settlewatch.events.facts import Clock, MeteredVolume, Parameter
@@ -21,10 +22,21 @@ from settlewatch.kafka import Publisher
 from settlewatch.kafka.connect import open_consumer
 from settlewatch.kafka.publisher import Event, events_of
 from settlewatch.rules.calendar import DAY
+from settlewatch.settings import Settings
+from settlewatch_cli.catalogue import COMPUTING
 
 PATIENCE_S = 900
 SETTLE_S = 3  # for a process that has just started to fall quiet
 _REST_S = 0.1
+
+
+def deployed(
+    servers: Servers, services: Sequence[str] = COMPUTING, workers: int = 1, **more: int
+) -> Stack:
+    """With the product's default number of partitions, on an empty Redis."""
+    servers.redis.wipe()
+    settings = servers.settings(partitions=Settings.model_fields["partitions"].default, **more)
+    return Stack(servers, services, settings=settings, workers=workers)
 
 
 async def started(stack: Stack) -> None:
@@ -57,7 +69,11 @@ async def fill(stack: Stack, load: Load) -> float:
 
 
 def cpu_s(workers: Iterable[Worker]) -> dict[str, float]:
-    return {worker.name: sum(psutil.Process(worker.pid).cpu_times()[:2]) for worker in workers}
+    return dict(each_cpu_s(workers))
+
+
+def each_cpu_s(workers: Iterable[Worker]) -> list[tuple[str, float]]:
+    return [(worker.name, sum(psutil.Process(worker.pid).cpu_times()[:2])) for worker in workers]
 
 
 async def cpu_spent_s(stack: Stack, work: Awaitable[object]) -> float:

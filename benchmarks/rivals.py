@@ -50,7 +50,7 @@ async def hops_s(servers: Servers, payload: bytes, samples: int) -> list[float]:
     ):
         for _ in range(samples + 1):
             receipt = asyncio.create_task(consumer.getone())
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(0.005)
             began = time.perf_counter()
             await producer.send(topic, payload)
             agree("the event sent and received", (await receipt).value, payload)

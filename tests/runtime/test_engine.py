@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -9,7 +10,7 @@ from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.runtime import engine as engine_module
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.holdings import Holdings
-from settlewatch.runtime.service import Service
+from settlewatch.runtime.service import Service, Together
 from settlewatch.runtime.state import State, Table
 from tests.runtime.support import MemoryStore
 
@@ -153,3 +154,23 @@ def test_a_new_generation_voids_what_is_held_on_every_topic():
     news = [holdings.add(row) for row in (charges(1, 1), rebuilt, charges(2, 1, revision=99))]
     assert news == [True, True, False]
     assert list(holdings.figures()) == [("indebtedness", "A", "2025-03-31")]
+
+
+def test_keys_computed_together_give_what_they_give_one_by_one(monkeypatch):
+    monkeypatch.setattr(engine_module, "KEYS_TOGETHER", 3)
+    batches = []
+
+    def days_only(state, key):
+        return (item for item in compute(state, key) if isinstance(item, Indebtedness))
+
+    def together(state, keys):
+        batches.append([f"{party}{day[-1]}" for _, party, day in keys])
+        return {key: list(days_only(state, key)) for key in keys}
+
+    plain = service(days_only)
+    quick = replace(plain, together=Together(lambda key: key[1] != "C", together))
+    rows = [charges(day, day, party=party) for party in "ABC" for day in range(1, 5)]
+    engines = [Engine(each, State()) for each in (plain, quick)]
+    assert published(engines[0], *rows) == published(engines[1], *rows) != []
+    assert batches == [["A1", "A2", "A3"], ["A4"], ["B1", "B2", "B3"], ["B4"]]
+    assert (published(engines[1], charges(2, None, 2)), engines[1].dirty) == ([(2, None)], 0)
