@@ -215,8 +215,10 @@ def credit(
         .join_asof(covers, on="start", by="party", check_sortedness=False)
         .drop_nulls("cover_gbp")
         .select(
-            *("party", *PERIOD, (col("actual_gbp") / col("cap")).round(3).alias("aei_mwh")),
-            *(col("mei_mwh", "cei_mwh").round(3), "cover_gbp"),
+            col("party", *PERIOD),
+            (col("actual_gbp") / col("cap")).round(3).alias("aei_mwh"),
+            col("mei_mwh", "cei_mwh").round(3),
+            col("cover_gbp"),
             ccp=(100 * owed / col("cover_gbp")).round(2),
         )
         .sort("party", *PERIOD)

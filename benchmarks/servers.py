@@ -6,7 +6,7 @@ import psutil
 
 from harness.servers import Servers
 from settlewatch.events.topics import RESULTS
-from settlewatch.kafka.redis_store import Connection
+from settlewatch.kafka.redis_connection import Connection
 from settlewatch.settings import Settings
 
 

@@ -11,7 +11,6 @@ from settlewatch.events.packing import unpack
 from settlewatch.ops import StopError, health
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.service import Service
-from settlewatch.runtime.sheets import Sheet
 from settlewatch.runtime.state import CACHE_BYTES, Changes, State, Store
 
 STEP = "step"
@@ -50,9 +49,7 @@ class Partition:
     ) -> None:
         self.store, self._name = store, name
         self._engine = Engine(service, State(store, cache_bytes), generation)
-        self._models = {model.topic: model for model in service.reads}
-        if service.volume_columns:
-            self._models[Sheet.topic] = Sheet
+        self._models = {model.topic: model for model in service.inbox_models}
         self.offset = store.offset
         self.dirty = self._engine.dirty
 

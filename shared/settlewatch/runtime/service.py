@@ -62,8 +62,12 @@ class Service:
     @property
     def inbox_models(self) -> list[type[Row]]:
         """Every kind of row that its inbox may hold."""
-        sheets = {Sheet: self.volume_columns, ConsumptionSheet: self.consumption_sheets}
-        return [*self.reads, *(model for model, used in sheets.items() if used)]
+        models = list(self.reads)
+        if self.volume_columns:
+            models.append(Sheet)
+        if self.consumption_sheets:
+            models.append(ConsumptionSheet)
+        return models
 
     def condensed(self, rows: Iterable[Row]) -> list[Row]:
         """Rows as `merge` takes them. Doing this twice changes nothing."""
