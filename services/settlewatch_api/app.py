@@ -1,5 +1,6 @@
 """The routes and pages, put together."""
 
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
 from fastapi.staticfiles import StaticFiles
+from settlewatch.credit.reopen import CannotExplainError
 from starlette.exceptions import HTTPException
 from starlette.middleware.gzip import GZipMiddleware
 
@@ -15,20 +17,35 @@ from settlewatch_api.config import ApiSettings
 from settlewatch_api.dashboard import (
     alerts,
     groups,
+    manual,
     overview,
     party,
+    party_cover,
+    party_settlement,
+    payments,
     reconciliation,
     reference,
+    runs,
     session,
+    what_if,
 )
 from settlewatch_api.dashboard.pages import problem_page
 from settlewatch_api.guard import Guard
+from settlewatch_api.ledgers import REPEATABLE
 from settlewatch_api.positions import Positions
 from settlewatch_api.read_model import ReadModel
-from settlewatch_api.routes import events, ledgers, parties, results
+from settlewatch_api.routes import acknowledgements, events, facts, ledgers, parties, results
+from settlewatch_api.routes.asking import no_repeats
+from settlewatch_api.sharing import Sharing
 from settlewatch_api.writer import Submit, Writer
 
 API = "/api/v1"
+
+# A party's name may hold a slash, so its main page is matched after the others.
+_PAGES = (
+    *(overview, party_cover, party_settlement, what_if, party),
+    *(alerts, runs, payments, reconciliation, groups, reference, manual, session),
+)
 
 
 def create_app(model: ReadModel, settings: ApiSettings, submit: Submit | None = None) -> FastAPI:
@@ -39,18 +56,26 @@ def create_app(model: ReadModel, settings: ApiSettings, submit: Submit | None = 
         # FastAPI's own pages load scripts from a CDN.
         docs_url=None,
         redoc_url=None,
-        exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse_parameters},
+        exception_handlers={
+            HTTPException: _refuse,
+            RequestValidationError: _refuse_parameters,
+            CannotExplainError: _refuse_to_explain,
+        },
     )
     app.state.model, app.state.positions = model, Positions()
     app.state.writer = Writer(model, submit)
-    app.state.gate = Gate(settings.tokens)
-    for routes in (parties, ledgers, events, results):
+    app.state.gate = Gate(settings.grants)
+    app.state.writers = Gate(settings.write_tokens)
+    for routes in (parties, ledgers, facts, acknowledgements, events, results):
         app.include_router(routes.router, prefix=API)
-    for pages in (overview, party, alerts, groups, reconciliation, reference, session):
-        app.include_router(pages.router, include_in_schema=False)
+    for pages in _PAGES:
+        app.include_router(
+            pages.router, include_in_schema=False, dependencies=[no_repeats(*REPEATABLE)]
+        )
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
-    app.add_middleware(GZipMiddleware, compresslevel=3)
-    app.add_middleware(Guard, loopback_only=not settings.tokens)
+    app.add_middleware(GZipMiddleware, compresslevel=1)
+    app.add_middleware(Sharing)
+    app.add_middleware(Guard, model=model, loopback_only=not settings.grants)
     return app
 
 
@@ -60,6 +85,16 @@ async def _refuse(request: Request, error: HTTPException) -> Response:
     return await problem_page(request, error)
 
 
+async def _refuse_to_explain(request: Request, error: CannotExplainError) -> Response:
+    return await _refuse(request, HTTPException(409, str(error)))
+
+
 async def _refuse_parameters(request: Request, error: RequestValidationError) -> Response:
-    causes = (f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
+    causes = (f"{_place(fault['loc'])}: {fault['msg']}" for fault in error.errors())
     return await _refuse(request, HTTPException(422, "; ".join(causes)))
+
+
+def _place(location: Sequence[str | int]) -> str:
+    """The parameter's name, or the path to a field of the body."""
+    source, *path = location
+    return ".".join(map(str, path if source == "body" else path[:1])) or str(source)

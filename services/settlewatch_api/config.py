@@ -1,4 +1,4 @@
-"""Where the API listens and who may read it, from `SETTLEWATCH_API_*` variables."""
+"""Where the API listens and who may use it, from `SETTLEWATCH_API_*` variables."""
 
 import re
 from ipaddress import ip_address
@@ -37,8 +37,14 @@ class ApiSettings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
     tokens: Annotated[Grants, NoDecode] = Field(default={}, repr=False)
+    write_tokens: Annotated[Grants, NoDecode] = Field(default={}, repr=False)
 
-    @field_validator("tokens", mode="before")
+    @property
+    def grants(self) -> Grants:
+        """Every token that may read, as one that may write can."""
+        return self.tokens | self.write_tokens
+
+    @field_validator("tokens", "write_tokens", mode="before")
     @classmethod
     def _parse(cls, value: object) -> Grants:
         """Pydantic's own errors are not passed on, since they would quote a token."""
@@ -57,7 +63,9 @@ class ApiSettings(BaseSettings):
 
     @model_validator(mode="after")
     def _is_private_or_guarded(self) -> Self:
-        if not self.tokens and not is_loopback(self.host):
+        if self.tokens.keys() & self.write_tokens.keys():
+            raise ValueError(f"a token is in both {_PREFIX}TOKENS and {_PREFIX}WRITE_TOKENS")
+        if not self.grants and not is_loopback(self.host):
             raise ValueError(
                 f"{_PREFIX}HOST is {self.host}, which other machines can reach: "
                 f"set {_PREFIX}TOKENS too, since positions are commercially sensitive"

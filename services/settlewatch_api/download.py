@@ -3,21 +3,36 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 
 from pydantic import BaseModel
 from pydantic_core import to_json
 
 from settlewatch.events.base import Result
+from settlewatch.events.results.outlook import Forecast
+from settlewatch.events.topics import RESULTS
 from settlewatch.tables import SHEETS, Record, Sheet, cell
 
 _CHUNK_CHARACTERS = 64 * 1024
 
 
-def csv_chunks(model: type[Result], rows: Iterable[Result]) -> Iterator[str]:
-    sheet = next((sheet for sheet in SHEETS.values() if sheet.model is model), None)
-    if sheet is None:
-        columns = (name for name in model.model_fields if name not in Result.model_fields)
-        sheet = Sheet(model, " ".join(columns), lay_out=_one_line)
+@cache
+def downloads() -> dict[str, Sheet]:
+    """A file for each topic, by the topic's name, and each other result file by its own."""
+    files = {name.removesuffix(".csv"): sheet for name, sheet in SHEETS.items()}
+    found = {}
+    for topic, model in RESULTS.items():
+        own = [name for name, sheet in files.items() if sheet.model is model]
+        if own and model is not Forecast:
+            found[topic] = files.pop(own[0])
+        else:
+            # `credit-forecasts.csv` keeps its line for each party, beside the two result files.
+            columns = (name for name in model.model_fields if name not in Result.model_fields)
+            found[topic] = Sheet(model, " ".join(columns), lay_out=_one_line)
+    return files | found
+
+
+def csv_chunks(sheet: Sheet, rows: Iterable[Result]) -> Iterator[str]:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(sheet.columns)

@@ -1,6 +1,7 @@
 """What the API keeps of the facts: the small tables whole, and how fresh each table is."""
 
-from datetime import date, datetime
+from collections.abc import Iterable
+from datetime import UTC, date, datetime
 from threading import Lock
 from typing import NamedTuple, TypeVar
 
@@ -10,18 +11,23 @@ from settlewatch.events.facts import (
     CoverInstrument,
     Declaration,
     Parameter,
+    Prices,
     Reallocation,
     SettlementRun,
     Unit,
 )
 from settlewatch.rules.calendar import Run
+from settlewatch.rules.exact import PRICE
 from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.register import Register
 from settlewatch.runtime.factset import FactSet
 
 F = TypeVar("F", bound=Fact)
 
-_KEPT = (Parameter, Unit, Reallocation, Declaration, CoverInstrument, CalendarEntry, SettlementRun)
+_KEPT = (
+    *(Parameter, CalendarEntry, SettlementRun, Prices),
+    *(Unit, Reallocation, Declaration, CoverInstrument),
+)
 
 
 class Source(NamedTuple):
@@ -40,8 +46,7 @@ class Inputs:
 
     def __init__(self) -> None:
         self.arrivals: dict[Source, Arrival] = {}
-        self.first_issued: dict[tuple[date, Run], datetime] = {}
-        """When each run of each day was first issued."""
+        self._first_issued: dict[tuple[date, Run], datetime] = {}
         self._facts = FactSet()
         self._lock = Lock()
 
@@ -53,8 +58,8 @@ class Inputs:
         if fact.withdrawn or isinstance(fact, Parameter):
             return kept
         if isinstance(fact, SettlementRun):
-            first = self.first_issued.get((fact.date, fact.run), fact.issued_at)
-            self.first_issued[fact.date, fact.run] = min(first, fact.issued_at)
+            first = self._first_issued.get((fact.date, fact.run), fact.issued_at)
+            self._first_issued[fact.date, fact.run] = min(first, fact.issued_at)
         return self._note_arrival(fact) or kept
 
     @property
@@ -70,6 +75,26 @@ class Inputs:
     def records(self, model: type[F]) -> list[F]:
         with self._lock:
             return list(self._facts.records(model))
+
+    def prices(self, days: Iterable[date]) -> list[Prices]:
+        """Each of these days that is held, with every restatement merged in."""
+        with self._lock:
+            held = {day: self._facts.day(Prices, day) for day in days}
+        return [
+            Prices(
+                date=day,
+                ssp=series["ssp"].natural(PRICE),
+                sbp=series["sbp"].natural(PRICE),
+                issued_at=datetime.now(UTC),
+            )
+            for day, series in held.items()
+            if series
+        ]
+
+    def runs_issued(self) -> dict[tuple[date, Run], datetime]:
+        """When each run that stands was first issued: a restatement does not make it late."""
+        runs = {(run.date, run.run): run.issued_at for run in self.records(SettlementRun)}
+        return {key: self._first_issued.get(key, latest) for key, latest in runs.items()}
 
     def _note_arrival(self, fact: Fact) -> bool:
         fields = vars(fact)

@@ -14,7 +14,11 @@ from settlewatch.settings import SettingsError
 
 FILE_NAME = "submitted.log"
 
-_MODELS = {model.topic: model for model in (*FACTS.values(), Acknowledgement, SignOut)}
+_MODELS: dict[str, type[Fact]] = {
+    **FACTS,
+    Acknowledgement.topic: Acknowledgement,
+    SignOut.topic: SignOut,
+}
 
 
 class Journal:

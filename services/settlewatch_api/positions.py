@@ -1,14 +1,14 @@
 """Where each party stands now: the last period assessed, and the gist of its forecast."""
 
 import datetime as dt
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from fastapi import Depends, HTTPException, Request
 from pydantic import BaseModel, Field
 
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.imbalance import DailyCharges
-from settlewatch.events.results.outlook import Breach, Forecast
+from settlewatch.events.results.outlook import Advice, Breach, DayAhead, Forecast
 from settlewatch.rules.calendar import period_at
 from settlewatch.rules.credit.default import CreditState, last_chance_to_lodge
 from settlewatch_api.reader import Reader, where
@@ -27,6 +27,14 @@ class Outlook(BaseModel):
     missing: list[str]
 
 
+class Lodging(NamedTuple):
+    gbp: float
+    by: dt.datetime | None
+    """None: at once."""
+    late: bool
+    """The last moment has passed, and `by` is the next."""
+
+
 class Position(BaseModel):
     """A party's last period assessed. A party with no credit cover record has only its name."""
 
@@ -41,7 +49,9 @@ class Position(BaseModel):
     cei_mwh: float | None = None
     cover_gbp: float | None = None
     deadline: dt.datetime | None = Field(None, description="When the query or cure period ends")
-    lodge_gbp: float | None = Field(None, description="Further cover to come down to `cure_ccp`")
+    lodge_gbp: float | None = Field(
+        None, description="Further cover to come down to `cure_ccp` now. Act on `advice`"
+    )
     lodge_by: dt.datetime | None = Field(
         None, description="The last moment in working hours up to `deadline`; it may have passed"
     )
@@ -49,7 +59,14 @@ class Position(BaseModel):
     unknown_days: list[dt.date] = []
     missing: list[str] = []
     forecast: Outlook | None = None
+    advice: Advice | None = Field(None, description="The one amount to lodge, and its deadline")
+    days_ahead: list[DayAhead] = Field([], description="The odds, a day at a time")
+    forecast_missing: list[str] = Field([], description="What the advice and the odds lack")
     as_of: dt.datetime | None = Field(None, description="The clock")
+    current_at: dt.datetime | None = Field(
+        None, description="In a deployment, this reflects every input received by this time"
+    )
+    problems: list[str] = Field([], description="Why this may be out of date")
     behind: bool = Field(False, description="The assessment has not yet reached the clock's period")
     synthetic: bool = False
 
@@ -62,6 +79,35 @@ class Position(BaseModel):
         """In the default process, at any stage of it."""
         return self.state not in (None, "normal")
 
+    @property
+    def gaps(self) -> list[str]:
+        """The inputs that the CCP, the odds or the advice lack."""
+        return sorted({*self.missing, *self.forecast_missing})
+
+    @property
+    def in_doubt(self) -> bool:
+        """The true CCP may be higher than the one given."""
+        unknown = self.ccp is None or self.state is None or bool(self.unknown_days)
+        return self.assessed and (unknown or self.behind or bool(self.problems))
+
+    @property
+    def to_lodge(self) -> Lodging | None:
+        """The one amount that pages show: the advice, or without any, what the Code asks now."""
+        if self.advice:
+            gbp, by, late = self.advice.lodge_gbp, self.advice.lodge_by, self.advice.late
+            return Lodging(gbp, by, late) if gbp else None
+        if self.defaulting and self.lodge_gbp:
+            late = self.lodge_by is None or bool(self.as_of and self.lodge_by <= self.as_of)
+            return Lodging(self.lodge_gbp, None if late else self.lodge_by, late)
+        return None
+
+    @property
+    def to_withdraw_gbp(self) -> float | None:
+        """None unless it is safe to offer: nothing to lodge, no default, and no doubt."""
+        if self.advice is None or self.to_lodge or self.defaulting or self.in_doubt:
+            return None
+        return self.advice.withdrawable_gbp
+
 
 class Positions:
     """Remembers each party's position until something of that party's changes."""
@@ -72,10 +118,13 @@ class Positions:
     def all(self, reader: Reader) -> list[Position]:
         return [found for party in reader.party_names() if (found := self._get(reader, party))]
 
+    def find(self, reader: Reader, name: str) -> Position | None:
+        return self._get(reader, name) if reader.knows_party(name) else None
+
     def of(self, reader: Reader, party: str) -> Position:
         party = party.upper()
         reader.require_party(party)
-        if party in reader.party_names() and (found := self._get(reader, party)):
+        if found := self.find(reader, party):
             return found
         raise HTTPException(404, f"There are no results for party {party}")
 
@@ -90,7 +139,10 @@ class Positions:
         version = reader.version_of(party)
         if party not in self._known or self._known[party][0] != version:
             self._known[party] = version, _position(reader, party)
-        return self._known[party][1]
+        if (found := self._known[party][1]) is None:
+            return None
+        present = {"current_at": reader.current_at, "problems": list(reader.problems)}
+        return found.model_copy(update=present)
 
 
 async def _positions(request: Request) -> Positions:
@@ -119,16 +171,16 @@ def _position(reader: Reader, party: str) -> Position | None:
     }
     figures["lodge_by"] = day.deadline and last_chance_to_lodge(day.deadline, reader.parameters)
     behind = reader.as_of is not None and (day.date, period) < period_at(reader.as_of)
-    outlook = _outlook(reader.latest(Forecast, party=party))
-    return bare.model_copy(
-        update={**figures, "period": period, "behind": behind, "forecast": outlook}
-    )
+    if forecast := reader.latest(Forecast, party=party):
+        figures["forecast"], figures["forecast_missing"] = _outlook(forecast), forecast.missing
+        figures["advice"], figures["days_ahead"] = forecast.advice, forecast.days
+    return bare.model_copy(update={**figures, "period": period, "behind": behind})
 
 
 _BY_PERIOD = {"ccp", "state", "aei_mwh", "mei_mwh", "cei_mwh", "cover_gbp"}
 
 
-def _outlook(forecast: Forecast | None) -> Outlook | None:
-    if forecast is None or forecast.central is None:
+def _outlook(forecast: Forecast) -> Outlook | None:
+    if forecast.central is None:
         return None
     return Outlook.model_validate({**dict(forecast), **dict(forecast.central)})

@@ -121,12 +121,6 @@ class ReadModel:
         self.refusals, self.warnings = notices
         self._changed({None} if changed else set(), public=False)
 
-    def set_refused(self, count: int) -> None:
-        self.set_notices(["See the command's output."] * count, self.warnings)
-
-    def set_conflicted(self) -> None:
-        self.set_notices(self.refusals, ["A change to a file may not have taken effect."])
-
     def _add_results(self, results: list[Result]) -> set[str | None]:
         """Gives the owners of those that were news."""
         if self._generation is not None:

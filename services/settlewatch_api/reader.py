@@ -8,9 +8,15 @@ from typing import TypeVar
 from fastapi import HTTPException
 from pydantic import BaseModel, Field
 
+from settlewatch.events.acknowledgements import Acknowledgement
 from settlewatch.events.base import Result
+from settlewatch.events.facts import CalendarEntry, CoverInstrument, Prices
+from settlewatch.events.results.alerts import Alert
 from settlewatch.events.topics import RESULTS
+from settlewatch.rules.calendar import Run, Timetable
+from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.parameters import Parameters
+from settlewatch.rules.register import Registration
 from settlewatch_api.read_model import ReadModel, owner_field
 from settlewatch_api.store import Change, Held, Selection
 
@@ -31,7 +37,7 @@ class Freshness(BaseModel):
 def where(
     first_date: date | None = None, last_date: date | None = None, /, **equal: str
 ) -> Selection:
-    return Selection([(name, [value]) for name, value in equal.items()], first_date, last_date)
+    return Selection((), first_date, last_date).narrowed(**equal)
 
 
 class Reader:
@@ -135,6 +141,9 @@ class Reader:
         known = self._model.party_names.copy()
         return sorted(known if self.parties is None else known & self.parties)
 
+    def knows_party(self, name: str) -> bool:
+        return name in self._model.party_names and (self.parties is None or name in self.parties)
+
     def changes(
         self, topics: Iterable[str], parties: Collection[str], after: int, limit: int
     ) -> list[Change]:
@@ -158,6 +167,50 @@ class Reader:
                     table=table, run=run, newest_date=day, issued_at=issued_at
                 )
         return [merged[name] for name in sorted(merged)]
+
+    def acknowledgement(self, alert: Alert) -> Acknowledgement | None:
+        """The newest word on an alert that the caller holds, which may be a withdrawal."""
+        return self._model.acknowledgements.get(alert.identifier)
+
+    def acknowledgements(self) -> list[Acknowledgement]:
+        held = self._model.acknowledgements.copy().values()
+        seen = (row for row in held if self.parties is None or row.subject in self.parties)
+        standing = (row for row in seen if not row.withdrawn)
+        return sorted(standing, key=lambda row: row.issued_at, reverse=True)
+
+    @property
+    def parameter_history(self) -> ParameterHistory:
+        return self._model.inputs.parameters
+
+    @property
+    def timetable(self) -> Timetable:
+        entries = self._model.inputs.records(CalendarEntry)
+        return Timetable({(entry.date, entry.run): entry.due for entry in entries})
+
+    def runs_issued(self) -> dict[tuple[date, Run], datetime]:
+        """When each run of each day was first issued. A run may hold only other parties' units."""
+        return self._model.inputs.runs_issued() if self.parties is None else {}
+
+    def prices(self, days: Iterable[date]) -> list[Prices]:
+        """System prices are public, so any caller may replay them."""
+        return self._model.inputs.prices(days)
+
+    def instruments(self, party: str) -> list[CoverInstrument]:
+        self.require_party(party)
+        return [row for row in self._model.inputs.records(CoverInstrument) if row.party == party]
+
+    def registrations(self, party: str) -> dict[date, list[Registration]]:
+        """The units that a party leads: today, and from each later day on which one changes."""
+        self.require_party(party)
+        register, today = self._model.inputs.register, self.today
+        return {
+            day: [unit for unit in register.units_of(party, day) if unit.party == party]
+            for day in (today, *register.changes_after(party, today))
+        }
+
+    def lead_party(self, bm_unit: str, day: date) -> str | None:
+        registration = self._model.inputs.register.on(bm_unit, day)
+        return registration.party if registration else None
 
     def _narrowed(self, model: type[Result], selection: Selection) -> Selection:
         if self.parties is None:

@@ -1,13 +1,17 @@
 """The api service: an ordinary subscriber, which reads the topics from their start."""
 
 import asyncio
+from collections.abc import Sequence
 from datetime import UTC, datetime
+from threading import Thread
 
 import structlog
 
+from settlewatch.events.base import Fact
 from settlewatch.events.future import from_the_future
 from settlewatch.events.topics import MODELS
-from settlewatch.kafka import Subscriber
+from settlewatch.kafka import Publisher, Subscriber
+from settlewatch.kafka.pipeline import Pipeline, watch_pipeline
 from settlewatch.ops import health
 from settlewatch.ops.lifecycle import StopError
 from settlewatch.settings import Settings
@@ -17,12 +21,37 @@ from settlewatch_api.server import WebServer
 
 log = structlog.get_logger(__name__)
 
+_PATIENCE_S = 15
+
 
 async def serve(settings: Settings) -> None:
-    model = ReadModel()
-    server = WebServer(model, ApiSettings.load())
+    model, loop = ReadModel(), asyncio.get_running_loop()
+
+    def submit(facts: Sequence[Fact]) -> None:
+        sending = asyncio.wait_for(_publish(settings, facts), _PATIENCE_S)
+        asyncio.run_coroutine_threadsafe(sending, loop).result(_PATIENCE_S + 1)
+
+    server = WebServer(model, ApiSettings.load(), submit)
     with server.running() as thread:
         log.info("listening", url=server.url)
+        await _follow(settings, model, thread)
+
+
+async def _publish(settings: Settings, facts: Sequence[Fact]) -> None:
+    # A producer for each request, so that a deployment that only reads needs no right to write.
+    async with Publisher(settings, source="api") as publisher:
+        await publisher.publish(facts)
+
+
+async def _follow(settings: Settings, model: ReadModel, web_server: Thread) -> None:
+    looked = asyncio.Event()
+
+    def tell(pipeline: Pipeline) -> None:
+        model.set_pipeline(pipeline.as_of, pipeline.problems)
+        looked.set()
+
+    watching = asyncio.create_task(watch_pipeline(settings, tell))
+    try:
         # Inputs are read too, for the clock, the parameters and how fresh each is.
         async with Subscriber(settings, MODELS) as batches:
             async for batch in batches:
@@ -30,8 +59,14 @@ async def serve(settings: Settings) -> None:
                 # The services refuse these; a clock from the future must not be our as-of time.
                 rows = [row for row in batch.rows if not from_the_future(row, now)]
                 await asyncio.to_thread(model.add, rows)
-                model.set_condition(caught_up=batch.caught_up, connected=batch.connected)
-                if not thread.is_alive():
+                # No figure is given until it is known whether the services are running.
+                health.ready = batch.caught_up and looked.is_set()
+                model.set_condition(caught_up=health.ready, connected=batch.connected)
+                if watching.done():
+                    watching.result()
+                if not web_server.is_alive():
                     raise StopError("the web server has stopped")
-                health.ready = batch.caught_up
                 health.beat("results")
+    finally:
+        watching.cancel()
+        await asyncio.wait([watching])

@@ -5,7 +5,7 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
 from threading import Lock
@@ -16,13 +16,19 @@ from settlewatch.events.topics import RESULTS
 from settlewatch.events.wire import dump
 
 _CACHE_KIB = 16 * 1024
+_ALSO_FOUND_BY = ("date", "payment_date", "status", "severity", "complete", "estimated")
 
 
 @cache
 def columns(model: type[Result]) -> tuple[str, ...]:
     """The fields that a result can be found by."""
-    extra = (name for name in ("date", "status") if name in model.model_fields)
+    extra = (name for name in _ALSO_FOUND_BY if name in model.model_fields)
     return tuple(dict.fromkeys((*model.identity, *extra)))
+
+
+def date_column(model: type[Result]) -> str | None:
+    """The field that a span of days applies to: the settlement day, if the result has one."""
+    return next((name for name in ("date", "payment_date") if name in columns(model)), None)
 
 
 @dataclass(frozen=True)
@@ -33,14 +39,17 @@ class Selection:
     first_date: object = None
     last_date: object = None
 
-    def sql(self) -> tuple[str, list[object]]:
+    def narrowed(self, **equal: str) -> "Selection":
+        return replace(self, among=[*self.among, *((name, [v]) for name, v in equal.items())])
+
+    def sql(self, model: type[Result]) -> tuple[str, list[object]]:
         clauses, values = ["1"], list[object]()
         for name, allowed in self.among:
             clauses.append(f'"{name}" IN ({_marks(allowed)})')
             values += allowed
         for comparison, day in ((">=", self.first_date), ("<=", self.last_date)):
             if day is not None:
-                clauses.append(f'"date" {comparison} ?')
+                clauses.append(f'"{date_column(model)}" {comparison} ?')
                 values.append(str(day))
         return " AND ".join(clauses), values
 
@@ -120,7 +129,7 @@ class Store:
         self, model: type[Result], selection: Selection, limit: int, after: Sequence[str] = ()
     ) -> list[Held]:
         """Rows in force, in order of identity. `after` is an identifier to go on from."""
-        where, values = selection.sql()
+        where, values = selection.sql(model)
         identity = _names(model.identity)
         if after:
             where += f" AND ({identity}) > ({_marks(after)})"
@@ -132,8 +141,9 @@ class Store:
         self, model: type[Result], selection: Selection, limit: int, skip: int = 0
     ) -> list[bytes]:
         """Rows in force, the latest day first."""
-        where, values = selection.sql()
-        tail = f'{where} ORDER BY "date" DESC, {_names(model.identity)} LIMIT ? OFFSET ?'
+        where, values = selection.sql(model)
+        order = f'"{date_column(model)}" DESC, {_names(model.identity)}'
+        tail = f"{where} ORDER BY {order} LIMIT ? OFFSET ?"
         found = self._in_force(model, "body", tail, *values, limit, skip)
         return [zlib.decompress(body) for (body,) in found]
 
@@ -141,7 +151,7 @@ class Store:
         self, model: type[Result], selection: Selection, by: Sequence[str]
     ) -> dict[tuple[str, ...], int]:
         """How many rows in force have each combination of values."""
-        where, values = selection.sql()
+        where, values = selection.sql(model)
         tail = f"{where} GROUP BY {_names(by)} ORDER BY {_names(by)}"
         found = self._in_force(model, f"{_names(by)}, count(*)", tail, *values)
         return {row[:-1]: row[-1] for row in found}
@@ -159,7 +169,7 @@ class Store:
         return [change._replace(json=zlib.decompress(change.json)) for change in earliest]
 
     def _changes(self, topic: str, selection: Selection, after: int, limit: int) -> list[Change]:
-        where, values = selection.sql()
+        where, values = selection.sql(RESULTS[topic])
         query = f'SELECT sequence, body FROM "{topic}" WHERE sequence > ? AND {where}'
         found = self._db.execute(f"{query} ORDER BY sequence LIMIT ?", (after, *values, limit))
         return [Change(sequence, topic, body) for sequence, body in found]

@@ -31,6 +31,15 @@ class Writer:
         self.send([fact])
         self._model.add([fact])
 
+    def record_at_once(self, fact: Fact) -> bool:
+        """Act on a record here even if it cannot be stored. Says whether it was."""
+        self._model.add([fact])
+        try:
+            self.send([fact])
+        except HTTPException:
+            return False
+        return True
+
 
 async def _writer(request: Request) -> Writer:
     writer: Writer = request.app.state.writer

@@ -45,3 +45,21 @@ def browser():
         launched = playwright.chromium.launch(executable_path=program, args=_QUIET.split())
         yield launched
         launched.close()
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test if a page raises an error or logs one."""
+    page = browser.new_page()
+    faults = []
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("console", lambda line: line.type == "error" and note(line))
+
+    def note(line):
+        # Each test ends by stopping the server under a page that is still listening to it.
+        if not (line.location["url"].endswith("/live") and "net::ERR_" in line.text):
+            faults.append(line.text)
+
+    yield page
+    page.close()
+    assert faults == []

@@ -1,12 +1,15 @@
 """A real web server on a free loopback port, and a small supplier to show on it."""
 
 import json
+import re
 from contextlib import contextmanager
 from datetime import date
+from html import unescape
 
 import httpx
 
-from settlewatch.rules.calendar import days_from
+from settlewatch.events.results.credit import CreditPosition
+from settlewatch.rules.calendar import DAY, days_from
 from settlewatch.runtime.local import LocalHost
 from settlewatch_api.config import ApiSettings
 from settlewatch_api.read_model import ReadModel
@@ -37,6 +40,28 @@ def short_run(bm_unit, run="II", mwh=-22.5):
     return [volume(bm_unit, RUN_DAY, mwh, run), settled(RUN_DAY, run)]
 
 
+def position(party, ccp, state="normal", **more):
+    """A day that has been assessed for its first period."""
+    rest = [None] * 47
+    figures = {name: [1.0, *rest] for name in ("aei_mwh", "mei_mwh", "cei_mwh", "cover_gbp")}
+    return CreditPosition(
+        party=party, date=TODAY, ccp=[ccp, *rest], state=[state, *rest], **figures, **more
+    )
+
+
+def with_runs():
+    """GOLD has II and SF for one day, and an II for the next that lacks its second unit."""
+    after = RUN_DAY + DAY
+    spare = [volume("2__SPARE", RUN_DAY, 0, run) for run in ("II", "SF")]
+    return live_with(
+        [
+            *(*scene(), *supplier("GOLD"), unit("2__SPARE", "GOLD", mw=-0.01), *spare),
+            *(*short_run("2__GOLD"), *short_run("2__GOLD", "SF", -23)),
+            *(prices(after, 100), volume("2__GOLD", after, -5), settled(after)),
+        ]
+    )
+
+
 def live_with(facts):
     live = Live(LocalHost(services()), port=0)
     live.publish(facts)
@@ -62,8 +87,13 @@ def running(server):
         yield client
 
 
-def site(model, tokens=None):
-    return running(WebServer(model, ApiSettings(port=0, tokens=tokens or {})))
+def site(model, tokens=None, submit=None, **more):
+    return running(WebServer(model, ApiSettings(port=0, tokens=tokens or {}, **more), submit))
+
+
+def text_of(response):
+    """A page as it reads, with no markup."""
+    return " ".join(unescape(re.sub(r"<[^>]+>", " ", response.text)).split())
 
 
 def bearer(token):

@@ -1,23 +1,21 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.api.sites import live_with, model_with, running, scene, short_run, site, supplier
+from settlewatch_api.journal import Journal
+from tests.api.sites import (
+    live_with,
+    model_with,
+    running,
+    scene,
+    short_run,
+    site,
+    supplier,
+    with_runs,
+)
 
 pytestmark = pytest.mark.browser
 
 expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def page(browser):
-    """Fails the test if a page raises an error, or has anything blocked by its own policy."""
-    faults = []
-    page = browser.new_page()
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
-    yield page
-    page.close()
-    assert faults == []
 
 
 def test_a_run_changes_the_ccp_and_raises_an_alert_without_a_reload(page):
@@ -33,9 +31,8 @@ def test_a_run_changes_the_ccp_and_raises_an_alert_without_a_reload(page):
         live.publish(short_run("2__GOLD"))
 
         expect(page.locator("#party-GOLD .ccp")).to_have_text("84.00%")
-        expect(page.locator("#alerts")).to_contain_text("CCP above 80%")
-        expect(page.locator("#alerts")).to_contain_text("Deadline Tue 1 Apr")
-        expect(page.locator("#party-GOLD")).to_contain_text("£12,000")
+        expect(page.locator("#alerts")).to_contain_text("Query period")
+        expect(page.locator("#alerts-GOLD")).to_contain_text("Lodge £")
         expect(page.locator(".parties tbody th a")).to_have_text(["GOLD", "ALPHA"])
         expect(page.locator("#party-GOLD a")).to_be_focused()
         assert page.evaluate("window.sameDocument")
@@ -47,19 +44,18 @@ def test_an_update_keeps_what_is_half_typed_and_what_is_unfolded(page):
     with running(live.server):
         page.goto(f"{live.server.url}/parties/GOLD")
         page.locator("#ledger summary").click()
-        page.get_by_label("Credit cover, £").fill("200,0")
+        page.get_by_label("To, if not now").fill("2025-03-31T09:00")
         live.publish(short_run("2__GOLD"))
         expect(page.locator("#present-ccp")).to_have_text("84.00%")
         expect(page.locator("#ledger table")).to_be_visible()
-        page.keyboard.type("00\n")
-        expect(page.locator("#outcome > table")).to_contain_text("42.00%")
+        expect(page.get_by_label("To, if not now")).to_have_value("2025-03-31T09:00")
 
 
 def test_the_keyboard_reaches_a_party_and_reads_its_chart(page):
     live = live_with([*scene(), *supplier("GOLD"), *short_run("2__GOLD")])
 
     def tab_to(target):
-        for _ in range(30):
+        for _ in range(60):
             page.keyboard.press("Tab")
             if target.evaluate("element => element === document.activeElement"):
                 return
@@ -89,25 +85,30 @@ def test_a_party_named_with_html_arrives_live_as_text(page):
         assert page.locator("main img, main b").count() == 0
 
 
-def test_a_browser_signs_in_and_no_address_holds_its_token(page, market_rows):
+def test_a_browser_signs_in_to_the_page_it_asked_for_and_no_address_holds_its_token(page):
     token, asked = "a-token-for-the-browser", []
     page.on("request", lambda request: asked.append(request.url))
-    with site(model_with(market_rows), {token: ["SYNSUP01"]}) as client:
-        page.goto(f"{client.base_url}/parties/SYNSUP01")
+    with site(with_runs().model, {token: ["GOLD"]}, Journal().submit) as client:
+        page.goto(f"{client.base_url}/parties/GOLD/what-if?cover_gbp=%2B100%25")
         page.get_by_label("Token").fill(token)
         page.keyboard.press("Enter")
-        expect(page.locator("h1")).to_contain_text("SYNSUP01")
+        expect(page.locator("#changes")).to_contain_text("100%")
         expect(page.locator("#link")).to_have_text("Live")
+        cookies = page.context.cookies()
         page.get_by_role("button", name="Sign out").click()
+        expect(page.locator("h1")).to_have_text("Sign in")
+        page.context.add_cookies(cookies)
+        page.goto(str(client.base_url))
         expect(page.locator("h1")).to_have_text("Sign in")
     assert not any(token in address for address in asked)
 
 
-def test_no_width_pushes_the_pounds_to_lodge_out_of_their_card(page):
-    live = live_with([*scene(), *supplier("GOLD"), *short_run("2__GOLD", mwh=-2250)])
+def test_no_width_cuts_off_the_party_table(page):
+    party = "A-PARTY-WITH-A-LONG-NAME"
+    live = live_with([*scene(), *supplier(party, "2__A"), *short_run("2__A", mwh=-2250)])
     with running(live.server):
         page.goto(live.server.url)
-        for width in (360, 897, 1201, 1280, 1440):
+        for width in (320, 390, 897, 1201, 1280, 1440):
             page.set_viewport_size({"width": width, "height": 800})
             spill = page.locator("#parties").evaluate("card => card.scrollWidth - card.clientWidth")
             assert spill == 0, width
@@ -117,9 +118,10 @@ def test_every_page_fits_a_phone_and_asks_for_nothing_from_elsewhere(page, marke
     asked = []
     page.on("request", lambda request: asked.append(request.url))
     page.set_viewport_size({"width": 360, "height": 740})
-    paths = ["/", "/parties/SYNSUP01?cap=90", "/alerts", "/groups", "/groups/_A"]
+    paths = ["/", "/alerts", "/groups", "/groups/_A", "/payments", "/runs?run=SF&party=SYNSUP01"]
+    paths += [f"/parties/SYNSUP01{tab}" for tab in ("", "?cap=90", "/cover", "/settlement")]
     with site(model_with(market_rows)) as client:
-        for path in (*paths, "/reconciliation", "/runs", "/api"):
+        for path in (*paths, "/reconciliation", "/runs", "/api", "/docs/api.md"):
             assert page.goto(f"{client.base_url}{path}").ok
             assert page.evaluate("document.documentElement.scrollWidth") == 360, path
     assert all(address.startswith(f"{client.base_url}/") for address in asked)

@@ -9,9 +9,8 @@ import pytest
 
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectionFactor
-from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.imbalance import DailyCharges
-from settlewatch.events.results.outlook import Breach, Forecast, Path
+from settlewatch.events.results.outlook import Advice, Forecast
 from settlewatch.events.results.reconciliation import Reconciliation
 from settlewatch.events.topics import RESULTS
 from settlewatch_api.dashboard import overview, words
@@ -22,29 +21,24 @@ from tests.api.sites import (
     TODAY,
     live_with,
     model_with,
+    position,
     running,
     scene,
     short_run,
     site,
     supplier,
+    text_of,
 )
 from tests.builders import clock, cover, parameter, prices, unit
 
-PAGES = ["/", "/alerts", "/groups", "/groups/_A", "/reconciliation", "/runs", "/api"]
-
-
-def position(party, ccp, state="normal"):
-    rest = [None] * 47
-    figures = {name: [1.0, *rest] for name in ("aei_mwh", "mei_mwh", "cei_mwh", "cover_gbp")}
-    return CreditPosition(
-        party=party, date=TODAY, ccp=[ccp, *rest], state=[state, *rest], **figures
-    )
+PAGES = ["/", "/alerts", "/groups", "/groups/_A", "/reconciliation", "/runs", "/payments", "/api"]
 
 
 def listed(page):
     return re.findall(r'<tr id="party-([^"]+)"', page)
 
 
+@pytest.mark.slow
 def test_every_link_on_every_page_leads_somewhere_of_our_own(market_rows):
     seen, waiting = set(), ["/"]
     with site(model_with(market_rows)) as client:
@@ -53,6 +47,8 @@ def test_every_link_on_every_page_leads_somewhere_of_our_own(market_rows):
             assert response.status_code == 200, address
             if "html" in response.headers["content-type"]:
                 assert "Synthetic data" in response.text
+                if response.url.path.startswith("/docs/"):
+                    continue  # tests/test_docs.py follows the manual's own links
                 for link in re.findall(r'(?:href|src)="([^"#]+)', response.text):
                     target = response.url.join(unescape(link))
                     assert target.netloc == client.base_url.netloc
@@ -85,9 +81,11 @@ AWKWARD = {
 @pytest.mark.parametrize("facts", AWKWARD.values(), ids=AWKWARD)
 def test_partial_data_gives_a_page_or_a_reason_and_never_a_fault(facts):
     with running(live_with(facts).server) as client:
-        for page in ("/", "/alerts", "/parties/A", "/parties/A?cap=50&price=-10&days=120"):
+        tabs = (f"/parties/A{tab}" for tab in ("?days=120", "/cover", "/settlement"))
+        assert client.get("/parties/A/what-if?cap=50&price=-10").status_code in (200, 404)
+        for page in (*PAGES, *tabs):
             assert client.get(page).status_code == 200, page
-        for route in ("credit", "explain", "what-if?cover_gbp=0"):
+        for route in ("credit", "explain", "what-if?cover_gbp=0", "remedies"):
             assert client.get(f"/api/v1/parties/A/{route}").status_code in (200, 404, 409), route
 
 
@@ -99,20 +97,19 @@ def test_asking_for_another_day_is_refused_and_not_answered_with_todays(route):
     assert response.json()["detail"].startswith("date: ")
 
 
-def test_parties_are_ranked_by_state_then_breach_then_unknown_then_ccp():
-    breach = Breach(date=TODAY, period=9, ccp=81)
-    path = Path(ccp=[], peak_ccp=85, peak_date=TODAY, breach=breach, lodge_gbp=1000.01)
+def test_parties_are_ranked_by_state_then_deadline_then_unknown_then_ccp():
+    advice = Advice(confidence=95, horizon_days=10, lodge_gbp=1000.01, late=True)
     rows = [
         *(position("A", 20), position("B", 60), position("C", None, None), position("D", 10)),
         *(position("E", 95, "query"), position("F", 78, "level_1")),
-        Forecast(party="D", date=TODAY, central=path),
+        Forecast(party="D", date=TODAY, advice=advice),
         DailyCharges(party="AA", date=TODAY, run="II"),
     ]
     with site(model_with([*rows, clock(TODAY, 1)])) as client:
         page = client.get("/").text
     assert listed(page) == ["F", "E", "D", "C", "B", "A", "AA"]
     assert "3 parties need attention" in page
-    assert "Lodge £1,001 at once" in page
+    assert "£1,000.01</strong><small>at once" in page
 
 
 def test_forecasts_do_not_crowd_a_default_off_the_first_screen():
@@ -122,7 +119,7 @@ def test_forecasts_do_not_crowd_a_default_off_the_first_screen():
 
     rows = [critical("forecast_breach", f"F{day}", day) for day in range(1, 9)]
     with site(model_with([*rows, critical("query", "Q", 9), critical("level_1", "L")])) as client:
-        assert re.findall(r'id="alert-(\w+)"', client.get("/").text) == ["L", "Q", "F1", "F2"]
+        assert re.findall(r'id="alerts-(\w+)"', client.get("/").text) == ["L", "Q", "F1", "F2"]
 
 
 @pytest.mark.parametrize("moment", ["while results are stored", "while the page is drawn"])
@@ -163,7 +160,9 @@ def test_a_party_with_an_awkward_name_stays_text(party):
             "/alerts",
             "/runs",
             f"/?q={quote(party)}",
-            f"{address}?cap=<IMG",
+            f"{address}/what-if?cap=<IMG",
+            f"{address}/cover",
+            f"/payments?party={quote(party)}",
         ):
             text = client.get(page).raise_for_status().text
             assert party in unescape(text)
@@ -183,10 +182,32 @@ def test_a_difference_from_elexon_is_shown_at_its_worst_period():
     )
     with site(model_with([row, position("A", 50)])) as client:
         assert "1 figure differs from Elexon" in client.get("/reconciliation").text
-        for page in ("/reconciliation", "/parties/A"):
+        for page in ("/reconciliation", "/parties/A/settlement"):
             figures = re.findall(r">([^<>\s][^<>]*)<", client.get(page).text)
             at = figures.index(f"{words.MINUS}2.50")
             assert figures[at + 1 : at + 5] == ["61.50", "64.00", "2", "1 of 2"]
+
+
+@pytest.mark.parametrize(
+    ("query", "heading"),
+    [
+        ("subject=&figure=&run=&date_from=&date_to=", "3 figures differ"),
+        ("subject=a", "2 figures differ"),
+        ("subject=A&figure=ccp", "1 figure differs"),
+        ("date_from=2025-03-02&date_to=2025-03-02", "1 figure differs"),
+        ("subject=B&run=SF", "No report matches these filters"),
+    ],
+)
+def test_differences_are_filtered_by_party_figure_run_and_span(query, heading):
+    held = [("A", 1, "ccp", ""), ("A", 2, "charges_gbp", "SF"), ("B", 3, "ccp", "")]
+    rows = [
+        Reconciliation(
+            subject=s, date=TODAY.replace(day=d), figure=f, run=r, account="", status="differs"
+        )
+        for s, d, f, r in held
+    ]
+    with site(model_with(rows)) as client:
+        assert heading in text_of(client.get(f"/reconciliation?{query}"))
 
 
 def test_a_factor_outside_its_band_or_absent_is_marked_by_more_than_colour():
@@ -226,7 +247,8 @@ def test_a_line_breaks_at_an_unknown_value_and_bars_stack_either_side_of_zero():
         (words.signed(-0.04), "0.0"),
         (words.signed(1e-7, 7), "+0.0000001"),
         (words.number(1e30, 7), f"1{',000' * 10}.0000000"),
-        (words.due(1000.01), "£1,001"),
+        (words.due(1000.01), "£1,000.01"),
+        (words.due(1000), "£1,000"),
         (words.spare(1000.99), "£1,000"),
         (words.moment(datetime(2025, 6, 1, 23, 0, tzinfo=UTC)), "Mon 2 Jun, 00:00"),
         (words.moment(datetime(2024, 10, 27, 1, 30, tzinfo=UTC)), "Sun 27 Oct, 01:30 GMT"),

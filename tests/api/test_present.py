@@ -1,6 +1,8 @@
+import re
+
 import pytest
 
-from tests.api.sites import TODAY, live_with, running, scene, short_run, supplier
+from tests.api.sites import TODAY, live_with, running, scene, short_run, supplier, text_of
 from tests.builders import clock, contract, cover, unit
 
 
@@ -40,9 +42,15 @@ def test_cover_is_due_in_working_hours_though_the_query_period_ends_at_midnight(
     position = client.get("/api/v1/parties/GOLD/credit").json()
     assert position["deadline"] == "2025-03-31T23:00:00Z"
     assert position["lodge_by"] == "2025-03-31T16:00:00Z"
-    for page in ("/", "/parties/GOLD"):
-        assert "Due by Mon 31 Mar, 17:00" in client.get(page).text
-    assert "Lodge by Mon 31 Mar, 17:00" in client.get("/alerts").text
+
+
+def test_the_api_and_every_page_give_the_same_advice(client):
+    advice = client.get("/api/v1/parties/GOLD/credit").json()["advice"]
+    assert advice == client.get("/api/v1/parties/GOLD/explain").json()["advice"]
+    assert f",{advice['lodge_gbp']:.2f}," in client.get("/api/v1/results/advice.csv").text
+    for page in ("/", "/parties/GOLD", "/alerts?subject=GOLD"):
+        amounts = re.findall(r"[Ll]odge £([\d,.]*\d)", text_of(client.get(page)))
+        assert {float(amount.replace(",", "")) for amount in amounts} == {advice["lodge_gbp"]}
 
 
 def test_a_party_without_cover_has_no_ccp_and_is_told_why(client):
@@ -72,26 +80,6 @@ def test_an_unknown_day_is_named_in_the_api_and_on_both_pages(client):
 def test_the_days_of_an_explanation_sum_to_the_ccp(client):
     explanation = client.get("/api/v1/parties/GOLD/explain").json()
     assert sum(day["ccp_points"] for day in explanation["days"]) == explanation["ccp"] == 84
-
-
-def test_what_if_gives_another_ccp_and_changes_nothing(client):
-    outcome = client.get("/api/v1/parties/GOLD/what-if?cover_gbp=200000").json()
-    assert (outcome["before"]["ccp"], outcome["after"]["ccp"]) == (84, 42)
-    assert client.get("/api/v1/parties/GOLD/credit").json()["ccp"] == 84
-
-
-@pytest.mark.parametrize("query", ["cap=0", "cap=nan", "cover=1", "cover_gbp=-1"])
-def test_a_scenario_that_makes_no_sense_is_refused(client, query):
-    assert client.get(f"/api/v1/parties/GOLD/what-if?{query}").status_code == 422
-
-
-@pytest.mark.parametrize(
-    ("typed", "shown"),
-    [("£200,000", "42.00%"), ("200000", "42.00%"), ("200,00", "cannot be worked out")],
-)
-def test_the_what_if_form_takes_pounds_as_typed_but_no_doubtful_comma(client, typed, shown):
-    page = client.get("/parties/GOLD", params={"cover_gbp": typed}).text
-    assert shown in page.partition('id="what-if"')[2]
 
 
 def test_the_position_follows_new_facts_and_says_when_it_trails_the_clock():

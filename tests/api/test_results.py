@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from itertools import product
 
 import pytest
 
@@ -8,6 +9,8 @@ from settlewatch.events.topics import RESULTS
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.tables import write_files
 from tests.api.sites import model_with, site
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +68,26 @@ def test_filters_hold_on_later_pages_and_ignore_case(client, market):
     assert [(row["party"], row["run"], row["date"]) for row in found] == [
         (market.defaulter, "II", f"2024-12-0{day}") for day in range(1, 6)
     ]
+
+
+def test_a_repeated_filter_gives_each_of_its_values_on_every_page(client):
+    query = "party=SYNSUP01&party=synsup02&date=2024-12-01&date=2024-12-03&run=II&limit=3"
+    found = every_page(client, f"/api/v1/results/daily-charges?{query}")
+    assert [(row["party"][-1], row["date"][-1]) for row in found] == [*product("12", "13")]
+
+
+@pytest.mark.parametrize("query", ["limit=1&limit=2", "date_to=2024-12-01&date_to=2024-12-09"])
+def test_a_parameter_that_can_have_only_one_value_is_refused_if_repeated(client, query):
+    assert client.get(f"/api/v1/results/daily-charges?{query}").status_code == 422
+
+
+def test_payments_are_found_by_the_date_on_which_they_are_paid(client):
+    first = client.get("/api/v1/results/net-payments").json()["items"][0]
+    day, party = first["payment_date"], first["party"]
+    span = f"party={party}&date_from={day}&date_to={day}"
+    assert client.get(f"/api/v1/results/net-payments?{span}").json()["items"] == [first]
+    lines = client.get(f"/api/v1/results/payments?party={party}&payment_date={day}").json()["items"]
+    assert round(sum(line["amount_gbp"] for line in lines), 2) == first["net_gbp"]
 
 
 @pytest.mark.parametrize(

@@ -7,21 +7,30 @@ import pytest
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.topics import RESULTS
 from settlewatch_api.access import COOKIE, SESSION_S, Gate
+from settlewatch_api.journal import Journal
 from tests.api.sites import bearer, client_of, events, model_with, site
 
 OURS, THEIRS = "SYNSUP01", "SYNSUP02"
 LIMITED, FULL = "limited-token-for-tests", "full-token-for-the-tests"
 TOKENS = {LIMITED: [OURS.lower()], FULL: "all"}
 PAGES = ["/", "/?q=SYN", "/alerts", "/alerts?status=cleared", "/reconciliation", "/runs", "/api"]
-PAGES += ["/groups", "/groups/_A", "/parties/{party}", "/parties/{party}?cap=50"]
-PAGES += ["/alerts?subject={party}"]
+PAGES += ["/groups", "/groups/_A", "/payments", "/runs?run=SF", "/alerts?subject={party}"]
+PAGES += ["/parties/{party}" + tab for tab in ("", "/what-if?cap=50", "/cover", "/settlement")]
+PAGES += [f"/{page}party={{party}}" for page in ("payments?", "runs?", "runs?run=SF&")]
+
+pytestmark = pytest.mark.slow
 
 
 def is_ours(row):
     if row.topic in RESULTS and hasattr(row, "bm_unit"):
         return False
     owner = getattr(row, "party", None) or getattr(row, "subject", None)
-    return owner == OURS or row.topic in ("clock", "parameters")
+    return owner == OURS or row.topic in (
+        "clock",
+        "parameters",
+        "settlement-calendar",
+        "declarations",
+    )
 
 
 @pytest.fixture(scope="module")
@@ -29,8 +38,7 @@ def model(market_rows):
     about = (OURS, THEIRS, "_A", "CLOCK", "2__UNIT")
     alerts = [Alert(subject=s, kind="data_missing", id="1", generation=1) for s in about]
     model = model_with([*market_rows, *alerts])
-    model.set_refused(3)
-    model.set_conflicted()
+    model.set_notices([f"a refusal about {THEIRS}"], [f"a warning about {THEIRS}"])
     return model
 
 
@@ -49,8 +57,10 @@ def alone(market_rows):
 
 @pytest.fixture(scope="module")
 def addresses(client):
-    routes = list(client.get("/api/v1/openapi.json").json()["paths"])
+    paths = client.get("/api/v1/openapi.json").json()["paths"]
+    routes = [path for path, methods in paths.items() if "get" in methods]
     routes.remove("/api/v1/events")
+    routes[routes.index("/api/v1/parties/{party}/moves")] += "?since=2024-12-30T12:00"
     routes += ["/api/v1/results/daily-charges.csv?party={party}"]
     routes += ["/api/v1/results/alerts?subject={party}"]
     return sorted({path.format(party=party) for path in routes + PAGES for party in (OURS, THEIRS)})
@@ -72,7 +82,7 @@ def test_one_partys_token_gets_nothing_of_anothers(client, alone, addresses):
 
 def test_those_same_addresses_do_show_other_parties_to_a_full_token(client, alone, addresses):
     same = [a for a in addresses if answer(client, a, FULL) == answer(alone, a, FULL)]
-    assert [address for address in same if OURS not in address] == []
+    assert [address for address in same if OURS not in address] == ["/api/v1/acknowledgements"]
 
 
 @pytest.mark.parametrize(
@@ -133,6 +143,27 @@ def test_signing_in_gives_a_cookie_with_the_tokens_limits_but_not_the_token(clie
         assert browser.get("/api/v1/status").status_code == 401
 
 
+def test_signing_in_leads_back_to_the_whole_address_that_was_asked_for(client):
+    address = "/parties/A%2FB/what-if?cover_gbp=%2B100%25&lodge=1&lodge=2"
+    with client_of(client.base_url) as browser:
+        form = browser.get(f"{address}&pasted={FULL}").headers["location"]
+        assert browser.post(form, data={"token": FULL}).headers["location"] == address
+
+
+def test_a_cookie_is_refused_once_signed_out_by_every_replica_but_another_browsers_is_not():
+    journal = Journal()
+    with site(model_with([]), TOKENS, journal.submit) as client:
+        other, ours = (
+            client.post("/sign-in", data={"token": FULL}).cookies[COOKIE] for _ in range(2)
+        )
+        assert client.post("/sign-out").headers["location"] == "/sign-in"
+        with site(model_with(journal.all()), TOKENS) as replica:
+            for server in (client, replica):
+                asked = ({"Cookie": f"{COOKIE}={cookie}"} for cookie in (ours, other))
+                found = [server.get("/api/v1/status", headers=h).status_code for h in asked]
+                assert found == [401, 200]
+
+
 @pytest.mark.parametrize("onward", ["//other.test", "https://other.test", "/\\other.test"])
 def test_signing_in_never_leads_to_another_site(client, onward):
     with client_of(client.base_url) as browser:
@@ -143,7 +174,7 @@ def test_signing_in_never_leads_to_another_site(client, onward):
 def test_a_sign_in_from_another_site_or_of_great_size_is_refused(client):
     foreign = {"Sec-Fetch-Site": "cross-site"}
     assert client.post("/sign-in", data={"token": FULL}, headers=foreign).status_code == 403
-    assert client.post("/sign-in", data={"token": "x" * 5000}).status_code == 413
+    assert client.post("/sign-in", data={"token": "x" * 70_000}).status_code == 413
 
 
 def test_a_session_ends_on_time_or_when_its_token_is_removed():

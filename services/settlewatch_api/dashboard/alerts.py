@@ -1,33 +1,76 @@
-"""Alerts: the open ones, most pressing first, and those that have cleared."""
+"""Alerts, under a heading for each party or group, and acknowledging them."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
+from pydantic import TypeAdapter, ValidationError
 
-from settlewatch.events.results.alerts import Alert
-from settlewatch_api.access import Reading
+from settlewatch.events.acknowledgements import Acknowledgement
+from settlewatch.events.results.alerts import MARKET, Alert, AlertKind, Severity
+from settlewatch.events.wire import describe
+from settlewatch_api.access import OurOwnSite, Reading
 from settlewatch_api.dashboard import words
-from settlewatch_api.dashboard.pages import PageNumber, Pager, render
+from settlewatch_api.dashboard.filters import AnyDay, AnyName, Blank, chosen
+from settlewatch_api.dashboard.pages import Form, PageNumber, Pager, go_to, render
+from settlewatch_api.positions import Known, Position, Positions
 from settlewatch_api.reader import Reader, where
+from settlewatch_api.routes.acknowledgements import Acknowledging, acknowledge
+from settlewatch_api.writer import Writing
 
 router = APIRouter()
 
+_PAGE_SUBJECTS = 12
 _PAGE_ROWS = 40
 _SEVERITIES = ("critical", "warning", "info")
-_STAGES = ("level_2", "level_1", "cure", "query")
+_STAGES = (AlertKind.LEVEL_2, AlertKind.LEVEL_1, AlertKind.CURE, AlertKind.QUERY)
 _NEVER = datetime.max.replace(tzinfo=UTC)
+_IDENTIFIERS = TypeAdapter(list[tuple[str, str, str]])
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A party's or group's open alerts, the most pressing first."""
+
+    name: str
+    alerts: list[Alert]
+    waiting: list[Alert]
+    """Those that nobody has acknowledged."""
+    position: Position | None
 
 
 def open_alerts(reader: Reader, **equal: str) -> list[Alert]:
-    def urgency(alert: Alert) -> tuple[int, int, datetime, int]:
-        # The stage comes before the deadline, since a party in default has no deadline left.
-        stage = (*_STAGES, alert.kind).index(alert.kind)
-        age = -(alert.date or date.min).toordinal()
-        return _SEVERITIES.index(alert.severity), stage, alert.deadline or _NEVER, age
+    return sorted(reader.newest(Alert, where(status="open", **equal), -1), key=_urgency)
 
-    return sorted(reader.newest(Alert, where(status="open", **equal), -1), key=urgency)
+
+def _urgency(alert: Alert) -> tuple[int, int, datetime, int]:
+    # The stage comes before the deadline, since a party in default has no deadline left.
+    stage = (*_STAGES, alert.kind).index(alert.kind)
+    age = -(alert.date or date.min).toordinal()
+    return _SEVERITIES.index(alert.severity), stage, alert.deadline or _NEVER, age
+
+
+def in_hand(reader: Reader, alert: Alert) -> Acknowledgement | None:
+    found = reader.acknowledgement(alert)
+    return found if found and found.covers(alert) else None
+
+
+def by_subject(reader: Reader, positions: Positions, alerts: Iterable[Alert]) -> list[Subject]:
+    """In the order of each subject's first alert."""
+    grouped: dict[str, list[Alert]] = {}
+    for alert in alerts:
+        grouped.setdefault(alert.subject, []).append(alert)
+    return [
+        Subject(
+            name,
+            own,
+            [alert for alert in own if not in_hand(reader, alert)],
+            positions.find(reader, name),
+        )
+        for name, own in grouped.items()
+    ]
 
 
 def subject_links(reader: Reader, named: Iterable[str]) -> dict[str, str]:
@@ -42,25 +85,59 @@ def subject_links(reader: Reader, named: Iterable[str]) -> dict[str, str]:
 def alerts_page(
     request: Request,
     reader: Reading,
+    positions: Known,
     status: Literal["open", "cleared"] = "open",
-    subject: str = "",
+    subject: AnyName = "",
+    kind: AnyName = "",
+    severity: Annotated[Severity | None, Blank] = None,
+    acknowledged: Annotated[bool | None, Blank] = None,
+    date_from: AnyDay = None,
+    date_to: AnyDay = None,
     page: PageNumber = 1,
 ) -> Response:
-    about = {"subject": subject} if subject else {}
-    counts = {name: n for (name,), n in reader.tally(Alert, where(**about), "status").items()}
-    pager = Pager(counts.get(status, 0), page, _PAGE_ROWS)
+    subject = MARKET if subject.lower() == MARKET else subject.upper()
+    about = chosen(date_from, date_to, subject=subject, kind=kind, severity=severity)
+    counts = {name: n for (name,), n in reader.tally(Alert, about, "status").items()}
+    alerts = [
+        alert
+        for alert in reader.newest(Alert, about.narrowed(status=status), -1)
+        if acknowledged in (None, bool(in_hand(reader, alert)))
+    ]
     if status == "open":
-        alerts = open_alerts(reader, **about)[pager.rows]
+        subjects = by_subject(reader, positions, sorted(alerts, key=_urgency))
+        pager = Pager(len(subjects), page, _PAGE_SUBJECTS)
+        shown: dict[str, object] = {"subjects": subjects[pager.rows]}
     else:
-        alerts = reader.newest(Alert, where(status=status, **about), _PAGE_ROWS, pager.rows.start)
+        pager = Pager(len(alerts), page, _PAGE_ROWS)
+        shown = {"cleared": alerts[pager.rows]}
+    held = reader.tally(Alert, where(), "subject", "kind")
     return render(
         request,
         "alerts.html",
         reader,
-        alerts=alerts,
+        200,
+        **shown,
         links=subject_links(reader, (alert.subject for alert in alerts)),
         counts=counts,
         showing=status,
         subject=subject,
+        names=sorted({name for name, _ in held}),
+        kinds={name: words.alert_title(name) for name in sorted({name for _, name in held})},
         pager=pager,
     )
+
+
+@router.post("/alerts/acknowledge", dependencies=[OurOwnSite])
+def acknowledge_alerts(reader: Reading, writer: Writing, form: Form) -> Response:
+    """The form names the alerts that it showed, so one raised since is not silenced unseen."""
+    said = {name: form[name].strip() or None for name in ("note", "by") if name in form}
+    try:
+        wanted = [
+            Acknowledging(subject=subject, kind=kind, id=id, withdrawn="undo" in form, **said)
+            for subject, kind, id in _IDENTIFIERS.validate_json(form.get("alerts", ""))
+        ]
+    except ValidationError as error:
+        raise HTTPException(422, describe(error)) from None
+    for asked in wanted:
+        acknowledge(reader, writer, asked)
+    return go_to(form.get("back", "/alerts"))

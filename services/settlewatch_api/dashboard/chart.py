@@ -56,6 +56,16 @@ class Bars:
     values: Sequence[float | None]
 
 
+@dataclass(frozen=True)
+class Band:
+    """A range of values, such as one layer of a forecast's fan."""
+
+    name: str
+    style: str
+    edges: Sequence[tuple[float, float, float]]
+    """A place along the slots, and the low and high values there."""
+
+
 def quality_of(*, missing: object, estimated: bool, provisional: bool) -> Quality | None:
     """The gravest doubt that there is about a figure."""
     if missing or estimated:
@@ -85,6 +95,9 @@ class Chart:
     slots: Sequence[Slot]
     lines: Sequence[Line] = ()
     bars: Sequence[Bars] = ()
+    bands: Sequence[Band] = ()
+    ceiling: float | None = None
+    """Bands are cut off here, so that a long tail does not flatten everything else."""
     stacked: bool = False
     thresholds: Sequence[float] = ()
     baseline: float | None = 0
@@ -95,6 +108,8 @@ class Chart:
     def _grid(self) -> list[float]:
         values = [self.baseline, *self.thresholds, *(end for *_, end in self._bar_spans())]
         values += [y for line in self.lines for _, y in line.points]
+        edges = [y for band in self.bands for _, *ends in band.edges for y in ends]
+        values += [y if self.ceiling is None else min(y, self.ceiling) for y in edges]
         known = [value for value in values if value is not None] or [0]
         low, high = min(known), max(known)
         rough = (high - low or abs(high) or _GRID_LINES) / _GRID_LINES
@@ -135,6 +150,11 @@ class Chart:
                 # A point alone is drawn as a line of no length, which round caps make a dot.
                 parts.append("M" + " ".join(places if len(places) > 1 else places * 2))
         return "".join(parts)
+
+    def outline(self, band: Band) -> str:
+        there = [(x, high) for x, _, high in band.edges]
+        back = [(x, low) for x, low, _ in reversed(band.edges)]
+        return "M" + " ".join(f"{self.x(x):g},{max(self.y(y), 0):g}" for x, y in there + back) + "Z"
 
     def boxes(self) -> Iterator[Box]:
         filled = min(_BAR_SHARE, len(self.slots) * _WIDEST_BARS_SHARE)

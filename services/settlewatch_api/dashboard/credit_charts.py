@@ -1,17 +1,19 @@
 """The charts of a party's credit: its CCP, past and forecast, and what that is made of."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
 from settlewatch.events.fields import Figures
 from settlewatch.events.results.credit import CreditPosition
-from settlewatch.events.results.outlook import Path
+from settlewatch.events.results.outlook import DayAhead
 from settlewatch.rules.calendar import DAY, days_from
 from settlewatch.rules.parameters import Parameters
 from settlewatch_api.dashboard import words
-from settlewatch_api.dashboard.chart import Bars, Chart, Line, Point, Quality, Slot
+from settlewatch_api.dashboard.chart import Band, Bars, Chart, Line, Point, Quality, Slot
 from settlewatch_api.positions import last_assessed
 
+_FEWEST_DAYS_AHEAD = 14
+_HEADROOM = 1.2
 _KINDS = {
     "aei_mwh": ("Actual (AEI)", "first"),
     "mei_mwh": ("Metered (MEI)", "third"),
@@ -22,39 +24,94 @@ _KINDS = {
 def ccp_chart(
     name: str,
     history: list[CreditPosition],
-    paths: Mapping[tuple[str, str], Path | None],
-    paths_from: date | None,
+    ahead: Sequence[DayAhead],
     parameters: Parameters,
+    beside: Sequence[DayAhead] = (),
 ) -> Chart:
-    """`paths` are forecasts by their name and style. Each is drawn from the last period on."""
+    """CCP so far, then the fan of each day's peak. `beside` is the forecast without a scenario."""
     latest, held = history[-1], {row.date: row for row in history}
-    assessed = last_assessed(latest)
-    series = {("Assessed", "main"): {row.date: row.ccp for row in history}}
-    for label, path in paths.items():
-        if path and paths_from:
-            ahead = {paths_from + n * DAY: ccp for n, ccp in enumerate(path.ccp)}
-            series[label] = {
-                day: [None] * (assessed - 1) + ccp[assessed - 1 :] if day == latest.date else ccp
-                for day, ccp in ahead.items()
-                if day >= latest.date
-            }
-    days = list(days_from(history[0].date, max(day for s in series.values() for day in s)))
-    slots = []
-    for day in days:
-        peaks = [words.percent(_peak(s[day])) if day in s else "" for s in series.values()]
-        row = held.get(day)
-        state = words.name(row.state[last_assessed(row) - 1] or "unknown") if row else ""
-        slots.append(Slot.of(day, [*peaks, state], _quality(row)))
-    levels = (parameters.cure_ccp, parameters.level_1_ccp, parameters.level_2_ccp)
+    last = latest.date + max(parameters.advice_days, _FEWEST_DAYS_AHEAD) * DAY
+    odds = {each.date: each for each in ahead if latest.date <= each.date <= last}
+    other = {each.date: each.ccp for each in beside if each.date in odds}
+    days = list(days_from(history[0].date, max([latest.date, *odds])))
+    now = days.index(latest.date) + last_assessed(latest) / len(latest.state)
+    # A day's peak is drawn at its middle, or for today at the middle of what is left.
+    at = {day: (max(days.index(day), now) + days.index(day) + 1) / 2 for day in odds}
+    lines = [Line("Assessed", "main", list(_points(days, {d: row.ccp for d, row in held.items()})))]
+    bands = []
+    if odds:
+        peaks = [(at[day], each.ccp) for day, each in odds.items()]
+        lines.append(Line("What if: peak" if beside else "Forecast peak", "ahead", peaks))
+        bands = [
+            Band("8 times in 10", "likely", [(at[d], o.p10, o.p90) for d, o in odds.items()]),
+            Band("Up to 1 in 100", "tail", [(at[d], o.p90, o.p99) for d, o in odds.items()]),
+        ]
+    if other:
+        lines.append(Line("As it is: peak", "other", [(at[d], ccp) for d, ccp in other.items()]))
+    levels = [
+        float(level)
+        for level in (parameters.cure_ccp, parameters.level_1_ccp, parameters.level_2_ccp)
+    ]
+    exhausted = float(parameters.exhausted_ccp)
     return Chart(
         name,
         "Credit Cover Percentage",
-        columns=[*(f"{label} peak" for label, _ in series), "Closing state"],
+        columns=[
+            *("Assessed peak", "Closing state", "Forecast peak", "Low (p10)", "Middle (p50)"),
+            *("High (p90)", "Extreme (p99)", f"Past {parameters.level_1_ccp}% by then"),
+        ],
+        slots=[
+            Slot.of(day, [*_so_far(held.get(day)), *_odds(odds.get(day))], _quality(held.get(day)))
+            for day in days
+        ],
+        lines=lines,
+        bands=bands,
+        ceiling=_HEADROOM * max([exhausted, *(each.p90 for each in odds.values())]),
+        thresholds=[*levels, exhausted],
+        axis=_percent,
+        now=now if odds else None,
+    )
+
+
+def _so_far(row: CreditPosition | None) -> list[str]:
+    if row is None:
+        return ["", ""]
+    return [
+        words.percent(_peak(row.ccp)),
+        words.name(row.state[last_assessed(row) - 1] or "unknown"),
+    ]
+
+
+def _odds(day: DayAhead | None) -> list[str]:
+    if day is None:
+        return [""] * 6
+    peaks = (words.percent(ccp, 1) for ccp in (day.ccp, day.p10, day.p50, day.p90, day.p99))
+    return [*peaks, words.chance(day.breach_probability)]
+
+
+def _percent(value: float) -> str:
+    return f"{words.brief(value)}%"
+
+
+def hedge_chart(ahead: Sequence[DayAhead]) -> Chart:
+    slots = [
+        Slot.of(
+            day.date,
+            [
+                words.percent(day.hedged_percent, 1),
+                *map(words.mwh, (day.expected_mwh, day.contract_mwh)),
+            ],
+        )
+        for day in ahead
+    ]
+    return Chart(
+        "hedged",
+        "Contracts and deals held, as a share of the volume expected",
+        columns=["Hedged", "Expected, MWh", "Contracted, MWh"],
         slots=slots,
-        lines=[Line(*label, list(_points(days, s))) for label, s in series.items()],
-        thresholds=[float(level) for level in (*levels, parameters.exhausted_ccp)],
-        axis=lambda value: f"{words.brief(value)}%",
-        now=days.index(latest.date) + assessed / len(latest.state) if len(series) > 1 else None,
+        bars=[Bars("Hedged", "first", [day.hedged_percent for day in ahead])],
+        thresholds=[100],
+        axis=_percent,
     )
 
 

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import cycle
 from math import ceil
 from typing import get_args
 
+from settlewatch.events.fields import Figures
 from settlewatch.events.results.correction import CorrectionFactor
 from settlewatch.events.results.estimation import EstimationScore
 from settlewatch.rules.calendar import LONDON, days_from, period_start, periods_in
@@ -13,6 +15,7 @@ from settlewatch_api.dashboard import words
 from settlewatch_api.dashboard.chart import Chart, Line, Slot, quality_of
 
 _SHADES = 4
+_RUN_STYLES = ("other", "dotted", "stressed")
 _METHOD_STYLES = ("other", "stressed", "dotted", "main", "ahead")
 
 
@@ -57,14 +60,22 @@ def _shade(gcf: float | None, low: float, high: float) -> str:
     return f"{side}{ceil(round(_SHADES * abs(gcf - 1) / reach, 6)) if reach else 0}"
 
 
-def day_chart(row: CorrectionFactor, parameters: Parameters) -> Chart:
-    series = {("GCF", "main"): row.gcf}
+def day_chart(row: CorrectionFactor, runs: list[CorrectionFactor], parameters: Parameters) -> Chart:
+    """A day's periods at one run, over the same at each of the day's other runs."""
+    series: dict[tuple[str, str], Figures] = {(row.run, "main"): row.gcf}
     if row.export_gcf is not None:
-        series = {("Import GCF", "main"): row.gcf, ("Export GCF", "other"): row.export_gcf}
+        series = {
+            (f"{row.run} import", "main"): row.gcf,
+            (f"{row.run} export", "ahead"): row.export_gcf,
+        }
+    others = (other for other in runs if other.run != row.run and known_factors(other))
+    series |= {(other.run, style): other.gcf for other, style in zip(others, cycle(_RUN_STYLES))}
     slots = []
     for period, factors in enumerate(zip(*series.values(), strict=True), 1):
         start = f"{period_start(row.date, period).astimezone(LONDON):%H:%M}"
-        quality = quality_of(missing=None in factors, estimated=False, provisional=row.run == "II")
+        quality = quality_of(
+            missing=factors[0] is None, estimated=False, provisional=row.run == "II"
+        )
         figures = [words.number(gcf, 7) for gcf in factors]
         slots.append(Slot(f"Period {period}, {start}", start, figures, quality))
     return Chart(

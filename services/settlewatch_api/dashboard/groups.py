@@ -2,19 +2,20 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from settlewatch.events.results.correction import CorrectionFactor
 from settlewatch.events.results.estimation import EstimationScore
 from settlewatch.events.results.reconciliation import Reconciliation
-from settlewatch.rules.calendar import DAY, RUNS
+from settlewatch.rules.calendar import DAY, RUNS, Run
 from settlewatch_api.access import Reading
-from settlewatch_api.dashboard import group_charts, words
-from settlewatch_api.dashboard.alerts import open_alerts
+from settlewatch_api.dashboard import group_charts, group_runs, words
+from settlewatch_api.dashboard.alerts import by_subject, open_alerts
+from settlewatch_api.dashboard.filters import AnyDay, AnyRun
 from settlewatch_api.dashboard.pages import DEFAULT_DAYS, Span, render
 from settlewatch_api.dashboard.reconciliation import agreement
+from settlewatch_api.positions import Known
 from settlewatch_api.reader import Reader, where
 
 router = APIRouter()
@@ -26,7 +27,7 @@ _TABLE_ROWS = 10
 def groups_page(request: Request, reader: Reading) -> Response:
     summaries = []
     for group in _groups(reader):
-        factors = _factors(reader, group, DEFAULT_DAYS).values()
+        factors = _at_run(_runs_held(reader, group, DEFAULT_DAYS)).values()
         values = [gcf for row in factors for gcf in group_charts.known_factors(row)]
         low, high = group_charts.band(reader.parameters)
         summaries.append(
@@ -49,22 +50,20 @@ def groups_page(request: Request, reader: Reading) -> Response:
 def group_page(
     request: Request,
     reader: Reading,
+    positions: Known,
     group: str,
     days: Span = DEFAULT_DAYS,
-    day: date | None = None,
+    day: AnyDay = None,
+    run: AnyRun = None,
 ) -> Response:
     group = group.upper()
     if group not in _groups(reader) and group not in words.GROUPS:
         raise HTTPException(404, f"There are no results for GSP Group {group}")
-    factors, scores = _factors(reader, group, days), _scores(reader, group, days)
-    correction: dict[str, Any] = {}
-    if factors:
-        chosen = factors[day if day in factors else max(factors)]
-        correction = {
-            "chosen": chosen,
-            "strips": group_charts.strips(factors, reader.parameters),
-            "chart": group_charts.day_chart(chosen, reader.parameters),
-        }
+    held, scores = _runs_held(reader, group, days, day), _scores(reader, group, days)
+    factors = _at_run(held, run)
+    day = day or max(factors, default=None)
+    runs = held.get(day, []) if day else []
+    shown = factors.get(day) if day else None
     return render(
         request,
         "group.html",
@@ -72,11 +71,18 @@ def group_page(
         group=group,
         title=words.GROUPS.get(group, ""),
         days=days,
-        alerts=open_alerts(reader, subject=group),
-        correction=correction,
+        day=day,
+        run=run,
+        runs=[name for name in RUNS if any(r.run == name for rows in held.values() for r in rows)],
+        alerts=by_subject(reader, positions, open_alerts(reader, subject=group)),
+        strips=factors and group_charts.strips(factors, reader.parameters),
+        shown=shown,
+        chart=shown and group_charts.day_chart(shown, runs, reader.parameters),
+        steps=group_runs.steps(runs, reader.parameters),
+        moves_chart=held and group_runs.moves_chart(held),
         errors=_errors(scores),
         error_chart=scores and group_charts.error_chart(scores),
-        agreement=agreement(reader, subject=group),
+        agreement=agreement(reader, where(subject=group)),
         differences=reader.newest(
             Reconciliation, where(subject=group, status="differs"), _TABLE_ROWS
         ),
@@ -90,14 +96,25 @@ def _groups(reader: Reader) -> list[str]:
     return sorted({group for counts in found for (group,) in counts})
 
 
-def _factors(reader: Reader, group: str, days: int) -> dict[date, CorrectionFactor]:
-    """The last days held, each at the latest run that has a factor."""
+def _runs_held(
+    reader: Reader, group: str, days: int, including: date | None = None
+) -> dict[date, list[CorrectionFactor]]:
+    """The last days held, or if the day asked for is older than those, the days up to it."""
     if (newest := reader.latest(CorrectionFactor, gsp_group=group)) is None:
         return {}
-    rows = reader.rows(CorrectionFactor, where(newest.date - (days - 1) * DAY, gsp_group=group))
-    ranked = sorted(
-        rows, key=lambda row: (row.date, bool(group_charts.known_factors(row)), RUNS.index(row.run))
+    span = (days - 1) * DAY
+    last = including if including and including < newest.date - span else newest.date
+    return group_runs.by_day(
+        reader.rows(CorrectionFactor, where(last - span, last, gsp_group=group))
     )
+
+
+def _at_run(
+    held: dict[date, list[CorrectionFactor]], run: Run | None = None
+) -> dict[date, CorrectionFactor]:
+    """Each day at this run, or else at the latest that has a factor."""
+    rows = (row for runs in held.values() for row in runs if run in (None, row.run))
+    ranked = sorted(rows, key=lambda row: (row.date, bool(group_charts.known_factors(row))))
     return {row.date: row for row in ranked}
 
 

@@ -1,27 +1,25 @@
 """The first screen: who is at risk, what must be done by when, and how fresh the inputs are."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import UTC, datetime
 from typing import get_args
 
 from fastapi import APIRouter, Request, Response
 
-from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.rules.calendar import DAY, RUNS, matching_periods
 from settlewatch.rules.credit.default import CreditState
 from settlewatch_api.access import Reading
-from settlewatch_api.dashboard.alerts import open_alerts, subject_links
+from settlewatch_api.dashboard.alerts import by_subject, open_alerts
 from settlewatch_api.dashboard.chart import Chart, Line, Slot
 from settlewatch_api.dashboard.pages import PageNumber, Pager, render
-from settlewatch_api.positions import Known, Outlook, Position
+from settlewatch_api.positions import Known, Lodging, Position
 from settlewatch_api.reader import Freshness, Reader, where
 
 router = APIRouter()
 
 _PAGE_ROWS = 20
-_FEWEST_ALERTS = 4
+_FEWEST_SUBJECTS = 4
 _TREND_DAYS = 14
 _TREND_STEP_PERIODS = 6
 _STATES = get_args(CreditState)
@@ -29,7 +27,7 @@ _FIRST_INPUTS = ("volumes", "contracts", "prices")
 
 
 @dataclass(frozen=True)
-class Standing:
+class PartyRow:
     position: Position
     change: float | None
     """Points of CCP since the same time yesterday."""
@@ -45,40 +43,46 @@ def overview(
     pager = Pager(len(matching), page, _PAGE_ROWS)
     assessed = [position for position in ranked if position.assessed]
     alerts = open_alerts(reader)
+    subjects = by_subject(reader, positions, alerts)
     # About as many as fit beside the table.
-    room = max(_FEWEST_ALERTS, min(len(ranked), _PAGE_ROWS) * 2 // 5)
-    shown = _one_for_each_subject_first(alerts)[:room]
+    room = max(_FEWEST_SUBJECTS, min(len(ranked), _PAGE_ROWS) // 2)
+    owing = [position.to_lodge for position in assessed if position.to_lodge]
     return render(
         request,
         "overview.html",
         reader,
-        standings=[standing(reader, position) for position in matching[pager.rows]],
+        rows=[_row(reader, position) for position in matching[pager.rows]],
         pager=pager,
         q=q,
         total=len(ranked),
         assessed=assessed,
         defaulting=[p for p in assessed if p.defaulting],
-        breaching=[p for p in assessed if p.state == "normal" and p.forecast and p.forecast.breach],
-        doubtful=[p for p in assessed if p.ccp is None or p.unknown_days or p.behind],
+        pressing=[p for p in assessed if p.defaulting or p.to_lodge],
+        doubtful=[p for p in assessed if p.in_doubt],
+        owing=sorted(owing, key=_deadline),
         alerts=alerts,
-        first_alerts=shown,
-        links=subject_links(reader, (alert.subject for alert in shown)),
+        subjects=subjects[:room],
+        more_subjects=len(subjects[room:]),
         inputs=_inputs(reader),
-        first_due=_first_due,
     )
 
 
-def risk(position: Position) -> tuple[int, date, float]:
-    """The worst state, then the soonest breach, then a CCP that is unknown, then the highest."""
-    breach = position.forecast.breach if position.forecast and position.state == "normal" else None
+def risk(position: Position) -> tuple[int, datetime, float]:
+    """The worst state, then the soonest deadline, then an unknown CCP, then the highest."""
     ccp = float("inf") if position.ccp is None else position.ccp
     stage = _STATES.index(position.state or "normal") if position.assessed else -1
-    return -stage, breach.date if breach else date.max, -ccp
+    return -stage, _deadline(position.to_lodge), -ccp
 
 
-def standing(reader: Reader, position: Position) -> Standing:
+def _deadline(lodging: Lodging | None) -> datetime:
+    if lodging is None:
+        return datetime.max.replace(tzinfo=UTC)
+    return datetime.min.replace(tzinfo=UTC) if lodging.late or not lodging.by else lodging.by
+
+
+def _row(reader: Reader, position: Position) -> PartyRow:
     if position.date is None or position.period is None:
-        return Standing(position, None, None)
+        return PartyRow(position, None, None)
     first = position.date - (_TREND_DAYS - 1) * DAY
     history = reader.rows(CreditPosition, where(first, party=position.party))
     days = {row.date: row.ccp for row in history}
@@ -101,19 +105,7 @@ def standing(reader: Reader, position: Position) -> Standing:
         lines=[Line("CCP", "main", points)],
         thresholds=[float(reader.parameters.level_1_ccp)],
     )
-    return Standing(position, change, trend)
-
-
-def _first_due(payments: Iterable[Position | Outlook]) -> datetime | None:
-    """None if any has no deadline left, and so is due at once."""
-    times = [payment.lodge_by for payment in payments]
-    return None if None in times else min(filter(None, times))
-
-
-def _one_for_each_subject_first(alerts: list[Alert]) -> list[Alert]:
-    """A party in default has several alerts open, which must not crowd out another party's."""
-    leading = {alert.subject: alert.id for alert in reversed(alerts)}
-    return sorted(alerts, key=lambda alert: leading[alert.subject] != alert.id)
+    return PartyRow(position, change, trend)
 
 
 def _inputs(reader: Reader) -> dict[str, list[Freshness]]:

@@ -4,23 +4,24 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from math import ceil
 from typing import Annotated
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, quote, urlencode
 
-from fastapi import Query, Request, Response
+from fastapi import Depends, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.exceptions import HTTPException
 
 from settlewatch.rules.calendar import period_start
-from settlewatch.rules.credit.default import last_chance_to_lodge
-from settlewatch_api.access import admitted
+from settlewatch_api.access import BEARER, admitted
 from settlewatch_api.dashboard import words
 from settlewatch_api.reader import Reader
+from settlewatch_api.routes.asking import body_of
 
 PageNumber = Annotated[int, Query(ge=1, le=10**6)]
 Span = Annotated[int, Query(ge=7, le=120)]
 DEFAULT_DAYS = 28
 
+_FORM_BYTES = 64 * 1024
 _TITLES = {403: "Not yours to see", 404: "Nothing here", 503: "Loading"}
 
 _templates = Environment(
@@ -32,7 +33,7 @@ _templates = Environment(
     auto_reload=False,
 )
 _templates.filters.update(words.FILTERS)
-_templates.globals.update(period_start=period_start, last_chance_to_lodge=last_chance_to_lodge)
+_templates.globals.update(period_start=period_start)
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ def render(
     frame = {
         "reader": reader,
         "path": request.scope["path"],
+        "address": own_address(request),
+        "asked": dict(request.query_params),
         "link": link,
         "now": datetime.now(UTC),
         "guarded": bool(request.app.state.gate.grants),
@@ -73,11 +76,37 @@ def render(
     return HTMLResponse(_templates.get_template(template).render(**frame, **context), status)
 
 
+def own_address(request: Request) -> str:
+    """The path and query that were asked for, less any token that was pasted there by mistake."""
+    tokens = request.app.state.gate.grants
+    query = [
+        (name, value)
+        for name, value in request.query_params.multi_items()
+        if name != "token" and value not in tokens
+    ]
+    path: str = request.scope["raw_path"].decode("latin-1")
+    return f"{path}?{urlencode(query)}" if query else path
+
+
+def go_to(address: str) -> RedirectResponse:
+    """On to one of our own pages. It starts with one slash, so it cannot be another site's."""
+    return RedirectResponse("/" + quote(address.lstrip("/"), safe="/?&=%+#"), 303)
+
+
+async def form_of(request: Request) -> dict[str, str]:
+    """The fields of a posted form that were filled in."""
+    return dict(parse_qsl((await body_of(request, _FORM_BYTES)).decode(errors="replace")))
+
+
+Form = Annotated[dict[str, str], Depends(form_of)]
+
+
 async def problem_page(request: Request, error: HTTPException) -> Response:
     if error.status_code == 401:
-        return RedirectResponse("/sign-in?" + urlencode({"next": request.scope["path"]}), 303)
+        onward = own_address(request) if request.method == "GET" else "/"
+        return RedirectResponse("/sign-in?" + urlencode({"next": onward}), 303)
     try:
-        reader = await admitted(request, None)
+        reader = await admitted(request, await BEARER(request))
     except HTTPException:
         reader = None
     title = _TITLES.get(error.status_code, "That cannot be shown")

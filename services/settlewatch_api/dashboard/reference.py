@@ -16,14 +16,22 @@ def reference(request: Request, reader: Admitted) -> Response:
     document = request.app.openapi()
     sections = defaultdict(list)
     for path, methods in document["paths"].items():
-        sections[methods["get"]["tags"][0]].append((path, methods["get"]))
+        for method, route in methods.items():
+            sections[route["tags"][0]].append((method.upper(), path, route))
     schemas = {
         name: schema
         for name, schema in document["components"]["schemas"].items()
         if "ValidationError" not in name and not name.startswith("Page_")
     }
-    context = {"sections": sections, "schemas": schemas, "type_of": type_of}
-    return render(request, "reference.html", reader, 200, **context)
+    return render(
+        request,
+        "reference.html",
+        reader,
+        sections=sections,
+        schemas=schemas,
+        type_of=type_of,
+        party=next(iter(reader.party_names()), ""),
+    )
 
 
 def type_of(schema: dict[str, Any]) -> str:

@@ -1,11 +1,14 @@
 """Figures, dates and codes as an analyst reads them. An unknown figure is a dash, never a zero."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date, datetime
 from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal
-from math import ceil, floor
+from math import floor
 from urllib.parse import quote
 
+from settlewatch import phrases
+from settlewatch.credit import advice
+from settlewatch.events.results.alerts import KINDS, Alert
 from settlewatch.rules.calendar import LONDON
 
 UNKNOWN = "\N{EN DASH}"
@@ -43,8 +46,9 @@ _NAMES = {
     "charges_gbp": "Charges, £",
     "five_week_mean": "Five-week mean",
     "five_week_total": "Five-week total",
-    "gcf_zero_denominator": "GCF has a zero denominator",
-    "gcf_out_of_band": "GCF out of band",
+    "issue_38": "Issue 38 (shared by size)",
+    "issue_38_gross": "Issue 38 (shared by import and export)",
+    "contract_mwh": "Deals against notified contracts, MWh",
     "query": "Query period",
     "cure": "Cure period",
     "level_1": "Level 1",
@@ -65,8 +69,8 @@ def pounds(value: float | None, places: int = 0) -> str:
 
 
 def due(value: float | None) -> str:
-    """Pounds to lodge, rounded up, so that lodging what is shown is always enough."""
-    return pounds(None if value is None else ceil(round(value, 2)))
+    """Pounds to lodge, exactly as alerts and commands give them: with pence if there are any."""
+    return pounds(value, 2 if value and round(value, 2) % 1 else 0)
 
 
 def spare(value: float | None) -> str:
@@ -76,6 +80,10 @@ def spare(value: float | None) -> str:
 
 def pence(value: float | None) -> str:
     return pounds(value, 2)
+
+
+def change(value: float | None) -> str:
+    return number(value, 2, unit="£", plus="+")
 
 
 def mwh(value: float | None) -> str:
@@ -88,6 +96,10 @@ def factor(value: float | None) -> str:
 
 def percent(value: float | None, places: int = 2) -> str:
     return UNKNOWN if value is None else f"{number(value, places)}%"
+
+
+def chance(probability: float | None) -> str:
+    return UNKNOWN if probability is None else advice.chance(probability)
 
 
 def signed(value: float | None, places: int = 1) -> str:
@@ -120,9 +132,21 @@ def moment(value: datetime | None, year: bool = False) -> str:
     return f"{when} {local:%Z}" if repeated else when
 
 
-def by(value: datetime | None, now: datetime | None) -> str:
-    """When cover must be lodged."""
-    return f"by {moment(value)}" if value and (now is None or value > now) else "at once"
+def spans(days: Iterable[date]) -> str:
+    return phrases.spans(map(date.toordinal, days), lambda n: short_day(date.fromordinal(n)))
+
+
+def periods(numbers: Iterable[int]) -> str:
+    return phrases.spans(numbers)
+
+
+def uk_date(value: datetime) -> date:
+    return value.astimezone(LONDON).date()
+
+
+def typed_time(value: datetime) -> str:
+    """As a form's field holds it."""
+    return f"{value.astimezone(LONDON):%Y-%m-%dT%H:%M}"
 
 
 def dated(value: date, today: date) -> str:
@@ -149,10 +173,34 @@ def count(how_many: int, one: str, many: str = "") -> str:
 
 
 def name(code: str) -> str:
-    """A state, table or kind of alert."""
-    if code.startswith("ccp_"):
-        return f"CCP above {code.removeprefix('ccp_')}%"
+    """A state, table, figure or method."""
     return _NAMES.get(code) or code.replace("_", " ").capitalize()
+
+
+def named(codes: Iterable[str]) -> dict[str, str]:
+    return {code: name(code) for code in codes}
+
+
+def alert_title(kind: str) -> str:
+    """A later release may publish a kind that this one does not know."""
+    return KINDS[kind].heading if kind in KINDS else name(kind)
+
+
+def alert_titles(alerts: Iterable[Alert]) -> list[tuple[str, list[Alert]]]:
+    """Alerts gathered by title, in the order given."""
+    alike: dict[str, list[Alert]] = {}
+    for alert in alerts:
+        alike.setdefault(alert_title(alert.kind), []).append(alert)
+    return list(alike.items())
+
+
+def alert_link(kind: str) -> str:
+    return f"/{KINDS[kind].link}" if kind in KINDS else ""
+
+
+def filled(fields: Mapping[str, object], but: Collection[str] = ()) -> dict[str, object]:
+    """The fields of a query that have a value, its page number aside."""
+    return {key: value for key, value in fields.items() if value and key not in (*but, "page")}
 
 
 def listed(codes: Iterable[str]) -> str:
@@ -163,8 +211,9 @@ def segment(text: str) -> str:
     return quote(text, safe="")
 
 
-_WORDS: tuple[Callable[..., str], ...] = (
-    *(number, pounds, due, spare, pence, mwh, factor, percent, signed),
-    *(short_day, day, dated, moment, by, distance, count, name, listed, segment),
+_WORDS: tuple[Callable[..., object], ...] = (
+    *(number, pounds, due, spare, pence, change, mwh, factor, percent, chance, signed),
+    *(short_day, day, dated, spans, periods, moment, uk_date, typed_time, distance, count),
+    *(name, named, listed, alert_title, alert_titles, alert_link, filled, segment),
 )
 FILTERS = {word.__name__: word for word in _WORDS}

@@ -8,19 +8,19 @@ import asyncio
 from collections.abc import AsyncIterator
 from typing import Annotated
 
-from fastapi import APIRouter, Header, HTTPException, Query
-from fastapi.responses import StreamingResponse
+from fastapi import APIRouter, Depends, Header, HTTPException, Query
+from fastapi.sse import EventSourceResponse, ServerSentEvent
 from pydantic import Field
 
 from settlewatch.events.topics import RESULTS
 from settlewatch_api.access import Reading
 from settlewatch_api.reader import Reader
-from settlewatch_api.routes.results import Strict
+from settlewatch_api.routes.asking import Strict, no_repeats
 
 router = APIRouter(tags=["Events"])
 
+RETRY_MS = 2000
 _POLL_S = 0.1
-_POLLS_TO_KEEP_ALIVE = 150
 _BATCH_ROWS = 200
 _LAST_ID = 2**62
 
@@ -33,56 +33,50 @@ class Wanted(Strict):
     )
 
 
-def event_stream(chunks: AsyncIterator[bytes]) -> StreamingResponse:
-    unbuffered = {"X-Accel-Buffering": "no"}
-    return StreamingResponse(chunks, media_type="text/event-stream", headers=unbuffered)
-
-
 async def versions(reader: Reader) -> AsyncIterator[int]:
-    """The reader's version: now, whenever it changes, and now and then to keep a line open."""
+    """The reader's version, now and whenever it changes, until the server stops."""
+    seen = None
     while not reader.closing:
-        yield (seen := reader.version)
-        for _ in range(_POLLS_TO_KEEP_ALIVE):
-            await asyncio.sleep(_POLL_S)
-            if reader.closing or reader.version != seen:
-                break
+        if reader.version != seen:
+            yield (seen := reader.version)
+        await asyncio.sleep(_POLL_S)
 
 
-@router.get(
-    "/events",
-    response_class=StreamingResponse,
-    responses={200: {"content": {"text/event-stream": {}}}},
-    operation_id="events",
-)
-async def results_as_they_change(
-    reader: Reading,
-    wanted: Annotated[Wanted, Query()],
-    last_event_id: Annotated[int | None, Header(ge=0, le=_LAST_ID)] = None,
-) -> StreamingResponse:
-    """Each event is named after its topic and holds one result, which may be a withdrawal."""
+async def _allowed(reader: Reading, wanted: Annotated[Wanted, Query()]) -> Wanted:
+    """Checked apart from the stream, since nothing can be refused once that has begun."""
     for topic in wanted.topic:
         if topic not in RESULTS:
             raise HTTPException(422, f"topic: choose from {', '.join(sorted(RESULTS))}")
         reader.require(RESULTS[topic])
-    parties = {party.upper() for party in wanted.party}
+    parties = [party.upper() for party in wanted.party]
     for party in parties:
         reader.require_party(party)
     topics = wanted.topic or [topic for topic, model in RESULTS.items() if reader.may_see(model)]
-    start = next(at for at in (last_event_id, wanted.after, reader.version) if at is not None)
+    return Wanted(topic=topics, party=parties, after=wanted.after)
 
-    async def chunks(after: int) -> AsyncIterator[bytes]:
-        yield b"retry: 2000\nid: %d\n\n" % after
-        async for _ in versions(reader):
-            while not reader.closing and (
-                found := await asyncio.to_thread(
-                    reader.changes, topics, parties, after, _BATCH_ROWS
-                )
-            ):
-                after = found[-1].sequence
-                yield b"".join(
-                    b"id: %d\nevent: %b\ndata: %b\n\n" % (sequence, topic.encode(), row)
-                    for sequence, topic, row in found
-                )
-            yield b": up to date\n\n"
 
-    return event_stream(chunks(start))
+@router.get(
+    "/events",
+    response_class=EventSourceResponse,
+    operation_id="events",
+    dependencies=[no_repeats("topic", "party")],
+)
+async def results_as_they_change(
+    reader: Reading,
+    wanted: Annotated[Wanted, Depends(_allowed)],
+    last_event_id: Annotated[int | None, Header(ge=0, le=_LAST_ID)] = None,
+) -> AsyncIterator[ServerSentEvent]:
+    """Each event is named after its topic and holds one result, which may be a withdrawal."""
+    starts = last_event_id, wanted.after, reader.opening_version
+    after = next(start for start in starts if start is not None)
+    yield ServerSentEvent(id=str(after), retry=RETRY_MS)
+    async for _ in versions(reader):
+        while not reader.closing and (
+            found := await asyncio.to_thread(
+                reader.changes, wanted.topic, wanted.party, after, _BATCH_ROWS
+            )
+        ):
+            for sequence, topic, row in found:
+                yield ServerSentEvent(id=str(sequence), event=topic, raw_data=row.decode())
+            after = found[-1].sequence
+        yield ServerSentEvent(comment="up to date")

@@ -1,35 +1,112 @@
-"""Why a party's CCP is what it is, and what it would be."""
+"""Why a party's CCP is what it is, what it would be, and what would bring it down."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Query
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
+from pydantic import Field, ValidationError
+from settlewatch.credit.explain import Explanation, explain
+from settlewatch.credit.remedies import Remedy, remedies
+from settlewatch.credit.what_if import WhatIf
+from settlewatch.rules.credit.changes import Scenario
 
-from settlewatch.outlook.books import CannotExplainError
-from settlewatch.outlook.explain import Explanation, explain
-from settlewatch.outlook.what_if import Scenario, WhatIf, what_if
+from settlewatch.events.fields import Time
 from settlewatch_api.access import Reading
-from settlewatch_api.ledgers import ledger_of
-from settlewatch_api.positions import Known
-from settlewatch_api.routes.results import NoParameters
+from settlewatch_api.ledgers import REPEATABLE, ledger_of, outcome_of, scenario_from
+from settlewatch_api.moves import Moves, moves_between
+from settlewatch_api.positions import Known, Position
+from settlewatch_api.routes.asking import NoParameters, Strict, example_body, no_repeats
 
 router = APIRouter(prefix="/parties/{party:path}", tags=["The present"])
 
+_EXAMPLE = {"lodge": [{"gbp": 500_000, "start": "tomorrow"}], "price_factor": ["x1.5 to Friday"]}
 
-@router.get("/explain", operation_id="explain", dependencies=[NoParameters])
-def explanation(reader: Reading, positions: Known, party: str) -> Explanation:
-    """The days behind a party's CCP, and what has moved it since yesterday."""
+
+class Since(Strict):
+    since: Time | None = Field(None, description="Up to a week ago; by default, yesterday's close")
+
+
+class Between(Strict):
+    since: Time = Field(description="UK time, unless it has an offset")
+    until: Time | None = Field(None, description="By default, the last period assessed")
+
+
+def _assessed(reader: Reading, positions: Known, party: str) -> Position:
+    return positions.assessed(reader, party)
+
+
+Assessed = Annotated[Position, Depends(_assessed)]
+
+
+async def _scenario_in_query(request: Request, _: Reading) -> Scenario:
+    # A plus that is typed into an address arrives as a space. Dropping it would change the sense.
+    typed = (
+        (name, f"+{text[1:]}" if text.startswith(" ") else text)
+        for name, text in request.query_params.multi_items()
+    )
     try:
-        return explain(*ledger_of(reader, positions.assessed(reader, party).party))
-    except CannotExplainError as error:
-        raise HTTPException(409, str(error)) from None
+        return scenario_from(typed)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise HTTPException(422, f"{fault['loc'][0]}: {cause}") from None
 
 
-@router.get("/what-if", operation_id="what_if", summary="What if")
-def scenario(
-    reader: Reading, positions: Known, party: str, changes: Annotated[Scenario, Query()]
+def _scenario_parameters() -> list[dict[str, Any]]:
+    text = {"type": "string"}
+    return [
+        {
+            "name": name,
+            "in": "query",
+            "description": f"{field.description} (repeatable)"
+            if name in REPEATABLE
+            else field.description,
+            "schema": {**text, "examples": field.examples or []},
+        }
+        for name, field in Scenario.model_fields.items()
+    ]
+
+
+@router.get("/explain", operation_id="explain", dependencies=[no_repeats()])
+def explanation(
+    reader: Reading, position: Assessed, asked: Annotated[Since, Query()]
+) -> Explanation:
+    """The days behind a party's CCP, what has moved it, and the advice."""
+    return explain(*ledger_of(reader, position.party), since=asked.since)
+
+
+@router.get("/moves", operation_id="moves", dependencies=[no_repeats()])
+def moves(reader: Reading, position: Assessed, asked: Annotated[Between, Query()]) -> Moves:
+    """What moved a party's CCP between any two times."""
+    return moves_between(reader, position, asked.since, asked.until)
+
+
+@router.get(
+    "/what-if",
+    operation_id="what_if",
+    summary="What if",
+    dependencies=[no_repeats(*REPEATABLE)],
+    openapi_extra={"parameters": _scenario_parameters()},
+)
+def scenario_in_query(
+    reader: Reading, position: Assessed, scenario: Annotated[Scenario, Depends(_scenario_in_query)]
 ) -> WhatIf:
-    """The position and forecast under another CAP, cover, price or volume. Nothing is stored."""
-    try:
-        return what_if(*ledger_of(reader, positions.assessed(reader, party).party), changes)
-    except CannotExplainError as error:
-        raise HTTPException(409, str(error)) from None
+    """The position, odds and advice with and without some changes. Nothing is stored."""
+    return outcome_of(reader, position.party, scenario)
+
+
+@router.post(
+    "/what-if",
+    operation_id="what_if_scenario",
+    summary="What if",
+    dependencies=[NoParameters],
+    openapi_extra=example_body(_EXAMPLE),
+)
+def scenario_in_body(reader: Reading, position: Assessed, scenario: Scenario) -> WhatIf:
+    """The same, with the scenario as JSON. Nothing is stored."""
+    return outcome_of(reader, position.party, scenario)
+
+
+@router.get("/remedies", operation_id="remedies", dependencies=[NoParameters])
+def ranked_remedies(reader: Reading, position: Assessed) -> list[Remedy]:
+    """What would prevent a likely breach: those that are enough first, the cheapest first."""
+    return remedies(*ledger_of(reader, position.party))

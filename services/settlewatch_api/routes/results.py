@@ -1,97 +1,70 @@
 """Two routes for every kind of result: pages of JSON, and a CSV download."""
 
-import base64
 import datetime as dt
 import inspect
 import json
-from collections.abc import Sequence
-from typing import Annotated, Any, Generic, Literal, TypeVar, get_origin
+from typing import Annotated, Any, Literal, get_origin
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
+from pydantic import Field, create_model
 
 from settlewatch.events.base import Result
 from settlewatch.events.topics import RESULTS
 from settlewatch_api.access import Reading
-from settlewatch_api.download import csv_chunks
+from settlewatch_api.download import csv_chunks, downloads
 from settlewatch_api.read_model import owner_field
 from settlewatch_api.reader import Reader
-from settlewatch_api.store import Selection, columns
-
-T = TypeVar("T")
+from settlewatch_api.routes.asking import Page, Paging, Strict, next_page, no_repeats, resume_from
+from settlewatch_api.store import Selection, columns, date_column
 
 router = APIRouter(prefix="/results", tags=["Results"])
 
-_IDENTIFIER = TypeAdapter(list[str])
-
-
-class Page(BaseModel, Generic[T]):
-    items: list[T]
-    next: str | None = Field(description="The address of the next page, or null on the last")
-
-
-class Strict(BaseModel):
-    # A misspelt filter, if ignored, would give rows that look like an answer.
-    model_config = ConfigDict(extra="forbid")
-
-
-async def _refuse_parameters(request: Request, _: Reading) -> None:
-    if name := next(iter(request.query_params), None):
-        raise HTTPException(422, f"{name}: this route gives the present, and takes no parameters")
-
-
-NoParameters = Depends(_refuse_parameters)
-
-
-class Paging(Strict):
-    limit: int = Field(100, ge=1, le=1000, description="The most items in a page")
-    after: str | None = Field(None, description="Where to go on from, as `next` gives it")
-
-
-def next_page(request: Request, last: Sequence[str]) -> str:
-    cursor = base64.urlsafe_b64encode(json.dumps(last).encode()).decode()
-    return f"{request.url.path}?{request.url.include_query_params(after=cursor).query}"
-
-
-def resume_from(cursor: str | None, length: int) -> list[str]:
-    if cursor is None:
-        return []
-    try:
-        identifier = _IDENTIFIER.validate_json(base64.urlsafe_b64decode(cursor))
-    except ValueError:
-        identifier = []
-    if len(identifier) != length:
-        raise HTTPException(422, "after: not a value that `next` gave for this route")
-    return identifier
+_MOST_VALUES = 500
 
 
 def _filters(model: type[Result], base: type[Strict]) -> type[Strict]:
     fields: dict[str, Any] = {}
     for name in columns(model):
         declared = model.model_fields[name].annotation
-        kind: Any = dt.date if name == "date" else str
-        kind = declared if get_origin(declared) is Literal else kind
-        fields[name] = (kind | None, Field(None, description=f"Only rows with this `{name}`"))
-    if "date" in fields:
+        kind: Any = dt.date if name.endswith("date") else str
+        kind = declared if get_origin(declared) is Literal or declared is bool else kind
+        about = f"Only rows with this `{name}`; may be repeated"
+        fields[name] = (list[kind], Field([], max_length=_MOST_VALUES, description=about))
+    if day := date_column(model):
         for name, side in (("date_from", "after"), ("date_to", "before")):
-            fields[name] = (dt.date | None, Field(None, description=f"On or {side} this day"))
+            fields[name] = (
+                dt.date | None,
+                Field(None, description=f"`{day}` is on or {side} this"),
+            )
     return create_model(f"{model.__name__}{base.__name__}", __base__=base, **fields)
 
 
 def _selection(model: type[Result], filters: Strict, reader: Reader) -> Selection:
     reader.require(model)
-    asked = filters.model_dump(mode="json", exclude_none=True)
-    if (owner := owner_field(model)) in asked:
-        reader.require_party(asked[owner].upper())
-    among = [(name, {asked[name], asked[name].upper()}) for name in columns(model) if name in asked]
+    asked = dict(filters)
+    for owner in asked.get(owner_field(model) or "", ()):
+        reader.require_party(owner.upper())
+    among = [
+        (name, {spelling for value in asked[name] for spelling in (str(value), str(value).upper())})
+        for name in columns(model)
+        if asked[name]
+    ]
     return Selection(among, asked.get("date_from"), asked.get("date_to"))
 
 
-def _add_routes(topic: str, model: type[Result]) -> None:
-    paged, whole = _filters(model, Paging), _filters(model, Strict)
+def _add_pages(topic: str, model: type[Result]) -> None:
+    filters = _filters(model, Paging)
 
-    def page(request: Request, reader: Reading, asked: Annotated[paged, Query()]) -> Response:  # type: ignore[valid-type]
+    @router.get(
+        f"/{topic}",
+        response_model=Page[model],  # type: ignore[valid-type]
+        operation_id=topic.replace("-", "_"),
+        summary=topic.replace("-", " ").capitalize(),
+        description=inspect.getdoc(model),
+        dependencies=[no_repeats(*columns(model))],
+    )
+    def page(request: Request, reader: Reading, asked: Annotated[filters, Query()]) -> Response:  # type: ignore[valid-type]
         paging: Paging = asked
         after = resume_from(paging.after, len(model.identity))
         held = reader.held(model, _selection(model, asked, reader), paging.limit + 1, after)
@@ -101,28 +74,26 @@ def _add_routes(topic: str, model: type[Result]) -> None:
         body = b'{"items":[%b],"next":%b}' % (items, following)
         return Response(body, media_type="application/json")
 
-    def download(reader: Reading, asked: Annotated[whole, Query()]) -> StreamingResponse:  # type: ignore[valid-type]
-        rows = reader.rows(model, _selection(model, asked, reader))
-        saved_as = {"Content-Disposition": f'attachment; filename="{topic}.csv"'}
-        return StreamingResponse(csv_chunks(model, rows), headers=saved_as, media_type="text/csv")
 
-    name = topic.replace("-", "_")
-    router.get(
-        f"/{topic}",
-        response_model=Page[model],  # type: ignore[valid-type]
-        operation_id=name,
-        summary=topic.replace("-", " ").capitalize(),
-        description=inspect.getdoc(model),
-    )(page)
-    router.get(
-        f"/{topic}.csv",
+def _add_download(name: str) -> None:
+    sheet = downloads()[name]
+    filters = _filters(sheet.model, Strict)
+
+    @router.get(
+        f"/{name}.csv",
         response_class=StreamingResponse,
         responses={200: {"content": {"text/csv": {}}}},
-        operation_id=f"{name}_csv",
-        summary="The same as CSV",
-        description="Every row that matches, in one file.",
-    )(download)
+        operation_id=f"{name.replace('-', '_')}_csv",
+        description=f"Every row of `{sheet.model.topic}` that matches, in one file.",
+        dependencies=[no_repeats(*columns(sheet.model))],
+    )
+    def download(reader: Reading, asked: Annotated[filters, Query()]) -> StreamingResponse:  # type: ignore[valid-type]
+        rows = reader.rows(sheet.model, _selection(sheet.model, asked, reader))
+        saved_as = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+        return StreamingResponse(csv_chunks(sheet, rows), headers=saved_as, media_type="text/csv")
 
 
-for _topic, _model in sorted(RESULTS.items()):
-    _add_routes(_topic, _model)
+for _name in sorted(downloads()):
+    if _name in RESULTS:
+        _add_pages(_name, RESULTS[_name])
+    _add_download(_name)

@@ -1,0 +1,121 @@
+"""What moved a party's CCP between two times."""
+
+import datetime as dt
+from itertools import pairwise
+from typing import NamedTuple
+
+from pydantic import BaseModel, Field
+from settlewatch.credit.explain import explain
+from settlewatch.credit.reopen import CannotExplainError
+
+from settlewatch.events.results.credit import CreditPosition
+from settlewatch.phrases import uk_time
+from settlewatch.rules.calendar import period_at, period_start
+from settlewatch_api.ledgers import ledger_of
+from settlewatch_api.positions import Position
+from settlewatch_api.reader import Reader
+
+
+class Moved(BaseModel):
+    cause: str
+    description: str
+    ccp_points: float
+
+
+class Moves(BaseModel):
+    """The moves sum to `ccp` less `previous_ccp`. Both rest on the facts held now."""
+
+    since: dt.datetime = Field(description="The start of the period that holds the time asked for")
+    until: dt.datetime
+    previous_ccp: float
+    ccp: float
+    moves: list[Moved]
+    by_day: bool = Field(description="The causes name days. Otherwise they are totals by kind")
+    missing: list[str] = Field(description="What either CCP lacks")
+
+
+class _Period(NamedTuple):
+    start: dt.datetime
+    ccp: float
+    cap: float
+    cover_gbp: float
+    actual_gbp: float
+    metered_mwh: float
+    assessed_mwh: float
+    missing: list[str]
+
+
+def moves_between(
+    reader: Reader, position: Position, since: dt.datetime, until: dt.datetime | None = None
+) -> Moves:
+    """Day by day where the ledger reaches, which is from about a week ago to now."""
+    if position.date is None or position.period is None:
+        raise CannotExplainError(f"{position.party} is not assessed")
+    now = period_start(position.date, position.period)
+    before, after = (_period(reader, position.party, time) for time in (since, until or now))
+    if after.start < before.start:
+        raise CannotExplainError("the span ends before it starts")
+    by_day = _by_day(reader, position.party, before, after) if after.start == now else None
+    return Moves(
+        since=before.start,
+        until=after.start,
+        previous_ccp=before.ccp,
+        ccp=after.ccp,
+        moves=_by_kind(before, after) if by_day is None else by_day,
+        by_day=by_day is not None,
+        missing=sorted({*before.missing, *after.missing}),
+    )
+
+
+def _period(reader: Reader, party: str, time: dt.datetime) -> _Period:
+    day, period = period_at(time)
+    row, index = reader.latest(CreditPosition, party=party, date=str(day)), period - 1
+    if row is None or row.cap is None or (ccp := row.ccp[index]) is None:
+        raise CannotExplainError(f"no CCP is held for {party} at {uk_time(time)}")
+    cover, actual, metered, assessed = (
+        series[index] or 0 for series in (row.cover_gbp, row.aei_mwh, row.mei_mwh, row.cei_mwh)
+    )
+    start = period_start(day, period)
+    return _Period(start, ccp, row.cap, cover, actual * row.cap, metered, assessed, row.missing)
+
+
+def _by_day(reader: Reader, party: str, before: _Period, after: _Period) -> list[Moved] | None:
+    try:
+        found = explain(*ledger_of(reader, party), since=before.start)
+    except CannotExplainError:
+        return None
+    # They differ only while the ledger and the positions are part-way through an update.
+    if (found.previous_ccp, found.ccp) != (before.ccp, after.ccp):
+        return None
+    return [Moved(**dict(move)) for move in found.moves]
+
+
+def _by_kind(before: _Period, after: _Period) -> list[Moved]:
+    """Each figure is changed in turn, indebtedness first, then CAP, then cover."""
+    if not (before.cover_gbp and after.cover_gbp):
+        text = "With no cover at one of the times, CCP follows only the sign of indebtedness"
+        return [Moved(cause="cover", description=text, ccp_points=round(after.ccp - before.ccp, 2))]
+    stage, reached, described = before, [before.ccp], []
+    for field, cause, subject, shown in _FIGURES:
+        old, new = (shown.format(getattr(each, field)) for each in (before, after))
+        stage = stage._replace(**{field: getattr(after, field)})
+        if old != new:
+            owed_gbp = stage.actual_gbp + (stage.metered_mwh + stage.assessed_mwh) * stage.cap
+            reached.append(round(100 * owed_gbp / stage.cover_gbp, 2))
+            described.append((cause, f"{subject} went from {old} to {new}".replace("£-", "-£")))
+    if reached[-1] != after.ccp:
+        reached.append(after.ccp)
+        described.append(("other", "Rounding in the published figures"))
+    return [
+        Moved(cause=cause, description=text, ccp_points=round(end - start, 2))
+        for (cause, text), (start, end) in zip(described, pairwise(reached), strict=True)
+    ]
+
+
+_FIGURES = (
+    ("actual_gbp", "actual", "Actual charges in the window", "£{:,.0f}"),
+    ("metered_mwh", "metered", "Metered indebtedness", "{:,.1f} MWh"),
+    ("assessed_mwh", "assessed", "Assessed indebtedness", "{:,.1f} MWh"),
+    ("cap", "cap", "CAP", "£{:,.2f}"),
+    ("cover_gbp", "cover", "Cover", "£{:,.2f}"),
+)

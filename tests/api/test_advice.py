@@ -1,0 +1,86 @@
+"""Pages give one amount, the odds behind it, and never a false all-clear."""
+
+import re
+from datetime import UTC, datetime
+
+import pytest
+
+from settlewatch.events.results.outlook import Advice, DayAhead, Forecast
+from settlewatch.rules.calendar import DAY
+from tests.api.sites import TODAY, model_with, position, site, text_of
+from tests.builders import clock
+
+BY = datetime(2025, 4, 2, 14, tzinfo=UTC)
+PAGES = ("/", "/parties/A", "/parties/A/cover")
+
+
+def forecast(missing=(), **advice):
+    odds = {"ccp": 70, "p10": 60, "p50": 70, "p90": 85, "p99": 500}
+    days = [
+        DayAhead(date=TODAY + n * DAY, breach_probability=n / 40, expected_mwh=-100, **odds)
+        for n in range(30)
+    ]
+    for day in days[:6]:
+        day.contract_mwh, day.hedged_percent = -100, 100
+    advice = Advice(confidence=95, horizon_days=10, breach_probability=0.25, **advice)
+    advice.text = f"£{advice.lodge_gbp or advice.withdrawable_gbp:,} in the advice's own words."
+    return Forecast(party="A", date=TODAY, days=days, advice=advice, missing=missing)
+
+
+def texts(*rows, problems=()):
+    model = model_with([*rows, clock(TODAY, 1)])
+    model.set_pipeline(BY, problems)
+    with site(model) as client:
+        return [text_of(client.get(page).raise_for_status()) for page in PAGES]
+
+
+def test_every_page_gives_the_advised_amount_and_no_other_nor_a_withdrawal():
+    advised = forecast(lodge_gbp=1234.56, lodge_by=BY, withdrawable_gbp=777)
+    advised.advice.by_confidence = {"50": 700, "90": 1100, "95": 1234.56, "99": 2000}
+    overview, party, cover = texts(position("A", 84, "query", lodge_gbp=999), advised)
+    assert set(re.findall(r"£[\d,.]*\d", overview)) == {"£1,234.56"}
+    for text in (party, cover):
+        assert "Lodge £1,234.56 by Wed 2 Apr, 15:00" in text
+        assert "£999" not in text
+        assert "£777" not in text
+    assert "£1,234.56 in the advice's own words" in party
+    assert "50% £700 90% £1,100 95%, as advised £1,234.56 99% £2,000" in party
+    assert "Thu 10 Apr 70.0% 60 to 85 25%" in party
+    assert "25% peak 60 to 85%" in overview
+
+
+def test_with_no_forecast_a_party_in_default_is_still_told_what_the_code_asks():
+    _, party, _ = texts(position("A", 84, "level_1", lodge_gbp=999))
+    assert "Lodge £999 at once" in party
+    assert "allows nothing for the days ahead" in party
+
+
+def test_a_withdrawal_is_offered_with_its_day_and_the_hedged_share_is_of_all_thirty_days():
+    spare = forecast(lodge_gbp=0, withdrawable_gbp=777.9, withdrawable_on=TODAY + 11 * DAY)
+    overview, party, cover = texts(position("A", 20), spare)
+    assert "No party is in the default process" in overview
+    assert "Nothing to lodge" in party
+    assert "May be withdrawn £777 On Fri 11 Apr" in cover
+    assert "20.0% of the volume expected" in cover
+
+
+@pytest.mark.parametrize(
+    ("held", "problems"),
+    [
+        (position("A", 20, None, missing=["volumes"]), ()),
+        (position("A", 20, unknown_days=[TODAY]), ()),
+        (position("A", 20), ["The credit service has no worker running."]),
+    ],
+    ids=["a gap", "an unknown day", "a stopped pipeline"],
+)
+def test_while_the_ccp_is_in_doubt_no_page_gives_an_all_clear_or_a_withdrawal(held, problems):
+    for text in texts(held, forecast(lodge_gbp=0, withdrawable_gbp=777), problems=problems):
+        assert not re.search("No party is in the default process|Nothing to lodge|£777", text)
+
+
+def test_a_gap_that_leaves_a_party_normal_is_shown_beside_its_state_and_its_withdrawal():
+    spare = forecast(["prices"], lodge_gbp=0, withdrawable_gbp=777)
+    overview, party, cover = texts(position("A", 20, missing=["residual_rates"]), spare)
+    assert "A lacks prices, residual rates Normal" in overview
+    for text in (party, cover):
+        assert re.search(r"£777[^£]{0,40}lacks prices, residual rates", text)
