@@ -70,7 +70,7 @@ def _sentences(outlook: Outlook, advice: Advice, well_founded: bool) -> Iterator
         if advice.certain_gbp and outlook.projection:
             yield f"£{advice.certain_gbp:,.2f} of that is needed whatever happens."
     elif advice.needed_at:
-        yield "More cover would not help."
+        yield "Nothing more to lodge: it could not count in time to help."
     elif outlook.gaps.whole and advice.breach_probability is not None:
         yield f"Nothing to lodge: the chance of a breach in the next {counted(advice.horizon_days, 'day')} is {chance(advice.breach_probability)}."
     else:

@@ -45,16 +45,18 @@ def lodging_at(odds: Odds, process: Process, confidence: float) -> Lodging:
         act_by = lodging.next_moment(now + PERIOD, rules)
     first, last = course.cell(act_by - PERIOD), (rules.advice_days + 1) * COLUMNS
     judged = np.append(odds.cells[(odds.cells >= first) & (odds.cells < last)], first)
-    amounts = odds.shortfall(judged).max(axis=0)
+    # Cover that will count as soon as any new cover could is not asked for a second time.
+    counts, held = course.cell(lodging.counts_from(act_by, rules)), course.cover_gbp.ravel()
+    arranged = np.maximum(held[counts] - held[judged], 0) * (judged < counts)
+    amounts = (odds.shortfall(judged) - arranged[:, None]).max(axis=0)
     if late and process.stage == "normal":
         process = Process("query", query_ends(needed_at, rules))
     if process.stage != "normal":
-        counts = course.cell(lodging.counts_from(act_by, rules))
         cure = [max(cell, counts) for cell in _cure_cells(odds, process)]
         amounts = np.maximum(amounts, odds.shortfall(np.array(cure), "cure_ccp").max(axis=0))
     amounts = np.sort(amounts)
     if not (pence := _pence_up(at_confidence(amounts, confidence))):
-        return Lodging(0, needed_at=needed_at, late=late)
+        return Lodging(0, needed_at=needed_at, late=True) if late else Lodging(0)
     return Lodging(pence, act_by, needed_at, late, _pence_up(at_confidence(amounts, _CERTAIN)))
 
 
