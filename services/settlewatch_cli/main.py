@@ -26,6 +26,7 @@ GROUPS = {
         "remedies": "credit.explain:remedies",
     },
     "Ask a question of history": {
+        "backtest": "backtest:backtest",
         "study": "study:study",
     },
     "Send to and read from a deployment": {

@@ -38,7 +38,7 @@ def run(
     if serve is not None or watch:
         from settlewatch_cli.local.watch import keep_running
 
-        keep_running(LocalHost(services()), inputs, out, serve, watch)
+        keep_running(LocalHost(services()), inputs, out, serve, watch, excel)
     finish(compute(inputs), inputs, out, excel)
 
 
