@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test quick lint tools stack-run chaos bench
+.PHONY: demo test quick lint tools stack-run chaos upgrade growth bench
 
 demo: .venv/.product  ## A synthetic market through every service, with no servers
 	$(BIN)/settlewatch demo $(ARGS)
@@ -28,6 +28,12 @@ stack-run: tools  ## As `settlewatch run IN --out OUT ARGS`, on a private Kafka 
 
 chaos: tools  ## Every service under seeded faults, checked against the in-process result
 	$(BIN)/python -m harness.chaos $(ARGS)
+
+upgrade: tools  ## From the first release to this one on the same servers, checked against a fresh run
+	$(BIN)/python -m harness.upgrade $(ARGS)
+
+growth: tools  ## Five years of one synthetic supplier: sizes, restart and recovery times
+	$(BIN)/python -m harness.growth $(ARGS)
 
 bench: tools  ## The benchmark at the size of the whole market
 	$(BIN)/python -m benchmarks --out "$(or $(OUT),out/bench.json)" $(ARGS)

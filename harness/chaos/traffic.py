@@ -4,8 +4,9 @@ import json
 from collections import deque
 from random import Random
 
+from harness.chaos.other_tables import other_tables
 from settlewatch.events.base import Fact
-from settlewatch.events.facts import Contract
+from settlewatch.events.facts import Contract, Unit
 from settlewatch.kafka import Publisher
 from settlewatch.kafka.publisher import Event, events_of
 from settlewatch_synthetic.market import Market
@@ -63,12 +64,14 @@ class Traffic:
 def _disordered(market: Market, chance: Random) -> list[list[Fact]]:
     replay = list(market.replay())
     days: list[list[Fact]] = [[] for _ in replay]
+    units: list[Unit] = []
 
     def soon_after(number: int) -> list[Fact]:
         return days[min(number + chance.randint(1, _LATEST_DAYS), len(days) - 1)]
 
     for number, (now, facts) in enumerate(replay):
-        for fact in facts:
+        units += [fact for fact in facts if isinstance(fact, Unit)]
+        for fact in [*facts, *other_tables(market, now, units)]:
             (soon_after(number) if chance.random() < _LATE_SHARE else days[number]).append(fact)
             if isinstance(fact, Contract) and chance.random() < _RETRACTED_SHARE:
                 withdrawal = fact.model_copy(update={"withdrawn": True, "issued_at": now})

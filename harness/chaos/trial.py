@@ -35,6 +35,10 @@ class Outcome:
     differences: list[str] = field(default_factory=list)
 
 
+def market_of(seed: int, days: int) -> Market:
+    return Market(seed=seed, parties=5, units=14, groups=2, days=days)
+
+
 async def trial(
     servers: Servers,
     seed: int,
@@ -47,7 +51,7 @@ async def trial(
 ) -> Outcome:
     """With `sabotage`, some state is quietly altered at the first fault, which must be found."""
     chance, outcome = Random(seed), Outcome()
-    market = Market(seed=seed, parties=5, units=14, groups=2, days=days)
+    market = market_of(seed, days)
     settings = servers.settings(
         partitions=3,
         topic_partitions=2,

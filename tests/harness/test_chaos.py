@@ -1,7 +1,12 @@
+from random import Random
+
 import pytest
 
 from harness.chaos.checker import Held, differences
-from harness.chaos.trial import trial
+from harness.chaos.traffic import Traffic
+from harness.chaos.trial import market_of, trial
+from settlewatch.events.topics import FACTS
+from settlewatch_cli import catalogue
 
 IDENTITIES = {"alerts": ("id",), "charges": ("party",)}
 ALERT = "alerts", {"id": "x", "status": "open", "revision": 1}
@@ -35,6 +40,13 @@ def test_the_checker_finds_each_kind_of_difference(rows, found):
     assert differences(held(*rows), expected=held(ALERT, CHARGE)) == found
 
 
+@pytest.mark.slow
+def test_the_traffic_has_rows_of_every_table_that_a_service_reads():
+    sent = {fact.topic for day in Traffic(market_of(1, 70), Random(1), None).days for fact in day}
+    read = {model.topic for service in catalogue.services() for model in service.reads}
+    assert (read & FACTS.keys()) - sent == set()
+
+
 async def test_a_short_run_of_faults_leaves_no_difference(servers):
     outcome = await trial(servers, seed=7, faults=6, days=30)
     assert outcome.differences == []
@@ -43,6 +55,6 @@ async def test_a_short_run_of_faults_leaves_no_difference(servers):
     assert outcome.results > 500
 
 
-async def test_a_run_in_which_state_is_quietly_lost_fails(servers):
+async def test_a_run_in_which_state_is_quietly_altered_fails(servers):
     outcome = await trial(servers, seed=7, faults=1, days=14, sabotage=True)
     assert any("daily-charges" in difference for difference in outcome.differences)
