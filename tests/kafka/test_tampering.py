@@ -81,6 +81,8 @@ async def test_facts_deleted_before_they_were_read_are_not_counted_as_routed(sta
     await tampering.delete_records(stack.settings, "units")
     worker.thaw()
     assert (await refused(stack, "has lost its records before offset 4"))["to_route"] >= 2
+    assert logged(worker, "stopped early")
+    assert not logged(worker, "stuck")
 
 
 async def test_a_topic_that_is_set_to_expire_stops_its_readers(stack):

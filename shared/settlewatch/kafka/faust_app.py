@@ -14,7 +14,7 @@ import faust
 import structlog
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import IllegalStateError, KafkaError, OffsetOutOfRangeError
+from aiokafka.errors import IllegalStateError, KafkaError
 from faust.app import base
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
@@ -75,6 +75,7 @@ class App(faust.App):
 
     def __init__(self, settings: Settings, group: str, member: Member) -> None:
         self.deployment, self.member = settings, member
+        self.fetch_failure: Exception | None = None
         super().__init__(
             group,
             broker=[f"kafka://{address}" for address in settings.kafka.split(",")],
@@ -101,8 +102,8 @@ class App(faust.App):
         return message.assignment == self.consumer_generation_id
 
     def raise_if_crashed(self) -> None:
-        if isinstance(self._crash_reason, OffsetOutOfRangeError):
-            raise StopError(f"Kafka no longer holds the next record to read: {self._crash_reason}")
+        if self.fetch_failure:  # Faust's fetcher dies of it, and the app is never told.
+            raise self.fetch_failure
         if self.crashed:
             raise RuntimeError("Faust crashed") from self._crash_reason
 
@@ -149,8 +150,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         settings = cast(App, self.app).deployment
         session_ms = int(settings.session_timeout_s * 1000)
         return AIOKafkaConsumer(
-            # A record that has gone must stop the worker, not be passed over.
-            **consumer_options(settings) | {"auto_offset_reset": "none"},
+            **consumer_options(settings),
             group_id=self.app.conf.id,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
             max_partition_fetch_bytes=_FETCH_BYTES,
@@ -162,19 +162,28 @@ class _Thread(driver.AIOKafkaConsumerThread):
             request_timeout_ms=max(30_000, session_ms) + 10_000,
         )
 
-    async def try_seek(self, offsets: Mapping[Place, int]) -> bool:
+    async def try_seek(self, offsets: Mapping[Place, int]) -> dict[Place, int] | None:
+        """Gives where each partition will be read from, or None if Kafka would not say now."""
+        sought = {}
         consumer, floors = self._ensure_consumer(), cast(App, self.app).member.floors
         try:
             async with asyncio.timeout(_REQUEST_PATIENCE_S):
                 for partition in consumer.assignment():
-                    offset = offsets.get(Place(*partition))
+                    offset = offsets.get(place := Place(*partition))
                     if offset is None:
                         offset = await consumer.committed(partition) or 0
-                    consumer.seek(partition, max(offset, floors.get(Place(*partition), 0)))
+                    sought[place] = max(offset, floors.get(place, 0))
+                    consumer.seek(partition, sought[place])
         except (KafkaError, IllegalStateError, TimeoutError) as error:
             log.warning("seek put off", cause=repr(error))
-            return False
-        return True
+            return None
+        return sought
+
+    async def beginning(self, place: Place) -> int:
+        (offset,) = (
+            await self._ensure_consumer().beginning_offsets([TopicPartition(*place)])
+        ).values()
+        return int(offset)
 
     async def positions(self) -> dict[Place, int]:
         assignment = self._ensure_consumer()._subscription.subscription.assignment
@@ -207,6 +216,7 @@ class _Consumer(driver.Consumer):
         """When a fetch last gave nothing: where the messages fetched ended, and the position."""
 
         self._fetched: dict[Place, int] = {}
+        self._next: dict[Place, int] = {}
         self._seeks_asked, self._seeks_done = 1, 0
 
     def _ask_for_seek(self) -> None:
@@ -242,7 +252,11 @@ class _Consumer(driver.Consumer):
         self._ask_for_seek()
 
     async def _wait_next_records(self, timeout: float) -> Any:  # noqa: ASYNC109
-        records = await super()._wait_next_records(timeout)
+        try:
+            records = await super()._wait_next_records(timeout)
+        except Exception as error:
+            cast(App, self.app).fetch_failure = error
+            raise
         health.beat("fetch")
         return records
 
@@ -250,18 +264,33 @@ class _Consumer(driver.Consumer):
         asked = self._seeks_asked
         if asked != self._seeks_done:
             offsets = await self._member.resume_offsets()
-            if not await self.thread.call_thread(self.thread.try_seek, offsets):
+            if (sought := await self.thread.call_thread(self.thread.try_seek, offsets)) is None:
                 await self.sleep(0.5)
                 return {}
             self._read_offset.clear()
-            self._seeks_done = asked
+            self._seeks_done, self._next = asked, sought
         records = await super()._getmany(active_partitions, timeout)
         positions = {} if records else await self.thread.call_thread(self.thread.positions)
+        fetched = {Place(*tp): some for tp, some in records.items() if some}
+        reached = positions | {place: some[0].offset for place, some in fetched.items()}
+        for place, offset in reached.items():
+            if asked == self._seeks_asked:
+                await self._refuse_gap(place, offset)
         if asked != self._seeks_asked:
             return {}
-        self._fetched |= {Place(*tp): some[-1].offset + 1 for tp, some in records.items() if some}
+        ends = {place: some[-1].offset + 1 for place, some in fetched.items()}
+        self._fetched |= ends
+        self._next |= positions | ends
         self.quiet = {tp: (self._fetched.get(tp, 0), at) for tp, at in positions.items()}
         return records
+
+    async def _refuse_gap(self, place: Place, offset: int) -> None:
+        """The client passes over deleted records in silence. A transaction's marker is no gap."""
+        expected, thread = self._next.get(place, offset), self.thread
+        if offset < expected or (
+            offset > expected and await thread.call_thread(thread.beginning, place) > expected
+        ):
+            raise StopError(f"Kafka no longer holds offset {expected} of {place}")
 
     def on_buffer_full(self, tp: TP) -> None:
         """A full buffer already holds the fetcher back; pausing too idles it for a second."""
