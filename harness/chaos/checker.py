@@ -14,6 +14,8 @@ Name = tuple[str, ...]
 Json = dict[str, Any]
 
 _PATIENCE_S = 60
+# When these opened and cleared depends on when facts arrived. Which are open now does not.
+_EARLY_WARNINGS = ("forecast_breach", "exposure")
 
 
 class Held:
@@ -35,11 +37,16 @@ class Held:
             self._latest[name] = row
 
     def figures(self) -> dict[Name, Json]:
-        return {
-            name: {field: value for field, value in row.items() if field != "revision"}
-            for name, row in self._latest.items()
-            if not row.get("withdrawn")
-        }
+        figures = {}
+        for name, row in self._latest.items():
+            ignored = {"revision"}
+            if row.get("kind") in _EARLY_WARNINGS:
+                name, ignored = (*name[:-1], "open"), {"revision", "id", "date", "period"}
+                if row.get("status") == "cleared":
+                    continue
+            if not row.get("withdrawn"):
+                figures[name] = {field: v for field, v in row.items() if field not in ignored}
+        return figures
 
 
 def differences(held: Held, expected: Held) -> list[str]:

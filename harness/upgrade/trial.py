@@ -13,6 +13,7 @@ from datetime import UTC, datetime
 import httpx
 
 from harness.process import LOOPBACK, free_port
+from harness.result_files import comparable_rows
 from harness.servers import Servers
 from harness.upgrade import old_programs
 from harness.upgrade.messages import Webhook, faults_in
@@ -139,7 +140,7 @@ class Trial:
         self.faults += [
             f"{path.name} differs from a fresh run's"
             for path in paths
-            if path.read_bytes() != (upgraded / path.name).read_bytes()
+            if comparable_rows(path) != comparable_rows(upgraded / path.name)
         ]
         before, now = map(old_programs.columns_written, (self._folder / "old", upgraded))
         self.faults += [f"gone from the files: {column}" for column in sorted(before - now)]

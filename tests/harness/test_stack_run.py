@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.result_files import comparable_rows
 from settlewatch_ingest.writing import write_tables
 from settlewatch_synthetic.market import Market
 
@@ -17,7 +18,11 @@ def on_both_hosts(tmp_path, *arguments):
         out = tmp_path / name
         command = [sys.executable, "-m", *module, *arguments, "--out", out]
         done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
-        yield done.returncode, {path.name: path.read_bytes() for path in out.glob("*")}, done.stderr
+        yield (
+            done.returncode,
+            {path.name: comparable_rows(path) for path in out.glob("*.csv")},
+            done.stderr,
+        )
 
 
 @pytest.mark.usefixtures("servers")  # To skip, like the rest, where servers cannot be had.
@@ -31,7 +36,7 @@ def test_it_gives_the_files_and_exit_status_of_run(tmp_path):
     status, files, said = stacked
     assert status == 1
     assert "bad.csv" in said
-    assert all(files[name].count(b"\n") > 100 for name in ("credit.csv", "correction.csv"))
+    assert all(len(files[name]) > 100 for name in ("credit.csv", "correction.csv"))
 
 
 @pytest.mark.real_data
@@ -39,7 +44,7 @@ def test_it_gives_the_files_and_exit_status_of_run(tmp_path):
 def test_it_gives_the_files_of_run_for_a_real_supplier(tmp_path, real_data):
     local, stacked = on_both_hosts(tmp_path, real_data / "real-supplier", "--set", "cap=100")
     assert stacked[:2] == local[:2]
-    assert b"790545.64" in stacked[1]["indebtedness.csv"]
+    assert any("790545.64" in row for row in stacked[1]["indebtedness.csv"])
 
 
 def test_wrong_usage_is_refused_before_any_server_starts(tmp_path):

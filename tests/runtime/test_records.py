@@ -6,10 +6,11 @@ from random import Random
 import pytest
 from pydantic import TypeAdapter
 
-from settlewatch.events.facts import Cover
+from settlewatch.events.facts import Cover, Unit
 from settlewatch.runtime import state as state_module
-from settlewatch.runtime.facts import RecordTable, live
+from settlewatch.runtime.facts import RecordTable, live, parties_named
 from settlewatch.runtime.state import State, Table
+from tests import builders as b
 from tests.runtime.support import MemoryStore
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
@@ -68,6 +69,19 @@ def test_records_are_stored_in_order_however_they_were_read_meanwhile(most_draft
         wanted = [latest[name] for name in sorted(latest) if name[0] == party]
         stored = TypeAdapter(list[Cover]).dump_json(wanted, exclude_defaults=True)
         assert store.buckets[f"cover\x1f{party}"] == {party: stored}
+
+
+def test_the_parties_that_a_unit_names_follow_every_change_and_withdrawal():
+    table, state, chance = RecordTable(Unit, member=("bm_unit",)), State(), Random(2)
+    for issued in range(300):
+        start, gone = START.date() + timedelta(chance.randrange(4)), chance.random() < 0.4
+        table.merge(
+            state, b.unit("U", chance.choice("ABC"), start=start, at=issued, withdrawn=gone)
+        )
+        bucket = table.open(state)
+        assert parties_named(bucket, "U") == {unit.party for unit in live(bucket, "U")}
+        if chance.random() < 0.1:
+            state.close_drafts()
 
 
 def every_record(bucket):

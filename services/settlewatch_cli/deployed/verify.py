@@ -56,8 +56,9 @@ async def _verify(settings: Settings, patience_s: float) -> bool:
             typer.echo("Not checked: the services are not at rest. See `settlewatch status`.")
             return False
         services = _started(report)
-        expected = await _recomputed(monitor.kafka, services, ends)
+        expected = (await _recomputed(monitor.kafka, services, ends)).comparable()
 
+    published = published.comparable()
     models = dict.fromkeys(model for service in services for model in service.publishes)
     found = [(m.topic, each) for m in models for each in _differences(m, published, expected)]
     for topic, difference in found[:_SHOWN]:

@@ -2,11 +2,12 @@
 
 import logging
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime
 from functools import lru_cache
 from operator import attrgetter
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from pydantic import TypeAdapter
 
@@ -97,7 +98,7 @@ class RecordTable(Generic[F]):
         place = bisect_left(records, identifier, key=attrgetter("identifier"))
         if place == len(records) or records[place].identifier != identifier:
             records.insert(place, row)
-            bucket.amended(member)
+            _amended(bucket, member, None, row)
             return True
         held = records[place]
         differs = held.rank() != row.rank()
@@ -106,11 +107,29 @@ class RecordTable(Generic[F]):
         if (held.issued_at, held.rank()) >= (row.issued_at, row.rank()):
             return False
         records[place] = row
-        bucket.amended(member)
+        _amended(bucket, member, held, row)
         return differs
+
+
+def parties_named(bucket: Bucket[list[Any]], member: str) -> set[str]:
+    """By a member's live records. Asked between merges, it does not go through them all again."""
+    if member not in bucket:
+        return set()
+    if member not in bucket.notes:
+        records = bucket.draft(member)
+        bucket.notes[member] = Counter(row.party for row in records if not row.withdrawn)
+    return set(+bucket.notes[member])
+
+
+def _amended(bucket: Bucket[Any], member: str, old: Any, new: Any) -> None:
+    bucket.amended(member)
+    if (parties := bucket.notes.get(member)) is not None:
+        for row, change in ((old, -1), (new, 1)):
+            if row and not row.withdrawn:
+                parties[row.party] += change
 
 
 def live(bucket: Bucket[list[F]], member: str | None = None) -> Iterator[F]:
     """The records that are not withdrawn, of one member or of all."""
     for name in bucket.members() if member is None else [member]:
-        yield from [row for row in bucket.peek(name) or () if not row.withdrawn]
+        yield from (row for row in tuple(bucket.peek(name) or ()) if not row.withdrawn)

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 from settlewatch.events.base import Result
+from settlewatch.events.results.alerts import Alert, AlertKind
 from settlewatch.events.topics import RESULTS
 from settlewatch.events.wire import dump
 
 R = TypeVar("R", bound=Result)
+
+EARLY_WARNINGS = (AlertKind.FORECAST_BREACH, AlertKind.EXPOSURE)
 
 
 class Revisions:
@@ -60,10 +63,26 @@ class Holdings:
         raw = self._rows[model.topic].get(tuple(map(str, identifier)))
         return None if raw is None else model.model_validate_json(raw)
 
+    def comparable(self) -> "Holdings":
+        """A view to read, without the one thing that depends on when facts arrived.
+
+        That is the history of the early warnings: only those open now are kept, undated.
+        """
+        view = Holdings()
+        view._rows |= {**self._rows, Alert.topic: {}}
+        for alert in self.rows(Alert):
+            if alert.kind in EARLY_WARNINGS:
+                if alert.status != "open":
+                    continue
+                alert.id, alert.date, alert.period = "", None, None
+            view._rows[Alert.topic][alert.identifier] = dump(alert)
+        return view
+
     def figures(self) -> dict[tuple[str, ...], dict[str, object]]:
         """Everything held, without revisions: equal for any two hosts given the same facts."""
+        view = self.comparable()
         return {
             (topic, *row.identifier): row.model_dump(exclude={"generation", "revision"})
             for topic, model in RESULTS.items()
-            for row in self.rows(model)
+            for row in view.rows(model)
         }

@@ -15,7 +15,7 @@ from settlewatch.rules.declarations import Declared, with_declarations
 from settlewatch.rules.exact import FACTOR, KWH, PERCENT, WATTS, scaled
 from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.register import Capacity, Notification, Register, Registration
-from settlewatch.runtime.facts import RecordTable, live
+from settlewatch.runtime.facts import RecordTable, live, parties_named
 from settlewatch.runtime.state import Bucket, State, Table
 
 PARAMETERS = RecordTable(Parameter, member=("name",))
@@ -46,8 +46,8 @@ def merge_ownership(state: State, row: Ownership) -> set[str]:
     """Merge a row, and name every party, old or new, whose units it may have changed."""
 
     def parties() -> set[str]:
-        leads = {unit.party for unit in live(UNITS.open(state), row.bm_unit)}
-        return leads | {share.party for share in live(REALLOCATIONS.open(state), row.bm_unit)}
+        leads = parties_named(UNITS.open(state), row.bm_unit)
+        return leads | parties_named(REALLOCATIONS.open(state), row.bm_unit)
 
     before = parties()
     if isinstance(row, Unit):
@@ -61,8 +61,10 @@ def merge_ownership(state: State, row: Ownership) -> set[str]:
 
 def first_day_affected(state: State, row: Ownership) -> date:
     """A unit's earliest registration also stands for every day before it."""
-    earlier = (u.effective_from < row.effective_from for u in live(UNITS.open(state), row.bm_unit))
-    return row.effective_from if isinstance(row, Reallocation) or any(earlier) else FIRST_DAY
+    earliest = next(live(UNITS.open(state), row.bm_unit), None)
+    if isinstance(row, Reallocation) or (earliest and earliest.effective_from < row.effective_from):
+        return row.effective_from
+    return FIRST_DAY
 
 
 def clock(state: State) -> datetime | None:

@@ -53,6 +53,9 @@ class Bucket(Generic[V]):
         self._shared: dict[str, V] = {}
         self._drafts: dict[str, V] = {}
         self._amended: set[str] = set()
+        self.notes: dict[str, Any] = {}
+        """What a table has worked out from a member's draft. It goes when the draft is closed."""
+
         self.size = _BUCKET_BYTES + _size(raw)
 
     def __contains__(self, member: str) -> bool:
@@ -139,6 +142,7 @@ class Bucket(Generic[V]):
     def _close_draft(self, member: str) -> None:
         if member in self._drafts:
             value = self._drafts.pop(member)
+            self.notes.pop(member, None)
             if member in self._amended:
                 self._amended.remove(member)
                 self.put(member, value)
