@@ -1,12 +1,13 @@
 """Record what this release stores, for later releases to be tested against.
 
 `python -m harness.stored` runs a small synthetic market on real servers, and writes its events,
-inboxes and Redis state to tests/stored/. Run it when `LAYOUT` or `SCHEMA_VERSION` is raised, and
-keep the earlier files.
+inboxes, archives and Redis state to tests/stored/. Run it when `LAYOUT` or `SCHEMA_VERSION` is
+raised, and keep the earlier files.
 """
 
 import asyncio
 import lzma
+from itertools import chain
 from pathlib import Path
 
 import msgspec
@@ -15,25 +16,27 @@ from harness.process import unwind_on_sigterm
 from harness.servers import Servers
 from harness.stack import Stack
 from settlewatch.events.wire import SCHEMA_VERSION
-from settlewatch.kafka.connect import open_admin, open_consumer
+from settlewatch.kafka.clients import open_kafka
 from settlewatch.kafka.publisher import Event, events_of
+from settlewatch.kafka.reading import partitions_of, records_between
 from settlewatch.kafka.redis_store import LAYOUT
-from settlewatch.kafka.topics import partition_counts
 from settlewatch.settings import Settings
 from settlewatch_synthetic.market import Market
 
 FOLDER = Path(__file__).resolve().parent.parent / "tests" / "stored"
 CURRENT = FOLDER / f"events-{SCHEMA_VERSION}-layout-{LAYOUT}.msgpack.xz"
 PARTITIONS = 2
-_DAYS, _LATER_DAYS = 38, 7
+_DAYS, _LATER_DAYS, _DAYS_AT_ONCE = 38, 7, 8
+
+Topics = dict[str, list[list[tuple[bytes | None, bytes | None]]]]
 
 
 class Recording(msgspec.Struct):
     """Topics and keys are named without the prefix."""
 
     layout: int
-    topics: dict[str, list[list[tuple[bytes | None, bytes]]]]
-    """For each partition, each record's key and value."""
+    topics: Topics
+    """For each partition, each record's key and value. A trimmed record has neither."""
 
     hashes: dict[str, dict[bytes, bytes]]
     later: list[Event]
@@ -46,10 +49,15 @@ class Recording(msgspec.Struct):
 
 async def record(servers: Servers) -> Recording:
     days = [facts for _, facts in Market(parties=3, units=5, groups=2, days=_DAYS).replay()]
-    settings = servers.settings(partitions=PARTITIONS)
+    earlier = days[:-_LATER_DAYS]
+    # Frequent checkpoints, so that some of the state is only in the archives.
+    settings = servers.settings(partitions=PARTITIONS, checkpoint_records=3)
     with Stack(servers, settings=settings) as stack:
-        await stack.publish(fact for facts in days[:-_LATER_DAYS] for fact in facts)
-        await stack.drain()
+        for start in range(0, len(earlier), _DAYS_AT_ONCE):
+            await stack.publish(chain(*earlier[start : start + _DAYS_AT_ONCE]))
+            await stack.drain()
+        for worker in list(stack.workers):
+            stack.remove_worker(worker)  # Cleanly, so that no checkpoint is left half done.
     with servers.redis.client() as redis:
         hashes = {
             key.decode().removeprefix(settings.prefix): redis.hgetall(key)
@@ -62,17 +70,18 @@ async def record(servers: Servers) -> Recording:
     )
 
 
-async def _topics(settings: Settings) -> dict[str, list[list[tuple[bytes | None, bytes]]]]:
-    async with open_admin(settings) as admin:
-        counts = await partition_counts(admin)
-    names = sorted(name for name in counts if name.startswith(settings.prefix))
-    topics: dict[str, list[list[tuple[bytes | None, bytes]]]] = {
-        name: [[] for _ in range(counts[name])] for name in names
-    }
-    async with open_consumer(settings, *names) as consumer:
-        for _ in range(sum((await consumer.end_offsets(list(consumer.assignment()))).values())):
-            found = await consumer.getone()
-            topics[found.topic][found.partition].append((found.key, found.value))
+async def _topics(settings: Settings) -> Topics:
+    async with open_kafka(settings) as kafka:
+        counts = await kafka.survey()
+        names = sorted(name for name in counts if name.startswith(settings.prefix))
+        places = partitions_of(names, counts)
+        starts = await kafka.consumer.beginning_offsets(places)
+        ends = await kafka.consumer.end_offsets(places)
+        topics: Topics = {name: [] for name in names}
+        for place in places:
+            topics[place.topic].append([(None, None)] * ends[place])
+        async for found in records_between(kafka.consumer, starts, ends):
+            topics[found.topic][found.partition][found.offset] = found.key, found.value
     return {name.removeprefix(settings.prefix): records for name, records in topics.items()}
 
 

@@ -25,7 +25,7 @@ metadata:
   name: estimation
   labels: { app.kubernetes.io/component: estimation, settlewatch/state: redis }
 spec:
-  replicas: 1
+  replicas: 2
   selector:
     matchLabels: { app.kubernetes.io/component: estimation }
   template:

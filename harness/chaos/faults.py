@@ -28,7 +28,6 @@ class Faults:
         self._stack, self._traffic, self._chance = stack, traffic, chance
         self._redis = stack.servers.redis
         self._names = [service.name for service in stack.services]
-        self._shared = [s.name for s in stack.services if not s.single_partition]
         # With each, how often it is chosen once every one has had its turn.
         self._kinds: Kinds = {
             **{f"SIGKILL {name}": (partial(self._kill, name), 4) for name in self._names},
@@ -68,7 +67,7 @@ class Faults:
         victim.kill()
 
     async def _freeze(self) -> None:
-        victim = await self._aim_at(self._chance.choice(self._shared))
+        victim = await self._aim_at(self._chance.choice(self._names))
         victim.freeze()
         names = Names(self._stack.settings.prefix, self._stack.settings.generation, victim.name)
         others = [worker for worker in self._stack.workers_of(victim.name) if worker is not victim]
@@ -79,12 +78,12 @@ class Faults:
         victim.thaw()
 
     async def _join(self) -> None:
-        name = min(self._chance.sample(self._shared, 2), key=self._size)
+        name = min(self._chance.sample(self._names, 2), key=self._size)
         await self._busy(self._stack.workers_of(name))
         self._stack.add_worker(name)
 
     async def _leave(self) -> None:
-        name = max(self._chance.sample(self._shared, 2), key=self._size)
+        name = max(self._chance.sample(self._names, 2), key=self._size)
         await asyncio.to_thread(self._stack.remove_worker, await self._aim_at(name))
         if self._size(name) < 2:
             self._stack.add_worker(name)

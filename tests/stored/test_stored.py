@@ -11,12 +11,14 @@ from settlewatch.events.wire import decode
 from settlewatch.kafka.connect import open_admin, open_producer
 from settlewatch.kafka.names import Names
 from settlewatch.kafka.partition import Partition, Record
-from settlewatch.kafka.topics import create_missing
+from settlewatch.kafka.topics import COMPACTED, PERMANENT, create_missing
 from settlewatch.runtime.sheets import VOLUMES
 from settlewatch_cli import catalogue
 from tests.builders import drained
 from tests.runtime.support import MemoryStore
 
+RELEASED = FOLDER / "events-1-layout-1.msgpack.xz"
+OWN = (".inbox", ".archive", "logbook")
 ADVICE = (
     "If stored state now means something else, raise LAYOUT. Then, or if only a rule has changed, "
     "run `python -m harness.stored`."
@@ -48,7 +50,7 @@ def recording(request):
 
 
 def test_every_stored_event_is_still_read_with_nothing_lost(recording):
-    public = {name for name in recording.topics if not name.endswith(".inbox")} - {"dead-letters"}
+    public = {name for name in recording.topics if not name.endswith(OWN)} - {"dead-letters"}
     assert public <= MODELS.keys()
     for topic, payload in events_in(recording, public):
         rows, rejections = decode(MODELS[topic], payload)
@@ -56,6 +58,7 @@ def test_every_stored_event_is_still_read_with_nothing_lost(recording):
         assert holds([row.model_dump(mode="json") for row in rows], json.loads(payload)["rows"])
 
 
+@pytest.mark.slow
 def test_stored_facts_rebuild_every_result_that_stood(recording):
     stood = {}
     for topic, payload in events_in(recording, MODELS.keys() - FACTS.keys() - {"alerts"}):
@@ -66,7 +69,10 @@ def test_stored_facts_rebuild_every_result_that_stood(recording):
     assert standing <= rebuilt(events_in(recording, FACTS.keys())).keys()
 
 
-def test_stored_inboxes_refill_an_empty_redis_with_the_volumes_that_it_held(recording):
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*-layout-1*.xz")), ids=lambda path: path.name)
+def test_untrimmed_inboxes_refill_an_empty_redis_with_the_volumes_that_it_held(path):
+    recording = Recording.read(path)
     for name in ("imbalance", "estimation"):
         for number, records in enumerate(recording.topics[f"g1.{name}.inbox"]):
             store = MemoryStore()
@@ -82,22 +88,32 @@ def test_stored_inboxes_refill_an_empty_redis_with_the_volumes_that_it_held(reco
             assert {bucket: store.buckets[bucket] for bucket in held} == held != {}
 
 
-async def test_workers_carry_on_from_stored_state_as_if_they_had_rebuilt_it(servers):
-    recording, settings = Recording.read(CURRENT), servers.settings(partitions=PARTITIONS)
+@pytest.mark.parametrize(
+    ("path", "with_redis"),
+    [(RELEASED, True), (CURRENT, True), (CURRENT, False)],
+    ids=["released", "current", "current, from its checkpoints"],
+)
+async def test_workers_carry_on_from_stored_state_as_if_they_had_rebuilt_it(
+    servers, path, with_redis
+):
+    recording, settings = Recording.read(path), servers.settings(partitions=PARTITIONS)
     with servers.redis.client() as redis, redis.pipeline() as writes:
-        for key, members in recording.hashes.items():
+        for key, members in recording.hashes.items() if with_redis else ():
             writes.hset(settings.prefix + key, mapping=members)
         writes.execute()
-    # The public topics start empty, so whatever is known of earlier days comes from Redis.
-    inboxes = {settings.topic(n): p for n, p in recording.topics.items() if n.endswith(".inbox")}
+    # The public topics start empty, so whatever is known of earlier days comes from the state.
+    own = {settings.topic(name): p for name, p in recording.topics.items() if name.endswith(OWN)}
     async with open_admin(settings) as admin, open_producer(settings) as producer:
-        await create_missing(admin, settings, {name: len(p) for name, p in inboxes.items()})
-        for name, partitions in inboxes.items():
+        for name, partitions in own.items():
+            needs = PERMANENT if name.endswith(".inbox") else COMPACTED
+            await create_missing(admin, settings, {name: len(partitions)}, needs)
             for number, records in enumerate(partitions):
                 for key, value in records:
-                    await producer.send_and_wait(name, value, key, number)
+                    await producer.send(name, value, key or b"trimmed", number)
+        await producer.flush()
 
-    with Stack(servers, settings=settings) as stack:
+    ran = [name for name in catalogue.COMPUTING if f"g1.{name}.inbox" in recording.topics]
+    with Stack(servers, ran, settings=settings) as stack:
         later = (row for topic, event in recording.later for row in decode(FACTS[topic], event)[0])
         await stack.publish(later)
         await stack.drain()
