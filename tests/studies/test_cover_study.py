@@ -171,8 +171,8 @@ def test_a_method_that_falls_back_on_proportional_says_how_often():
     rows = [*worked_example(), *PRICED, unit("BMU4", "P1", gsp_group="_A"), net_only]
     rows += [volume(name, DAY, -10, "SF") for name in ("BMU1", "BMU2", "BMU4")]
     assert [line.partition(",")[0] for line in studied(rows).missing if "stands in" in line] == [
-        "In 1 of the 2 daily volumes by five_week_mean",
-        "In 1 of the 2 daily volumes by five_week_total",
+        "In 1 of the 2 daily volumes by the five-week mean",
+        "In 1 of the 2 daily volumes by the five-week total",
     ]
 
 
@@ -181,7 +181,7 @@ def test_inputs_that_indebtedness_lacks_are_named():
     rows = [*PRICED, unit("U", "P", mw=0), prices(later, 40), settled(later), settled(later, "SF")]
     for day in (DAY, later):
         rows += [volume("U", day, -9), volume("U", day, -8, "SF"), contract("P", day, -8)]
-    assert "figures lack inputs: residual_rates." in " ".join(studied(rows).missing)
+    assert "figures lack inputs: residual rates." in " ".join(studied(rows).missing)
 
 
 def test_one_run_alone_is_refused_with_what_is_needed():

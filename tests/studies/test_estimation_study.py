@@ -93,9 +93,12 @@ def test_error_is_set_against_embedded_generation_and_absent_methods_are_explain
         for r in table(report, "estimation_embedded.csv")
     ]
     assert found == [(pytest.approx(100 * n / (100 + n)), n) for n in (10, 20, 30)]
-    assert any("+1.43 points of error by proportional" in line for line in report.findings)
+    assert any(
+        "+1.43 points of error by the proportional method" in line for line in report.findings
+    )
     assert (
-        "No issue_38 estimate for _A, _B, _C: it needs the whole group's volumes." in report.missing
+        "No estimate by the Issue 38 method for _A, _B, _C: it needs the whole group's volumes."
+        in report.missing
     )
 
 

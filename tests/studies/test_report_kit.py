@@ -105,3 +105,14 @@ def test_long_categories_are_wrapped_before_they_are_turned():
         )
 
     assert (turned(6), turned(12)) == (0, 12)
+
+
+def test_the_page_has_plain_words_where_the_csv_file_keeps_the_names(tmp_path):
+    column = Column("best", "Best", labels={"issue_38": "Issue 38", "ii": "II as held"})
+    table = Table("Methods", [column], [["issue_38 = ii"]], file="best.csv")
+    report = Report("study", "A study", [], [Section("Methods", [table])])
+    written, page = (
+        path.read_text("utf-8") for path in write_report(report, Provenance(), tmp_path)
+    )
+    assert written.splitlines() == ["best", "issue_38 = ii"]
+    assert ("Issue 38 = II as held" in page, "issue_38" in page) == (True, False)

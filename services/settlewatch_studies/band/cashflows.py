@@ -37,7 +37,7 @@ _FIGURES = (
     Column("charges_change_gbp", "Change in charges (£)", 2),
     Column("inside_percent", "Wholly inside (%)", 2),
 )
-_VARIANT = Column("variant", "Variant")
+_VARIANT = Column("variant", "Kind of band", labels={"fixed": "Fixed", "capped": "Capped"})
 
 
 class Cashflows:
@@ -167,7 +167,7 @@ class Cashflows:
                         ("Paid by the short", "short_change_percent"),
                     )
                 ],
-                note="A capped band is at most band_percent of the account's credited volume.",
+                note="A capped band is at most a set percentage of the account's credited volume.",
             ),
             *(
                 Table(

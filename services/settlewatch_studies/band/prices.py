@@ -38,7 +38,7 @@ _METHODS = {
 _NEEDS = {
     "market_index": "the market index",
     "two_exchange": "the market index, exchange volumes and block prices",
-    "last_trade": "trades above minimum_trade_mwh",
+    "last_trade": "trades above the minimum size",
 }
 _MOST_DAYS_BY_PERIOD = 14
 _MOST_BARS = 40
@@ -130,12 +130,12 @@ def section(methods: ByDay, days: Sequence[MarketDay], parameters: ParameterHist
             Table(
                 "The methods side by side",
                 [
-                    Column("method", "Method"),
+                    Column("method", "Method", labels=_METHODS),
                     Column("periods", "Periods"),
                     Column("mean_price", "Mean (£/MWh)", 2),
                     Column("mean_distance", "Mean distance from the price in use (£/MWh)", 2),
                     Column("outside_percent", "Outside SSP to SBP (%)", 1),
-                    Column("cashflow_change_gbp", "Change in cashflow at band_mwh (£)", 2),
+                    Column("cashflow_change_gbp", "Change in cashflow at the chosen band (£)", 2),
                 ],
                 [_summary(name, methods, days, parameters) for name in available],
                 file="neutral_methods.csv",
@@ -155,7 +155,7 @@ def section(methods: ByDay, days: Sequence[MarketDay], parameters: ParameterHist
                 "Periods outside SSP to SBP, by method and day",
                 [
                     Column("date", "Day"),
-                    Column("method", "Method"),
+                    Column("method", "Method", labels=_METHODS),
                     Column("periods", "Periods"),
                     Column("at_or_above_sbp", "At or above SBP"),
                     Column("at_or_below_ssp", "At or below SSP"),

@@ -20,7 +20,7 @@ _GROUPS = {
 _LABELS = [*map(str, BUCKETS_MWH), f">{BUCKETS_MWH[-1]}"]
 _QUOTED_MWH = (1, 2, 5, 10, 20)
 _COLUMNS = (
-    Column("accounts", "Accounts"),
+    Column("accounts", "Accounts", labels=_GROUPS),
     Column("above_mwh", "Above (MWh)"),
     Column("up_to_mwh", "Up to (MWh)"),
     Column("count", "Count"),
@@ -76,7 +76,7 @@ class Sizes:
         return [
             "Each account's imbalance in each period counts once, long or short, unless it is "
             "zero. An account is small in a period when its credited volume is within "
-            "small_account_mwh of zero.",
+            "the limit for a small account, listed under Parameters.",
             Chart(
                 "bar",
                 "Sizes of imbalance, all accounts",
@@ -88,7 +88,7 @@ class Sizes:
             Table(
                 "Share of imbalances up to each size (%)",
                 [
-                    Column("accounts", "Accounts"),
+                    Column("accounts", "Accounts", labels=_GROUPS),
                     Column("count", "Count"),
                     *(Column(str(mwh), f"{mwh} MWh", 1) for mwh in _QUOTED_MWH),
                 ],

@@ -16,7 +16,7 @@ from settlewatch_studies.estimation.scores import LABELS
 from settlewatch_studies.report.content import Cell, Chart, Column, Points, Section, Table
 
 PARTY = Column("party", "Party")
-WAY = Column("way", "Way")
+WAY = Column("way", "II volumes from", labels=LABELS)
 _GROUP = Column("supplier_group", "Supplier group")
 
 

@@ -14,7 +14,7 @@ from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.service import Service
 from settlewatch_studies.cover.days import HELD, PartyDays, party_days
 from settlewatch_studies.cover.errors import PARTY, WAY, error_sections
-from settlewatch_studies.estimation.scores import LABELS, METHODS
+from settlewatch_studies.estimation.scores import LABELS, METHODS, WORDS
 from settlewatch_studies.report.content import (
     Chart,
     Column,
@@ -94,9 +94,9 @@ def _cases(
 def _findings(totals: dict[str, tuple[int, rule.MarketCover]], main: str) -> Iterator[str]:
     for way, (count, total) in totals.items():
         if way == main or (way in METHODS and total is _cheapest_estimate(totals)):
-            source = "the II volumes held" if way == HELD else f"{way} estimates"
+            source = WORDS[way] if way == HELD else f"estimates by {WORDS[way]}"
             if way != main:
-                source += ", the method that ties up least"
+                source += ", which ties up least"
             yield (
                 f"On {source}, {total.over_covered} of {_parties_counted(count)} would lodge "
                 f"{_pounds(total.removable_pence)} more cover than accurate volumes need, at "
@@ -121,7 +121,7 @@ def _market(totals: dict[str, tuple[int, rule.MarketCover]], rules: Parameters) 
         f"A party is taken to lodge enough to keep its peak at {rules.cover_target_ccp}% of its "
         f"cover, at a cost of {rules.cover_cost_percent}% a year. Its indebtedness at the end of "
         f"each day is revised by the error in its volumes over the last {rules.indebtedness_days} "
-        "days. The way called ii is the II volumes held; the others are estimates, as they would "
+        "days. II volumes are either those held or a method's estimates, as they would "
         "be passed on if that method were chosen."
     )
     table = Table(
@@ -146,12 +146,12 @@ def _market(totals: dict[str, tuple[int, rule.MarketCover]], rules: Parameters) 
             for way, (count, t) in totals.items()
         ],
         file="cover_totals.csv",
-        note="Excesses and shortfalls are summed apart. Ways may differ in their parties and days.",
+        note="Excesses and shortfalls are summed apart. Rows may differ in their parties and days.",
     )
     chart = Chart(
         "bar",
         "Cover beyond what accurate volumes need",
-        "Way of getting II volumes",
+        "Source of II volumes",
         "Removable cover (£)",
         [
             Points(
@@ -181,7 +181,7 @@ def _parties(cases: list[_Case], main: str, rules: Parameters) -> Section:
         [(c.party.party, c.way, len(c.seen), *_cover_gbp(c.cover, rules)) for c in cases],
         file="cover.csv",
         note="A negative excess is cover that was lacking. A positive under-statement is debt "
-        "that the credit check did not see. Each way is judged on the days that it has.",
+        "that the credit check did not see. Each row has its own days.",
     )
     daily = Table(
         "Indebtedness x CAP at the end of each day",
@@ -257,7 +257,7 @@ def _missing(
             f"{short:,} of the daily indebtedness figures leave out days with no contracts, as "
             "those of the first four weeks of any data do."
         )
-    if inputs := sorted({name for party in parties for name in party.missing}):
+    if inputs := sorted({name.replace("_", " ") for party in parties for name in party.missing}):
         yield f"Some of the daily indebtedness figures lack inputs: {', '.join(inputs)}."
     if units := sorted({unit for party in parties for unit in party.without_ii}):
         yield (
@@ -273,11 +273,11 @@ def _missing(
         if fallbacks := sum(party.fallbacks[way] for party in parties):
             days = sum(len(party.ways.get(way, ())) for party in parties)
             yield (
-                f"In {fallbacks:,} of the {days:,} daily volumes by {way}, proportional stands in "
-                "for some or all of the estimates."
+                f"In {fallbacks:,} of the {days:,} daily volumes by {WORDS[way]}, the "
+                "proportional method stands in for some or all of the estimates."
             )
-    if absent := [way for way in (HELD, *METHODS) if way not in ways]:
-        yield f"No volumes by {', '.join(absent)}. Estimates need takes and their reference days."
+    if absent := [WORDS[way] for way in (HELD, *METHODS) if way not in ways]:
+        yield f"Not studied: {', '.join(absent)}. Estimates need takes and their reference days."
 
 
 def _gbp(pence: Fraction) -> float:

@@ -5,8 +5,8 @@ from datetime import date
 
 from settlewatch.rules.calendar import days_from, is_bank_holiday
 from settlewatch.rules.parameters import Method
-from settlewatch_studies.estimation.scores import LABELS, RULES, GroupScores, error_percent
-from settlewatch_studies.report.content import Cell, Chart, Column, Points, Section, Table
+from settlewatch_studies.estimation.scores import LABELS, RULES, WORDS, GroupScores, error_percent
+from settlewatch_studies.report.content import TIED, Cell, Chart, Column, Points, Section, Table
 
 _ERRORS = [Column(rule, LABELS[rule], 2) for rule in RULES]
 
@@ -55,7 +55,12 @@ def holiday_section(groups: list[GroupScores], method: Method) -> tuple[Section,
     )
     days_table = Table(
         "Error on each affected day (%)",
-        [Column("date", "Date"), Column("cause", "Cause"), *_ERRORS, Column("best", "Best")],
+        [
+            Column("date", "Date"),
+            Column("cause", "Cause"),
+            *_ERRORS,
+            Column("best", "Best", labels=LABELS),
+        ],
         [
             [day, _cause(day, scored[day][0]), *errors, _best(errors)]
             for day, errors in zip(affected, on_affected, strict=True)
@@ -66,14 +71,14 @@ def holiday_section(groups: list[GroupScores], method: Method) -> tuple[Section,
         "Error of each holiday rule, by GSP Group (%)",
         [
             Column("gsp_group", "GSP Group"),
-            Column("span", "Over"),
+            Column("span", "Over", labels={"all": "Every day", "affected": "Affected days"}),
             Column("days", "Days"),
             *_ERRORS,
-            Column("best", "Best"),
+            Column("best", "Best", labels=LABELS),
         ],
         by_group,
         file="estimation_rules.csv",
-        note=f"By {method}, on the days that every rule can estimate.",
+        note=f"By {WORDS[method]}, on the days that every rule can estimate.",
     )
     finding = _finding(len(affected), errors_on(affected), method)
     prose = (
@@ -88,9 +93,11 @@ def holiday_section(groups: list[GroupScores], method: Method) -> tuple[Section,
 def _finding(count: int, errors: list[float | None], method: Method) -> str:
     if None in errors:
         return "No day that every holiday rule can estimate is affected by a bank holiday."
-    listed = ", ".join(f"{e:.2f}% under {rule}" for rule, e in zip(RULES, errors, strict=True))
+    listed = ", ".join(
+        f"{e:.2f}% with {WORDS[rule]}" for rule, e in zip(RULES, errors, strict=True)
+    )
     days = "the one day" if count == 1 else f"the {count} days"
-    return f"On {days} that bank holidays affect, the error by {method} is {listed}."
+    return f"On {days} that bank holidays affect, the error by {WORDS[method]} is {listed}."
 
 
 def _best(errors: list[float | None]) -> str | None:
@@ -98,7 +105,7 @@ def _best(errors: list[float | None]) -> str | None:
     shown = [round(error, 2) for error in errors if error is not None]
     if len(shown) < len(RULES) or min(shown) == max(shown):
         return None
-    return " = ".join(rule for rule, e in zip(RULES, shown, strict=True) if e == min(shown))
+    return TIED.join(rule for rule, e in zip(RULES, shown, strict=True) if e == min(shown))
 
 
 def _cause(day: date, group: GroupScores) -> str:

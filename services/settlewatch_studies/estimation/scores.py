@@ -31,6 +31,20 @@ LABELS = {
     "regional": "Regional",
 }
 
+# For use within a sentence.
+WORDS = {
+    "ii": "the II volumes held",
+    "proportional": "the proportional method",
+    "five_week_mean": "the five-week mean",
+    "five_week_total": "the five-week total",
+    "issue_38": "the Issue 38 method",
+    "issue_38_gross": "the gross Issue 38 method",
+    "none": "no rule",
+    "england": "England's holidays",
+    "all": "all holidays",
+    "regional": "each region's holidays",
+}
+
 
 @dataclass(frozen=True)
 class GroupScores:

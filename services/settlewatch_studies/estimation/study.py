@@ -12,12 +12,14 @@ from settlewatch_studies.estimation.holidays import holiday_section
 from settlewatch_studies.estimation.scores import (
     LABELS,
     METHODS,
+    WORDS,
     GroupScores,
     embedded_percent,
     error_percent,
     score_every_rule,
 )
 from settlewatch_studies.report.content import (
+    TIED,
     Chart,
     Column,
     Points,
@@ -34,7 +36,7 @@ _NEEDS: dict[Method, str] = {
     "five_week_mean": "five reference days, so at least eight weeks of data",
     "five_week_total": "five reference days, so at least eight weeks of data",
     "issue_38": "the whole group's volumes",
-    "issue_38_gross": "the whole group's import_mwh and export_mwh",
+    "issue_38_gross": "the whole group's import and export",
 }
 
 
@@ -70,9 +72,12 @@ def _methods(groups: list[GroupScores]) -> tuple[Section, list[str]]:
         found = {m: error for m in METHODS if (error := error_percent(days, m)) is not None}
         errors[group.gsp_group] = found
         least = min((round(error, 2) for error in found.values()), default=None)
-        winner = " = ".join(m for m, error in found.items() if round(error, 2) == least) or None
-        if winner:
-            best[winner].append(f"{group.gsp_group} ({least:.2f}%)")
+        winners = [m for m, error in found.items() if round(error, 2) == least]
+        winner = TIED.join(winners) or None
+        if winners:
+            best[" and ".join(WORDS[m] for m in winners)].append(
+                f"{group.gsp_group} ({least:.2f}%)"
+            )
         rows.append([group.gsp_group, len(days), *(found.get(m) for m in METHODS), winner])
     sizes = [error for found in errors.values() for error in found.values()]
     chart = Chart(
@@ -93,7 +98,7 @@ def _methods(groups: list[GroupScores]) -> tuple[Section, list[str]]:
             _GROUP,
             Column("days", "Days"),
             *(Column(m, LABELS[m], 2) for m in METHODS),
-            Column("best", "Best"),
+            Column("best", "Best", labels=LABELS),
         ],
         rows,
         file="estimation_methods.csv",
@@ -129,7 +134,7 @@ def _embedded(groups: list[GroupScores], method: Method) -> tuple[Section, list[
         if fitted:
             findings.append(
                 f"Across {len(points)} groups, each point of embedded generation goes with "
-                f"{linear_regression(xs, ys).slope:+.2f} points of error by {method} "
+                f"{linear_regression(xs, ys).slope:+.2f} points of error by {WORDS[method]} "
                 f"(correlation {correlation(xs, ys):.2f})."
             )
         if points:
@@ -146,7 +151,7 @@ def _embedded(groups: list[GroupScores], method: Method) -> tuple[Section, list[
         [_GROUP, Column("days", "Days"), _EMBEDDED, Column("error_percent", "Error (%)", 2)],
         rows,
         file="estimation_embedded.csv",
-        note=f"By {method}, on every day that it could be scored.",
+        note=f"By {WORDS[method]}, on every day that it could be scored.",
     )
     return Section("Embedded generation", [*findings, chart, table]), findings
 
@@ -155,8 +160,8 @@ def _daily(groups: list[GroupScores]) -> Section:
     columns = [
         _GROUP,
         Column("date", "Date"),
-        Column("holiday_rule", "Holiday rule"),
-        Column("method", "Method"),
+        Column("holiday_rule", "Holiday rule", labels=LABELS),
+        Column("method", "Method", labels=LABELS),
         Column("reference_date", "Reference day"),
         Column("run", "Actuals at"),
         Column("error_mwh", "Error (MWh)", 3),
@@ -182,12 +187,12 @@ def _daily(groups: list[GroupScores]) -> Section:
 def _missing(groups: list[GroupScores]) -> Iterator[str]:
     for method, need in _NEEDS.items():
         if lacking := [group.gsp_group for group in groups if method not in group.methods]:
-            yield f"No {method} estimate for {', '.join(lacking)}: it needs {need}."
+            yield f"No estimate by {WORDS[method]} for {', '.join(lacking)}: it needs {need}."
     for group in groups:
         days = group.with_every_method()
         kwh = {m: sum(scaled(day.actual_mwh[m], KWH) for day in days) for m in group.methods}
         most = max(kwh.values())
-        if less := [f"{m} on {each / KWH:,.3f}" for m, each in kwh.items() if each < most]:
+        if less := [f"{WORDS[m]} on {each / KWH:,.3f}" for m, each in kwh.items() if each < most]:
             yield (
                 f"The methods in {group.gsp_group} are not compared like for like, as some cannot "
                 f"estimate every unit and period. The widest is scored on {most / KWH:,.3f} MWh, "
@@ -195,6 +200,6 @@ def _missing(groups: list[GroupScores]) -> Iterator[str]:
             )
     if netted := [g.gsp_group for g in groups if any(score.netted for score in g.in_force)]:
         yield (
-            f"Some volumes in {', '.join(netted)} state no import_mwh and export_mwh, so embedded "
+            f"Some volumes in {', '.join(netted)} state no import and export, so embedded "
             "generation there counts only the units that export on balance, and is understated."
         )

@@ -8,6 +8,8 @@ from typing import Literal
 
 Cell = str | int | float | Decimal | date | None
 
+TIED = " = "
+
 
 class StudyError(Exception):
     """The inputs allow no study at all. The message says what to supply."""
@@ -20,6 +22,8 @@ class Column:
     heading: str
     """The heading on the page."""
     decimals: int | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The page's words for the names in its cells. Names that tie are joined by `TIED`."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from settlewatch.spreadsheet import as_text, write_csv
-from settlewatch_studies.report.content import Cell, Chart, Column, Provenance, Report, Table
+from settlewatch_studies.report.content import TIED, Cell, Chart, Column, Provenance, Report, Table
 
 _HALF_AWAY = Context(prec=60, rounding=ROUND_HALF_UP)
 
@@ -90,4 +90,6 @@ def _shown(cell: Cell, column: Column) -> str:
         return "yes" if cell else "no"
     if isinstance(cell, int | float | Decimal):
         return _number(cell, column.decimals, ",").replace("-", "\N{MINUS SIGN}")
-    return "\N{EN DASH}" if cell is None else str(cell)
+    if cell is None:
+        return "\N{EN DASH}"
+    return TIED.join(column.labels.get(name, name) for name in str(cell).split(TIED))
