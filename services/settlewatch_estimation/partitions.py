@@ -30,7 +30,7 @@ def key(row: Row) -> str | None:
     return vars(row)["gsp_group"] if "gsp_group" in row.identity else None
 
 
-def is_misnamed(bm_unit: str, gsp_group: str | None) -> bool:
+def _is_misnamed(bm_unit: str, gsp_group: str | None) -> bool:
     return gsp_group is not None and group_in_id(bm_unit) not in (None, gsp_group)
 
 
@@ -53,4 +53,4 @@ def misnamed_units(state: State, gsp_group: str) -> Iterator[Alert]:
 
 
 def _misnamed(bucket: Bucket[list[Unit]]) -> list[Unit]:
-    return [unit for unit in live(bucket) if is_misnamed(unit.bm_unit, unit.gsp_group)]
+    return [unit for unit in live(bucket) if _is_misnamed(unit.bm_unit, unit.gsp_group)]

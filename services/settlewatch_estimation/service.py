@@ -3,31 +3,29 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 from hashlib import blake2b
-from itertools import pairwise
 
 from settlewatch.events.base import Result, Row
 from settlewatch.events.facts import Clock, MeteredVolume, Parameter, Take, Unit
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume, EstimationScore
-from settlewatch.rules.calendar import DAY
 from settlewatch.rules.estimation.reference_days import FURTHEST_BACK, reference_days
 from settlewatch.rules.parameters import Reader, reads
-from settlewatch.rules.register import Register, Registration
 from settlewatch.runtime import reference
-from settlewatch.runtime.facts import live, month_of
+from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key, Service
 from settlewatch.runtime.sheets import Sheet
 from settlewatch.runtime.state import State, Table, join
-from settlewatch_estimation import alerts, partitions, results, takes, volumes
+from settlewatch_estimation import alerts, moves, partitions, results, takes, volumes
 
-# Keys are (stage, day, group), but for the first: (stage, first day, last day, group).
-REGROUP = "1 regroup"
+# Keys are (stage, day, group), unless it says otherwise.
+MOVE = "0 move"  # (stage, unit)
+REGROUP = "1 regroup"  # (stage, first day, last day, group)
 REFERENCE = "2 reference"
 ESTIMATE = "3 estimate"
 SCORE = "4 score"
 ALERT = "5 alert"
-UNIT_IDS = "6 unit ids"  # with no day
+UNIT_IDS = "6 unit ids"  # (stage, group)
 
 _DIGESTS = Table.of("reference_digests", bytes)
 
@@ -60,6 +58,9 @@ def merge(state: State, row: Row) -> Iterator[Key]:
 
 
 def compute(state: State, key: Key) -> Iterator[Result | Key]:
+    if key[0] == MOVE:
+        yield from ((REGROUP, *map(str, span)) for span in moves.spans(state, key[1]))
+        return
     if key[0] == UNIT_IDS:
         yield from partitions.misnamed_units(state, key[1])
         return
@@ -93,6 +94,8 @@ def _references(state: State, day: date, groups: Iterable[str]) -> Iterator[Key]
 
 def _groups_of(state: State, units: list[str], day: date) -> set[str]:
     """The groups whose day the units' metered volumes may be part of."""
+    if moves.any_noted(state):  # A unit may yet move back before the next step.
+        return set(takes.groups(state))
     register, groups = reference.register(state), set()
     for unit in units:
         if (registration := register.on(unit, day)) and registration.gsp_group:
@@ -103,27 +106,10 @@ def _groups_of(state: State, units: list[str], day: date) -> set[str]:
 
 
 def _merge_unit(state: State, row: Unit) -> Iterator[Key]:
-    """Only a change of group matters, and only on days that the unit's volumes reach."""
-
-    def history() -> list[Registration]:
-        return list(map(reference.registration, live(reference.UNITS.open(state), row.bm_unit)))
-
-    before, footprint = history(), volumes.footprint(state, row.bm_unit)
-    if not reference.UNITS.merge(state, row):
-        return
-    after = history()
-    for group in {r.gsp_group for r in before + after}:
-        if group and partitions.is_misnamed(row.bm_unit, group) and takes.ever_held(state, group):
-            yield UNIT_IDS, group
-    if footprint is None:
-        return
-    groups = footprint.corrected_in | {r.gsp_group for r in before + after if r.gsp_group}
-    first, end = footprint.first, footprint.last + FURTHEST_BACK
-    changes = {r.effective_from for r in before + after if first < r.effective_from < end}
-    for start, stop in pairwise(sorted({first, *changes, end})):
-        old, new = (Register(held).on(row.bm_unit, start) for held in (before, after))
-        if not (old and new and old.gsp_group == new.gsp_group):
-            yield from ((REGROUP, str(start), str(stop - DAY), group) for group in groups)
+    if moves.note(state, row):
+        yield MOVE, row.bm_unit
+    if reference.UNITS.merge(state, row) and partitions.group_in_id(row.bm_unit):
+        yield from ((UNIT_IDS, group) for group in takes.groups(state))
 
 
 def _reference_changed(state: State, gsp_group: str, day: date) -> bool:

@@ -45,3 +45,12 @@ def test_a_unit_registered_outside_the_group_in_its_id_is_alerted_on_until_it_is
     host.publish([unit("2__AANNE000", "ANN", gsp_group="_A", at=1)])
     host.drain()
     assert list(host.results.rows(Alert)) == []
+
+
+def test_a_volume_that_comes_while_its_unit_is_briefly_elsewhere_is_not_lost():
+    host = drained([SERVICE], [*group("_A", "OWN"), *group("_B", "OTHER")])
+    host.publish([unit("OWN", "ANN", gsp_group="_B", at=1)])
+    host.publish([volume("OWN", REFERENCE, -4, "SF", at=1)])
+    host.publish([unit("OWN", "ANN", gsp_group="_A", at=2)])
+    host.drain()
+    assert host.results.get(EstimatedVolume, "_A", DAY, "OWN").mwh[0] == -8

@@ -8,7 +8,7 @@ import pytest
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.rules.calendar import days_from
-from settlewatch_estimation.service import ESTIMATE, SCORE, SERVICE
+from settlewatch_estimation.service import ESTIMATE, MOVE, SCORE, SERVICE
 from tests.builders import clock, drained, parameter, unit, volume, whole_day
 from tests.estimation.helpers import DAY, run, settled_day, take, units, weeks_before
 
@@ -65,7 +65,9 @@ def test_facts_that_no_estimate_depends_on_make_no_work(ten_weeks):
         parameter("cap", 100),
         clock(LATER),
     ]
-    assert work_done_by(ten_weeks, *unrelated) == []
+    assert work_done_by(ten_weeks, *unrelated) == [
+        (MOVE, "BMU1")
+    ]  # which finds that it has not moved
 
 
 def test_a_dated_parameter_reaches_only_the_days_from_its_start(ten_weeks):

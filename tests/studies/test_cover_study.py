@@ -189,6 +189,7 @@ def test_one_run_alone_is_refused_with_what_is_needed():
         studied([*PRICED, unit("U", "P"), volume("U", DAY, -8, "SF")])
 
 
+@pytest.mark.slow
 def test_the_command_agrees_with_the_credit_service_and_says_that_its_data_is_synthetic(tmp_path):
     market = Market(
         parties=4,

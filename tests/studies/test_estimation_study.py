@@ -48,7 +48,8 @@ def test_methods_that_are_scored_on_different_volumes_are_said_to_be():
     report = studied([*rows, unit("NEW", "P4", gsp_group="_A"), *new_unit])
     (line,) = (line for line in report.missing if "like for like" in line)
     assert line.endswith(
-        "on 62,640.000 MWh, but five_week_mean on 62,400.000, five_week_total on 62,400.000."
+        "on 62,640.000 MWh, but the five-week mean on 62,400.000, "
+        "the five-week total on 62,400.000."
     )
 
 

@@ -68,6 +68,7 @@ def test_a_replacement_among_the_inputs_is_wrong_usage(tables, tmp_path):
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_a_real_years_factors_are_swapped_between_seasons(real_data, tmp_path):
     """London's class 1 is 1.119 at 17:00 on a January weekday, and 1.096 on a July one."""
     day = date(2026, 1, 13)
