@@ -178,7 +178,7 @@ class Days:
         if (unlike := differs.pop(OTHER, np.False_) & current).any():
             line = lines[places == places[unlike][0]].max()
             raise UnreadableError(self._repeats.doubt, int(line))
-        for lost in differs.values():
+        for lost in filter(np.any, differs.values()):
             at = np.isin(places, places[lost & current])
             self._conflicts.update(zip(places[at].tolist(), lines[at].tolist(), strict=True))
 

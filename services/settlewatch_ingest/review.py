@@ -49,6 +49,9 @@ class Review:
         self._subsidiaries: set[str] = set()
         self._volumes: dict[tuple[str, str], _Mean] = defaultdict(_Mean)
         self._contracts: dict[tuple[str, str, str], _Mean] = defaultdict(_Mean)
+        self._largest_deal_mw: dict[tuple[str, str], float] = {}
+        self._books: dict[str, str] = {}
+        """The parties that have deals or invoices, each with a file that names it."""
         self._examples: list[str] = []
 
     @property
@@ -87,12 +90,17 @@ class Review:
             case facts.Deal() if first := fact.date or fact.start:
                 self._saw(1, fact.end or first)
                 _keep_first(self._first_of_party, fact.party, first)
+                held_mw = self._largest_deal_mw.get((self._file, fact.party), 0)
+                mw = max(held_mw, fact.mw or 2 * (fact.mwh or 0))
+                self._largest_deal_mw[self._file, fact.party] = mw
+                self._books[fact.party] = self._file
             case facts.Cover() | facts.CoverInstrument():
                 self._covers.append((self._file, fact))
                 if isinstance(fact, facts.CoverInstrument):
                     self._saw(2, period_at(fact.effective_from)[0])
             case facts.Invoice():
                 self._saw(2, fact.date or fact.payment_date)
+                self._books[fact.party] = self._file
             case facts.Unit():
                 held = self._units.get(fact.bm_unit, fact)
                 self._units[fact.bm_unit] = max(held, fact, key=_recency)
@@ -122,6 +130,15 @@ class Review:
                 f"{files[party]} gives cover for {party}, which has no units, contracts or deals. "
                 f"If that is mistyped, the nearest party id is {nearest}{unassessed}."
             )
+        real = {*files, *self._subsidiaries, *(unit.party for unit in self._units.values())}
+        for party in sorted(self._books.keys() - real):
+            for nearest in get_close_matches(party, real, 1):
+                yield (
+                    f"{self._books[party]} has rows for {party}, which has no units or cover. "
+                    f"If that is mistyped, the nearest party id is {nearest}."
+                )
+        if unknown := sorted(self._declarations.keys() - self._units.keys()):
+            yield f"{some(unknown)}: declared, but in no table of units, so not used."
 
     def _early_cover(self) -> Iterator[str]:
         firsts = dict(self._first_of_party)
@@ -157,13 +174,20 @@ class Review:
                 slips[file, table, slip].append(f"{party} ({figures})")
         for (file, table, slip), parties in slips.items():
             yield f"{file}: the {table} of {some(parties, 3)} {slip}"
+        for (file, party), mw in self._largest_deal_mw.items():
+            size_mw = sum(abs(demand_mw[party, account]) for account in "PC")
+            if mw > _TIMES_TOO_FAR * size_mw > 0:
+                yield (
+                    f"{file}: {party} has a deal of {mw:,.6g} MW, hundreds or thousands of times "
+                    f"its capability of {size_mw:,.6g} MW. Is it in kW, not MW?"
+                )
 
     def _capability_mw(self, unit: facts.Unit) -> float:
         """Roughly. It is 0 if unknown, and for an interconnector, which flows either way."""
         if unit.interconnector:
             return 0
         declared = self._declarations.get(unit.bm_unit)
-        if unit.working_day_mw is not None or unit.account == "P":
+        if unit.account == "P" or (unit.working_day_mw is not None and not declared):
             return unit.working_day_mw or 0
         return -abs((declared or unit).dc_mw or 0) * ((declared or unit).working_day_calf or 0.5)
 

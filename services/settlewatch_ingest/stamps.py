@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import PurePath
 from typing import Self
 
 from settlewatch.events.fields import in_utc
 from settlewatch.events.future import CLOCK_SKEW
-from settlewatch.rules.calendar import period_at
 from settlewatch_ingest.outcomes import UnreadableError
 from settlewatch_ingest.tables.dates import Dates
 
@@ -29,15 +28,14 @@ def time_in_name(name: str, modified_at: datetime, now: datetime) -> datetime | 
     """The latest date or time in a file's name, or in that of the archive that holds it.
 
     A future date says what the file is about, not when it was issued. A date alone is the start of
-    that day, or the modification time if that falls on the same day.
+    that day, plus a microsecond for each second from 2020 to the file's modification, so that of
+    two files named for one day the one saved later wins.
     """
+    nudge = max(modified_at - datetime(2020, 1, 1, tzinfo=UTC), timedelta()) // 10**6
     path = PurePath(name.lower())
     for part in path.name, *(folder for folder in path.parts[::-1] if folder.endswith(".zip")):
-        found = [
-            modified_at if not is_exact and period_at(modified_at)[0] == period_at(at)[0] else at
-            for at, is_exact in _times_in(part)
-            if is_exact or at <= now
-        ]
+        times = _times_in(part)
+        found = [at if is_exact else at + nudge for at, is_exact in times if is_exact or at <= now]
         if found:
             return max(found)
     return None

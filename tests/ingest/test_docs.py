@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from settlewatch_ingest.tables.layouts import PLAIN
+from tests.ingest.test_layout_files import LAYOUT
 
 PAGE = Path(__file__).parents[2] / "docs" / "inputs.md"
 
@@ -15,3 +16,7 @@ def test_the_manual_lists_each_tables_columns(layout):
     assert required | optional | {"issued_at", "withdrawn"} == {
         c.headings[0] for c in layout.columns
     }
+
+
+def test_the_manuals_layout_file_is_the_one_that_is_tested():
+    assert f"```toml\n{LAYOUT}```" in PAGE.with_name("formats.md").read_text(encoding="utf-8")

@@ -195,3 +195,10 @@ def test_a_notification_must_span_its_period_and_must_not_be_a_limit(reading):
     assert reading(json.dumps([row, row])).fact.fpn_mwh[0] == 10
     assert "do not span" in reading(json.dumps([row | {"timeTo": "2025-01-10T00:10Z"}])).refusal
     assert "dataset is 'MELS'" in reading(json.dumps([row | {"dataset": "MELS"}])).refusal
+
+
+def test_a_single_imbalance_price_is_both_the_sell_and_the_buy_price(reading):
+    prices = reading("Date,SP,System Price (£/MWh)\n10/06/2025,1,80").fact
+    assert (prices.ssp[0], prices.sbp[0]) == (80, 80)
+    both = reading("date,period,ssp,sbp,Imbalance Price\n10/06/2025,1,70,90,80").fact
+    assert (both.ssp[0], both.sbp[0]) == (70, 90)

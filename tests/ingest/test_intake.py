@@ -109,7 +109,7 @@ def test_volumes_and_contracts_are_checked_against_the_capability(taken, start, 
 )
 def test_a_date_in_a_files_name_is_read_in_its_usual_spellings(day):
     at = time_in_name(f"2025-09-09/S0142_{day}.csv", ISSUED, ISSUED)
-    assert at == datetime(2025, 7, 7, 23, tzinfo=UTC)
+    assert datetime(2025, 7, 7, 23, tzinfo=UTC) <= at < datetime(2025, 7, 7, 23, 5, tzinfo=UTC)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,28 @@ def test_other_digits_in_a_name_are_not_an_issue_time(name):
     assert time_in_name(name, ISSUED, ISSUED) is None
 
 
-def test_two_downloads_of_one_day_keep_the_order_in_which_they_were_saved(tmp_path):
-    (path := tmp_path / "cover_20251201.csv").write_text(f"{COVER}A,2025-03-01,5")
-    os.utime(path, (0, ISSUED.timestamp() + 60))
-    assert next(Intake([path]).facts()).issued_at.minute == 1
+def test_of_two_files_named_for_one_day_the_one_saved_later_wins(tmp_path):
+    for later_s, (name, pounds) in enumerate([("cover_20250301", 9), ("cover_20250301_v2", 5)]):
+        (tmp_path / name).write_text(f"{COVER}A,2025-03-01,{pounds}")
+        os.utime(tmp_path / name, (0, ISSUED.timestamp() + later_s))
+    assert max(Intake([tmp_path]).facts(), key=lambda fact: fact.issued_at).cover_gbp == 5
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("ALPHA,C,1,buy,20", None),
+        ("ALPHA,C,1,buy,20000", "in kW"),
+        ("ALPAH,C,1,buy,20", "is ALPHA"),
+    ],
+)
+def test_a_deal_is_checked_for_its_size_and_its_party(taken, row, words):
+    deals = f"party,account,deal_id,side,mw,start,end\n{row},1/3/25,2/3/25"
+    warnings = taken(units=UNITS, deals=deals)[0].warnings
+    assert [words in warning for warning in warnings] == ([True] if words else [])
+
+
+def test_a_declaration_for_no_unit_and_a_table_with_no_rows_are_warned_of(taken):
+    declared = "bm_unit,effective_from,dc_mw\nW,1/3/25,5"
+    empty, unused = taken(units=UNITS, declared=declared, cover=COVER)[0].warnings
+    assert ("has a header but no rows" in empty, unused.startswith("W: declared")) == (True, True)

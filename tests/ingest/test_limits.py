@@ -61,6 +61,7 @@ def test_reading_stops_when_nearly_everything_is_refused(reading, monkeypatch):
     assert "line 5: over 3 rows were refused" in found.whole_refusal
 
 
+@pytest.mark.slow
 def test_a_sheet_too_wide_and_tall_to_hold_does_not_bring_the_reader_down(reading):
     rows = [["x"], *[[]] * 5_000, {"XFD": "y"}]
     assert "too much memory" in reading(xlsx(one=rows)).whole_refusal
@@ -104,6 +105,7 @@ def mutated(pick, seeds):
     return bytes(content)
 
 
+@pytest.mark.slow
 def test_no_damage_makes_a_reader_raise_or_pass_on_a_fact_that_the_services_refuse(reading):
     pick, used, refused = random.Random(1), 0, 0
     for _ in range(FUZZ_CASES):
@@ -116,6 +118,7 @@ def test_no_damage_makes_a_reader_raise_or_pass_on_a_fact_that_the_services_refu
     assert min(used, refused) > FUZZ_CASES / 10
 
 
+@pytest.mark.slow
 def test_no_damage_to_a_workbook_makes_the_reader_raise(reading):
     pick = random.Random(1)
     books = [VARIANTS["xls"], VARIANTS["xlsx"]]

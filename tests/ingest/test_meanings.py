@@ -89,6 +89,7 @@ def test_a_volume_is_the_same_however_its_unit_and_sign_are_given(reading, text)
         (f"MW or kWh\n{KEYS},5\n{KEY},-12", "both MW and kWh"),
         (f"In thousands\n{KEYS},5\n{KEY},-12", "it says thousands"),
         (f"{KEYS},5\n{KEY},-12\nAll values are in kWh", "it gives the unit kWh"),
+        (f"{KEYS},5\n{KEY},-12\nUnits:,kWh", "it gives the unit kWh"),
         (f"{KEYS},5\n{KEY},-12\n# kWh", "it gives the unit kWh"),
         (f"{KEYS},5\n{KEY},12\nImport is positive", "opposite signs"),
         (f"{LONG},MWh\n{ROW},-12\n{LONG},kWh\n{KEY},6,-12000", "second header"),
@@ -295,3 +296,8 @@ def test_of_repeated_loss_multipliers_one_whole_row_wins(reading, order):
         1.02,
         0.98,
     )
+
+
+def test_a_row_that_leaves_out_its_unit_is_not_given_the_usual_one(reading):
+    found = reading(f"{KEYS},Unit,5\n{KEY},kWh,-12000\nV,2025-06-10,II,,-12000")
+    assert (len(found.facts), "line 3: the row gives no unit" in found.refusal) == (1, True)

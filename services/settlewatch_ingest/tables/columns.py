@@ -8,6 +8,7 @@ from functools import cache, cached_property, lru_cache, partial
 from math import inf
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from unicodedata import normalize
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -99,22 +100,36 @@ class Column:
         # Where a thousand is out of range, 1.077 has no second meaning.
         return f"{text}0" if self._is_small and THOUSANDS_OR_DECIMALS.fullmatch(text) else text
 
-    def parser(self, marks: Marks, dates: Dates, zone: tzinfo | None = None) -> Parser:
-        """A function from a cell to its value, or None if it is empty. It raises ValueError."""
+    def parser(
+        self,
+        marks: Marks,
+        dates: Dates,
+        zone: tzinfo | None = None,
+        otherwise: Callable[[str, ValueError], str] | None = None,
+    ) -> Parser:
+        """A function from a cell to its value, or None if it is empty. It raises ValueError.
+
+        `otherwise` is given a cell that cannot be read, and raises or returns another text to try.
+        """
         read, then = self._reader(marks, dates, zone), self.then
         is_text = self.kind is str
         no_value = _NO_CODE if is_text and self.required else _NO_VALUE
         if self.field in ("expires", "effective_to"):
             no_value = _NO_END
 
-        def parse(text: str) -> Any:
-            text = tidy(text)
+        def parse(cell: str) -> Any:
+            text = tidy(cell)
             if not text or text.lower() in no_value:
                 return None
-            if is_text and _SPREADSHEET_ERROR.fullmatch(text):
-                raise ValueError("that is a spreadsheet's error")
-            value = read(text) if self.kind is Moment else self.checked(read(text))
-            return then(value) if then else value
+            try:
+                if is_text and _SPREADSHEET_ERROR.fullmatch(text):
+                    raise ValueError("that is a spreadsheet's error")
+                value = read(text) if self.kind is Moment else self.checked(read(text))
+                return then(value) if then else value
+            except ValueError as error:
+                if otherwise is None:
+                    raise
+                return parse(otherwise(cell, error))
 
         if self.kind is not float or then or not marks.reads_plain_numbers:
             return lru_cache(2**15)(parse)
@@ -124,13 +139,14 @@ class Column:
             """A plain number between two that were within the limits needs no more checking."""
             nonlocal least, most
             try:
-                if least <= (number := float(text)) <= most and "_" not in text:
+                if text and least <= (number := float(text)) <= most and "_" not in text:
                     return number
             except ValueError:
                 pass
-            if (value := parse(text)) is not None:
+            if text and (value := parse(text)) is not None:
                 least, most = min(least, value), max(most, value)
-            return value
+                return value
+            return None
 
         return parse_number
 
@@ -163,7 +179,7 @@ def column_of(model: type[Fact], name: str, *headings: str, **changes: Any) -> C
 
 def tidy(text: str) -> str:
     """Drops the padding, and the wrappers that keep a spreadsheet from changing a cell."""
-    text = (text if text.isascii() else text.translate(_TO_PLAIN)).strip()
+    text = (text if text.isascii() else normalize("NFC", text.translate(_TO_PLAIN))).strip()
     if text.startswith(("'", "=")):
         formula = _FORMULA.fullmatch(text)
         return (formula[1] if formula else text.removeprefix("'")).strip()

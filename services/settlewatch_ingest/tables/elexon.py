@@ -71,7 +71,8 @@ def _listed_unit(row: Values) -> Iterator[Values]:
 def _with_energy(rows: list[Values]) -> Iterator[Values]:
     """A notification is MW levels joined by straight lines. Its volume is the area under them."""
     ramps: dict[tuple[object, ...], dict[tuple[datetime, ...], Values]] = defaultdict(dict)
-    for row in rows:
+    # Some units are known to National Grid and not to settlement.
+    for row in (row for row in rows if row["bm_unit"]):
         period = row["bm_unit"], row["date"], row["period"], row["issued_at"]
         ramps[period][row["time_from"], row["time_to"]] = row
     for spans in ramps.values():
@@ -141,6 +142,7 @@ _TRADING_UNIT = Column(
     then=direction,
 )
 _LEVELS = (
+    plain_column(facts.PhysicalNotification, "bm_unit", may_be_empty=True),
     *(Column(f"time_{end}", (f"time {end}",), fields.Time) for end in ("from", "to")),
     *(Column(f"{end}_mw", (f"level {end}",), fields.Megawatts) for end in ("from", "to")),
     # Export and import limits come in the very same columns.
@@ -150,6 +152,8 @@ _CATEGORY = Column(
     "category", ("PriceCategory",), Literal["Excess balance", "Insufficient balance"]
 )
 _ONE_PRICE = Column("price", ("ImbalancePriceAmount",), fields.Price)
+_SINGLE_PRICE = Column("price", ("System Price", "Imbalance Price", "Cash Out Price"), fields.Price)
+_MEAN_MW = Column("mw", ("Quantity",), fields.Megawatts)
 _ZONE = column_of(facts.LossMultipliers, "gsp_group", "Zone", then=_group_of_zone)
 _SERIES_ID = Column("series", ("Time Series ID",), str, may_be_empty=True)
 
@@ -180,10 +184,16 @@ ELEXON = (
         ),
         unread=("halfHourEndTime",),
     ),
-    # BMRS published these once, five working days after the day.
+    # BMRS published these once, five working days after the day, and in MW.
     replace(
-        like("BMRS B1610", facts.MeteredVolume, _SERIES_ID, mwh="Quantity (MW)", run=None),
-        build=lambda row: [row | {"run": "II"}],
+        like("BMRS B1610", facts.MeteredVolume, _SERIES_ID, _MEAN_MW, mwh=None, run=None),
+        build=lambda row: [row | {"run": "II", "mwh": row["mw"] / 2}],
+        per_period=("mw",),
+    ),
+    replace(
+        like("imbalance prices", facts.Prices, _SINGLE_PRICE, ssp=None, sbp=None),
+        build=lambda row: [row | dict.fromkeys(["ssp", "sbp"], row["price"])],
+        per_period=("price",),
     ),
     replace(
         like("Insights physical notifications", facts.PhysicalNotification, *_LEVELS, fpn_mwh=None),

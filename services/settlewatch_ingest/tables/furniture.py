@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from settlewatch_ingest.outcomes import UnreadableError, quoted
 from settlewatch_ingest.tables.columns import tidy
 from settlewatch_ingest.tables.headers import Header
+from settlewatch_ingest.tables.words import units_in
 
 _TOTAL = re.compile(
     r"((grand|sub|daily|monthly)[- ]?)?totals?\b.*|.* totals?:?|(sum|average|mean|count):?"
 )
-_RULE = re.compile(r"[-=_*+: \x1a]*|<eof>")
+_RULE = re.compile(r"[-=_*+:` \x1a]*|<eof>")
 _SPLIT_AT_THOUSANDS = re.compile(r"\D{0,5}[1-9]\d{0,2},\d{3}(\.\d+)?")
 
 
@@ -31,6 +32,8 @@ class Shape:
             if header.columns[name].kind is float or name == "value"
             if place + 1 not in used and place + 1 < self._width
         }
+        # A row of this width needs no fitting.
+        self.plain_width = None if self._before_ignored or self._constants else self._width
 
     def fitted(self, cells: Sequence[str]) -> Sequence[str]:
         """A typed row may stop early, and a saved one may end in a spare delimiter."""
@@ -72,17 +75,12 @@ def is_comment(header: Header, cells: Sequence[str]) -> bool:
 
 
 def note_in(cells: Sequence[str]) -> str | None:
-    """The row's text, if it is a few words and nothing else."""
-    text = ",".join(filter(None, map(tidy, cells)))
-    tokens = re.split(r"[ ,;|\t]+", text)
-    is_prose = " " in tidy(next(filter(None, cells), "")) and len(tokens) > 1
-    return (
-        text
-        if is_prose
-        and 3 * sum(bool(re.search(r"\d", t)) for t in tokens) < len(tokens) + 1
-        and len(list(filter(None, cells))) < 3
-        else None
-    )
+    """The row's text, if it is a unit or a few words and nothing else."""
+    texts = list(filter(None, map(tidy, cells)))
+    tokens = re.split(r"[ ,;|\t]+", note := " ".join(texts))
+    is_wordy = 3 * sum(bool(re.search(r"\d", token)) for token in tokens) <= len(tokens)
+    is_note = 0 < len(texts) < 3 and is_wordy and (" " in texts[0] or units_in(note))
+    return note if is_note else None
 
 
 def is_furniture(header: Header, line: int, cells: Sequence[str]) -> bool:
@@ -95,8 +93,8 @@ def is_furniture(header: Header, line: int, cells: Sequence[str]) -> bool:
     label = next((n for n, text in enumerate(texts) if _TOTAL.fullmatch(text)), None)
     others = [n for name, n in header.places.items() if header.columns[name].kind is not float]
     if label is not None and (label in others or not any(texts[:label])):
-        is_party = label == header.places.get("party")
-        return not is_party or not any(padded[n].strip() for n in others if n != label)
+        empty = sum(not padded[place].strip() for place in others)
+        return label != header.places.get("party") or 2 * empty >= len(others) - 1
     if header.shares_headings_with(cells):
         raise UnreadableError(
             "this is a second header, with other columns, units or order; "

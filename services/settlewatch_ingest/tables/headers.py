@@ -259,7 +259,7 @@ def qualify(header: Header) -> Header:
     unread = {heading(text).name for text in layout.unread if "period" in places}
     for place in header.spare:
         name, values = heading(sheet.cells[place]).name, sheet.values(place)
-        if not values or name in unread:
+        if name in unread or not (values or name == "direction"):
             continue
         if qualifiers.holds_units(name, values):
             header.unit_places.append(place)
@@ -271,8 +271,11 @@ def qualify(header: Header) -> Header:
 
 
 def _may_be_of_delivery(header: Header, name: str, values: list[str]) -> bool:
-    """Beside a period, a time that never changes is more likely when the file was made."""
+    """Beside a period, a time that seldom changes is more likely when the file was made."""
     if header.periods:
         return False
     is_plain = "period" not in header.places or re.search("start|end", name)
-    return bool(is_plain) or qualifiers.holds_times(values)
+    if is_plain:
+        return True
+    periods = set(header.sheet.values(header.places["period"]))
+    return qualifiers.holds_times(values) and 2 * len(set(values)) > len(periods)

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from settlewatch.rules.calendar import DAY, LONDON, PERIOD, period_at, periods_in
+from settlewatch_ingest.gathering import OTHER
 from settlewatch_ingest.outcomes import UnreadableError, quoted
 from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.dates import Moment
@@ -48,9 +49,10 @@ class Periods:
         self, header: Header, zone: tzinfo | None, sample: Sequence[Sequence[str]]
     ) -> None:
         self._zone, self._times = zone or LONDON, [n for n in TIMES if n in header.places]
-        self._is_declared = header.sheet.declared.zone is not None
+        self._needs_no_zone = header.sheet.declared.zone is not None
         self._is_numbered = bool(header.periods) or "period" in header.places
-        self._subject = [name for name in header.layout.model.identity if name != "date"]
+        about = [*header.layout.model.identity, "direction", "issued_at", "version", OTHER]
+        self._subject = [name for name in about if name != "date"]
         self._met: set[tuple[object, ...]] = set()
         self._candidates = lru_cache(2**15)(self._find)
         self._is_vague = self._is_newest_first = False
@@ -61,16 +63,12 @@ class Periods:
             name = heading(header.cells[place]).name
             self._is_vague = not is_named and not re.search("start|from|begin|end|to$", name)
             moments = [m for row in sample if (m := moment_in(row[place].strip()))]
+            self._needs_no_zone |= self._is_numbered or all(m.zone for m in moments)
             if not self._is_numbered:
                 self._check_times([(m.day or date.min, m.clock or timedelta()) for m in moments])
-        elif self._zone is not LONDON and not self._is_declared:
-            cell = header.cells[
-                min(
-                    n
-                    for n, name in header.used.items()
-                    if name == "period" or (header.periods and name in header.layout.per_period)
-                )
-            ]
+        elif self._zone is not LONDON and not self._needs_no_zone:
+            first = min(header.periods[min(header.periods)].values()) if header.periods else None
+            cell = header.cells[header.places["period"] if first is None else first]
             if re.match("settlement|sp", heading(cell).name) and not heading(cell).zone:
                 raise UnreadableError(
                     f"it speaks of {self._zone}, but column {quoted(cell.strip())} is a settlement "
@@ -83,15 +81,7 @@ class Periods:
         if self._times:
             rows.set("at", self._candidates, "date", "period", *TIMES)
             if any(len(found) > 1 for found in rows["at"]):
-                rows.set(
-                    "at",
-                    self._in_turn,
-                    "at",
-                    *self._subject,
-                    "direction",
-                    "issued_at",
-                    "other columns",
-                )
+                rows.set("at", self._in_turn, "at", *self._subject)
         elif self._zone is not LONDON:
             rows.set("at", self._renumbered, "date", "period")
         else:
@@ -102,11 +92,7 @@ class Periods:
     def heed(self, note: str, is_name: bool) -> None:
         """Raises ValueError if a title or note gives a zone other than that in which it is read."""
         zones = words.zones_in(note)
-        if (
-            zones
-            and self._zone not in zones
-            and not (self._is_declared or (self._times and self._is_numbered))
-        ):
+        if zones and self._zone not in zones and not self._needs_no_zone:
             raise ValueError(f"it speaks of {zones.pop()}, but nothing in the table does")
 
     def _check_times(self, times: list[tuple[date, timedelta]]) -> None:

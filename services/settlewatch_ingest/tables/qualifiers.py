@@ -26,7 +26,9 @@ _SHOWS_A_DIRECTION = re.compile(
     r"(active )?(im|ex)p(orts?)?|a[ie]|i|b|consumption|demand|buy|sell|bought|sold|purchase|sale"
     r"|pay(able)?|receiv(e|able)|debit|[dc]r"
 )
-_NOT_OF_DELIVERY = re.compile("trade|deal|exec|issue|publi|creat|update|modif|receiv|extract|load")
+_NOT_OF_DELIVERY = re.compile(
+    "trade|deal|exec|issue|publi|creat|update|modif|receiv|extract|load|export|gate|notif|submi|run"
+)
 _VERSION = re.compile(r"(settlement)?run(type)?|(.*run|documentrev)num(ber)?|version|rev(ision)?")
 _IS_A_ZONE = re.compile(r"utc|gmt|bst|ces?t|europe/\w+")
 _WITHDRAWN = re.compile(r"cancel+ed|void(ed)?|deleted|withdrawn|rejected")

@@ -22,6 +22,7 @@ _OWN = (*(layout for layout in PLAIN.values() if layout.model is not facts.Deal)
 LAYOUTS = (*_OWN, *ELEXON)
 KNOWN_NAMES = {heading(h).name for t in LAYOUTS for c in t.columns for h in c.headings + c.loose}
 
+_SAMPLE_ROWS = 200
 NO_HEADER = "not recognised: no row near the top is the header of a known table"
 
 # The second table of each pair often has the first's columns too, but never the other way round.
@@ -70,7 +71,8 @@ def sheets(
         if len(cells) > 1:
             width = len(cells)
             sample = [
-                [*row[:width], *[""] * (width - len(row)), *constants] for _, row in below[:200]
+                [*row[:width], *[""] * (width - len(row)), *constants]
+                for _, row in below[:_SAMPLE_ROWS]
             ]
             yield line, last, Sheet([*cells, *declared.constants], sample, tuple(above), declared)
         above.append(title)
@@ -79,7 +81,7 @@ def sheets(
 def tries(sheet: Sheet) -> list[Header]:
     declared = sheet.declared
     if declared.table is None:
-        if len(sheet.named.keys() & KNOWN_NAMES - {""}) < 1:
+        if not sheet.named.keys() & KNOWN_NAMES - {""}:
             return []
         return [fit(layout, sheet) for layout in LAYOUTS if _has_title(sheet, layout)]
     # A row with none of the declared headings is a title. One with only some is a mistake.
@@ -125,9 +127,10 @@ def _recognise(tried: list[Header]) -> Header | None:
     if not best:
         return None
     best.sort(key=lambda h: (-len(h.layout.required), _vague(h), -len(h.used)))
-    header, *rivals = {
-        h.layout.model: next(b for b in best if b.layout.model is h.layout.model) for h in best
-    }.values()
+    best_of_each: dict[type, Header] = {}
+    for each in best:
+        best_of_each.setdefault(each.layout.model, each)
+    header, *rivals = best_of_each.values()
     for rival in rivals:
         if len(rival.used) >= len(header.used) or not (_vague(header) or _vague(rival)):
             raise UnreadableError(

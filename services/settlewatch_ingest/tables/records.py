@@ -1,6 +1,7 @@
 """Collects a table's rows, once they are parsed, into facts."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 from typing import Any, get_args
 
 from settlewatch.events import facts
@@ -8,7 +9,7 @@ from settlewatch.events.base import DayFact, Fact
 from settlewatch.phrases import some
 from settlewatch.rules.calendar import DAY, periods_in
 from settlewatch.rules.parameters import Parameters
-from settlewatch_ingest.gathering import OTHER, Days, Key, Records, Repeats
+from settlewatch_ingest.gathering import OTHER, Days, Records, Repeats
 from settlewatch_ingest.outcomes import Refusal, quoted
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import Column
@@ -103,8 +104,10 @@ class Collector:
         else:
             if any(None in rows[name] for name in self._stated[:2]):
                 rows.set("active", self._check_values, *self._stated)
+            if 0 in rows[self._stated[0]]:
+                rows.set("active", _check_it_is_no_padding, "date", "period", self._stated[0])
             rows.columns["key"] = rows.tuples(days.keys)
-            rows.set("place", self._place, "line", "key", "period", self._stated[0])
+            rows.set("place", days.place, "line", "key", "period")
             if rows["line"]:
                 days.state([rows[name] for name in ("line", "place", *days.series)])
 
@@ -134,14 +137,6 @@ class Collector:
         if self._layout.model is facts.MarketIndex and values[0] and values[1] is None:
             raise NoValueError("price")
 
-    def _place(self, line: int, key: Key, period: int, value: float | None) -> int:
-        days = self._gathered
-        assert isinstance(days, Days)
-        # A sheet may give every day 50 periods, and fill the spare ones with zeros.
-        if period > 46 and value == 0 and period > periods_in(key[days.keys.index("date")]):
-            raise NothingStatedError
-        return days.place(line, key, period)
-
     def _add_each(self, rows: Iterator[Values]) -> list[tuple[int, ValueError]]:
         faults = []
         for row in rows:
@@ -164,7 +159,7 @@ class Collector:
                 gathered.add(line, key, each, [1] * len(gathered.series))
         else:
             self._check_values(*map(values.get, self._stated))
-            self._place(line, key, period or 0, values.get(self._stated[0]))
+            _check_it_is_no_padding(values["date"], values["period"], values.get(self._stated[0]))
             gathered.add(line, key, period or 0, list(map(values.get, gathered.series)))
 
     def _record(self, values: Values) -> Values:
@@ -172,6 +167,12 @@ class Collector:
             return values | {"value": _parameter(values["name"], values["value"], self._marks)}
         omitted = (name for name in self._needed if values[name] is None)
         return values | {name: _stand_in(self._header.columns[name], values) for name in omitted}
+
+
+def _check_it_is_no_padding(day: date, period: int, value: float | None) -> None:
+    """A sheet may give every day 50 periods, and fill the spare ones with zeros."""
+    if value == 0 and period > periods_in(day):
+        raise NothingStatedError
 
 
 def _kept(bm_unit: str | None, active: bool | None) -> None:

@@ -27,16 +27,18 @@ from settlewatch_ingest.tables.declared import Declared
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.headings import heading
 from settlewatch_ingest.tables.layouts import SIGNS, PassedOverError
-from settlewatch_ingest.tables.measures import Scale, Signs
+from settlewatch_ingest.tables.measures import Scale
 from settlewatch_ingest.tables.numbers import Marks
 from settlewatch_ingest.tables.periods import Periods, by_period, table_zone
 from settlewatch_ingest.tables.recognising import Line, find_header
 from settlewatch_ingest.tables.records import Collector, NoValueError
 from settlewatch_ingest.tables.rows import NothingStatedError, Row, Rows
+from settlewatch_ingest.tables.signs import Signs
 from settlewatch_ingest.tables.suggesting import suggest
+from settlewatch_ingest.tables.words import zone_of
 
 SAMPLE_ROWS = 2000
-_BATCH_CELLS = 50_000
+_BATCH_CELLS = 3000
 
 Faults = list[tuple[int, ValueError]]
 
@@ -83,14 +85,14 @@ class Table:
         ]
         self._marks = Marks.shown_by((text for _, text in numbers), delimiter)
         self._long, self._kept = header.lengthened() if header.periods else (header, [])
-        measured = [name for name in self._long.places if name in header.columns]
-        self._scales = {n: Scale(header, n) for n in measured if header.columns[n].measures}
+        measured = (name for name in header.used.values() if header.columns[name].measures)
+        self._scales = {name: Scale(header, name) for name in dict.fromkeys(measured)}
         self._zone, self._signs, self._periods = table_zone(header), None, None
         if signed := SIGNS.get(header.layout.model):
             texts = [text for name, text in numbers if name in signed[0]]
-            self._is_unsigned = not any(self._number(text, 0) < 0 for text in texts)
-            self._signs = Signs(header, not self._is_unsigned or not texts)
-        if header.layout.per_period and header.columns.keys() & {"period"}:
+            values = list(filter(None, map(self._number, texts)))
+            self._signs = Signs(header, are_all_positive=min(values, default=0) > 0)
+        if header.layout.per_period:
             self._periods = Periods(header, self._zone, sample)
         self._parsers = {name: self._parser(name) for name in self._long.places}
         self._collector = Collector(self.file, self._long, stamp, self._marks)
@@ -114,11 +116,13 @@ class Table:
         header, layout_file = self.header, self.header.sheet.declared.file
         described = f", as {layout_file} describes it" if layout_file else ""
         yield Recognised(self.file, header.layout.name + described, header.ignored)
+        if not header.sheet.below:
+            yield Caution(f"{self.file} has a header but no rows")
         for text, meant in header.look_alikes():
             yield Caution(f"{self.file}: column {quoted(text)} is ignored; is it {meant}?")
         while batch := list(islice(self._rows, _BATCH_CELLS // len(header.cells) + 1)):
-            yield from self._messages(self._take(batch), dict(batch))
-        yield from self._messages(self._collector.finish(), {})
+            yield from self._messages(self._take(batch), batch)
+        yield from self._messages(self._collector.finish(), [])
         if example := self._dates.month_first:
             raise UnreadableError(
                 f"its dates seem to be month first, as in {quoted(example)}; "
@@ -154,7 +158,7 @@ class Table:
             rows.set(name, parser, name)
         for name, scale in self._scales.items():
             if scale.is_needed:
-                rows.set(name, scale.convert, name, f"unit {scale.unit_place}")
+                rows.set(name, scale.convert, name, *(f"unit {n}" for n in scale.unit_places))
         self._collector.settle_status(rows, is_wide=bool(self.header.periods))
         for step in self._signs, self._periods:
             if step:
@@ -163,12 +167,16 @@ class Table:
         return faults + rows.faults
 
     def _regular(self, batch: Iterable[Row], faults: Faults, heed: bool = True) -> list[Line]:
-        regular, fitted = [], self._shape.fitted
-        for line, cells in batch:
+        regular, fitted, width = list[Any](), self._shape.fitted, self._shape.plain_width
+        for row in batch:
+            line, cells = row
+            if type(cells) is list and len(cells) == width and cells[0][:1] != "#":
+                regular.append(row)
+                continue
             try:
                 if isinstance(cells, ValueError):
                     raise cells
-                if cells[0][:1] != "#" or not furniture.is_comment(self.header, cells):
+                if not furniture.is_comment(self.header, cells):
                     regular.append((line, fitted(cells)))
                 elif heed:
                     self.heed(" ".join(cells), line)
@@ -198,39 +206,33 @@ class Table:
                 long += rows or [(line, [*kept, "", *[""] * len(fields)])]
         return long
 
-    def _number(self, text: str, otherwise: Any = None) -> Any:
+    def _number(self, text: str) -> float | None:
         with suppress(ValueError):
             return self._marks.number(tidy(text))
-        return otherwise
+        return None
 
     def _parser(self, name: str) -> Parser:
         column, scale = self._long.columns[name], self._scales.get(name)
         text = self._long.cells[self._long.places[name]].strip()
-        zone = self.header.sheet.declared.zone or heading(text).zone or self._zone
+        # A table's zone is that of its periods. It says nothing of when a row was issued.
+        usual = None if name == "issued_at" else self._zone
+        zone = heading(text).zone or usual
         if name == "time_zone" and self._zone is UTC:
-            column = replace(column, then=lambda word: _only_utc(self.header.columns[name], word))
+            column = replace(column, then=_only_utc)
         if scale and scale.is_needed:  # its limits apply once it is converted
             column = replace(column, annotation=float)
-        parse = column.parser(
-            self._marks,
-            self._dates,
-            None if name == "issued_at" and not heading(text).zone else zone,
+
+        def otherwise(cell: str, error: ValueError) -> str:
+            if scale and (number := scale.without_unit(cell)) != cell:
+                return number
+            raise ValueError(f"{text} is {quoted(cell)}: {error}") from None
+
+        return column.parser(
+            self._marks, self._dates, self.header.sheet.declared.zone or zone, otherwise
         )
 
-        def parse_cell(cell: str) -> Any:
-            try:
-                return parse(cell)
-            except ValueError as error:
-                with suppress(ValueError):
-                    return parse(scale.without_unit(cell) if scale else cell)
-                raise ValueError(f"{text} is {quoted(cell)}: {error}") from None
-
-        return parse_cell
-
-    def _messages(
-        self, faults: Faults, rows: dict[int, Sequence[str] | ValueError]
-    ) -> Iterator[Refusal | Caution]:
-        said = set()
+    def _messages(self, faults: Faults, batch: list[Row]) -> Iterator[Refusal | Caution]:
+        rows, said = dict(batch if faults else ()), set()
         for line, error in sorted(faults, key=lambda fault: fault[0]):
             if isinstance(error, NothingStatedError) or (line, str(error)) in said:
                 continue
@@ -254,7 +256,6 @@ class Table:
         return f"{name} is {quoted(text)}: a value is needed" if text else f"{name} is empty"
 
 
-def _only_utc(column: Any, word: str) -> object:
-    if column.then(word) is not UTC:
+def _only_utc(word: str) -> None:
+    if zone_of(word) is not UTC:
         raise ValueError("the rows above it are in UTC")
-    return UTC

@@ -15,7 +15,7 @@ _FACTORS = {
     **{"£": 1.0, "gbp": 1.0, "pound": 1.0, "p": 0.01, "pence": 0.01, "": 1.0},
     **{"k": 1e3, "000": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6},
 }
-_QUANTITY = r"[kmg]wh?|(?<![a-z])(?:wh|[km]var?h?|therm)"
+_QUANTITY = r"[kmg]wh?|(?<![a-z])[kmg] wh|(?<![a-z])(?:wh|[km]var?h?|therm)"
 _MONEY = r"[£€$]|gbp|(?<![a-z])(?:pound|pence|euro?|usd|dollar|p(?= ?(?:/|per) ?[kmt]))"
 _UNIT = (
     rf"(?:(?P<money>{_MONEY})s?(?: ?['\u2019]?(?P<scale>000|thousand|million|[km])s?(?![a-z]))?"
@@ -87,7 +87,7 @@ def lowered(text: str) -> str:
 def unit_at(found: re.Match[str], text: str) -> Unit:
     """The unit that `UNIT` found in `lowered(text)`."""
     written = text[found.start() : found.end()]
-    if quantity := found["quantity"]:
+    if quantity := (found["quantity"] or "").replace(" ", ""):
         return Unit(written, "power" if quantity[-1] in "wa" else "energy", _FACTORS.get(quantity))
     if not found["money"]:
         return Unit(written, "percent", 1)

@@ -7,7 +7,7 @@ far apart, or one damaged byte, can ask for more memory than there is and abort 
 import json
 import sys
 from contextlib import suppress
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from io import BytesIO
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -17,6 +17,8 @@ from settlewatch_ingest.tables.xlsx import made_plain
 
 
 def _cell(value: object) -> object:
+    if isinstance(value, datetime):  # a column filled down by adding half hours drifts a little
+        value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
     return value.isoformat() if isinstance(value, date | time) else str(value)
 
 

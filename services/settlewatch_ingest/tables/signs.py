@@ -1,0 +1,99 @@
+"""Gives a table's figures Settlewatch's own signs."""
+
+from settlewatch_ingest.outcomes import UnreadableError, quoted
+from settlewatch_ingest.tables import words
+from settlewatch_ingest.tables.declared import signs_of
+from settlewatch_ingest.tables.headers import Header
+from settlewatch_ingest.tables.layouts import SIGNS
+from settlewatch_ingest.tables.rows import Rows
+
+_GROSS = {"import_mwh": -1, "export_mwh": 1}
+
+
+class Signs:
+    """Signs figures by a column of directions, a heading, a title or a layout file."""
+
+    def __init__(self, header: Header, are_all_positive: bool) -> None:
+        fields, self._pair, self._own_positive = SIGNS[header.layout.model]
+        found = set(header.used.values())
+        self.fields = [name for name in fields if name in found or found & _GROSS.keys()]
+        self._gross = [] if found & set(fields) else [name for name in _GROSS if name in found]
+        place = header.places.get("direction")
+        self._has_column = place is not None
+        self._said_by = (
+            [place]
+            if place is not None
+            else [n for n, f in header.used.items() if f in self._gross]
+        )
+        self._heading = quoted(header.cells[self._said_by[0]].strip()) if self._said_by else ""
+        self._seen: set[tuple[int, bool]] = set()
+        self._positive = self._declared = header.sheet.declared.positive
+        for title in header.sheet.titles if self._is_open else ():
+            try:
+                self._positive = self._positive or words.positive_in(title, self._pair)
+            except ValueError as error:
+                raise UnreadableError(
+                    f"the title {quoted(title)} speaks of signs, but {error}"
+                ) from None
+        named = {way for t in header.sheet.titles for way in words.directions_in(t, self._pair)}
+        is_unsigned = self.are_assumed and are_all_positive
+        if is_unsigned and named == {-self._own_positive} and not fields[0].endswith("_gbp"):
+            negative = self._pair.split(" or ")[0 if self._own_positive > 0 else 1]
+            raise UnreadableError(
+                f"its title speaks of {negative}, yet no value is negative; "
+                f"say {signs_of(self._pair)} in the title or in a layout file"
+            )
+
+    @property
+    def _is_open(self) -> bool:
+        return not (self._declared or self._said_by)
+
+    @property
+    def are_assumed(self) -> bool:
+        """Nothing but the numbers' own signs gives their direction."""
+        return self._is_open and not self._positive
+
+    def apply(self, rows: Rows) -> None:
+        if self._gross and self._has_column and len(self._gross) == 1:
+            rows.columns["mwh"] = rows.columns.pop(self._gross[0], ())
+        elif self._gross:
+            rows.set("mwh", self._net, *_GROSS)
+            return
+        for name in self.fields:
+            if self._has_column:
+                rows.set(name, self._directed, name, "direction", "withdrawn")
+            elif self._positive not in (None, self._own_positive):
+                rows.set(name, lambda value: value and -value, name)
+
+    def heed(self, note: str, is_name: bool) -> None:
+        """Raises ValueError if a title or note gives signs other than those that are read."""
+        in_force = self._positive or self._own_positive
+        if self._is_open and not is_name and words.positive_in(note, self._pair) == -in_force:
+            raise ValueError("it gives the opposite signs to those that were read")
+
+    def check(self) -> None:
+        """Values beside a direction may be unsigned, or signed the same way throughout."""
+        negative = {way for way, is_negative in self._seen if is_negative}
+        positive = {way for way, is_negative in self._seen if not is_negative}
+        is_lone_export = self._pair.startswith("import") and negative == {1} and not positive
+        if negative & positive or is_lone_export or (len(negative) > 1):
+            raise UnreadableError(
+                f"column {self._heading} says whether a value is {self._pair}, but the values' own "
+                "signs disagree with it; make them unsigned, or declare the sign in a layout file"
+            )
+
+    def _directed(
+        self, value: float | None, way: int | None, withdrawn: bool | None
+    ) -> float | None:
+        if value is None or (way is None and (withdrawn or not value)):
+            return value
+        if way is None:
+            raise ValueError(f"column {self._heading} is empty: it must be {self._pair}")
+        if value:
+            self._seen.add((way, value < 0))
+        return abs(value) * way * self._own_positive
+
+    def _net(self, *gross: float | None) -> float | None:
+        ways = zip(gross, _GROSS.values(), strict=True)
+        parts = [self._directed(value, way, None) or 0 for value, way in ways if value is not None]
+        return round(sum(parts), 9) if parts else None
