@@ -149,7 +149,10 @@ class Header:
             # Periods counted from 0, or by the quarter hour, would all be in the wrong place.
             if self.periods and _LIKE_A_PERIOD.fullmatch(name):
                 raise UnreadableError(f"column {text} is not a period from 1 to 50")
-            if why := qualifiers.why_not_ignored(name, self.sheet.values(place), self.layout):
+            values, is_numbered = self.sheet.values(place), not self.places.keys() & TIMES
+            if why := qualifiers.why_not_ignored(
+                name, values, self.layout, is_numbered or "period" in self.places
+            ):
                 raise UnreadableError(f"column {text} {why}{way_out}")
 
     def lengthened(self) -> tuple[Self, list[int]]:

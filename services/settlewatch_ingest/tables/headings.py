@@ -8,7 +8,6 @@ from typing import NamedTuple
 from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.columns import tidy
 
-_FILLER = re.compile(r"(?<![a-z])(in|avg|average|(per|/) ?(hh|half.?hour|period))(?![a-z])")
 # A mark between digits stays, or the time 0:30 would be period 30.
 _PUNCTUATION = re.compile(r"(?<!\d)[\W_]|[\W_](?!\d)")
 
@@ -29,7 +28,7 @@ def heading(cell: str) -> Heading:
     }
     zones = words.ZONE.findall(text)
     name = words.ZONE.sub(" ", words.UNIT.sub(" ", text))
-    name = _PUNCTUATION.sub("", _FILLER.sub(" ", name) if units or zones else name)
+    name = _PUNCTUATION.sub("", words.FILLER.sub(" ", name) if units or zones else name)
     return Heading(name, tuple(units.values()), words.zone_of(zones[-1]) if zones else None)
 
 

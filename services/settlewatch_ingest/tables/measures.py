@@ -9,7 +9,7 @@ from settlewatch_ingest.tables.columns import tidy
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.headings import heading
 
-_SCALE_WORDS = re.compile(r"(?<![£$€] )\b(thousands|millions|pence)\b|['\u2019x] ?1?000s?\b")
+_SCALE_WORDS = re.compile(r"\b(thousands|millions)\b|(['\u2019]|(?<![a-z])x) ?1?,?000s?\b")
 
 
 class Scale:
@@ -73,12 +73,12 @@ class Scale:
         is_same = units and units[0].factor and units[0].to(self._kind) == (self._stated or 1)
         return found[1] if found and is_same else text
 
-    def heed(self, note: str, is_name: bool) -> None:
+    def heed(self, note: str, is_label: bool) -> None:
         """Raises ValueError if a title or note gives a unit other than that in which it is read."""
-        if self._declared or (is_name and self._own):
+        if self._declared or (is_label and self._own):
             return
-        units = self._suited(words.units_in(note))
-        if not units and (scale := _SCALE_WORDS.search(note.lower())):
+        units = self._suited(words.units_in(note, or_after_a_number=not self._own))
+        if scale := _SCALE_WORDS.search(words.UNIT.sub(" ", words.lowered(note))):
             raise ValueError(f"it says {scale[0]}; put the unit in the heading {self._heading}")
         factors = {unit.factor and unit.to(self._kind) for unit in units}
         is_read_so = (self._stated or 1) in factors or (self._is_by_row and None not in factors)
@@ -94,7 +94,10 @@ class Scale:
         """A column of units is for the headings that give none. If all do, it must agree."""
         units = list(filter(None, map(words.unit_of, header.sheet.values(place))))
         if not units:
-            return self._kind in ("energy", "power")
+            is_currency = heading(header.cells[place]).name in ("currency", "ccy")
+            kinds = {header.columns[name].measures for name in header.used.values()}
+            is_of_money = is_currency or not kinds & {"energy", "power"}
+            return self._kind in (("price", "money") if is_of_money else ("energy", "power"))
         suited = [unit for unit in units if unit.suits(self._kind)]
         bare = {
             header.columns[name].measures

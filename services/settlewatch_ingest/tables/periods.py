@@ -61,7 +61,9 @@ class Periods:
             self._heading = quoted(header.cells[place].strip())
             is_named = self._times[0] in header.sheet.declared.columns
             name = heading(header.cells[place]).name
-            self._is_vague = not is_named and not re.search("start|from|begin|end|to$", name)
+            self._is_vague = not is_named and not re.search(
+                "start|from|begin|(?<!cal)end|to$", name
+            )
             moments = [m for row in sample if (m := moment_in(row[place].strip()))]
             self._needs_no_zone |= self._is_numbered or all(m.zone for m in moments)
             if not self._is_numbered:
@@ -74,6 +76,13 @@ class Periods:
                     f"it speaks of {self._zone}, but column {quoted(cell.strip())} is a settlement "
                     "period, which goes by London's clock; declare time_zone in a layout file"
                 )
+        self._is_declared = header.sheet.declared.table is not None
+        ending = (
+            "|\\bending\\b|(period|hour|interval) end"
+            if self._is_vague and not self._is_numbered
+            else ""
+        )
+        self._doubtful = re.compile(rf"\befa (days?|dates?|periods?)\b{ending}")
         if "period" in header.places:
             _check_numbering({row[header.places["period"]].strip() for row in sample})
 
@@ -89,8 +98,10 @@ class Periods:
         rows.set("date", lambda found: found[0][0], "at")
         rows.set("period", lambda found: found[0][1], "at")
 
-    def heed(self, note: str, is_name: bool) -> None:
+    def heed(self, note: str, is_label: bool) -> None:
         """Raises ValueError if a title or note gives a zone other than that in which it is read."""
+        if not (is_label or self._is_declared) and (found := self._doubtful.search(note.lower())):
+            raise ValueError(f"{found[0]!r} would move every row in time")
         zones = words.zones_in(note)
         if zones and self._zone not in zones and not self._needs_no_zone:
             raise ValueError(f"it speaks of {zones.pop()}, but nothing in the table does")

@@ -16,7 +16,9 @@ from settlewatch_ingest.tables.layouts import SIGNS, Layout
 
 TIMES = ("start_time", "end_time")
 
-_UNIT = re.compile(r"uom|(units?of)?measure(ment)?(unit)?|currency|ccy")
+_UNIT = re.compile(
+    r"uom|(units?of)?measure(ment)?(unit)?|currency|ccy|(price|volume|energy|quantity)units?|units"
+)
 _DIRECTION = re.compile(
     r"(flow|energy|trade)?direction|side|bs|ie(flag|ind.*)?|drcr|measurementquantity.*"
     r"|(import(or)?export|export(or)?import|buy(or)?sell|debitcredit|payreceive).*"
@@ -36,7 +38,7 @@ _IN_FORCE = re.compile(
     r"active|live|open|new|booked|done|confirmed|verified|validated|approved|amended|filled|executed"
     r"|matched|notified|settled|delivered|matured|expired|in force|issued|lodged|current"
 )
-_REMARK = re.compile(r"|notes?|comments?|remarks?|source|.*total|sum|index|row|line|unnamed\d+")
+_REMARK = re.compile(r"notes?|comments?|remarks?|source|.*total|sum|index|row|line|unnamed\d+")
 _HALF_AN_HOUR = r"(pt)?30 ?(m.*)?|hh|0?\.50*|half.?hour(ly)?|0?0:30(:00)?|1800"
 _OPEN_ENDED = (facts.Cover, facts.CoverInstrument, facts.Unit, facts.Parameter)
 _ENDING = r"(expir|matur|terminat|cancel).*|(effective|valid)?(to|until|end)(date)?"
@@ -103,7 +105,7 @@ def role(name: str, values: Sequence[str], layout: Layout) -> str | None:
         holds_times(values)
         or (re.search("start|end|stamp|time", name) and mostly(_is_on_the_half_hour, values))
     ):
-        return "end_time" if re.search("end|to$", name) else "start_time"
+        return "end_time" if re.search("(?<!cal)end|to$", name) else "start_time"
     if _VERSION.fullmatch(name) and mostly(
         lambda text: _rank(text.upper(), None) is not None, texts
     ):
@@ -119,11 +121,13 @@ def role(name: str, values: Sequence[str], layout: Layout) -> str | None:
     return None
 
 
-def why_not_ignored(name: str, values: Sequence[str], layout: Layout) -> str | None:
+def why_not_ignored(
+    name: str, values: Sequence[str], layout: Layout, is_numbered: bool
+) -> str | None:
     """For a column that is not read: what it may change, or None if it cannot matter."""
 
     def strays_from(pattern: str) -> bool:
-        return not all(re.fullmatch(f"{pattern}|-|n/?a|null", v.lower()) for v in values)
+        return not all(re.fullmatch(f"{pattern}|n/?a|null", v.lower()) for v in values)
 
     if re.fullmatch(r"(meter)?multiplier|(scal(e|ing)|conversion)(factor)?|factor|sign", name):
         return (
@@ -139,7 +143,9 @@ def why_not_ignored(name: str, values: Sequence[str], layout: Layout) -> str | N
         and re.fullmatch("(start|end)time", name)
     ):
         return "gives a time of day; put it in one cell with its date" if values else None
-    if layout.model in _OPEN_ENDED and re.fullmatch(_ENDING, name) and strays_from(""):
+    if layout.per_period and name == "offset" and not is_numbered:
+        return "gives the times' offsets; put each in one cell with its time" if values else None
+    if layout.model in _OPEN_ENDED and re.fullmatch(_ENDING, name) and strays_from("-|open|none"):
         if layout.model is facts.CoverInstrument:
             return "may say when an instrument ends; head it expires"
         return "gives an end, but each row holds until a later one" + _instead(layout)
@@ -165,7 +171,8 @@ def _column(field: str, kind: type, then: Callable[[str], object] | None = None)
 def _holds_directions(name: str, texts: Sequence[str], pair: str) -> bool:
     known = "|".join(words.DIRECTIONS[pair]).split("|")
     shown = [text for text in texts if _SHOWS_A_DIRECTION.fullmatch(text)]
-    if "account" in name or ("type" in name and all(len(text) == 1 for text in shown)):
+    # I is also the type of an interconnector.
+    if re.search("account|(bmu|unit)type", name) or ("type" in name and set(texts) == {"i"}):
         return False
     return bool(shown) and mostly(known.__contains__, texts)
 

@@ -102,7 +102,7 @@ class Collector:
         elif isinstance(days, Records) or self._layout.build or True in rows["withdrawn"]:
             rows.faults += self._add_each(rows.dicts())
         else:
-            if any(None in rows[name] for name in self._stated[:2]):
+            if None in rows[self._stated[0]] or self._layout.model is facts.MarketIndex:
                 rows.set("active", self._check_values, *self._stated)
             if 0 in rows[self._stated[0]]:
                 rows.set("active", _check_it_is_no_padding, "date", "period", self._stated[0])

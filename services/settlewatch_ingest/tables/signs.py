@@ -1,9 +1,12 @@
 """Gives a table's figures Settlewatch's own signs."""
 
+import re
+
 from settlewatch_ingest.outcomes import UnreadableError, quoted
 from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.declared import signs_of
 from settlewatch_ingest.tables.headers import Header
+from settlewatch_ingest.tables.headings import heading
 from settlewatch_ingest.tables.layouts import SIGNS
 from settlewatch_ingest.tables.rows import Rows
 
@@ -35,13 +38,34 @@ class Signs:
                 raise UnreadableError(
                     f"the title {quoted(title)} speaks of signs, but {error}"
                 ) from None
-        named = {way for t in header.sheet.titles for way in words.directions_in(t, self._pair)}
-        is_unsigned = self.are_assumed and are_all_positive
-        if is_unsigned and named == {-self._own_positive} and not fields[0].endswith("_gbp"):
-            negative = self._pair.split(" or ")[0 if self._own_positive > 0 else 1]
+        if self.are_assumed and are_all_positive and not fields[0].endswith("_gbp"):
+            self._check_nothing_hints(header)
+
+    def _check_nothing_hints(self, header: Header) -> None:
+        """Figures that are all positive may have their direction in words that were not read."""
+        way, titles = -self._own_positive, header.sheet.titles
+        hints = (
+            ["its title"]
+            if {w for t in titles for w in words.directions_in(t, self._pair)} == {way}
+            else []
+        )
+        short = words.DIRECTIONS[self._pair][0 if way < 0 else 1].split("|")
+        for place in header.spare:
+            text, values = header.cells[place].strip(), set(header.sheet.values(place))
+            is_flag = 0 < len(values) < 4 and (
+                words.directions_in(text, self._pair) or re.search("buyer|seller", text.lower())
+            )
+            says = any(
+                v.lower() in (*short, "bid") or way in words.directions_in(v, self._pair)
+                for v in values
+            )
+            if (is_flag or says) and not re.search("account|(bmu|unit)type", heading(text).name):
+                hints.append(f"column {quoted(text)}")
+        if hints:
             raise UnreadableError(
-                f"its title speaks of {negative}, yet no value is negative; "
-                f"say {signs_of(self._pair)} in the title or in a layout file"
+                f"{hints[0]} seems to say whether figures are {self._pair}, and no value is "
+                f"negative; add a direction column, or say {signs_of(self._pair)} in a title "
+                "or a layout file"
             )
 
     @property
@@ -65,10 +89,10 @@ class Signs:
             elif self._positive not in (None, self._own_positive):
                 rows.set(name, lambda value: value and -value, name)
 
-    def heed(self, note: str, is_name: bool) -> None:
+    def heed(self, note: str, is_label: bool) -> None:
         """Raises ValueError if a title or note gives signs other than those that are read."""
         in_force = self._positive or self._own_positive
-        if self._is_open and not is_name and words.positive_in(note, self._pair) == -in_force:
+        if self._is_open and not is_label and words.positive_in(note, self._pair) == -in_force:
             raise ValueError("it gives the opposite signs to those that were read")
 
     def check(self) -> None:

@@ -1,5 +1,6 @@
 """Turns a table's rows into facts: the one reader behind delimited text, workbooks and JSON."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -39,6 +40,8 @@ from settlewatch_ingest.tables.words import zone_of
 
 SAMPLE_ROWS = 2000
 _BATCH_CELLS = 3000
+# A column with few different values may be a description, such as "Active import, kWh".
+_MOST_LABELS = 6
 
 Faults = list[tuple[int, ValueError]]
 
@@ -98,16 +101,24 @@ class Table:
         self._collector = Collector(self.file, self._long, stamp, self._marks)
         for title in header.sheet.titles:
             self.heed(title)
-        self.heed(PurePath(self.file).name, is_name=True)
+        self.heed(PurePath(self.file).name, is_label=True)
+        for place in header.spare:
+            labels = set(header.sheet.values(place))
+            is_name = re.search("party|name|book|trader|bank|issuer", header.cells[place].lower())
+            if len(labels) <= _MOST_LABELS and not is_name:
+                self.heed(" ; ".join(sorted(labels)), is_label=True)
 
-    def heed(self, note: str, line: int | None = None, is_name: bool = False) -> None:
-        """Raises UnreadableError if words outside the table are at odds with how it is read."""
+    def heed(self, note: str, line: int | None = None, is_label: bool = False) -> None:
+        """Raises UnreadableError if words outside the table are at odds with how it is read.
+
+        Words that are only a label, such as a file's name, give way to a heading's own unit.
+        """
         try:
             for reading in filter(None, [*self._scales.values(), self._signs, self._periods]):
-                reading.heed(note, is_name)
+                reading.heed(note, is_label)
         except ValueError as error:
             raise UnreadableError(
-                f"{'the name' if is_name else 'the text'} {quoted(note)} cannot be passed over: "
+                f"{quoted(note)} cannot be passed over: "
                 f"{error}. Say it in the heading, or in a layout file",
                 line,
             ) from None
@@ -155,7 +166,10 @@ class Table:
         for place, wide in zip(long.unit_places, self.header.unit_places, strict=True):
             rows.columns[f"unit {wide}"] = texts[place]
         for name, parser in self._parsers.items():
-            rows.set(name, parser, name)
+            if any(rows[name]):
+                rows.set(name, parser, name)
+            else:
+                rows.columns[name] = ()
         for name, scale in self._scales.items():
             if scale.is_needed:
                 rows.set(name, scale.convert, name, *(f"unit {n}" for n in scale.unit_places))

@@ -12,16 +12,23 @@ Kind = Literal["energy", "power", "price", "money", "percent"]
 
 _FACTORS = {
     **{"wh": 1e-6, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3, "kw": 1e-3, "mw": 1.0, "gw": 1e3},
-    **{"£": 1.0, "gbp": 1.0, "pound": 1.0, "p": 0.01, "pence": 0.01, "": 1.0},
+    **{"£": 1.0, "gbp": 1.0, "pound": 1.0, "sterling": 1.0, "p": 0.01, "pence": 0.01, "": 1.0},
     **{"k": 1e3, "000": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6},
 }
-_QUANTITY = r"[kmg]wh?|(?<![a-z])[kmg] wh|(?<![a-z])(?:wh|[km]var?h?|therm)"
-_MONEY = r"[£€$]|gbp|(?<![a-z])(?:pound|pence|euro?|usd|dollar|p(?= ?(?:/|per) ?[kmt]))"
+_QUANTITY = (
+    r"(?:kilo|mega|giga)[- ]?watts?(?:[- ]?hour)?|[kmg]wh?"
+    r"|(?<![a-z])(?:[kmg] wh|wh|watt[- ]?hour|[km]var?h?|therm)"
+)
+_MONEY = (
+    r"[£€$]|gbp|(?<![a-z])(?:pound|sterling|pence|euro?|usd|dollar|nok|dkk|sek|chf"
+    r"|(?:p|c|ct|cents?)(?= ?(?:/|per| ) ?[kmt][weih]))"
+)
 _UNIT = (
     rf"(?:(?P<money>{_MONEY})s?(?: ?['\u2019]?(?P<scale>000|thousand|million|[km])s?(?![a-z]))?"
     rf"(?: ?(?:/|per)? ?(?P<per>{_QUANTITY})s?)?|(?P<quantity>{_QUANTITY})s?|%)(?![a-z])"
 )
 UNIT = re.compile(_UNIT)
+FILLER = re.compile(r"(?<![a-z])(in|avg|average|mean|(per|/) ?(hh|half.?hour|period|sp))(?![a-z])")
 # In prose, "BMW" is no unit, and nor do "a 50 MW site" and "£5,000" say how a table is written.
 _UNIT_IN_PROSE = re.compile(rf"(?P<amount>(?<![\d/.:-])\d{{1,3}}(?:[.,]\d+)* ?)?(?<![a-z]){_UNIT}")
 
@@ -87,29 +94,39 @@ def lowered(text: str) -> str:
 def unit_at(found: re.Match[str], text: str) -> Unit:
     """The unit that `UNIT` found in `lowered(text)`."""
     written = text[found.start() : found.end()]
-    if quantity := (found["quantity"] or "").replace(" ", ""):
+    if quantity := _symbol(found["quantity"]):
         return Unit(written, "power" if quantity[-1] in "wa" else "energy", _FACTORS.get(quantity))
     if not found["money"]:
         return Unit(written, "percent", 1)
-    money, scale, per = (_FACTORS.get(found[part] or "") for part in ("money", "scale", "per"))
+    currency = "p" if written.startswith("GBp") else found["money"]
+    money, scale, per = map(_FACTORS.get, (currency, found["scale"] or "", _symbol(found["per"])))
     factor = round(money * scale / per, 9) if money and scale and per else None
     return Unit(written, "price" if found["per"] else "money", factor)
 
 
+def _symbol(quantity: str | None) -> str:
+    """Kilowatt hour as kwh."""
+    return re.sub(r"(?<=k)ilo|(?<=m)ega|(?<=g)iga|(?<=w)atts?|(?<=h)our|[- ]", "", quantity or "")
+
+
 @lru_cache(maxsize=4096)
 def unit_of(cell: str) -> Unit | None:
-    """The unit that a cell holds, with nothing else but brackets."""
-    text = cell.strip().strip("()[]") if len(cell) < 30 else ""
-    return unit_at(found, text) if (found := UNIT.fullmatch(lowered(text))) else None
+    """The unit that a cell holds, with nothing else but brackets and words such as "average"."""
+    text = lowered(cell) if len(cell) < 40 else ""
+    found = UNIT.search(text)
+    is_alone = found and not FILLER.sub("", UNIT.sub("", text, 1)).strip(" ()[]")
+    return unit_at(found, cell) if found and is_alone else None
 
 
-def units_in(prose: str) -> list[Unit]:
-    text = lowered(prose)
-    return [
-        unit_at(found, prose)
-        for found in _UNIT_IN_PROSE.finditer(text)
-        if not found["amount"] and not (found["money"] and re.match(r" ?\d", text[found.end() :]))
-    ]
+def units_in(prose: str, or_after_a_number: bool = False) -> list[Unit]:
+    """In "June 25 kWh" the number may be no amount, so such an energy can be asked for."""
+    text, units = lowered(prose), []
+    for found in _UNIT_IN_PROSE.finditer(text):
+        unit = unit_at(found, prose)
+        is_amount = found["amount"] or (found["money"] and re.match(r" ?\d", text[found.end() :]))
+        if not is_amount or (or_after_a_number and unit.kind == "energy"):
+            units.append(unit)
+    return units
 
 
 def zone_of(word: str) -> tzinfo:

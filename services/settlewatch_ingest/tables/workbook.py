@@ -60,7 +60,7 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
             try:
                 if index in tables:
                     table = _table(source, sheet, rows, stamp)
-                    table.heed(" ; ".join(notes), is_name=True)
+                    table.heed(" ; ".join(notes), is_label=True)
                     yield from table.outcomes()
             except UnreadableError as error:
                 yield error.refusal(tables[index])
