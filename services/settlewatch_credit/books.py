@@ -7,12 +7,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from settlewatch.events.facts import Prices
 from settlewatch.rules.calendar import DAY, at_local, days_from, period_at
 from settlewatch.rules.credit import book as rules
 from settlewatch.rules.credit import cover
 from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, Floats, grid
 from settlewatch.rules.credit.capability import capability_changes, declared_units, expected_volume
 from settlewatch.rules.credit.default import Process
+from settlewatch.rules.credit.forecast.prices import in_use
 from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, scaled
 from settlewatch.rules.register import Register
 from settlewatch.runtime import reference
@@ -74,6 +76,17 @@ def rests_on_elexon(state: State, party: str, day: date) -> bool:
     return any(e.has_units and not e.has_contracts for e in entries.entries(state, party, days))
 
 
+def merge_prices(state: State, row: Prices) -> bool:
+    """Says whether the prices that the forecast uses have changed."""
+
+    def used() -> Floats:
+        held = tables.PRICES.open(state, month_of(row.date)).get(str(row.date))
+        return _prices_in_use(held or Day(len(row.ssp), {}))
+
+    before = used()
+    return tables.PRICES.merge(state, row) and not np.array_equal(before, used(), equal_nan=True)
+
+
 def to_assess(state: State, party: str, day: date) -> Book:
     first = day - (reference.parameters(state).on(day).credit_days - 1) * DAY
     return _book(state, party, first, day, day)
@@ -101,8 +114,8 @@ def to_project(state: State, party: str, today: date, process: Process) -> Book:
         contract_mwh=held(lambda month: _contracts(state, party, month)),
         imbalance_mwh=grid(metering[day][0] if day in metering else None for day in dates),
         expected_mwh=held(lambda month: tables.EXPECTED.open(state, party, month).view(_expected)),
-        ssp=held(lambda month: tables.PRICES.open(state, month).view(_ssp)),
-        sbp=held(lambda month: tables.PRICES.open(state, month).view(_sbp)),
+        ssp=held(lambda month: tables.PRICES.open(state, month).view(_prices)[0]),
+        sbp=held(lambda month: tables.PRICES.open(state, month).view(_prices)[1]),
         capability_mwh=_capability_mwh(register, party, dates),
         metered_mwh=np.array(
             [metering[d][1].metered_mwh if d in metering else None for d in dates], float
@@ -162,13 +175,19 @@ def _floats(series: Series, scale: int) -> Floats:
     return np.where(series.known, series.values / scale, np.nan)
 
 
-def _column(name: str, scale: int) -> Callable[[Bucket[Day]], dict[date, Floats]]:
-    return lambda bucket: {
-        date.fromisoformat(d): _floats(v[name], scale) for d, v in bucket.items()
+def _prices(bucket: Bucket[Day]) -> tuple[dict[date, Floats], dict[date, Floats]]:
+    days = {date.fromisoformat(day): _prices_in_use(held) for day, held in bucket.items()}
+    return {day: both[0] for day, both in days.items()}, {
+        day: both[1] for day, both in days.items()
     }
 
 
-_ssp, _sbp, _expected = _column("ssp", PRICE), _column("sbp", PRICE), _column("expected_mwh", KWH)
+def _prices_in_use(held: Day) -> Floats:
+    return in_use(np.array([_floats(held[name], PRICE) for name in ("ssp", "sbp")]))
+
+
+def _expected(bucket: Bucket[Day]) -> dict[date, Floats]:
+    return {date.fromisoformat(d): _floats(held["expected_mwh"], KWH) for d, held in bucket.items()}
 
 
 def _metering(bucket: Bucket[tables.Metering]) -> dict[date, tuple[Floats, tables.Metering]]:

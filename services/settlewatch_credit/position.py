@@ -52,22 +52,17 @@ def judge_day(state: State, party: str, day: date) -> Judged | None:
     standing = standing or Standing()
     ended = standing.note_gaps(period_start(day, first + 1), now.unknown_days, bool(rules.cap))
     shown = [ratio and rounded(100 * ratio[0], ratio[1]) / 100 for ratio in now.ratios]
-    # Most days are far below every line, and need not be judged period by period.
-    calm = standing.quiet and max(filter(None, shown), default=0) + 1 < min(
-        thresholds(rules).values()
-    )
-    states: list[CreditState | None] = [None] * first
-    for index, ratio in enumerate(now.ratios[first:], first):
-        if ratio and not calm:
-            ended += standing.judge(period_start(day, index + 1), Fraction(*ratio), rules)
-        held = "normal" if calm else standing.state
-        sure = lacking.whole and index >= now.shared_from
-        states.append(held if sure or held != "normal" else None)
+    judged, over = standing.judge_all(period_start(day, first + 1), now.ratios[first:], rules)
+    sure_from = now.shared_from if lacking.whole else now.period
+    states = [None] * first + [
+        None if each == "normal" and index < sure_from else each
+        for index, each in enumerate(judged, first)
+    ]
 
     position = _position(now, lacking, shown, states)
     position.deadline = standing.process.deadline
     present = tables.Present(standing, shown[-1], position.lodge_gbp, lacking.missing)
-    ended = [replace(episode, missing=tuple(lacking.missing)) for episode in ended]
+    ended = [replace(episode, missing=tuple(lacking.missing)) for episode in ended + over]
     return Judged(position, standing, ended, present)
 
 

@@ -28,6 +28,9 @@ from settlewatch_credit.position import judge_day
 # A key is (party, stage, date), so a party's stages are computed in this order, oldest day first.
 ALL_SINCE = "0-all-since"  # stands for every stage of every day from the date
 POSITIONS_SINCE = "0-positions-since"
+NEWS = "0-news"  # something bears on the forecast alone
+STRANGERS = "0-strangers"  # the register has changed, and with it the ids that one may be meant for
+TICK = "0-tick"  # the clock has moved within its day
 ASSESSMENT = "1-assessment"
 CHARGES = "1-charges"
 REPORTED = "1-reported"
@@ -64,14 +67,15 @@ def merge(state: State, row: Row) -> Iterator[Key]:
         case facts.ReportedCredit() if tables.REPORTED_CREDIT.merge(state, row):
             yield row.party, REPORTED, str(row.date)
         case facts.ExpectedVolume() if tables.EXPECTED.merge(state, row):
-            yield row.party, OUTLOOK, ""
-        case facts.Prices() if tables.PRICES.merge(state, row) and (today := _today(state)):
+            yield row.party, NEWS, ""
+        case facts.Prices() if books.merge_prices(state, row) and (today := _today(state)):
             first, last = span(reference.parameters(state), today)
             if first <= row.date <= last:
-                yield EVERYONE, OUTLOOK, ""
+                yield EVERYONE, NEWS, ""
         case facts.Unit() | facts.Reallocation() | facts.Declaration():
             for party in reference.merge_ownership(state, row):
                 yield party, ALL_SINCE, str(reference.first_day_affected(state, row))
+                yield EVERYONE, STRANGERS, ""
         case facts.Parameter() if reference.PARAMETERS.merge(state, row):
             if reads(Reader.CREDIT | Reader.LEDGER, row.name):
                 yield from [(EVERYONE, ALL_SINCE, str(row.effective_from)), OVERDUE]
@@ -82,17 +86,24 @@ def merge(state: State, row: Row) -> Iterator[Key]:
         case facts.Clock():
             before = _today(state)
             if reference.merge_clock(state, row):
-                yield EVERYONE, POSITIONS_SINCE, str(before or FIRST_DAY)
-                if _today(state) != before:
-                    yield OVERDUE
+                if _today(state) == before:
+                    yield EVERYONE, TICK, str(before)
+                else:
+                    yield from [(EVERYONE, POSITIONS_SINCE, str(before or FIRST_DAY)), OVERDUE]
 
 
 def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
     party, stage, when = dirty
-    if party != EVERYONE and stage in (POSITIONS_SINCE, ASSESSMENT, CHARGES, POSITION):
+    if party != EVERYONE and stage in (POSITIONS_SINCE, NEWS, ASSESSMENT, CHARGES, REPORTED):
+        tables.STEADY.open(state).put(party, None)
+        yield party, OUTLOOK, ""
+    if stage == POSITION:
         yield party, OUTLOOK, ""
     if dirty == OVERDUE:
         yield from overdue_runs(state)
+    elif stage == STRANGERS:
+        covered = tables.PRESENT.open(state).members()
+        yield from ((each, NEWS, "") for each in covered if not entries.first_data(state, each))
     elif party == EVERYONE:
         lists = tables.PARTIES, tables.COVER, tables.INSTRUMENTS
         known = {member for table in lists for member in table.open(state).members()}
@@ -109,13 +120,13 @@ def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
         for day in entries.entered_days(state, party, date.fromisoformat(when)):
             yield from [(party, ASSESSMENT, day), (party, INDEBTEDNESS, day)]
         yield party, POSITIONS_SINCE, when
-    elif stage == POSITIONS_SINCE:
+    elif stage in (POSITIONS_SINCE, TICK):
         yield from _positions(state, party, date.fromisoformat(when), date.max)
     elif stage in (ASSESSMENT, CHARGES):
         yield from _enter(state, party, stage, date.fromisoformat(when))
     elif stage == INDEBTEDNESS:
         yield from entries.indebtedness(state, party, date.fromisoformat(when))
-    else:
+    elif stage == POSITION:
         yield from _position(state, party, date.fromisoformat(when))
 
 
@@ -138,7 +149,9 @@ def _position(state: State, party: str, day: date) -> Iterator[Result | Key]:
     judged = judge_day(state, party, day)
     month, name = month_of(day), str(day)
     tables.PEAKS.open(state, party, month).put(name, judged.peak_mwh if judged else None)
-    moved = tables.STANDINGS.open(state, party, month).put(name, judged.standing if judged else None)
+    moved = tables.STANDINGS.open(state, party, month).put(
+        name, judged.standing if judged else None
+    )
     tables.ENDED.open(state, party).put(name, (judged and judged.ended) or None)
     if day == _today(state):
         tables.PRESENT.open(state).put(party, judged.present if judged else None)

@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import msgspec
 
+from settlewatch.credit.steady import Steady
 from settlewatch.events import facts
 from settlewatch.events.results.alerts import Severity
 from settlewatch.events.results.imbalance import DailyCharges
-from settlewatch.events.results.outlook import Advice
+from settlewatch.events.results.outlook import Advice, Forecast
 from settlewatch.events.wire import dump
 from settlewatch.rules.credit.book import CreditDay
 from settlewatch.rules.credit.episodes import Episode, Standing
@@ -84,3 +85,5 @@ ADVICE = Table("advice", Advice.__pydantic_serializer__.to_json, Advice.model_va
 FIRST_DATA = Table.of("first_data", date)  # the party's first day with contracts or charges
 STARTS = Table.of("starts", date)  # its first day assessed
 WARNINGS = Table.of("warnings", list[Raised])  # by party; a member is a kind of alert
+STEADY = Table.of("steady", Steady)  # absent once there is news
+FORECASTS = Table("forecasts", dump, Forecast.model_validate_json)  # by party: the steady one

@@ -13,7 +13,7 @@ from settlewatch_cli.main import build
 from settlewatch_ingest.writing import write_tables
 from tests import builders as b
 from tests.credit.supplier import SERVICES
-from tests.outlook.short_supplier import TODAY, known
+from tests.credit.short_supplier import TODAY, known
 
 SMALL = ["--parties", 4, "--units", 5, "--days", 9]
 

@@ -90,13 +90,18 @@ def _credit_cover(out: Console, positions: list[CreditPosition], advice: dict[st
     def risk(row: CreditPosition) -> tuple[bool, float]:
         return row.ccp[now(row)] is not None, -(row.ccp[now(row)] or 0)
 
+    def to_lodge(row: CreditPosition) -> float | None:
+        """Nothing to lodge is no all-clear while the state is unknown."""
+        pounds = advice[row.party].lodge_gbp if row.party in advice else None
+        return pounds if pounds or row.state[now(row)] else None
+
     lines = (
         [
             row.party,
             _figure(row.ccp[now(row)]),
             row.state[now(row)] or "unknown",
             _figure(row.cover_gbp[now(row)]),
-            _figure(advice[row.party].lodge_gbp if row.party in advice else None),
+            _figure(to_lodge(row)),
             " ".join(row.missing),
         ]
         for row in sorted(positions, key=risk)[:_SHOWN]

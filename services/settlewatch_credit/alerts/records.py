@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from difflib import get_close_matches
 
 from settlewatch.events.results.alerts import Alert, AlertKind, alert_id
 from settlewatch.phrases import some, uk_time
@@ -12,7 +13,7 @@ from settlewatch.rules.exact import PENCE, WATTS
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.state import State
-from settlewatch_credit import books, tables
+from settlewatch_credit import books, entries, tables
 
 
 def record_alerts(state: State, outlook: Outlook) -> Iterator[Alert]:
@@ -20,6 +21,7 @@ def record_alerts(state: State, outlook: Outlook) -> Iterator[Alert]:
     yield from _expiries(outlook, instruments)
     yield from _totals_apart(state, outlook, instruments)
     yield from _early_record(state, outlook)
+    yield from _stranger(state, outlook)
     yield from _over_capacity(state, outlook)
 
 
@@ -72,6 +74,17 @@ def _early_record(state: State, outlook: Outlook) -> Iterator[Alert]:
             f"Is the year mistyped? It is assessed from {start}."
         )
         yield _alert(party, AlertKind.DATA_SUSPECT, "cover", start, message)
+
+
+def _stranger(state: State, outlook: Outlook) -> Iterator[Alert]:
+    party, known = outlook.book.party, reference.register(state).parties
+    if party not in known and entries.first_data(state, party) is None:
+        nearest = "".join(
+            f" Is it {name}, mistyped?" for name in get_close_matches(party, known, 1)
+        )
+        message = f"{party} has cover, but no units, contracts or charges.{nearest}"
+        first = books.first_assessed(state, party, outlook.day) or outlook.day
+        yield _alert(party, AlertKind.DATA_SUSPECT, "party", first, message)
 
 
 def _over_capacity(state: State, outlook: Outlook) -> Iterator[Alert]:

@@ -14,7 +14,6 @@ from settlewatch.events.results.outlook import Forecast
 from settlewatch.phrases import counted, uk_time
 from settlewatch.rules.calendar import add_working_days, period_at, period_start
 from settlewatch.rules.credit.assess import percentage
-from settlewatch.rules.credit.indebtedness import rolling_sum
 from settlewatch.rules.credit.outlook import Outlook
 from settlewatch.rules.exact import PENCE
 from settlewatch.runtime.state import State
@@ -103,7 +102,7 @@ def _breach(outlook: Outlook, row: Forecast) -> tuple[Severity, str] | None:
 def _exposure(outlook: Outlook) -> tuple[Severity, str] | None:
     """The credit check keeps to a day's first run, though later ones may show more owed."""
     now, rules = outlook.now, outlook.now.rules
-    revisions = rolling_sum([day.settled for day, _ in now.days[:-1] if day.settled], rules.cap)
+    revisions = outlook.revisions
     if revisions.understated_pence <= 0 or now.ccp is None:
         return None
     owed = now.owed_pence() + revisions.understated_pence

@@ -7,7 +7,7 @@ from settlewatch.events.results.outlook import Advice
 from settlewatch.phrases import counted, uk_time
 from settlewatch.rules.calendar import DAY, period_start
 from settlewatch.rules.credit import cover, lodging
-from settlewatch.rules.credit.advise import CONFIDENCES, lodging_at, withdrawal
+from settlewatch.rules.credit.advise import withdrawal
 from settlewatch.rules.credit.default import cure_ends, query_ends
 from settlewatch.rules.credit.outlook import Outlook
 from settlewatch.rules.exact import PENCE
@@ -17,18 +17,6 @@ def advice_of(outlook: Outlook, well_founded: bool) -> Advice:
     """No withdrawal is offered unless the forecast is `well_founded` and the CCP has no gap."""
     book, rules, advised = outlook.book, outlook.now.rules, outlook.lodging
     confidence, now = float(rules.advice_confidence), period_start(outlook.day, outlook.period)
-    each = {
-        level: advised if level == confidence else lodging_at(outlook.odds, book.process, level)
-        for level in CONFIDENCES
-    }
-    held = cover.at(book.cover, now) or 0
-    rates = [
-        (each.pence, rules.cover_cost_percent if rate is None else rate)
-        for each in book.instruments
-        if each.in_force(now)
-        for rate in [each.yearly_cost_percent]
-    ] or [(held, rules.cover_cost_percent)]
-    later = [step.pence for step in book.cover if step.start > now]
     advice = Advice(
         confidence=confidence,
         horizon_days=rules.advice_days,
@@ -37,10 +25,15 @@ def advice_of(outlook: Outlook, well_founded: bool) -> Advice:
         needed_at=advised.needed_at,
         late=advised.late,
         certain_gbp=advised.certain_pence / PENCE,
-        by_confidence={str(level): lodge.pence / PENCE for level, lodge in each.items()},
+        by_confidence={
+            str(level): lodge.pence / PENCE for level, lodge in outlook.lodgings.items()
+        },
         breach_probability=outlook.breach_probability if outlook.projection else None,
-        arranged_gbp=sum(max(b - a, 0) for a, b in zip([held, *later], later, strict=False)) / PENCE,
-        yearly_cost_gbp=round(sum(pence * float(rate) / 100 for pence, rate in rates)) / PENCE,
+        arranged_gbp=cover.arranged_pence(book.cover, book.instruments, now) / PENCE,
+        yearly_cost_gbp=cover.yearly_cost_pence(
+            book.cover, book.instruments, now, float(rules.cover_cost_percent)
+        )
+        / PENCE,
     )
     if well_founded and outlook.gaps.whole:
         spare = withdrawal(outlook.odds, confidence)
@@ -62,21 +55,30 @@ def chance(probability: float) -> str:
 
 def _sentences(outlook: Outlook, advice: Advice, well_founded: bool) -> Iterator[str]:
     rules = outlook.now.rules
-    aim = f"stay at or below {rules.level_1_ccp:f}% for the next {counted(advice.horizon_days, 'day')}"
+    horizon = f"the next {counted(advice.horizon_days, 'day')}"
     if advice.lodge_by:
-        when = "at the next chance," if advice.late else "by"
-        sure = f"{advice.confidence:g}% sure to " if outlook.projection else "able to "
-        yield f"Lodge £{advice.lodge_gbp:,.2f} {when} {uk_time(advice.lodge_by)}, to be {sure}{aim}."
+        when = f"{'at the next chance,' if advice.late else 'by'} {uk_time(advice.lodge_by)}"
+        sure = f"be {advice.confidence:g}% sure to " if outlook.projection else ""
+        aim = f"{sure}stay at or below {rules.level_1_ccp:f}% for {horizon}"
+        yield f"Lodge £{advice.lodge_gbp:,.2f} {when}, to {aim}."
         if advice.certain_gbp and outlook.projection:
-            yield f"£{advice.certain_gbp:,.2f} of that is needed whatever happens."
+            yield f"£{advice.certain_gbp:,.2f} of that is already certain."
     elif advice.needed_at:
         yield "Nothing more to lodge: it could not count in time to help."
     elif outlook.gaps.whole and advice.breach_probability is not None:
-        yield f"Nothing to lodge: the chance of a breach in the next {counted(advice.horizon_days, 'day')} is {chance(advice.breach_probability)}."
+        odds = chance(advice.breach_probability)
+        yield f"Nothing to lodge: the chance of a breach in {horizon} is {odds}."
     else:
         yield "Nothing to lodge on the data held."
     if advice.late and advice.needed_at:
         yield _meanwhile(outlook, advice.needed_at, advice.lodge_by)
+    last = outlook.day + advice.horizon_days * DAY
+    for each in outlook.book.instruments if advice.lodge_by else ():
+        if each.expires and each.expires < last:
+            yield (
+                f"{each.name}, of £{each.pence / PENCE:,.2f}, expires on {each.expires:%a %d %b}: "
+                "renewing it would count towards this."
+            )
     if advice.arranged_gbp:
         yield f"This counts £{advice.arranged_gbp:,.2f} of cover arranged but not yet in force."
     if advice.withdrawable_on:
@@ -93,7 +95,11 @@ def _sentences(outlook: Outlook, advice: Advice, well_founded: bool) -> Iterator
 def _meanwhile(outlook: Outlook, needed_at: datetime, act_by: datetime | None) -> str:
     """What happens when cover cannot count in time."""
     process, rules = outlook.book.process, outlook.now.rules
-    counts = f"Cover lodged then counts from {uk_time(lodging.counts_from(act_by, rules))}. " if act_by else ""
+    counts = (
+        f"Cover lodged then counts from {uk_time(lodging.counts_from(act_by, rules))}. "
+        if act_by
+        else ""
+    )
     target = f"CCP is down to {rules.cure_ccp:f}%"
     if process.stage == "level_1":
         return f"{counts}The default lasts until {target}."
@@ -102,7 +108,9 @@ def _meanwhile(outlook: Outlook, needed_at: datetime, act_by: datetime | None) -
     ends = process.deadline or query_ends(needed_at, rules)
     query = "The query period ends"
     if process.stage == "normal":
-        query = f"It is too late to rule out a query period from {uk_time(needed_at)}. That would end"
+        query = (
+            f"It is too late to rule out a query period from {uk_time(needed_at)}. That would end"
+        )
     return (
         f"{counts}{query} at {uk_time(ends)}, and Level 1 default could follow at "
         f"{uk_time(cure_ends(ends, rules))} unless {target}."

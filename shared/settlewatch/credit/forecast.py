@@ -1,6 +1,7 @@
 """A party's forecast as it is published: the odds, the advice, and two single paths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import date
 from math import ceil
 
 import numpy as np
@@ -11,9 +12,8 @@ from settlewatch.events.results import outlook as rows
 from settlewatch.rules.calendar import DAY, is_working_day
 from settlewatch.rules.credit import cover
 from settlewatch.rules.credit.book import COLUMNS, Floats
-from settlewatch.rules.credit.course import Course, stressed
+from settlewatch.rules.credit.course import Course
 from settlewatch.rules.credit.default import last_chance_to_lodge
-from settlewatch.rules.credit.forecast.errors import stress
 from settlewatch.rules.credit.odds import at_confidence
 from settlewatch.rules.credit.outlook import Outlook
 from settlewatch.rules.credit.project import Projection
@@ -38,7 +38,7 @@ def forecast(outlook: Outlook) -> rows.Forecast:
         row.charges = list(_charges(outlook, projection, days))
         row.capability_changes = list(_capability_changes(outlook))
         row.central = _path(central, central.owed_gbp, days)
-        row.stressed = _path(central, stressed(central, stress(projection)), days)
+        row.stressed = _path(central, outlook.stressed_gbp, days)
         row.target_ccp = float(rules.forecast_target_ccp)
         row.assumptions = list(assumptions(outlook.book, projection))
     return row
@@ -99,9 +99,32 @@ def _capability_changes(outlook: Outlook) -> Iterator[rows.CapabilityChange]:
     for change in book.capability_changes:
         first = change.effective_from
         days = [first + n * DAY for n in range((charges_due(book, first) - first).days + 1)]
-        mw = (change.working_day_mw if is_working_day(d) else change.non_working_day_mw for d in days)
+        mw = (
+            change.working_day_mw if is_working_day(d) else change.non_working_day_mw for d in days
+        )
         points = round(-24 * sum(mw) * cap * 100 * PENCE / held, 2) if held else None
         yield rows.CapabilityChange(**vars(change), ccp_points=points)
+
+
+def path_figures(
+    course: Course, owed_gbp: Floats, days: int, cells: Iterable[int]
+) -> list[tuple[float, date, float]]:
+    """From each of some cells of today onwards: the highest CCP, its day, and the further cover
+    that would keep the whole path at `forecast_target_ccp`."""
+    owed, covers, ahead = owed_gbp[:days], course.cover_gbp[:days], course.ahead[:days]
+    lacking = owed * 100 / float(course.rules[0].forecast_target_ccp) - covers
+    ccp, lacking = (np.where(ahead, each, -np.inf) for each in (course.ccp(owed, covers), lacking))
+    peaks, most = (np.maximum.accumulate(each.ravel()[::-1])[::-1] for each in (ccp, lacking))
+    later_day = course.dates[int(ccp[1:].argmax()) // COLUMNS + 1]
+    today = np.maximum.accumulate(ccp[0, ::-1])[::-1] == peaks[:COLUMNS]
+    return [
+        (
+            round(float(peaks[cell]), 2),
+            course.dates[0] if today[cell] else later_day,
+            max(ceil(round(float(most[cell]) * PENCE, 2)), 0) / PENCE,
+        )
+        for cell in cells
+    ]
 
 
 def _path(course: Course, owed_gbp: Floats, count: int) -> rows.Path:
@@ -112,14 +135,8 @@ def _path(course: Course, owed_gbp: Floats, count: int) -> rows.Path:
     for index in np.flatnonzero(np.isnan(covers[0, : course.now])):
         shown[0][index] = None
     ccp = np.where(ahead, ccp, -np.inf)
-    peak = int(ccp.argmax())
-    lacking = (owed_gbp[:count] * 100 / float(rules.forecast_target_ccp) - covers)[ahead].max()
-    path = rows.Path.model_construct(
-        ccp=shown,
-        peak_ccp=round(float(ccp.flat[peak]), 2),
-        peak_date=course.dates[peak // COLUMNS],
-        lodge_gbp=max(ceil(round(float(lacking) * PENCE, 2)), 0) / PENCE,
-    )
+    [(peak, day, lodge)] = path_figures(course, owed_gbp, count, [course.now])
+    path = rows.Path.model_construct(ccp=shown, peak_ccp=peak, peak_date=day, lodge_gbp=lodge)
     above = np.flatnonzero(ccp > course.each_day("level_1_ccp")[:count, None]).tolist()
     if above and above[0] == course.now:
         path.above_now = True

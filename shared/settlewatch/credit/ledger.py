@@ -1,12 +1,14 @@
 """A Book as it is published."""
 
 from datetime import date
+from math import isnan
 
 import numpy as np
 
 from settlewatch.events.results import outlook as rows
 from settlewatch.rules.calendar import DAY, at_local
 from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, CreditDay, Floats
+from settlewatch.rules.credit.indebtedness import RunCharges
 from settlewatch.rules.exact import KWH, PENCE
 from settlewatch.rules.parameters import Reader, reads
 
@@ -55,7 +57,7 @@ def _figures(book: Book, grid: Floats) -> list[Figures]:
     for index in np.flatnonzero(counts).tolist():
         values = grid[index, : book.lengths[index]].tolist()
         whole = counts[index] == len(values)
-        days[index] = values if whole else [None if np.isnan(v) else v for v in values]
+        days[index] = values if whole else [None if isnan(v) else v for v in values]
     return days
 
 
@@ -66,91 +68,67 @@ def _day(
     capability_mwh: float,
     metered_mwh: float,
     *series: Figures,
-) -> rows.LedgerDay:
+) -> dict[str, object]:
+    """The fields of a `LedgerDay`. Without contracts a day adds nothing, whatever else it holds."""
     contract, imbalance, expected, ssp, sbp = series
-    row = rows.LedgerDay(
-        date=day.date,
-        has_units=day.has_units,
-        capability_mwh=capability_mwh,
-        charges_missing=[] if day.settled or day.date >= today else list(day.unsettled_missing),
-        ii_due=book.timetable.published.get((day.date, "II")),
-        **_contracted(day, contract),
-        **_by_period(book, day),
-        charges=_charges(day, imbalance, metered_mwh),
-        prices=_mean_prices(ssp, sbp),
-        expected_mwh=_total(expected),
-        expected_periods=len(expected) - expected.count(None),
-        incomplete=day.incomplete,
-        run_passed_over=day.run_passed_over,
-    )
-    reported = book.reported.get(day.date)
-    if reported or any(series):
-        row.periods = rows.LedgerPeriods(
-            contract_mwh=contract,
-            imbalance_mwh=imbalance,
-            expected_mwh=expected,
-            ssp=ssp,
-            sbp=[] if sbp == ssp else sbp,
-            reported_mwh=reported.indebtedness_kwh.natural(KWH) if reported else [],
-            reported_ccp=reported.ccp_hundredths.natural(100) if reported else [],
-        )
-    return row
-
-
-def _contracted(day: CreditDay, contract: Figures) -> dict[str, object]:
-    """A day without contracts adds nothing, whatever else is held for it."""
-    if not day.has_contracts:
-        return {}
+    exact, reported = book.periods.get(day.date), book.reported.get(day.date)
+    periods = {
+        "contract_mwh": contract,
+        "imbalance_mwh": imbalance,
+        "expected_mwh": expected,
+        "ssp": ssp,
+        "sbp": [] if sbp == ssp else sbp,
+        "reported_mwh": reported.indebtedness_kwh.natural(KWH) if reported else [],
+        "reported_ccp": reported.ccp_hundredths.natural(100) if reported else [],
+    }
     return {
+        "date": day.date,
+        "has_units": day.has_units,
+        "capability_mwh": capability_mwh,
         "contract_mwh": _total(contract),
-        "assessed_mwh": day.assessed_grains / GRAINS_IN_MWH,
-        "metered_mwh": day.metered_grains / GRAINS_IN_MWH,
-        "assessment_missing": day.assessment_missing,
+        "assessed_mwh": day.assessed_grains / GRAINS_IN_MWH if contract else 0,
+        "metered_mwh": day.metered_grains / GRAINS_IN_MWH if contract else 0,
+        "assessment_missing": day.assessment_missing if contract else (),
+        "charges": _charges(day.settled.first, imbalance, metered_mwh) if day.settled else None,
+        "charges_missing": () if day.settled or day.date >= today else day.unsettled_missing,
+        "ii_due": book.timetable.published.get((day.date, "II")),
+        "prices": _mean_prices(ssp, sbp) if ssp and sbp else None,
+        "expected_mwh": _total(expected),
+        "expected_periods": len(expected) - expected.count(None),
+        "assessed_periods_mwh": (exact.grains / GRAINS_IN_MWH).tolist() if exact else (),
+        "uncontracted_periods": (np.flatnonzero(~exact.contracted) + 1).tolist() if exact else (),
         "accounts": day.accounts,
-        "understated_by": day.understated_by,
+        "understated_by": day.understated_by if contract else (),
+        "incomplete": day.incomplete,
+        "run_passed_over": day.run_passed_over,
+        "periods": periods if any(periods.values()) else None,
     }
 
 
-def _by_period(book: Book, day: CreditDay) -> dict[str, object]:
-    if (periods := book.periods.get(day.date)) is None:
-        return {}
+def _charges(first: RunCharges, imbalance: Figures, metered_mwh: float) -> dict[str, object]:
     return {
-        "assessed_periods_mwh": (periods.grains / GRAINS_IN_MWH).tolist(),
-        "uncontracted_periods": (np.flatnonzero(~periods.contracted) + 1).tolist(),
+        "run": first.run,
+        "charges_gbp": first.charges_pence / PENCE,
+        "reported": first.reported,
+        "estimated": first.estimated,
+        "imbalance_mwh": _total(imbalance),
+        "volume_mwh": None if isnan(metered_mwh) else metered_mwh,
+        "missing": first.missing,
     }
-
-
-def _charges(day: CreditDay, imbalance: Figures, metered_mwh: float) -> rows.Charges | None:
-    if day.settled is None:
-        return None
-    first = day.settled.first
-    return rows.Charges(
-        run=first.run,
-        charges_gbp=first.charges_pence / PENCE,
-        reported=first.reported,
-        estimated=first.estimated,
-        imbalance_mwh=_total(imbalance),
-        volume_mwh=None if np.isnan(metered_mwh) else metered_mwh,
-        missing=list(first.missing),
-    )
 
 
 def _total(mwh: Figures) -> float | None:
     return round(sum(filter(None, mwh)), 3) + 0.0 if mwh else None
 
 
-def _mean_prices(ssp: Figures, sbp: Figures) -> rows.DayPrices | None:
-    if None in ssp or None in sbp:
-        pairs = [pair for pair in zip(ssp, sbp, strict=False) if None not in pair]
-        ssp, sbp = [sell for sell, _ in pairs], [buy for _, buy in pairs]
-    if not (ssp and sbp):
-        return None
-    sell, buy = (round(sum(filter(None, each)) / len(each), 5) for each in (ssp, sbp))
-    return rows.DayPrices(ssp=sell, sbp=buy, periods=len(ssp))
+def _mean_prices(ssp: Figures, sbp: Figures) -> dict[str, float]:
+    sell, buy = ([price for price in each if price is not None] for each in (ssp, sbp))
+    means = {"ssp": round(sum(sell) / len(sell), 5), "sbp": round(sum(buy) / len(buy), 5)}
+    return means | {"periods": min(len(sell), len(buy))}
 
 
 def _settings(book: Book) -> list[rows.Setting]:
-    """Those in force on the Book's days. Another party's `trading_since` is not this one's to see."""
+    """Those in force on the Book's days, without other parties' `trading_since`."""
     in_force: dict[tuple[str, date], tuple[date, str]] = {}
     for start, name, text in book.parameters.values:
         member = name.partition(".")[2]

@@ -42,7 +42,7 @@ def remedies(ledger: Ledger, position: CreditPosition) -> list[Remedy]:
             lodge_gbp=each.after.lodging.pence / PENCE,
             enough=each.enough,
             too_late=each.too_late,
-            verdict=_verdict(each),
+            verdict=_verdict(each) + _if_long(each),
             scenario=each.changes,
         )
         for each in rules.remedies(outlook)
@@ -57,3 +57,10 @@ def _verdict(remedy: rules.Remedy) -> str:
     if remedy.after.lodging.pence:
         return "Too late to prevent the breach, and cover is still needed"
     return "Too late to prevent the breach, but ends it"
+
+
+def _if_long(remedy: rules.Remedy) -> str:
+    beyond = (
+        f"; {remedy.long_mw:g} MW of it is beyond expected demand, and is sold at the system price"
+    )
+    return beyond if remedy.long_mw else ""

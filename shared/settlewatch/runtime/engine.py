@@ -12,7 +12,7 @@ from hashlib import blake2b
 from settlewatch.events.base import Result, Row
 from settlewatch.events.wire import dump
 from settlewatch.runtime.facts import month_of
-from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.service import THE_REST_STAND, Key, Service
 from settlewatch.runtime.state import State, Table, join, split
 
 # A step stops at whichever comes first, so that no change makes one huge write.
@@ -54,6 +54,7 @@ class Engine:
         self.state.close_drafts()
         queue = _DIRTY.open(self.state).members()  # sorted, and so already a heap
         computed: dict[Key, list[Result]] = {}
+        standing: set[Key] = set()
         keys = rows = 0
         while queue and keys < STEP_KEYS and rows < STEP_ROWS:
             self.state.trim()
@@ -70,10 +71,16 @@ class Engine:
             for item in self.service.compute(self.state, key):
                 if isinstance(item, Result):
                     results.append(item)
+                elif item == THE_REST_STAND:
+                    standing.add(key)
                 elif dirty.put(consequence := join(*item), True):
                     heapq.heappush(queue, consequence)
             keys, rows = keys + 1, rows + len(results)
-        changed = [row for key, results in computed.items() for row in self._diff(key, results)]
+        changed = [
+            row
+            for key, results in computed.items()
+            for row in self._diff(key, results, key in standing)
+        ]
         for row in changed:
             row.generation, row.revision = self.generation, revision
         return changed
@@ -95,7 +102,7 @@ class Engine:
         held = seen.get(member)
         return (held is None or row.revision > held) and seen.put(member, row.revision)
 
-    def _diff(self, key: Key, results: list[Result]) -> Iterator[Result]:
+    def _diff(self, key: Key, results: list[Result], keep: bool) -> Iterator[Result]:
         published = _PUBLISHED.open(self.state, *key[:-1])
         before, now = published.get(key[-1]) or {}, {}
         for row in results:
@@ -105,6 +112,8 @@ class Engine:
             now[name] = blake2b(dump(row), digest_size=12).digest()
             if before.get(name) != now[name]:
                 yield row
+        if keep:
+            now = before | now
         for name in sorted(before.keys() - now.keys()):
             topic, *identifier = split(name)
             model = self._models[topic]

@@ -13,6 +13,9 @@ from settlewatch.runtime.state import State
 Key = tuple[str, ...]
 """Names one piece of work. Keys are computed in sorted order, so order them by dependency."""
 
+THE_REST_STAND: Key = ()
+"""`compute` may give this to keep the key's earlier results that it does not give again."""
+
 
 @dataclass(frozen=True)
 class Together:

@@ -73,10 +73,14 @@ def withdrawal(odds: Odds, confidence: float) -> Withdrawal:
     """
     course, rules = odds.course, odds.course.rules[0]
     waiting = odds.cells[: 3 * (rules.withdrawal_days + 1)]
-    peak = at_confidence(np.sort(course.owed(waiting).max(axis=0)), confidence)
+    today = float(course.owed_gbp[0, course.real[0]].max())  # the whole of it counts
+    peak = at_confidence(np.sort(odds.owed[: len(waiting)].max(axis=0, initial=today)), confidence)
     lacking = np.maximum(
         odds.shortfall(waiting, "cure_ccp").max(axis=0),
         odds.daily_shortfall[: rules.withdrawal_days + rules.advice_days + 1].max(axis=0),
+    )
+    lacking = np.maximum(
+        lacking, today * 100 / float(rules.cure_ccp) - course.cover_gbp.flat[course.now]
     )
     least = course.cover_gbp.ravel()[waiting].min()
     spare = min(-float(at_confidence(np.sort(lacking), confidence)), least)

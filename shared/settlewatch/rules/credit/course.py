@@ -4,7 +4,7 @@ It adds up the same window as `assess`, in floating point.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 
@@ -66,6 +66,8 @@ class Course:
         return self.real & (np.arange(self.real.size) >= self.now).reshape(self.real.shape)
 
     def each_day(self, parameter: str) -> Floats:
+        if len({*map(id, self.rules)}) == 1:
+            return np.full(len(self.rules), float(getattr(self.rules[0], parameter)))
         return np.array([float(getattr(rules, parameter)) for rules in self.rules])
 
     def owed(self, cells: Ints) -> Floats:
@@ -77,6 +79,8 @@ class Course:
         return owed
 
     def ccp(self, owed_gbp: Floats, cover_gbp: Floats) -> Floats:
+        if (cover_gbp > 0).all():
+            return np.round(owed_gbp * (100 / cover_gbp), _DECIMALS)
         uncovered = np.sign(owed_gbp) * float(self.rules[0].no_cover_ccp)
         ccp: Floats = np.divide(100 * owed_gbp, cover_gbp, out=uncovered, where=cover_gbp > 0)
         return ccp.round(_DECIMALS)

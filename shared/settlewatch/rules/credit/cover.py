@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from decimal import Decimal
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from settlewatch.rules.calendar import DAY, PERIOD, at_local, periods_in
@@ -73,6 +72,28 @@ def by_period(steps: Sequence[CoverStep], day: date) -> list[int | None]:
             break
         pence[first:] = [step.pence] * (count - first)
     return pence
+
+
+def arranged_pence(
+    steps: Sequence[CoverStep], instruments: Sequence[Instrument], now: datetime
+) -> int:
+    """Cover that is yet to start: instruments or, if there are none, rises in the total."""
+    if instruments:
+        return sum(each.pence for each in instruments if each.start > now)
+    totals = [at(steps, now) or 0, *(step.pence for step in steps if step.start > now)]
+    return sum(max(later - earlier, 0) for earlier, later in pairwise(totals))
+
+
+def yearly_cost_pence(
+    steps: Sequence[CoverStep], instruments: Sequence[Instrument], now: datetime, percent: float
+) -> int:
+    """Of the cover in force, at `percent` where no instrument states a cost of its own."""
+    costs = [
+        each.pence * (percent if each.yearly_cost_percent is None else each.yearly_cost_percent)
+        for each in instruments
+        if each.in_force(now)
+    ]
+    return round(sum(costs or [(at(steps, now) or 0) * percent]) / 100)
 
 
 def changed(steps: Sequence[CoverStep], start: datetime, pence: int) -> list[CoverStep]:

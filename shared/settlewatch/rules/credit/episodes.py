@@ -1,12 +1,13 @@
 """The spans of time for which each credit alert holds."""
 
-from collections.abc import Iterable
+from bisect import bisect
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from fractions import Fraction
 
-from settlewatch.rules.calendar import DAY
+from settlewatch.rules.calendar import DAY, PERIOD
 from settlewatch.rules.credit.default import CreditState, Process, advance, cure_ends, shown_as
 from settlewatch.rules.exact import rounded
 from settlewatch.rules.parameters import Parameters
@@ -49,10 +50,6 @@ class Standing:
     open: list[Episode] = field(default_factory=list)
 
     @property
-    def quiet(self) -> bool:
-        return all(episode.kind == "data_missing" for episode in self.open)
-
-    @property
     def state(self) -> CreditState:
         return "level_2" if any(e.kind == "level_2" for e in self.open) else self.process.stage
 
@@ -79,6 +76,30 @@ class Standing:
         for kind in sorted(holding - held):
             self.open.append(Episode(kind, start, rounded(ccp * 100) / 100, deadlines.get(kind)))
         return self._end([e for e in self.open if e.kind not in {*holding, "data_missing"}], start)
+
+    def judge_all(
+        self, first: datetime, ratios: Sequence[tuple[int, int] | None], rules: Parameters
+    ) -> tuple[list[CreditState], list[Episode]]:
+        """The state in each period from the one that begins at `first`, and the episodes ended.
+
+        A period is passed over if it has no CCP, or if nothing can have changed: it lies between
+        the same two lines as the one before, which changed nothing, and no deadline has come.
+        """
+        limits = [*thresholds(rules).values(), rules.cure_ccp]
+        limits += [limit - rules.clearing_points for limit in limits]
+        lines = sorted(float(limit) + margin for limit in set(limits) for margin in (-1e-6, 1e-6))
+        states, ended, settled_in = [], [], None
+        for index, ratio in enumerate(ratios):
+            if ratio:
+                band, deadline = bisect(lines, ratio[0] / ratio[1]), self.process.deadline
+                if band != settled_in or (deadline and first + index * PERIOD >= deadline):
+                    before = self.process, list(self.open)
+                    ended += self.judge(first + index * PERIOD, Fraction(*ratio), rules)
+                    # An odd band is too near a line for floating point to be trusted.
+                    at_rest = before == (self.process, self.open) and band % 2 == 0
+                    settled_in = band if at_rest else None
+            states.append(self.state)
+        return states, ended
 
     def note_gaps(self, start: datetime, unknown: list[date], has_cap: bool) -> list[Episode]:
         """Once a day. Each run of unknown days has its own episode, so none can hide another."""

@@ -45,7 +45,8 @@ class Odds:
     def shortfall(self, cells: Ints, line: str = "level_1_ccp") -> Floats:
         """For each cell and path, the further cover that would put CCP on a line."""
         course = self.course
-        owed = self._owed if cells is self.cells else course.owed(cells)
+        known = np.array_equal(cells, self.cells[: len(cells)])
+        owed = self.owed[: len(cells)] if known else course.owed(cells)
         needed: Floats = owed * (100 / course.each_day(line))[cells // COLUMNS, None]
         return needed - course.cover_gbp.ravel()[cells, None]
 
@@ -65,10 +66,11 @@ class Odds:
     def peaks(self) -> Floats:
         """For each day, the highest CCP of every path, in order."""
         cover = self.course.cover_gbp.ravel()[self.cells, None]
-        return np.sort(self._worst(self.course.ccp(self._owed, cover)), axis=1)
+        return np.sort(self._worst(self.course.ccp(self.owed, cover)), axis=1)
 
     @cached_property
-    def _owed(self) -> Floats:
+    def owed(self) -> Floats:
+        """For each of `cells` and each path."""
         return self.course.owed(self.cells)
 
     def _worst(self, by_cell: Floats) -> Floats:

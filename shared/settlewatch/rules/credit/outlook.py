@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from settlewatch.rules.credit.advise import Lodging, lodging_at
+from settlewatch.rules.credit.advise import CONFIDENCES, Lodging, lodging_at
 from settlewatch.rules.credit.assess import Assessment, assess
-from settlewatch.rules.credit.book import Book
-from settlewatch.rules.credit.course import course, standing_still
-from settlewatch.rules.credit.forecast.errors import likely_errors
+from settlewatch.rules.credit.book import Book, Floats
+from settlewatch.rules.credit.course import course, standing_still, stressed
+from settlewatch.rules.credit.forecast.errors import likely_errors, stress
 from settlewatch.rules.credit.gaps import Gaps, gaps
+from settlewatch.rules.credit.indebtedness import RollingSum, rolling_sum
 from settlewatch.rules.credit.odds import Odds
 from settlewatch.rules.credit.project import Projection, project
 
@@ -44,6 +45,28 @@ class Outlook:
     @cached_property
     def lodging(self) -> Lodging:
         return lodging_at(self.odds, self.book.process, float(self.now.rules.advice_confidence))
+
+    @cached_property
+    def lodgings(self) -> dict[int, Lodging]:
+        """At each of the confidences that are always shown."""
+        return {
+            level: self.lodging
+            if level == self.now.rules.advice_confidence
+            else lodging_at(self.odds, self.book.process, level)
+            for level in CONFIDENCES
+        }
+
+    @cached_property
+    def stressed_gbp(self) -> Floats:
+        """What is owed on the `stressed` path."""
+        course = self.odds.course
+        return stressed(course, stress(self.projection)) if self.projection else course.owed_gbp
+
+    @cached_property
+    def revisions(self) -> RollingSum:
+        """What later runs say of the window's days. The credit check keeps to the first."""
+        settled = [day.settled for day, _ in self.now.days[:-1] if day.settled]
+        return rolling_sum(settled, self.now.rules.cap)
 
     @property
     def breach_probability(self) -> float:

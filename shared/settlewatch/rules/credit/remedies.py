@@ -43,6 +43,8 @@ class Remedy:
     after: Outlook
     too_late: bool
     """A breach is likely before it can count."""
+    long_mw: float = 0
+    """How much of a purchase is beyond the demand expected."""
 
     @property
     def enough(self) -> bool:
@@ -93,7 +95,8 @@ def _buying(outlook: Outlook) -> Iterator[Remedy]:
         return
     act_by = at_local(first - DAY, rules.lodging_closes)
     demand = np.maximum(-projection.volumes.mwh, 0)
-    room = projection.contracts.mwh - projection.volumes.mwh + _MOST_OVER_DEMAND * demand
+    short = projection.contracts.mwh - projection.volumes.mwh
+    room = short + _MOST_OVER_DEMAND * demand
     for shape in _SHAPES:
 
         def buy(mw: float, shape: Shape = shape) -> Scenario:
@@ -108,7 +111,10 @@ def _buying(outlook: Outlook) -> Iterator[Remedy]:
         worth = abs(float(projection.prices.sbp[periods].sum())) * mw / 2
         cost = worth * float(rules.forward_premium_percent) / 100
         if after.lodging.pence < outlook.lodging.pence or _needed_before(outlook, first):
-            yield Remedy("buy", buy(mw), mw, act_by, cost, after, _needed_before(outlook, first))
+            beyond = round(min(max(mw - 2 * float(short[periods].mean()), 0), mw), 1)
+            yield Remedy(
+                "buy", buy(mw), mw, act_by, cost, after, _needed_before(outlook, first), beyond
+            )
 
 
 def _least(after: Callable[[float], Outlook], most: float) -> tuple[float, Outlook]:

@@ -11,7 +11,7 @@ from settlewatch.events.wire import dump
 from settlewatch.rules.calendar import DAY, at_local, days_from
 from tests import builders as b
 from tests.credit.supplier import SERVICES, alerts
-from tests.outlook.short_supplier import COVER, TODAY, ahead, books, host_of, known, move
+from tests.credit.short_supplier import COVER, TODAY, ahead, books, host_of, known, move
 
 # Two days at this price add £96,000, or 34.5 points.
 SPIKE = {TODAY - 2 * DAY: 1100, TODAY - DAY: 1100}

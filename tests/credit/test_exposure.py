@@ -1,7 +1,7 @@
 from settlewatch.rules.calendar import DAY
 from tests import builders as b
 from tests.credit.supplier import alerts
-from tests.outlook.short_supplier import TODAY, host_of, move
+from tests.credit.short_supplier import TODAY, host_of, move
 
 
 def revised(mwh, *days_ago):

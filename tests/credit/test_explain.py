@@ -4,14 +4,14 @@ import pytest
 from pydantic import ValidationError
 
 from settlewatch.events.results.outlook import Ledger
-from settlewatch.outlook.books import CannotExplainError
+from settlewatch.credit.reopen import CannotExplainError
 from settlewatch.outlook.explain import explain
 from settlewatch.outlook.what_if import Scenario, what_if
 from settlewatch.rules.calendar import DAY, at_local
 from settlewatch_synthetic.market import Market
 from tests import builders as b
 from tests.credit.supplier import SERVICES
-from tests.outlook.short_supplier import COVER, TODAY, ahead, books, host_of, known, move
+from tests.credit.short_supplier import COVER, TODAY, ahead, books, host_of, known, move
 
 
 def test_each_day_has_its_kind_run_pounds_and_missing_inputs():

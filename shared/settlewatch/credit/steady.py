@@ -1,0 +1,88 @@
+"""A forecast that needs no working out again as the clock moves, until there is news.
+
+Most half hours bring none. If today is wholly known and below the line, and no deadline passes,
+the only figures that change are those that look at the rest of today.
+"""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import BaseModel
+
+from settlewatch.credit.forecast import path_figures
+from settlewatch.events.results.outlook import Forecast, Path
+from settlewatch.rules.calendar import DAY, at_local, period_at, period_start
+from settlewatch.rules.credit.outlook import Outlook
+from settlewatch.rules.exact import PENCE
+
+Figures = tuple[float, dt.date, float]
+"""A path's `peak_ccp`, `peak_date` and `lodge_gbp`."""
+
+
+@dataclass(frozen=True)
+class Steady:
+    """How a forecast reads in each period from `first`, for as long as it holds."""
+
+    day: dt.date
+    first: int
+    periods: list[tuple[float, Figures, Figures]]
+    """The highest CCP of the rest of the day, and the central and stressed paths' figures."""
+
+    def holds(self, day: dt.date, period: int) -> bool:
+        return day == self.day and 0 <= period - self.first < len(self.periods)
+
+    def differs(self, period: int) -> bool:
+        """From how it read in period `first`."""
+        return self.periods[period - self.first] != self.periods[0]
+
+    def read_in(self, period: int, row: Forecast) -> Forecast:
+        ccp, *paths = self.periods[period - self.first]
+        today = row.days[0].model_copy(update=dict.fromkeys(("ccp", "p10", "p50", "p90", "p99"), ccp))
+        central, stressed = map(_with, (row.central, row.stressed), paths)
+        days = [today, *row.days[1:]]
+        return row.model_copy(update={"days": days, "central": central, "stressed": stressed})
+
+
+def _with(path: Path | None, figures: Figures) -> Path | None:
+    names = "peak_ccp", "peak_date", "lodge_gbp"
+    return path and path.model_copy(update=dict(zip(names, figures, strict=True)))
+
+
+def steady_for_now(outlook: Outlook, row: Forecast) -> Steady | None:
+    """None if the very next period may change more than those figures."""
+    if (last := _last_steady_period(outlook)) <= outlook.period:
+        return None
+    course, days = outlook.odds.course, len(row.days)
+    rest = np.maximum.accumulate(outlook.odds.central[0, ::-1])[::-1].round(2) + 0.0
+    periods = range(outlook.period - 1, last)
+    paths = (
+        path_figures(course, owed, days, periods)
+        for owed in (course.owed_gbp, outlook.stressed_gbp)
+    )
+    later = list(zip(rest[outlook.period - 1 : last].tolist(), *paths, strict=True))
+    return Steady(outlook.day, outlook.period, later)
+
+
+def _last_steady_period(outlook: Outlook) -> int:
+    book, day, projection = outlook.book, outlook.day, outlook.projection
+    if projection is None or book.process.stage != "normal" or book.reported:
+        return 0
+    course, rules = outlook.odds.course, outlook.now.rules
+    now, end = period_start(day, outlook.period), at_local(day + DAY)
+    starts = [step.start for step in book.cover] + [each.start for each in book.instruments]
+    hidden_gbp = max(outlook.revisions.understated_pence, 0) / PENCE
+    most_gbp = course.owed_gbp[0, course.real[0]].max() + hidden_gbp
+    if (
+        not book.periods_on(day).contracted.all()
+        or any(now < start < end for start in starts)
+        or most_gbp * 100 >= float(rules.level_1_ccp) * course.cover_gbp.flat[course.now] - 1
+    ):
+        return 0
+    lodgings = [outlook.lodging, *outlook.lodgings.values()]
+    if any(each.late for each in lodgings):
+        return 0
+    last = [period_at(each.act_by)[1] for each in lodgings if each.act_by and each.act_by < end]
+    if outlook.period <= 2 * rules.notified_by_hour:  # then tomorrow's contracts become final
+        last.append(2 * rules.notified_by_hour)
+    return min([int(course.real[0].sum()), *last])
