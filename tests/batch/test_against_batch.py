@@ -36,6 +36,7 @@ def by_period(rows, columns, anchor):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_shuffled_duplicated_and_restated_facts_end_as_the_batch_calculation_does(seed):
     rng = random.Random(seed)
     start = STARTS[seed % 2]

@@ -12,8 +12,8 @@ from settlewatch.rules.calendar import DAY
 from settlewatch_cli.main import build
 from settlewatch_ingest.writing import write_tables
 from tests import builders as b
-from tests.credit.supplier import SERVICES
 from tests.credit.short_supplier import TODAY, known
+from tests.credit.supplier import SERVICES
 
 SMALL = ["--parties", 4, "--units", 5, "--days", 9]
 
@@ -35,13 +35,34 @@ def test_explain_shows_the_days_the_moves_and_the_forecast(files):
     assert "ANN, 2024-06-26 period 48: CCP 50.00%" in shown.output
     assert len(re.findall(r"2024-\d\d-\d\d +(actual|metered|assessed)", shown.output)) == 29
     assert "-1.72  28 May left the window" in shown.output
-    assert "Cover that could be withdrawn: £92,800.00" in shown.output
+    assert (
+        "Nothing to lodge: the chance of a breach in the next 10 days is under 1%" in shown.output
+    )
 
 
 def test_what_if_sets_the_scenario_beside_the_present(files):
     shown = settlewatch("what-if", "ANN", "--cover", 139_200, *files)
     assert re.search(r"CCP now % +50.00 +100.00", shown.output)
-    assert re.search(r"Breach +none +already", shown.output)
+    assert re.search(r"Breach within 10 days +under 1% +over 99%", shown.output)
+
+
+def test_scenarios_in_a_file_stand_side_by_side(files, tmp_path):
+    (tmp_path / "plans.toml").write_text(
+        '[[scenario]]\nname = "More"\ncover_gbp = "+100%"\n'
+        '[[scenario]]\nname = "Spike"\nreplay = "20 May 2024, next Tuesday"\n'
+        "withdraw = [{ gbp = 139200, start = 2024-06-26 }]\n"
+    )
+    shown = settlewatch("what-if", "ANN", "--scenario", tmp_path / "plans.toml", *files)
+    assert re.search(r"As it is +More +Spike.*CCP now % +50.00 +25.00 +100.00", shown.output, re.S)
+    assert "20 May 2024 come again from Tue 02 Jul" in shown.output
+
+
+def test_explain_and_remedies_give_the_same_amount(files):
+    arguments = "ANN", "--json", "--set", "level_1_ccp=51", "--set", "cure_ccp=45", *files
+    advice = json.loads(settlewatch("explain", *arguments).stdout)["advice"]
+    remedies = json.loads(settlewatch("remedies", *arguments).stdout)
+    [lodge] = [each for each in remedies if each["kind"] == "lodge"]
+    assert lodge["size"] == advice["lodge_gbp"] > 0
 
 
 def test_a_refused_file_is_named_and_the_answer_still_given(files, tmp_path):
@@ -55,8 +76,11 @@ def test_a_refused_file_is_named_and_the_answer_still_given(files, tmp_path):
     ("arguments", "cause"),
     [
         (["explain", "BOB"], "These are: ANN"),
-        (["what-if", "ANN"], "at least one of"),
+        (["what-if", "ANN"], "at least one change"),
         (["what-if", "ANN", "--cap", "0"], "cap is 0.0"),
+        (["what-if", "ANN", "--buy", "lots"], "buy is 'lots': write it like"),
+        (["what-if", "ANN", "--lodge", "5 on 2020-01-01"], "must start from 2024-06-26"),
+        (["explain", "ANN", "--since", "Friday week"], "--since takes"),
     ],
 )
 def test_wrong_usage_says_what_is_wrong(files, arguments, cause):
@@ -84,6 +108,7 @@ def test_without_files_the_answer_comes_from_kafka(settings):
     assert answer["after"]["ccp"] == round(50 + 50 * 8 / 29, 2)
 
 
+@pytest.mark.slow
 def test_a_synthesised_market_can_be_read_back_and_says_that_it_is_synthetic(tmp_path):
     assert settlewatch("synthesise", tmp_path, *SMALL).exit_code == 0
     shown = settlewatch("explain", "SYNSUP01", "--from", tmp_path)
@@ -107,12 +132,14 @@ def test_synthesise_can_publish_to_kafka(settings):
     assert len(rows) == 1 + 4 * 10
 
 
+@pytest.mark.slow
 def test_the_demo_warns_one_supplier_and_then_shows_it_default(tmp_path):
     shown = settlewatch("demo", "--out", tmp_path)
     story = " ".join(shown.output.split())
     assert shown.exit_code == 0
-    assert re.search("SYNTHETIC.*SYNSUP01 is forecast to pass 80%.*Level 1 credit default", story)
+    assert re.search("SYNTHETIC.*SYNSUP01's chance of passing 80%.*Level 1 credit default", story)
     assert "Exposure: SYNSUP02" in story
     alerts = list(csv.DictReader((tmp_path / "alerts.csv").read_text().splitlines()))
     assert {row["subject"] for row in alerts if row["kind"] == "query"} == {"SYNSUP01"}
-    assert not {row["kind"] for row in alerts} & {"reconciliation", "data_missing", "run_overdue"}
+    assert not {row["kind"] for row in alerts} & {"data_missing", "run_overdue"}
+    assert [row["subject"] for row in alerts if row["kind"] == "reconciliation"] == ["SYNSUP07"] * 2

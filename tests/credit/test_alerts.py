@@ -4,7 +4,8 @@ from datetime import date
 
 from settlewatch.events import facts
 from settlewatch.events.results.credit import CreditPosition
-from settlewatch.rules.calendar import DAY, at_local
+from settlewatch.events.results.outlook import Forecast
+from settlewatch.rules.calendar import DAY, at_local, period_start
 from tests import builders as b
 from tests.credit.supplier import SERVICES, alerts
 
@@ -45,19 +46,22 @@ def test_each_line_alerts_when_passed_and_clears_two_points_below():
 def test_the_clock_alone_carries_a_party_from_query_through_cure_to_default():
     host = trader({21: 85}, b.clock(TUESDAY, 21))
     [query] = alerts(host, *PROCESS)
-    assert (query.deadline, query.amount_gbp) == (at_local(TUESDAY + DAY, 10), 1333.34)
-    assert "Lodge £1,333.34 by 10:00 BST on Wed 12 Jun 2024 to get to 75%" in query.message
+    advice = host.results.get(Forecast, "TED").advice
+    assert (query.deadline, query.amount_gbp) == (advice.lodge_by, advice.lodge_gbp)
+    assert (advice.late, advice.lodge_by) == (True, period_start(TUESDAY, 22))
+    assert "The query period ends at 10:00 BST on Wed 12 Jun 2024" in query.message
+    assert host.results.get(CreditPosition, "TED", TUESDAY).lodge_gbp == 1333.34
 
     move(host, b.clock(TUESDAY + 2 * DAY))
     assert story(host, *PROCESS) == [("query", 0, 21, "cleared"), ("cure", 1, 21, "open")]
-    assert "at once" in alerts(host, "cure")[0].message
+    assert "Level 1 default follows at 00:00 BST on Fri 14 Jun" in alerts(host, "cure")[0].message
     move(host, b.clock(TUESDAY + 3 * DAY, 1))
     assert story(host, "level_1") == [("level_1", 3, 1, "open")]
     states = host.results.get(CreditPosition, "TED", TUESDAY + 3 * DAY).state
     assert states[:2] == ["level_1", None]
 
 
-def test_the_amount_advised_is_just_enough_to_cure():
+def test_the_positions_own_amount_is_just_enough_to_cure():
     lodged = at_local(TUESDAY + 2 * DAY, 12)
     for pounds, ends in [(11_333.34, "normal"), (11_333.33, "level_1")]:
         host = trader({21: 85}, b.clock(TUESDAY + 3 * DAY), b.cover("TED", pounds, lodged))
@@ -94,3 +98,46 @@ def test_the_published_calendar_overrides_the_working_day_lag():
     assert host.results.get(CreditPosition, "TED", TUESDAY + 3 * DAY).ccp[0] == 50
     move(host, b.fact(facts.CalendarEntry, date=TUESDAY, run="II", due=TUESDAY + 2 * DAY))
     assert host.results.get(CreditPosition, "TED", TUESDAY + 3 * DAY).ccp[0] == 5
+
+
+def test_a_query_that_ends_above_75_leaves_a_cure_possible_until_ccp_is_down_to_that():
+    host = trader({21: 85, 30: -7}, b.clock(TUESDAY + DAY, 25))
+    [alert] = alerts(host, "cure_possible")
+    assert (alert.status, alert.date, alert.period) == ("open", TUESDAY + DAY, 21)
+    assert "Level 1 default follows at 00:00 BST on Fri 14 Jun 2024" in alert.message
+    assert host.results.get(CreditPosition, "TED", TUESDAY + DAY).state[24] == "normal"
+    assert alert.amount_gbp >= 7800 / 0.75 - 10_000
+    move(host, b.contract("TED", TUESDAY + DAY, {26: -3}), b.clock(TUESDAY + DAY, 26))
+    assert alerts(host, "cure_possible")[0].status == "cleared"
+
+
+def test_with_cure_always_that_cure_period_is_taken_as_begun():
+    host = trader({21: 85, 30: -7}, b.clock(TUESDAY + 3 * DAY), b.parameter("cure_always", "true"))
+    assert [kind for kind, *_ in story(host, *PROCESS, "cure_possible")] == [*PROCESS[:3]]
+
+
+def test_level_2_says_what_becomes_of_notifications_and_the_third_default_is_a_breach():
+    again = [b.contract("TED", TUESDAY + n * DAY, {21: 95}) for n in (35, 70)]
+    host = trader({21: 95}, b.clock(TUESDAY + 40 * DAY), *again)
+    assert "refused or rejected. That makes 2 defaults in 6 months, and 3 would" in (
+        alerts(host, "level_2")[-1].message
+    )
+    move(host, b.clock(TUESDAY + 75 * DAY))
+    assert "3 defaults in 6 months, which breaches the Code" in alerts(host, "level_1")[-1].message
+
+
+def test_a_cover_record_with_a_mistyped_year_is_assessed_for_a_year_and_no_more():
+    host = trader({1: 5}, b.clock(TUESDAY), b.cover("TED", 10_000, date(2000, 6, 11)))
+    days = [day for _, day in host.results.identifiers(CreditPosition)]
+    assert (days[0], len(days)) == (str(TUESDAY - 365 * DAY), 366)
+    assert "dated 2000-06-11" in alerts(host, "data_suspect")[0].message
+    move(host, b.cover("TED", 10_000, date(2000, 6, 11), withdrawn=True, at=1))
+    assert (len(host.results.identifiers(CreditPosition)), alerts(host)) == (1, [])
+
+
+def test_a_party_that_has_nothing_but_cover_is_doubted_and_the_nearest_id_named():
+    host = trader({1: 5}, b.clock(TUESDAY), b.cover("ALPAH", 1, TUESDAY))
+    move(host, b.unit("U", "ALPHA", -1))
+    assert [a.message for a in alerts(host)] == [
+        "ALPAH has cover, but no units, contracts or charges. Is it ALPHA, mistyped?"
+    ]

@@ -3,15 +3,16 @@ from collections import Counter
 import pytest
 from pydantic import ValidationError
 
-from settlewatch.events.results.outlook import Ledger
 from settlewatch.credit.reopen import CannotExplainError
+from settlewatch.events.results.credit import CreditPosition
+from settlewatch.events.results.outlook import Ledger
 from settlewatch.outlook.explain import explain
 from settlewatch.outlook.what_if import Scenario, what_if
 from settlewatch.rules.calendar import DAY, at_local
 from settlewatch_synthetic.market import Market
 from tests import builders as b
-from tests.credit.supplier import SERVICES
 from tests.credit.short_supplier import COVER, TODAY, ahead, books, host_of, known, move
+from tests.credit.supplier import SERVICES
 
 
 def test_each_day_has_its_kind_run_pounds_and_missing_inputs():
@@ -49,6 +50,7 @@ def test_moves_name_what_happened_since_yesterday():
     )
 
 
+@pytest.mark.slow
 def test_the_parts_sum_to_the_published_whole_for_every_party_of_a_market():
     market = Market(parties=8, units=12, days=36, consumption_groups=0, takes=False, runs=("II",))
     rows = [
@@ -75,6 +77,15 @@ def test_the_parts_sum_to_the_published_whole_for_every_party_of_a_market():
         yesterday = host.results.get(type(position), party, position.date - DAY)
         assert answer.previous_ccp == yesterday.ccp[-1]
         assert round(answer.previous_ccp + sum(m.ccp_points for m in answer.moves), 2) == answer.ccp
+
+
+def test_moves_since_any_recent_time_sum_to_the_change_in_the_published_ccp():
+    host = host_of(b.cover("ANN", 300_000, TODAY - DAY), period=24, price={TODAY - 9 * DAY: 680})
+    answer = explain(*books(host), since=at_local(TODAY - 5 * DAY, 17))
+    assert answer.previous_ccp == host.results.get(CreditPosition, "ANN", TODAY - 5 * DAY).ccp[34]
+    assert round(answer.previous_ccp + sum(m.ccp_points for m in answer.moves), 2) == answer.ccp
+    with pytest.raises(CannotExplainError, match="since a time from 2024-06-18"):
+        explain(*books(host), since=at_local(TODAY - 9 * DAY))
 
 
 def test_on_the_first_day_of_cover_there_are_no_moves():

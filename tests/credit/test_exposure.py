@@ -1,7 +1,7 @@
 from settlewatch.rules.calendar import DAY
 from tests import builders as b
-from tests.credit.supplier import alerts
 from tests.credit.short_supplier import TODAY, host_of, move
+from tests.credit.supplier import alerts
 
 
 def revised(mwh, *days_ago):
@@ -14,13 +14,18 @@ def test_later_runs_that_would_take_a_party_over_80_raise_an_alert():
     assert "CCP of 50.00%" in alert.message
     assert "revised 2 days in its window and show £96,000.00 more" in alert.message
     assert "84.48%" in alert.message
-    assert alert.amount_gbp == 35_200
+    assert alert.amount_gbp is None, "there is one amount to lodge, and it is the advice's"
 
 
-def test_it_goes_when_a_revised_day_leaves_the_window():
+def test_it_clears_when_a_revised_day_leaves_the_window():
     host = host_of(*revised(-20, 27, 28))
     move(host, b.clock(TODAY + DAY))
-    assert not alerts(host, "exposure")
+    [alert] = alerts(host, "exposure")
+    assert (alert.date, alert.status, alert.cleared_at) == (
+        TODAY,
+        "cleared",
+        b.clock(TODAY + DAY).time,
+    )
 
 
 def test_exactly_80_is_not_over():

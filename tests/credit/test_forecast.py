@@ -4,14 +4,18 @@ from itertools import chain
 
 import pytest
 
+from settlewatch.credit.forecast import forecast
+from settlewatch.credit.reopen import book_of, outlook_of
 from settlewatch.events import facts
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Forecast, Ledger
 from settlewatch.events.wire import dump
 from settlewatch.rules.calendar import DAY, at_local, days_from
+from settlewatch.rules.credit.assess import assess
+from settlewatch.rules.credit.outlook import Outlook
 from tests import builders as b
-from tests.credit.supplier import SERVICES, alerts
 from tests.credit.short_supplier import COVER, TODAY, ahead, books, host_of, known, move
+from tests.credit.supplier import SERVICES, alerts
 
 # Two days at this price add £96,000, or 34.5 points.
 SPIKE = {TODAY - 2 * DAY: 1100, TODAY - DAY: 1100}
@@ -41,41 +45,86 @@ def test_where_its_assumptions_hold_it_is_what_the_credit_check_later_finds(toda
 def test_a_day_ahead_buyer_is_not_warned_for_having_no_contracts_yet():
     host = host_of()
     assert ahead(host).central.peak_ccp == 50
-    assert "90.0% of capability" in ahead(host).assumptions[0]
+    assert [day.hedged_percent for day in ahead(host).days[:3]] == [90, 90, 0]
     assert not alerts(host)
 
 
-def test_the_hedge_ratio_is_kept_when_capability_grows():
-    host = host_of(b.unit("V", "ANN", -20, start=TODAY + 2 * DAY), b.unit("V", "BOB", -20))
-    assert ahead(host).central.ccp[-1][-1] == pytest.approx(50 * (1 + 2 * 28) / 29, abs=0.1)
+def test_a_new_declaration_changes_what_is_assessed_but_not_the_demand_expected():
+    host = host_of(b.unit("U", "ANN", -18, start=TODAY + DAY))
+    assert {day.expected_mwh for day in ahead(host).days} == {-480}
+    # The 21 days that are actual cost what they did, and the 8 still assessed now add nothing.
+    assert ahead(host).central.ccp[-1][-1] == pytest.approx(50 * 21 / 29, abs=0.1)
+    [change] = ahead(host).capability_changes
+    assert (change.working_day_mw, change.ccp_points) == (2, round(-50 * 8 / 29, 2))
 
 
-def test_a_spike_is_warned_of_with_when_how_much_and_by_which_working_day():
-    host = host_of(price=SPIKE)
-    [alert] = alerts(host)
-    # Tuesday's charges are due the next Tuesday, and count from the Wednesday.
-    assert (alert.kind, alert.date, alert.period) == ("forecast_breach", TODAY + 7 * DAY, 1)
-    assert alert.deadline == at_local(TODAY + 6 * DAY, 17)
-    assert alert.amount_gbp == pytest.approx((139_200 + 96_000) / 0.75 - COVER)
-    assert "Lodge £35,200.00 by 17:00 BST on Tue 02 Jul 2024" in alert.message
-    assert alert.severity == "warning"
+def test_each_half_hour_is_priced_for_a_supplier_short_in_the_evening():
+    evening = range(33, 41)
+    bought = {n: -6 if n in evening else -10 for n in range(1, 49)}
+    options = {
+        "bought": dict.fromkeys(days_from(TODAY - 45 * DAY, TODAY + 40 * DAY), bought),
+        "price": {TODAY - DAY: {n: 2900 if n in evening else 100 for n in range(1, 49)}},
+    }
+    host = host_of(**options)
+    assert {row.date: row.charges_gbp for row in ahead(host).charges}[TODAY - DAY] == 32 * 2900
+    expected = [day.ccp for day in ahead(host).days]
+    move(host, *known(TODAY + 29 * DAY, first=TODAY - 45 * DAY, **options))
+    found = [max(host.results.get(CreditPosition, "ANN", TODAY + n * DAY).ccp) for n in range(30)]
+    assert expected[1:] == pytest.approx(found[1:], abs=0.01)
 
-    move(host, b.cover("ANN", COVER + alert.amount_gbp, alert.deadline))
-    assert ahead(host).central.peak_ccp == 75
-    assert not alerts(host)
+
+def test_a_spike_that_has_been_charged_is_not_expected_again():
+    spiked = dict.fromkeys(days_from(TODAY - 12 * DAY, TODAY - 9 * DAY), 900)
+    assert {row.charges_gbp for row in ahead(host_of(price=spiked)).charges} == {4800}
 
 
-def test_a_breach_after_easter_must_be_met_on_the_thursday_before():
-    today = date(2025, 4, 16)
-    host = host_of(b.parameter("cap", 400, date(2025, 4, 22)), today=today)
-    [alert] = alerts(host)
-    assert (alert.date, alert.deadline) == (date(2025, 4, 22), at_local(date(2025, 4, 17), 17))
-    assert alert.severity == "critical"
+def test_a_projection_of_a_wholly_known_book_is_the_book_itself():
+    rows = [
+        row
+        for row in known(TODAY + 40 * DAY, first=TODAY - 45 * DAY, price=SPIKE)
+        if row.table != "clock"
+    ]
+    book = book_of(books(b.drained(SERVICES, [*rows, b.clock(TODAY, 20)]))[0])
+    outlook = Outlook(book, TODAY, 20)
+    for n, day in enumerate(days_from(TODAY, TODAY + 29 * DAY)):
+        exact = assess(book, day)
+        assert assess(outlook.projection.book, day).ratios == exact.ratios
+        owed = [float(exact.owed_pence(period) / 100) for period in range(1, 49)]
+        assert outlook.odds.course.owed_gbp[n, :48].tolist() == owed
+    assert all(day.p10 == day.ccp == day.p99 for day in forecast(outlook).days)
+
+
+def test_the_published_ledger_gives_the_published_forecast():
+    host = host_of(b.cover("ANN", 300_000, TODAY + 2 * DAY), price=SPIKE, period=20)
+    published = ahead(host).model_dump(exclude={"generation", "revision"})
+    assert forecast(outlook_of(*books(host))).model_dump(include=published.keys()) == published
+
+
+def test_an_announced_cap_can_be_cancelled():
+    host = host_of(b.parameter("cap", 400, TODAY + 5 * DAY))
+    assert ahead(host).advice.lodge_gbp
+    move(host, b.parameter("cap", 400, TODAY + 5 * DAY, withdrawn=True, at=1))
+    assert (ahead(host).central.peak_ccp, ahead(host).advice.lodge_gbp, alerts(host)) == (50, 0, [])
 
 
 def test_exactly_80_is_no_breach():
-    assert not alerts(host_of(cover=174_000), "forecast_breach")
-    assert alerts(host_of(cover=173_999, period=1), "forecast_breach")
+    assert ahead(host_of(cover=174_000)).days[0].breach_probability == 0
+    assert ahead(host_of(cover=173_999)).days[0].breach_probability == 1
+
+
+def test_the_odds_widen_with_the_days_and_with_less_history():
+    days = ahead(host_of()).days
+    assert all(day.p10 <= day.p50 <= day.p90 <= day.p99 for day in days)
+    assert days[0].p90 == days[0].ccp < days[10].p90 < days[29].p90
+    new = ahead(
+        host_of(
+            b.parameter("trading_since.ANN", TODAY - 3 * DAY),
+            b.cover("ANN", COVER, TODAY),
+            first=TODAY - 3 * DAY,
+        )
+    )
+    assert new.days[10].p90 - new.days[10].p10 > 3 * (days[10].p90 - days[10].p10)
+    assert any("prior" in line for line in new.assumptions)
 
 
 def test_a_party_already_over_the_line_is_not_told_that_it_will_be():
@@ -85,9 +134,16 @@ def test_a_party_already_over_the_line_is_not_told_that_it_will_be():
     assert not alerts(host, "forecast_breach")
 
 
-def test_a_supplier_that_stops_buying_is_not_taken_to_have_lost_its_customers():
-    host = host_of(*[b.contract("ANN", TODAY + n * DAY, 0, at=1) for n in (1, 2, 3)])
-    assert ahead(host).central.ccp[20][-1] == pytest.approx(50 + 3 * 43_200 / 2784, abs=0.1)
+@pytest.mark.parametrize(("final", "days_short"), [("false", 1), ("true", 3)])
+def test_contracts_beyond_tomorrow_are_topped_up_unless_they_are_final(final, days_short):
+    unbought = [b.contract("ANN", TODAY + n * DAY, 0, at=1) for n in (1, 2, 3)]
+    path = ahead(host_of(*unbought, b.parameter("contracts_final", final))).central.ccp
+    assert path[20][-1] == pytest.approx(50 + days_short * 43_200 / 2784, abs=0.1)
+
+
+def test_a_sale_ahead_is_not_topped_up_away():
+    path = ahead(host_of(b.contract("ANN", TODAY + 3 * DAY, 1))).central.ccp
+    assert path[20][-1] == pytest.approx(50 + 48_000 / 2784, abs=0.1)
 
 
 def test_contracts_that_have_followed_the_weather_are_expected_to_go_on_doing_so():
@@ -136,13 +192,6 @@ def test_the_stressed_path_is_never_below_the_central_one():
         assert pairs[-1][1] > pairs[-1][0] + 10
 
 
-def test_cover_may_be_withdrawn_down_to_the_peak_of_the_last_and_the_next_ten_days():
-    assert ahead(host_of()).withdrawable_gbp == COVER - 139_200 / 0.75
-    was_higher = host_of(price={TODAY - 33 * DAY: 200})
-    assert ahead(was_higher).withdrawable_gbp == COVER - 144_000 / 0.75
-    assert ahead(host_of(price=SPIKE)).withdrawable_gbp == 0
-
-
 @pytest.mark.parametrize("days_ago", [0, 3, 12])
 def test_a_gap_in_contracts_is_named_not_learnt_from_and_stops_withdrawals(days_ago):
     gap = {TODAY - (days_ago + n) * DAY: None for n in range(5)}
@@ -183,6 +232,34 @@ def test_withdrawn_cover_withdraws_the_ledger_and_forecast():
     assert (ahead(host), host.results.get(Ledger, "ANN"), alerts(host)) == (None, None, [])
 
 
+def comparable(host):
+    """Every result, less when a warning opened, which is a record of what was said when."""
+    figures = host.results.figures()
+    warnings = [figures.pop(name) for name in list(figures) if "forecast_breach" in name]
+    return figures, [row["message"] for row in warnings if row["status"] == "open"]
+
+
+@pytest.mark.parametrize(("bought", "cover"), [(-9, COVER), (-11, COVER), (-9, 178_000)])
+def test_a_forecast_kept_from_tick_to_tick_is_the_one_that_would_be_worked_out(bought, cover):
+    days = dict.fromkeys(days_from(TODAY - 45 * DAY, TODAY + DAY), bought)
+    host = host_of(
+        bought=days | {TODAY: [-12] * 12 + [-7] * 12 + [-11] * 24}, cover=cover, period=1
+    )
+    for period in range(3, 49, 3):
+        move(host, b.clock(TODAY, period))
+        published = ahead(host).model_dump(exclude={"generation", "revision"})
+        assert forecast(outlook_of(*books(host))).model_dump(include=published.keys()) == published
+
+
+def test_ordinary_prices_are_taken_up_four_hours_at_a_time_and_a_spike_at_once():
+    host, seen = host_of(period=12), []
+    host.subscribe(lambda row: isinstance(row, Ledger) and seen.append(row))
+    for published, news in [([90] * 7, 0), ([90] * 8, 1), ([90] * 9, 1), ([90] * 9 + [900], 2)]:
+        move(host, b.prices(TODAY, dict(enumerate(published, 1))))
+        assert len(seen) == news
+
+
+@pytest.mark.slow
 def test_the_order_of_arrival_changes_nothing():
     rows = [
         *known(price=SPIKE),
@@ -195,14 +272,14 @@ def test_the_order_of_arrival_changes_nothing():
         b.fact(facts.ExpectedVolume, party="ANN", date=TODAY + 4 * DAY, expected_mwh=-12),
         b.prices(TODAY, {1: 900}),
     ]
-    expected = b.drained(SERVICES, rows).results.figures()
+    expected = comparable(b.drained(SERVICES, rows))
     for last in range(1, 8):
         others = [row for row in rows if row is not rows[-last]]
         random.Random(last).shuffle(others)
         host = b.drained(SERVICES, others[:60], partitions=2)
         move(host, *others[60:])
         move(host, rows[-last])
-        assert host.results.figures() == expected
+        assert comparable(host) == expected
 
 
 def test_only_the_party_affected_is_published_again_and_a_quiet_tick_publishes_neither():
@@ -215,9 +292,9 @@ def test_only_the_party_affected_is_published_again_and_a_quiet_tick_publishes_n
 
 
 def test_the_events_are_small_and_name_no_other_party():
-    host = host_of(b.parameter("parties", "ANN,SECRET"))
-    assert len(dump(ahead(host))) < 20_000
-    assert len(ledger := dump(books(host)[0])) < 30_000
+    host = host_of(b.parameter("parties", "ANN,SECRET"), b.parameter("trading_since.SECRET", TODAY))
+    assert len(dump(ahead(host))) < 30_000
+    assert len(ledger := dump(books(host)[0])) < 70_000
     assert b"SECRET" not in ledger
 
 

@@ -18,7 +18,7 @@ def keys_computed_after(row):
             computed[service.name].append(key)
             return service.compute(state, key)
 
-        return replace(service, compute=compute)
+        return replace(service, compute=compute, together=None)
 
     neighbour = [b.unit("V", "BOB"), *(b.volume("V", d, -1) for d in days_from(FIRST, TODAY))]
     host = b.drained([watched(service) for service in SERVICES], [*hedged(), *neighbour])

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Literal
 
+from settlewatch.credit.reopen import CannotExplainError
 from settlewatch.events.results.alerts import MARKET, Alert, AlertKind
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Advice, DayAhead, Forecast, Ledger
 from settlewatch.events.results.payments import NetPayment
-from settlewatch.outlook.books import CannotExplainError
 from settlewatch.outlook.explain import Explanation, explain
 from settlewatch.phrases import some, uk_time
 from settlewatch.rules.calendar import add_working_days, period_start, periods_in

@@ -289,4 +289,4 @@ def what_is_wrong(error: ValidationError) -> str:
     if first["type"] == "extra_forbidden":
         return f"{first['loc'][-1]} is not known; changes are {', '.join(Scenario.model_fields)}"
     cause = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    return f"{field} cannot be {first['input']!r:.80}: {cause}"
+    return f"{field} is {first['input']!r:.80}: {cause}"

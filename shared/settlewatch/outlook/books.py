@@ -1,3 +1,0 @@
-from settlewatch.credit.reopen import CannotExplainError
-
-__all__ = ["CannotExplainError"]
