@@ -146,12 +146,14 @@ class Days:
             self._flush()
 
     def state(self, columns: Sequence[Sequence[float | None]]) -> None:
-        """Many rows, as their lines, their places and then each series.
+        """Many rows, as their lines, their places and then each series, which may be empty.
 
         Of rows for one place the greatest wins whole; the others fill only what it leaves empty.
         """
         lines, places = np.array(columns[:2], np.intp)
-        new = np.array(columns[2:], np.float64)
+        new = np.full((len(self.series), len(places)), nan)
+        for values, column in zip(new, columns[2:], strict=True):
+            values[:] = column or nan
         views = {}
         for n, cells in enumerate(self._cells):
             if cells or not np.isnan(new[n]).all():

@@ -1,4 +1,5 @@
 import os
+import random
 from datetime import UTC, date, datetime
 
 import pytest
@@ -7,6 +8,7 @@ from settlewatch.events import facts
 from settlewatch.runtime.factset import FactSet
 from settlewatch.tables import SHEETS
 from settlewatch_ingest.reading import read
+from settlewatch_ingest.tables import delimited, table
 from settlewatch_ingest.tables.layouts import PLAIN
 from settlewatch_ingest.templates import templates
 from settlewatch_ingest.writing import write_tables
@@ -69,6 +71,24 @@ def test_a_bad_row_is_refused_by_line_value_and_cause_and_the_rest_is_used(readi
     found = reading(f"{VOLUMES}U,2025-03-17,II,1,5\n{row}\nU,2025-03-17,II,3,7\n", name="v.csv")
     assert f"v.csv, line 3: {message}" in found.refusal
     assert [stated(fact.mwh) for fact in found.facts] == [{1: 5, 3: 7}]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_row_is_read_alike_near_the_top_and_far_down_a_file(reading, monkeypatch, seed):
+    pick, odd = (
+        random.Random(seed),
+        ["", "x", "nan", "1_0", "1e9", '"a\nb"', '"', "# 1", "1,2", "£5"],
+    )
+    rows = [[f"U{n // 48}", "1/3/25", "II", str(n % 48 + 1), f"{n}.5"] for n in range(400)]
+    for row in pick.sample(rows[60:], 12):
+        row[pick.randrange(5)] = pick.choice(odd)
+    text = VOLUMES + "\n".join(map(",".join, rows))
+    near_the_top = reading(text)
+    monkeypatch.setattr(table, "SAMPLE_ROWS", 0)
+    monkeypatch.setattr(table, "_BATCH_CELLS", 20)
+    monkeypatch.setattr(delimited, "_BLOCK_LINES", 7)
+    assert reading(text) == near_the_top
+    assert near_the_top.refusals
 
 
 def test_lines_are_counted_through_a_cell_that_spans_several(reading):

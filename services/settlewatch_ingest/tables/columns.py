@@ -1,11 +1,11 @@
 """How the text of a cell becomes the value of a field."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 from functools import cache, cached_property, lru_cache, partial
-from math import inf
+from math import isfinite
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from unicodedata import normalize
@@ -131,24 +131,19 @@ class Column:
                     raise
                 return parse(otherwise(cell, error))
 
-        if self.kind is not float or then or not marks.reads_plain_numbers:
-            return lru_cache(2**15)(parse)
-        least, most = inf, -inf
+        return lru_cache(2**15)(parse)
 
-        def parse_number(text: str) -> Any:
-            """A plain number between two that were within the limits needs no more checking."""
-            nonlocal least, most
-            try:
-                if text and least <= (number := float(text)) <= most and "_" not in text:
-                    return number
-            except ValueError:
-                pass
-            if text and (value := parse(text)) is not None:
-                least, most = min(least, value), max(most, value)
-                return value
+    def plain_numbers(self, cells: Sequence[str]) -> list[float | None] | None:
+        """A whole column at once, if Python reads each cell and all are within the limits."""
+        if self.kind is not float or self.then or "_" in "".join(cells):
             return None
-
-        return parse_number
+        try:
+            numbers = list(map(float, filter(None, cells)))
+        except ValueError:
+            return None
+        if not (isfinite(sum(numbers)) and self.allows(min(numbers)) and self.allows(max(numbers))):
+            return None
+        return [float(cell) if cell else None for cell in cells] if "" in cells else [*numbers]
 
     def _reader(self, marks: Marks, dates: Dates, zone: tzinfo | None) -> Parser:
         if get_origin(self.kind) is Literal:

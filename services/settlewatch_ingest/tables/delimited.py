@@ -2,17 +2,21 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator
-from itertools import chain, islice
+from contextlib import suppress
+from itertools import chain, islice, repeat
+from typing import Self
 
 from settlewatch_ingest import limits, text
 from settlewatch_ingest.outcomes import Outcome, UnreadableError, quoted
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.elexon import BMRS_RECORDS
-from settlewatch_ingest.tables.rows import Row
+from settlewatch_ingest.tables.rows import Block, Row
 from settlewatch_ingest.tables.table import Table
 
+_BLOCK_LINES = 1000
 _DELIMITERS = ",;\t|"
 
 
@@ -22,15 +26,14 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
         raise UnreadableError("it is empty")
     errors = []
     for delimiter in sorted(filter(top.count, _DELIMITERS), key=top.count, reverse=True) or ",":
-        rows = split(text.lines(source), delimiter, 1)
-        if top.lstrip('"\n').startswith("HDR"):
-            rows = _bmrs_rows(rows)
+        lines, is_bmrs = Lines(text.lines(source), delimiter), top.lstrip('"\n').startswith("HDR")
+        rows = _bmrs_rows(lines) if is_bmrs else lines
         try:
             table = Table(source.name, rows, stamp, source.declared(), delimiter)
         except UnreadableError as error:
             errors.append(error)
         else:
-            return table.outcomes()
+            return table.outcomes(None if is_bmrs else lines.columns)
     raise next((error for error in errors if error.line), errors[0])
 
 
@@ -57,42 +60,58 @@ def _bmrs_rows(rows: Iterator[Row]) -> Iterator[Row]:
         raise UnreadableError("it is cut short: there is no FTR record to confirm its length", line)
 
 
-def split(lines: Iterator[str], delimiter: str, first_line: int) -> Iterator[Row]:
-    """Lines to rows. A stray quote spoils only its own line, where `csv` would lose the rest."""
-    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-    ahead: list[str] = []
-    number = first_line
-    while (line := ahead.pop(0) if ahead else next(lines, None)) is not None:
+class Lines:
+    """Lines as rows. A stray quote spoils only its own line, where `csv` would lose the rest."""
+
+    def __init__(self, lines: Iterator[str], delimiter: str) -> None:
+        self._lines, self._delimiter, self._number = lines, delimiter, 1
+        self._ahead: deque[str] = deque()
+        self._padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Row:
+        while not (line := self._ahead.popleft() if self._ahead else next(self._lines)):
+            self._number += 1
+        number, self._number = self._number, self._number + 1
         if '"' not in line:
-            if line:
-                yield number, line.split(delimiter)
-            number += 1
-            continue
-        for attempt in 0, 1:
-            pieces = chain([padding.sub('"', line) if attempt else line], _peek(lines, ahead))
+            return number, line.split(self._delimiter)
+        for first in line, self._padding.sub('"', line):
+            pieces = (piece + "\n" for piece in chain([first], self._peek()))
             reader = csv.reader(
-                (piece + "\n" for piece in pieces),
-                delimiter=delimiter,
-                skipinitialspace=True,
-                strict=True,
+                pieces, delimiter=self._delimiter, skipinitialspace=True, strict=True
             )
-            try:
-                yield number, next(reader)
-            except csv.Error:
-                continue
-            del ahead[: reader.line_num - 1]
-            number += reader.line_num
-            break
-        else:
-            yield number, ValueError(f"a quotation mark is not closed in {quoted(line)}")
-            number += 1
+            with suppress(csv.Error):
+                cells = next(reader)
+                for _ in range(reader.line_num - 1):
+                    self._ahead.popleft()
+                    self._number += 1
+                return number, cells
+        return number, ValueError(f"a quotation mark is not closed in {quoted(line)}")
 
+    def columns(self, width: int) -> Block | None:
+        """The next lines by column, if each has this many cells and no quote or comment.
 
-def _peek(lines: Iterator[str], ahead: list[str]) -> Iterator[str]:
-    """The next few lines, which stay in `ahead` until they prove to be part of a cell."""
-    for index in range(limits.CELL_LINES):
-        if index == len(ahead):
-            ahead.extend(islice(lines, 1))
-        if index == len(ahead):
-            return
-        yield ahead[index]
+        It spares making a list for each row, which would take most of the time of reading.
+        """
+        if self._ahead:
+            return None
+        lines = list(islice(self._lines, _BLOCK_LINES))
+        joined = self._delimiter.join(lines)
+        widths = set(map(str.count, lines, repeat(self._delimiter)))
+        if '"' in joined or "#" in joined or widths != {width - 1}:
+            self._ahead += lines
+            return None
+        cells, first = joined.split(self._delimiter), self._number
+        self._number += len(lines)
+        return range(first, self._number), [cells[place::width] for place in range(width)]
+
+    def _peek(self) -> Iterator[str]:
+        """The next few lines, which stay ahead until they prove to be part of a cell."""
+        for index in range(limits.CELL_LINES):
+            if index == len(self._ahead):
+                self._ahead.extend(islice(self._lines, 1))
+            if index == len(self._ahead):
+                return
+            yield self._ahead[index]

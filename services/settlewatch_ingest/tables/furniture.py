@@ -32,8 +32,12 @@ class Shape:
             if header.columns[name].kind is float or name == "value"
             if place + 1 not in used and place + 1 < self._width
         }
+        may_hide_a_split = any(
+            name.endswith(("_gbp", "value")) or not header.cells[place + 1].strip()
+            for place, name in self._before_ignored.items()
+        )
         # A row of this width needs no fitting.
-        self.plain_width = None if self._before_ignored or self._constants else self._width
+        self.plain_width = None if may_hide_a_split or self._constants else self._width
 
     def fitted(self, cells: Sequence[str]) -> Sequence[str]:
         """A typed row may stop early, and a saved one may end in a spare delimiter."""

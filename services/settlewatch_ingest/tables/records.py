@@ -109,7 +109,7 @@ class Collector:
             rows.columns["key"] = rows.tuples(days.keys)
             rows.set("place", days.place, "line", "key", "period")
             if rows["line"]:
-                days.state([rows[name] for name in ("line", "place", *days.series)])
+                days.state([rows.columns.get(name, ()) for name in ("line", "place", *days.series)])
 
     def finish(self) -> list[tuple[int, ValueError]]:
         prepare = self._layout.prepare

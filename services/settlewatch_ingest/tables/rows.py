@@ -6,6 +6,8 @@ from typing import Any
 
 Row = tuple[int, Sequence[str] | ValueError]
 """A line number, and the line's cells or what is wrong with it."""
+Block = tuple[Sequence[int], Sequence[Sequence[str]]]
+"""The line numbers of some rows, and their cells by column."""
 
 
 class NothingStatedError(ValueError):

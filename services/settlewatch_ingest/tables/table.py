@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
-from itertools import chain, islice
+from itertools import islice
 from pathlib import PurePath
-from typing import Any
 
 from settlewatch.events.facts import Deal
 from settlewatch.rules.calendar import LONDON
@@ -33,7 +32,7 @@ from settlewatch_ingest.tables.numbers import Marks
 from settlewatch_ingest.tables.periods import Periods, by_period, table_zone
 from settlewatch_ingest.tables.recognising import Line, find_header
 from settlewatch_ingest.tables.records import Collector, NoValueError
-from settlewatch_ingest.tables.rows import NothingStatedError, Row, Rows
+from settlewatch_ingest.tables.rows import Block, NothingStatedError, Row, Rows
 from settlewatch_ingest.tables.signs import Signs
 from settlewatch_ingest.tables.suggesting import suggest
 from settlewatch_ingest.tables.words import zone_of
@@ -67,8 +66,10 @@ class Table:
         try:
             self._line, self.header = find_header(file, lines, titles, declared)
             below = [row for row in top if row[0] > self._line]
-            recoded = recode(self.header) if recode else None
-            self._rows = chain(below, rows) if not recoded else map(recoded, chain(below, rows))
+            self._first, self._rest = below, rows
+            if recode:
+                recoded = recode(self.header)
+                self._first, self._rest = list(map(recoded, below)), map(recoded, rows)
             self._learn([cells for line, cells in lines if line > self._line], delimiter, stamp)
         except UnreadableError as error:
             is_input = not error.cause.endswith(("not an input", "not a table", " columns"))
@@ -123,7 +124,8 @@ class Table:
                 line,
             ) from None
 
-    def outcomes(self) -> Iterator[Outcome]:
+    def outcomes(self, columns: Callable[[int], Block | None] | None = None) -> Iterator[Outcome]:
+        """`columns` may give the next rows ready by column, if they are all of the width asked."""
         header, layout_file = self.header, self.header.sheet.declared.file
         described = f", as {layout_file} describes it" if layout_file else ""
         yield Recognised(self.file, header.layout.name + described, header.ignored)
@@ -131,8 +133,14 @@ class Table:
             yield Caution(f"{self.file} has a header but no rows")
         for text, meant in header.look_alikes():
             yield Caution(f"{self.file}: column {quoted(text)} is ignored; is it {meant}?")
-        while batch := list(islice(self._rows, _BATCH_CELLS // len(header.cells) + 1)):
-            yield from self._messages(self._take(batch), batch)
+        size, width = _BATCH_CELLS // len(header.cells) + 1, self._shape.plain_width
+        batch = self._first
+        while batch:
+            yield from self._messages(self._take_rows(batch), batch)
+            while columns and width and not header.periods and (block := columns(width)):
+                rows = zip(block[0], zip(*block[1], strict=True), strict=True)
+                yield from self._messages(self._take(*block), rows)
+            batch = list(islice(self._rest, size))
         yield from self._messages(self._collector.finish(), [])
         if example := self._dates.month_first:
             raise UnreadableError(
@@ -152,7 +160,7 @@ class Table:
                 )
         yield from self._collector.facts()
 
-    def _take(self, batch: list[Row]) -> Faults:
+    def _take_rows(self, batch: list[Row]) -> Faults:
         faults: Faults = []
         regular = self._regular(batch, faults)
         if self.header.periods:
@@ -160,16 +168,21 @@ class Table:
         if not regular:
             return faults
         lines, cells = zip(*regular, strict=True)
-        texts, long = list(zip(*cells, strict=True)), self._long
+        return faults + self._take(lines, list(zip(*cells, strict=True)))
+
+    def _take(self, lines: Sequence[int], texts: Sequence[Sequence[str]]) -> Faults:
+        long, is_plain = self._long, self._marks.reads_plain_numbers
         rows = Rows({"line": lines} | {name: texts[place] for name, place in long.places.items()})
         rows.columns |= self._collector.other_columns(lines, texts)
         for place, wide in zip(long.unit_places, self.header.unit_places, strict=True):
             rows.columns[f"unit {wide}"] = texts[place]
         for name, parser in self._parsers.items():
-            if any(rows[name]):
-                rows.set(name, parser, name)
-            else:
+            if not any(cells := rows[name]):
                 rows.columns[name] = ()
+            elif is_plain and (numbers := long.columns[name].plain_numbers(cells)):
+                rows.columns[name] = numbers
+            else:
+                rows.set(name, parser, name)
         for name, scale in self._scales.items():
             if scale.is_needed:
                 rows.set(name, scale.convert, name, *(f"unit {n}" for n in scale.unit_places))
@@ -178,15 +191,11 @@ class Table:
             if step:
                 step.apply(rows)
         self._collector.take(rows)
-        return faults + rows.faults
+        return rows.faults
 
     def _regular(self, batch: Iterable[Row], faults: Faults, heed: bool = True) -> list[Line]:
-        regular, fitted, width = list[Any](), self._shape.fitted, self._shape.plain_width
-        for row in batch:
-            line, cells = row
-            if type(cells) is list and len(cells) == width and cells[0][:1] != "#":
-                regular.append(row)
-                continue
+        regular, fitted = [], self._shape.fitted
+        for line, cells in batch:
             try:
                 if isinstance(cells, ValueError):
                     raise cells
@@ -245,7 +254,7 @@ class Table:
             self._marks, self._dates, self.header.sheet.declared.zone or zone, otherwise
         )
 
-    def _messages(self, faults: Faults, batch: list[Row]) -> Iterator[Refusal | Caution]:
+    def _messages(self, faults: Faults, batch: Iterable[Row]) -> Iterator[Refusal | Caution]:
         rows, said = dict(batch if faults else ()), set()
         for line, error in sorted(faults, key=lambda fault: fault[0]):
             if isinstance(error, NothingStatedError) or (line, str(error)) in said:
