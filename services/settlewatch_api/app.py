@@ -8,10 +8,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
 from fastapi.staticfiles import StaticFiles
-from settlewatch.credit.reopen import CannotExplainError
 from starlette.exceptions import HTTPException
 from starlette.middleware.gzip import GZipMiddleware
 
+from settlewatch.credit.reopen import CannotExplainError
 from settlewatch_api.access import Gate
 from settlewatch_api.config import ApiSettings
 from settlewatch_api.dashboard import (

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 
 from settlewatch.credit.reopen import CannotExplainError
 from settlewatch.credit.what_if import WhatIf, what_if
-from settlewatch.rules.credit.changes import Change, Scenario
-
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Ledger
+from settlewatch.rules.credit.changes import Change, Scenario
 from settlewatch_api.reader import Reader
 
 REPEATABLE = tuple(name for name, field in Scenario.model_fields.items() if field.default == [])

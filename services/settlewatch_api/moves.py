@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pydantic import BaseModel, Field
+
 from settlewatch.credit.explain import explain
 from settlewatch.credit.reopen import CannotExplainError
-
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.phrases import uk_time
 from settlewatch.rules.calendar import period_at, period_start

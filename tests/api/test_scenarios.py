@@ -5,8 +5,8 @@ from datetime import date
 from html import unescape
 
 import pytest
-from settlewatch.rules.credit.changes import Scenario
 
+from settlewatch.rules.credit.changes import Scenario
 from tests.api.sites import TODAY, live_with, running, scene, short_run, supplier, text_of
 from tests.builders import contract, cover, parameter, prices
 

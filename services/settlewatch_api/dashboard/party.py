@@ -5,13 +5,13 @@ from datetime import date, datetime
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
+
 from settlewatch.credit.explain import explain
 from settlewatch.credit.reopen import CannotExplainError
-from settlewatch.rules.credit.changes import Scenario
-
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Forecast
 from settlewatch.rules.calendar import DAY, PERIOD, at_local
+from settlewatch.rules.credit.changes import Scenario
 from settlewatch_api.access import Reading
 from settlewatch_api.dashboard import credit_charts
 from settlewatch_api.dashboard.alerts import by_subject, open_alerts

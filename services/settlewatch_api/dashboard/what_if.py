@@ -6,10 +6,10 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import ValidationError
+
 from settlewatch.credit.remedies import remedies
 from settlewatch.credit.reopen import CannotExplainError
 from settlewatch.rules.credit.changes import Scenario
-
 from settlewatch_api.access import Reading
 from settlewatch_api.dashboard import credit_charts
 from settlewatch_api.dashboard.pages import render

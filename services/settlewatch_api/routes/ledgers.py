@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from pydantic import Field, ValidationError
+
 from settlewatch.credit.explain import Explanation, explain
 from settlewatch.credit.remedies import Remedy, remedies
 from settlewatch.credit.what_if import WhatIf
-from settlewatch.rules.credit.changes import Scenario
-
 from settlewatch.events.fields import Time
+from settlewatch.rules.credit.changes import Scenario
 from settlewatch_api.access import Reading
 from settlewatch_api.ledgers import REPEATABLE, ledger_of, outcome_of, scenario_from
 from settlewatch_api.moves import Moves, moves_between
