@@ -1,7 +1,9 @@
 """Explanations, scenarios and remedies, worked out from a party's published ledger."""
 
 from collections.abc import Iterable
+from datetime import datetime
 
+from settlewatch.credit.explain import Explanation, explain
 from settlewatch.credit.reopen import CannotExplainError
 from settlewatch.credit.what_if import WhatIf, what_if
 from settlewatch.events.results.credit import CreditPosition
@@ -18,6 +20,14 @@ def ledger_of(reader: Reader, party: str) -> tuple[Ledger, CreditPosition]:
     if ledger and (position := reader.latest(CreditPosition, party=party, date=str(ledger.date))):
         return ledger, position
     raise CannotExplainError(f"the ledger of {party} has not been published yet")
+
+
+def explanation_of(reader: Reader, party: str, since: datetime | None = None) -> Explanation | None:
+    """None if the party has no CCP, or its ledger does not reach back to `since`."""
+    try:
+        return explain(*ledger_of(reader, party), since=since)
+    except CannotExplainError:
+        return None
 
 
 def outcome_of(reader: Reader, party: str, scenario: Scenario) -> WhatIf:

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
-from settlewatch.credit.explain import explain
+from settlewatch.credit.explain import Explanation
 from settlewatch.credit.reopen import CannotExplainError
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.phrases import uk_time
 from settlewatch.rules.calendar import period_at, period_start
-from settlewatch_api.ledgers import ledger_of
 from settlewatch_api.positions import Position
 from settlewatch_api.reader import Reader
 
@@ -46,16 +45,20 @@ class _Period(NamedTuple):
 
 
 def moves_between(
-    reader: Reader, position: Position, since: dt.datetime, until: dt.datetime | None = None
+    reader: Reader,
+    position: Position,
+    since: dt.datetime,
+    until: dt.datetime | None,
+    explanation: Explanation | None,
 ) -> Moves:
-    """Day by day where the ledger reaches, which is from about a week ago to now."""
+    """Day by day if the explanation is of this span. A ledger reaches back only about a week."""
     if position.date is None or position.period is None:
         raise CannotExplainError(f"{position.party} is not assessed")
     now = period_start(position.date, position.period)
     before, after = (_period(reader, position.party, time) for time in (since, until or now))
     if after.start < before.start:
         raise CannotExplainError("the span ends before it starts")
-    by_day = _by_day(reader, position.party, before, after) if after.start == now else None
+    by_day = _by_day(explanation, before, after) if explanation and after.start == now else None
     return Moves(
         since=before.start,
         until=after.start,
@@ -79,13 +82,9 @@ def _period(reader: Reader, party: str, time: dt.datetime) -> _Period:
     return _Period(start, ccp, row.cap, cover, actual * row.cap, metered, assessed, row.missing)
 
 
-def _by_day(reader: Reader, party: str, before: _Period, after: _Period) -> list[Moved] | None:
-    try:
-        found = explain(*ledger_of(reader, party), since=before.start)
-    except CannotExplainError:
-        return None
-    # They differ only while the ledger and the positions are part-way through an update.
-    if (found.previous_ccp, found.ccp) != (before.ccp, after.ccp):
+def _by_day(found: Explanation, before: _Period, after: _Period) -> list[Moved] | None:
+    # The CCPs differ only while the ledger and the positions are part-way through an update.
+    if (found.since, found.previous_ccp, found.ccp) != (before.start, before.ccp, after.ccp):
         return None
     return [Moved(**dict(move)) for move in found.moves]
 

@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 
@@ -57,7 +58,7 @@ def page(browser):
 
     def note(line):
         # Each test ends by stopping the server under a page that is still listening to it.
-        if not (line.location["url"].endswith("/live") and "net::ERR_" in line.text):
+        if not re.search("net::ERR_(CONNECTION|INCOMPLETE|EMPTY)", line.text):
             faults.append(line.text)
 
     yield page

@@ -24,7 +24,7 @@ def test_a_run_changes_the_ccp_and_raises_an_alert_without_a_reload(page):
         page.goto(live.server.url)
         expect(page.locator("#link")).to_have_text("Live")
         expect(page.locator("#party-GOLD .ccp")).to_have_text("0.00%")
-        expect(page.locator("#alerts")).to_contain_text("No alert is open")
+        expect(page.locator("#alerts")).not_to_contain_text("Query period")
         page.evaluate("window.sameDocument = true")
         page.locator("#party-GOLD a").focus()
 

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 import pytest
 from playwright.sync_api import expect
 
+from settlewatch.rules.calendar import DAY
 from settlewatch_api.journal import Journal
 from tests.api.sites import live_with, model_with, scene, short_run, site, supplier, with_runs
 from tests.builders import cover
@@ -58,6 +59,7 @@ def test_how_a_groups_factor_moved_from_run_to_run(page, whole_market):
     page.goto(whole_market)
     go(page, "GSP Groups")
     page.get_by_role("link", name="_A Eastern").click()
+    page.wait_for_url("**/groups/_A")
     page.locator("a.strip").last.click()
     expect(page.locator("#steps th")).to_have_text(["II", "SF"])
     expect(page.locator("#steps")).to_contain_text("in period")
@@ -74,15 +76,16 @@ def test_what_moved_my_ccp_since_friday_and_between_two_times(page, gold):
     expect(page.locator("#moves .total")).to_have_text("Mon 24 Mar, 09:0042.00%")
 
 
-def test_which_figures_of_one_party_and_span_agree_with_elexons(page, whole_market):
-    page.goto(f"{whole_market}/reconciliation")
-    page.get_by_label("Party or group").select_option("SYNSUP01")
-    page.get_by_role("combobox", name="Figure").select_option("cashflow_gbp")
-    page.get_by_role("combobox", name="Run").select_option("II")
-    page.locator("[name=date_from]").fill("2024-12-01")
-    page.locator("[name=date_to]").fill("2024-12-03")
+def test_which_figures_of_one_party_and_span_agree_with_elexons(page, whole_market, market_rows):
+    first = next(row for row in market_rows if row.topic == "reconciliations" and row.account)
+    page.goto(f"{whole_market}/reconciliation?status={first.status}")
+    page.locator("[name=subject]").select_option(first.subject)
+    page.locator("[name=figure]").select_option(first.figure)
+    page.locator("[name=run]").select_option(first.run)
+    page.locator("[name=date_from]").fill(str(first.date))
+    page.locator("[name=date_to]").fill(str(first.date + 2 * DAY))
     page.get_by_role("button", name="Show").click()
-    expect(page.locator("#figures tbody th")).to_have_text(["SYNSUP01"] * 3)
+    expect(page.locator("#figures tbody th")).to_have_text([first.subject] * 3)
 
 
 def test_the_one_thing_to_do_is_read_about_and_acknowledged_with_a_note(page, gold):

@@ -98,18 +98,23 @@ def alerts_page(
     subject = MARKET if subject.lower() == MARKET else subject.upper()
     about = chosen(date_from, date_to, subject=subject, kind=kind, severity=severity)
     counts = {name: n for (name,), n in reader.tally(Alert, about, "status").items()}
-    alerts = [
-        alert
-        for alert in reader.newest(Alert, about.narrowed(status=status), -1)
-        if acknowledged in (None, bool(in_hand(reader, alert)))
-    ]
-    if status == "open":
-        subjects = by_subject(reader, positions, sorted(alerts, key=_urgency))
-        pager = Pager(len(subjects), page, _PAGE_SUBJECTS)
-        shown: dict[str, object] = {"subjects": subjects[pager.rows]}
+    about = about.narrowed(status=status)
+    shown: dict[str, object]
+    if status == "cleared" and acknowledged is None:
+        # Years of these may be held, so only a page of them is read.
+        pager = Pager(counts.get(status, 0), page, _PAGE_ROWS)
+        alerts = reader.newest(Alert, about, _PAGE_ROWS, pager.rows.start)
+        shown = {"cleared": alerts}
     else:
-        pager = Pager(len(alerts), page, _PAGE_ROWS)
-        shown = {"cleared": alerts[pager.rows]}
+        every = reader.newest(Alert, about, -1)
+        alerts = [alert for alert in every if acknowledged in (None, bool(in_hand(reader, alert)))]
+        if status == "open":
+            subjects = by_subject(reader, positions, sorted(alerts, key=_urgency))
+            pager = Pager(len(subjects), page, _PAGE_SUBJECTS)
+            shown = {"subjects": subjects[pager.rows]}
+        else:
+            pager = Pager(len(alerts), page, _PAGE_ROWS)
+            shown = {"cleared": alerts[pager.rows]}
     held = reader.tally(Alert, where(), "subject", "kind")
     return render(
         request,

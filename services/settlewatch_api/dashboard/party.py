@@ -1,12 +1,10 @@
 """One party's credit: what to do, the odds, and what the CCP is made of."""
 
-from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from settlewatch.credit.explain import explain
 from settlewatch.credit.reopen import CannotExplainError
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Forecast
@@ -17,7 +15,7 @@ from settlewatch_api.dashboard import credit_charts
 from settlewatch_api.dashboard.alerts import by_subject, open_alerts
 from settlewatch_api.dashboard.filters import AnyTime
 from settlewatch_api.dashboard.pages import DEFAULT_DAYS, Span, go_to, own_address, render
-from settlewatch_api.ledgers import ledger_of
+from settlewatch_api.ledgers import explanation_of
 from settlewatch_api.moves import moves_between
 from settlewatch_api.positions import Known, Position
 from settlewatch_api.reader import Reader, where
@@ -66,16 +64,11 @@ def _credit(reader: Reader, position: Position, days: int) -> dict[str, Any] | N
     if not (history := history_of(reader, position, days)):
         return None
     forecast = reader.latest(Forecast, party=position.party)
-    found: dict[str, Any] = {
+    return {
         "assumptions": forecast.assumptions if forecast else [],
         "ccp": credit_charts.ccp_chart("ccp", history, position.days_ahead, reader.parameters),
         "make_up": credit_charts.make_up_chart(history),
-        "explanation": None,
     }
-    # The notices at the top of the page say why a CCP cannot be known.
-    with suppress(CannotExplainError):
-        found["explanation"] = explain(*ledger_of(reader, position.party))
-    return found
 
 
 def _starts(today: date) -> dict[str, datetime]:
@@ -95,8 +88,10 @@ def _moves(
 ) -> dict[str, Any]:
     since = since or max(starts.values())
     found: dict[str, Any] = {"starts": starts, "since": since, "until": until, "moves": None}
+    explanation = explanation_of(reader, position.party, since)
+    found["explanation"] = explanation or explanation_of(reader, position.party)
     try:
-        found["moves"] = moves_between(reader, position, since, until)
+        found["moves"] = moves_between(reader, position, since, until, explanation)
     except CannotExplainError as error:
         found["moves_problem"] = str(error)
     return found

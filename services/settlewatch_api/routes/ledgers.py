@@ -11,7 +11,7 @@ from settlewatch.credit.what_if import WhatIf
 from settlewatch.events.fields import Time
 from settlewatch.rules.credit.changes import Scenario
 from settlewatch_api.access import Reading
-from settlewatch_api.ledgers import REPEATABLE, ledger_of, outcome_of, scenario_from
+from settlewatch_api.ledgers import REPEATABLE, explanation_of, ledger_of, outcome_of, scenario_from
 from settlewatch_api.moves import Moves, moves_between
 from settlewatch_api.positions import Known, Position
 from settlewatch_api.routes.asking import NoParameters, Strict, example_body, no_repeats
@@ -77,7 +77,8 @@ def explanation(
 @router.get("/moves", operation_id="moves", dependencies=[no_repeats()])
 def moves(reader: Reading, position: Assessed, asked: Annotated[Between, Query()]) -> Moves:
     """What moved a party's CCP between any two times."""
-    return moves_between(reader, position, asked.since, asked.until)
+    found = explanation_of(reader, position.party, asked.since)
+    return moves_between(reader, position, asked.since, asked.until, found)
 
 
 @router.get(
