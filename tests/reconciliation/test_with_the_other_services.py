@@ -26,6 +26,7 @@ DAY = date(2024, 1, 15)
 GOLD = {"party": "GOLD", "date": DAY}
 ROWS = [
     parameter("cap", 100),
+    parameter("trading_since.GOLD", DAY),
     unit("U1", "GOLD", mw=-20, gsp_group="_A"),
     cover("GOLD", 1000, DAY),
     prices(DAY, 50),
@@ -67,6 +68,12 @@ def test_the_files_give_each_reported_value_beside_ours_and_what_each_run_change
     ]
     changes = "run previous_run volume_change_mwh charges_change_gbp reported_change_gbp"
     assert lines("run_changes.csv", changes) == ["R1,II,,,1500.00", "SF,II,-48.000,2400.00,"]
+
+
+def test_a_ccp_that_starts_from_elexons_is_not_reported_as_a_match():
+    rows = [row for row in ROWS if getattr(row, "name", "") != "trading_since.GOLD"]
+    results = drained(catalogue.services(), rows).results
+    assert results.get(Reconciliation, "GOLD", DAY, "ccp", "", "").status == "not_compared"
 
 
 def test_elexons_factor_applied_to_our_consumption_is_not_reported_as_a_match():
