@@ -15,7 +15,7 @@ from pathlib import Path
 FIRST, MONDAY = date(2025, 1, 13), date(2025, 3, 10)
 TUESDAY, WEDNESDAY, THURSDAY = (MONDAY + timedelta(n) for n in (1, 2, 3))
 PERIODS = range(1, 49)
-UNIT, CAP, COVER_GBP, CAPABILITY_MW = "2__AACME000", 100, 400_000, {True: -46, False: -40}
+UNIT, CAP, COVER_GBP, CAPABILITY_MW = "2__AACME000", 100, 420_000, {True: -46, False: -40}
 BASELOAD_MW, PEAK_MW, FORGOTTEN_SALE_MW = 38, 10, 8
 
 
@@ -33,7 +33,7 @@ def is_peak(day, period):
 
 
 def metered_mwh(day, period):
-    usual = 20.5 + 4.5 * is_peak(day, period) + 2.5 * math.exp(-(((period - 37) / 3) ** 2))
+    usual = 20.5 + 4.5 * is_peak(day, period) + 4.5 * math.exp(-(((period - 37) / 3) ** 2))
     weather = random.Random(day.toordinal()).gauss(1, 0.015)
     return -round(usual * weather + random.Random(f"{day}{period}").gauss(0, 0.2), 3)
 

@@ -5,17 +5,24 @@ from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
+from pydantic import ValidationError
 
-from settlewatch.frames import frame
+from settlewatch.credit.explain import Move, Part, explain
+from settlewatch.credit.remedies import Remedy, remedies
+from settlewatch.credit.what_if import what_if
+from settlewatch.events.base import Fact
+from settlewatch.events.facts import Prices
+from settlewatch.events.fields import in_utc
+from settlewatch.frames import frame, of_models
 from settlewatch.phrases import counted, uk_time
 from settlewatch.report import page
-from settlewatch.report.contents import report_on
+from settlewatch.report.contents import assessed, report_on
 from settlewatch.rules.calendar import LONDON
-from settlewatch.runtime.holdings import Holdings
-from settlewatch.tables import SHEETS, write_files
+from settlewatch.rules.credit.changes import Scenario, what_is_wrong
+from settlewatch.tables import SHEETS, Sheet, write_files
 from settlewatch_cli.local.compute import compute, doubts_of
 from settlewatch_ingest.intake import Intake
 
@@ -49,7 +56,7 @@ def run(
         raise TypeError("run() takes at least one path or frame")
     sets = [f"{name}={value}" for name, value in (parameters or {}).items()]
     intake = Intake(paths, sets, _text(as_of), known_at=_text(known_at), frames=frames)
-    results = Results(compute(intake), intake)
+    results = Results(intake)
     if intake.refusals:
         count = counted(intake.refused, "refusal")
         warnings.warn(
@@ -63,12 +70,14 @@ def run(
 class Results:
     """Each result file as a Polars frame: `results.credit`, or `results["credit"]`."""
 
-    def __init__(self, held: Holdings, intake: Intake) -> None:
+    def __init__(self, intake: Intake) -> None:
+        self._prices: list[Prices] = []
+        self._held = compute(intake, map(self._keeping_prices, intake.facts()))
         self.as_of: datetime = intake.clock().time.astimezone(LONDON)
         self.refusals: list[str] = list(map(str, intake.refusals))
         self.warnings: list[str] = list(intake.warnings)
         self.names: list[str] = list(_SHEETS)
-        self._held, self._doubts, self._synthetic = held, doubts_of(intake), intake.synthetic
+        self._doubts, self._synthetic = doubts_of(intake), intake.synthetic
         self._frames: dict[str, pl.DataFrame] = {}
 
     def __getitem__(self, name: str) -> pl.DataFrame:
@@ -94,6 +103,35 @@ class Results:
         label = " of synthetic data" if self._synthetic else ""
         return f"<Results{label} as of {uk_time(self.as_of)}: {', '.join(_SHEETS)}>"
 
+    def explain(self, party: str, since: datetime | None = None) -> "Explained":
+        """The days behind the party's CCP, and what has moved it since then or since midnight."""
+        found = explain(*assessed(self._held, party), since and in_utc(since))
+        return Explained(
+            found.ccp, found.previous_ccp, of_models(Part, found.days), of_models(Move, found.moves)
+        )
+
+    def what_if(self, party: str, **changes: Any) -> "Compared":
+        """The forecast and advice under a scenario, beside those without it."""
+        try:
+            scenario = Scenario.model_validate(changes)
+        except ValidationError as error:
+            raise ValueError(what_is_wrong(error)) from None
+        found = what_if(*assessed(self._held, party), scenario, self._prices)
+
+        def side_by_side(sheet: Sheet) -> pl.DataFrame:
+            cases = {"base": found.before.forecast, "scenario": found.after.forecast}
+            return pl.concat(
+                frame(sheet, sheet.records(row)).select(pl.lit(case).alias("case"), "*")
+                for case, row in cases.items()
+            )
+
+        sheets = _SHEETS["forecast"], _SHEETS["advice"]
+        return Compared(found.changes, *map(side_by_side, sheets))
+
+    def remedies(self, party: str) -> pl.DataFrame:
+        """What would prevent a likely breach, best first. Empty if nothing is needed."""
+        return of_models(Remedy, remedies(*assessed(self._held, party)), without="scenario")
+
     def report(self, party: str) -> str:
         """The party's morning report, as HTML."""
         return page.html(report_on(party, self._held, self._doubts))
@@ -101,6 +139,25 @@ class Results:
     def write(self, folder: str | PathLike[str], *, excel: bool = False) -> list[Path]:
         """Write the result files of `settlewatch run`."""
         return write_files(self._held, Path(folder), excel=excel)
+
+    def _keeping_prices(self, fact: Fact) -> Fact:
+        """A scenario may replay the prices of any day that was read."""
+        if isinstance(fact, Prices):
+            self._prices.append(fact)
+        return fact
+
+
+class Explained(NamedTuple):
+    ccp: float
+    previous_ccp: float | None
+    days: pl.DataFrame
+    moves: pl.DataFrame
+
+
+class Compared(NamedTuple):
+    changes: list[str]
+    forecast: pl.DataFrame
+    advice: pl.DataFrame
 
 
 def _flattened(given: Any, name: str | None = None) -> Iterator[tuple[str | None, Any]]:

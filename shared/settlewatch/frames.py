@@ -4,13 +4,14 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
+from itertools import chain
 from typing import Any, get_args
 
 import polars as pl
 from pydantic import BaseModel
 
 from settlewatch.spreadsheet import ESCAPED
-from settlewatch.tables import Record, Sheet
+from settlewatch.tables import Record, Sheet, cell
 
 _TYPES: dict[type, Any] = {
     bool: pl.Boolean,
@@ -29,18 +30,26 @@ _LAID_OUT = {
 
 def frame(sheet: Sheet, records: Iterable[Record]) -> pl.DataFrame:
     """An unknown value is null, and times are London's."""
+    return _typed(sheet.model, sheet.columns, records)
+
+
+def of_models(model: type[BaseModel], rows: Iterable[BaseModel], without: str = "") -> pl.DataFrame:
+    """A line for each row, and a column for each field."""
+    columns = [name for name in model.model_fields if name != without]
+    records = ([cell(name, getattr(row, name)) for name in columns] for row in rows)
+    return _typed(model, columns, records)
+
+
+def _typed(model: type[BaseModel], columns: list[str], records: Iterable[Record]) -> pl.DataFrame:
+    """A column has the type of the field with its name. Any other is a figure."""
+    fields = dict(reversed(list(_fields(model)))) | _LAID_OUT
+    schema = {column: fields.get(column, pl.Float64) for column in columns}
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([sheet.columns, *records])
-    return pl.read_csv(text.getvalue().encode(), schema=_schema(sheet)).with_columns(
+    csv.writer(text, lineterminator="\n").writerows(chain([columns], records))
+    return pl.read_csv(text.getvalue().encode(), schema=schema).with_columns(
         pl.col(pl.String).str.replace(ESCAPED, "$1"),
         pl.col(pl.Datetime("us", "UTC")).dt.convert_time_zone("Europe/London"),
     )
-
-
-def _schema(sheet: Sheet) -> dict[str, Any]:
-    """A column has the type of the field with its name. Any other is a figure."""
-    fields = dict(reversed(list(_fields(sheet.model)))) | _LAID_OUT
-    return {column: fields.get(column, pl.Float64) for column in sheet.columns}
 
 
 def _fields(model: type[BaseModel]) -> Iterator[tuple[str, Any]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def cell(column: str, value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return _numbers(column, [value])[0]
+        return format(value, _style(column))
     if isinstance(value, datetime):
         return value.isoformat()
     if isinstance(value, list):
@@ -44,9 +45,14 @@ def cell(column: str, value: object) -> str:
     return as_text(value) if isinstance(value, str) else str(value)
 
 
-def _numbers(column: str, values: Iterable[float | None]) -> list[str]:
+@cache
+def _style(column: str) -> str:
     decimals = _DECIMALS.get(column.rpartition("_")[2])
-    style = "z" if decimals is None else f"z.{decimals}f"
+    return "z" if decimals is None else f"z.{decimals}f"
+
+
+def _numbers(column: str, values: Iterable[float | None]) -> list[str]:
+    style = _style(column)
     return ["" if value is None else format(value, style) for value in values]
 
 
@@ -120,7 +126,7 @@ def _estimates(row: EstimatedVolume, columns: Sequence[str]) -> list[Record]:
     lines: list[Record] = []
     for method, mwh in sorted(row.methods.items()):
         exploded = row.near_zero_periods.get(method, ())
-        flags = [cell("near_zero", period in exploded) for period in range(1, len(mwh) + 1)]
+        flags = ["true" if n in exploded else "false" for n in range(1, len(mwh) + 1)]
         own = {"method": method, "mwh": mwh, "near_zero": flags}
         lines += _by_period(vars(row) | own, columns, "mwh")
     at = columns.index("period")

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import settlewatch
+from examples.guide import make_files
 from tests.cli.test_run import FILES
 
 
@@ -92,3 +93,24 @@ def test_importing_the_package_loads_nothing_else():
     code = "import sys; a = {*sys.modules}; import settlewatch; print({*sys.modules} - a)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout == "{'settlewatch'}\n"
+
+
+@pytest.mark.slow
+def test_scenarios_explanations_and_remedies_come_as_frames(tmp_path):
+    make_files.main(tmp_path)
+    results = settlewatch.run(tmp_path / "data", tmp_path / "wednesday", as_of="2025-03-12T08:00")
+    needed_gbp = results.advice["lodge_gbp"].item()
+    tried = results.what_if("acme", lodge="10,000")
+    assert list(tried.advice["lodge_gbp"]) == pytest.approx([needed_gbp, needed_gbp - 10_000])
+    assert tried.forecast.filter(case="base").drop("case").equals(results.forecast)
+    replayed = results.what_if("acme", replay="14 January 2025 on tomorrow")
+    assert replayed.forecast.filter(case="scenario").height == results.forecast.height
+    assert results.remedies("acme").filter(kind="lodge")["size"].item() == needed_gbp
+
+    why = results.explain("acme", datetime(2025, 3, 7, 17, tzinfo=UTC))
+    assert why.ccp == results.credit["ccp"][-1] == pytest.approx(why.days["ccp_points"].sum())
+    assert why.moves["ccp_points"].sum() == pytest.approx(why.ccp - why.previous_ccp)
+    with pytest.raises(ValueError, match="lodges is not known"):
+        results.what_if("acme", lodges=1)
+    with pytest.raises(LookupError, match="These are: ACME"):
+        results.what_if("acne", lodge=1)

@@ -5,23 +5,25 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Literal
 
+from settlewatch.credit.explain import Explanation, explain
 from settlewatch.credit.reopen import CannotExplainError
 from settlewatch.events.results.alerts import MARKET, Alert, AlertKind
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Advice, DayAhead, Forecast, Ledger
 from settlewatch.events.results.payments import NetPayment
-from settlewatch.outlook.explain import Explanation, explain
+from settlewatch.events.results.reconciliation import Reconciliation
 from settlewatch.phrases import some, uk_time
 from settlewatch.rules.calendar import add_working_days, period_start, periods_in
 from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.parameters import Parameters
 from settlewatch.runtime.holdings import Holdings
 
-MODELS = (Alert, CreditPosition, Forecast, Ledger, NetPayment)
+MODELS = (Alert, CreditPosition, Forecast, Ledger, NetPayment, Reconciliation)
 """All that a report reads."""
 
 DAYS_AHEAD = 10
 CASH_DAYS = 14
+_COMPARED_DAYS = 7
 
 ADVISING_KINDS: tuple[str, ...] = (
     AlertKind.CCP_70,
@@ -71,8 +73,10 @@ class Report:
     payments: list[NetPayment]
     alerts: list[Alert]
     """Those open for the party or the whole market, the most severe first."""
+    elexons: Reconciliation | None
+    """The latest comparison with Elexon's CCP or indebtedness, if it is recent."""
     doubts: Sequence[str]
-    """Reasons from outside the results to distrust them, such as refused input."""
+    """Reasons to distrust the figures, such as refused input."""
 
     @property
     def as_of(self) -> datetime:
@@ -120,18 +124,21 @@ class Report:
             return Verdict("danger", headline, f"{now}.{ends}")
         if self.ccp is not None and self.ccp > line:
             return Verdict("danger", f"No: above the {line:f}% line", f"{now}.")
+        advice = self.advice
         flawed = any(alert.subject == self.party for alert in self.data_alerts)
-        unsure = state is None or self.position.unknown_days or flawed or self.doubts
-        caveat = " It rests on data that is missing, late or suspect, and may be too low."
-        if self.advice and self.advice.lodge_gbp:
+        # A withdrawal is worked out only from a forecast that lacks nothing.
+        founded = advice is not None and advice.withdrawable_gbp is not None
+        unsure = state is None or flawed or self.doubts or not founded
+        caveat = " Some data is missing, late or suspect, so the truth may be worse."
+        if advice and (advice.lodge_gbp or advice.needed_at):
             detail = f"{now}, and could pass {line:f}%.{caveat if unsure else ''}"
-            return Verdict("act", "Not for long: lodge more cover", detail)
-        if unsure or not self.advice:
-            why = caveat if unsure else " There is no forecast."
-            return Verdict("unsure", "Cannot say", f"{now}.{'' if self.ccp is None else why}")
+            odds = "likely" if (advice.breach_probability or 0) > 0.5 else "possible"
+            return Verdict("act", f"For now, but a breach is {odds}", detail)
+        if unsure or not advice:
+            return Verdict("unsure", "Cannot say", f"{now}.{caveat}")
         stays = (
-            f"at {self.advice.confidence:g}% confidence it stays at or below {line:f}% "
-            f"for {self.advice.horizon_days} days"
+            f"at {advice.confidence:g}% confidence it stays at or below {line:f}% "
+            f"for {advice.horizon_days} days"
         )
         return Verdict("safe", "Yes", f"{now}, and {stays}.")
 
@@ -156,11 +163,13 @@ def report_on(party: str, results: Holdings, doubts: Sequence[str] = ()) -> Repo
     party, today = ledger.party, position.date
     since = add_working_days(today, -1)
     try:
-        explanation = explain(ledger, position)
-        periods_in(since)
+        explanation = explain(ledger, position, period_start(since, periods_in(since)))
     except CannotExplainError:
         explanation = None
     settings = ((each.effective_from, each.name, each.value) for each in ledger.parameters)
+    elexons = _latest_comparison(results, party, today)
+    if elexons and _understates(elexons):
+        doubts = [*doubts, f"Elexon's figure for {elexons.date} was higher than ours."]
     days = (today + timedelta(days) for days in range(CASH_DAYS + 1))
     alerts = (a for a in results.rows(Alert) if a.subject in (party, MARKET) and a.status == "open")
     return Report(
@@ -173,5 +182,19 @@ def report_on(party: str, results: Holdings, doubts: Sequence[str] = ()) -> Repo
         explanation=explanation,
         payments=[payment for day in days if (payment := results.get(NetPayment, party, day))],
         alerts=sorted(alerts, key=lambda alert: (_URGENCY[alert.severity], alert.kind)),
+        elexons=elexons,
         doubts=doubts,
     )
+
+
+def _latest_comparison(results: Holdings, party: str, today: date) -> Reconciliation | None:
+    held = (
+        results.get(Reconciliation, party, today - timedelta(back), figure, "", "")
+        for back in range(_COMPARED_DAYS + 1)
+        for figure in ("ccp", "indebtedness_mwh")
+    )
+    return next((row for row in held if row and row.compared), None)
+
+
+def _understates(comparison: Reconciliation) -> bool:
+    return min(filter(None, comparison.difference), default=0) < -(comparison.tolerance or 0)

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from settlewatch.events.base import Result
-from settlewatch.events.results.alerts import MARKET, Alert
+from settlewatch.events.results.alerts import MARKET
 from settlewatch.events.results.outlook import Ledger
 from settlewatch.kafka import KafkaUnavailableError, Subscriber
 from settlewatch.kafka.connect import open_admin, open_consumer
@@ -25,7 +25,7 @@ async def results_for(settings: Settings, parties: Collection[str]) -> tuple[Hol
     async with Subscriber(settings, topics, create=False) as batches:
         async for batch in batches:
             for row in (row for row in batch.rows if isinstance(row, Result)):
-                subject = row.subject if isinstance(row, Alert) else row.identifier[0]
+                subject = row.identifier[0]
                 # Anyone's row of a new generation makes all earlier rows void.
                 if subject in parties or subject == MARKET or row.generation > generation:
                     generation = max(generation, row.generation)

@@ -11,13 +11,14 @@ from itertools import pairwise
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from settlewatch.credit.advice import chance
 from settlewatch.events.results.alerts import KINDS
 from settlewatch.events.results.outlook import DayAhead
 from settlewatch.phrases import day_spans, uk_time
 from settlewatch.report.contents import CASH_DAYS, Report
 
 _LEAST_SCALE_CCP, _GREATEST_SCALE_CCP = 100, 200
-_MARK_PERCENT = 1
+_MARK_PERCENT = 2
 
 
 def html(report: Report) -> str:
@@ -27,7 +28,7 @@ def html(report: Report) -> str:
     line = float(report.rules.level_1_ccp)
     bars = {day.date: list(_bar(day, line, scale)) for day in report.days}
     return _template().render(
-        report=report, action=action(report), bars=bars, scale=scale, cash_days=CASH_DAYS
+        report=report, advice_text=_advice(report), bars=bars, scale=scale, cash_days=CASH_DAYS
     )
 
 
@@ -37,7 +38,7 @@ def text(report: Report) -> str:
     lines = [
         f"{label}As of {uk_time(report.as_of)}.",
         f"Am I safe? {verdict.headline}. {verdict.detail}",
-        f"What must I do? {action(report)}",
+        f"What must I do? {_advice(report)}",
         *report.doubts,
     ]
     if alerts := [*report.data_alerts, *report.other_alerts]:
@@ -45,16 +46,9 @@ def text(report: Report) -> str:
     return "\n".join(lines)
 
 
-def action(report: Report) -> str:
-    advice = report.advice
-    if advice and advice.lodge_gbp:
-        when = f" by {uk_time(advice.lodge_by)}" if advice.lodge_by else ""
-        return f"Lodge {_pounds(advice.lodge_gbp, 2)}{when}."
-    if not advice:
-        return "Supply the missing data: no advice can be given without it."
-    if report.verdict.level == "unsure":
-        return "Mend the data. On what is held, no more cover is needed."
-    return "No more cover is needed."
+def _advice(report: Report) -> str:
+    """The same words as everywhere else."""
+    return report.advice.text if report.advice else "Supply the missing data: there is no advice."
 
 
 def _bar(day: DayAhead, line: float, scale: float) -> Iterator[tuple[int, str]]:
@@ -81,13 +75,6 @@ def _pounds(gbp: float | None, places: int = 0) -> str:
     return f"{'-' if round(gbp, places) < 0 else ''}£{abs(gbp):,.{places}f}"
 
 
-def _chance(probability: float) -> str:
-    """A model is never so sure of the future that rounding to 0 or 100 would be honest."""
-    if probability < 0.01:
-        return "under 1%"
-    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
-
-
 def _day(day: date) -> str:
     return f"{day:%a} {day.day} {day:%b}"
 
@@ -107,7 +94,7 @@ def _template() -> Template:
     )
     environment.filters |= {
         "pounds": _pounds,
-        "chance": _chance,
+        "chance": chance,
         "day": _day,
         "days": day_spans,
         "heading": _heading,
