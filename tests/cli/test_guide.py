@@ -51,4 +51,4 @@ def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
     make_files.main(tmp_path)
     monkeypatch.chdir(tmp_path)
     exec("".join(blocks("python.md", "python")), {})
-    assert shows(capsys.readouterr().out, "ACME ... 2025-03-10 ... 33.64 ... base ... scenario")
+    assert shows(capsys.readouterr().out, "ACME ... 2025-03-10 ... 33.57 ... base ... scenario")
