@@ -7,25 +7,36 @@ import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
 _given_ports: set[int] = set()
+_claims: deque[socket.socket] = deque()
+_MOST_CLAIMS = 100
 
 
 def free_port() -> int:
-    """A port below the range of outgoing connections, so it stays free across a restart."""
+    """A port below the range of outgoing connections, so it stays free across a restart.
+
+    It is claimed by holding the UDP port of the same number, so that a harness running alongside
+    does not take it before it is in use.
+    """
     while True:
         port = random.SystemRandom().randrange(15_000, 32_000)
-        with socket.socket() as probe:
-            try:
-                probe.bind((LOOPBACK, port))
-            except OSError:
-                continue
-        if port not in _given_ports:
-            _given_ports.add(port)
-            return port
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind((LOOPBACK, port))
+            claim.bind((LOOPBACK, port))
+            if port not in _given_ports:
+                _given_ports.add(port)
+                _claims.append(claim)
+                if len(_claims) > _MOST_CLAIMS:
+                    _claims.popleft().close()
+                return port
+        claim.close()
 
 
 def unwind_on_sigterm() -> None:

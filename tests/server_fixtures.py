@@ -30,7 +30,7 @@ def _started(**options):
 
 @pytest.fixture(scope="session")
 def servers():
-    """One broker and one Redis for the whole run. A test that stops either starts it again."""
+    """One broker and one Redis for each test process. A test that stops either starts it again."""
     with _started() as pair:
         yield pair
 

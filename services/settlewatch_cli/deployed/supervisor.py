@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import count
 
 import structlog
 
@@ -13,12 +14,15 @@ from settlewatch.settings import ENV_PREFIX, Settings, SettingsError
 
 log = structlog.get_logger(__name__)
 
-_RESTART_S = 2
+_RESTART_S, _RESTART_MISCONFIGURED_S = 2, 30
 _MISCONFIGURED = 2
 
 
 async def supervise(settings: Settings, names: Sequence[str]) -> None:
-    """Run until cancelled, or until one cannot run as configured. Each logs to our own stream."""
+    """Run until cancelled, unless one cannot run as configured from the start.
+
+    One that refuses only later leaves the rest running, so that the API and the notifier say so.
+    """
     health.ready = True
     await together(*(_keep_running(settings, name, n) for n, name in enumerate(names, 1)))
 
@@ -27,7 +31,7 @@ async def _keep_running(settings: Settings, name: str, number: int) -> None:
     port = settings.ops_port and settings.ops_port + number
     environment = os.environ | {f"{ENV_PREFIX}OPS_PORT": str(port or "")}
     command = (sys.executable, "-m", "settlewatch_cli", "serve", name)
-    while True:
+    for restarts in count():
         child = await asyncio.create_subprocess_exec(*command, env=environment)
         log.info("started", process=name, pid=child.pid, ops_port=port)
         try:
@@ -36,7 +40,7 @@ async def _keep_running(settings: Settings, name: str, number: int) -> None:
             with suppress(ProcessLookupError):
                 child.terminate()
             await child.wait()
-        if status == _MISCONFIGURED:
+        if status == _MISCONFIGURED and not restarts:
             raise SettingsError(f"{name} cannot run as configured: its own log line says why")
         log.warning("it will be started again", process=name, exit_status=status)
-        await asyncio.sleep(_RESTART_S)
+        await asyncio.sleep(_RESTART_MISCONFIGURED_S if status == _MISCONFIGURED else _RESTART_S)

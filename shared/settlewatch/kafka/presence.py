@@ -10,15 +10,16 @@ from settlewatch.events.facts import Clock
 from settlewatch.kafka.connect import open_consumer
 from settlewatch.kafka.groups import group_offsets, group_size
 from settlewatch.kafka.topics import create_topics
-from settlewatch.settings import Settings
+from settlewatch.settings import Settings, SettingsError
 
 log = structlog.get_logger(__name__)
 
-_RETRY_S = 5
+_RETRY_S = 30
+_FETCH_WAIT_MS = 5000
 
 
 async def stay_present(settings: Settings, process: str) -> None:
-    """Run until cancelled. It never fails, since the process has better things to do."""
+    """Run until cancelled. A failure here is logged, and does not stop the process."""
     session_ms = int(settings.session_timeout_s * 1000)
     membership = {
         "group_id": _group(settings, process),
@@ -26,6 +27,7 @@ async def stay_present(settings: Settings, process: str) -> None:
         "heartbeat_interval_ms": session_ms // 4,
         "enable_auto_commit": True,  # A group with an offset is remembered once it is empty.
         "auto_offset_reset": "latest",
+        "fetch_max_wait_ms": _FETCH_WAIT_MS,
     }
     while True:
         try:
@@ -34,8 +36,8 @@ async def stay_present(settings: Settings, process: str) -> None:
                 settings, settings.topic(Clock.topic), **membership
             ) as consumer:
                 while True:
-                    await consumer.getmany(timeout_ms=1000)
-        except (ConnectionError, KafkaError) as error:
+                    await consumer.getmany(timeout_ms=_FETCH_WAIT_MS)
+        except (ConnectionError, KafkaError, SettingsError) as error:
             log.warning("`settlewatch status` cannot see this process", cause=str(error))
             await asyncio.sleep(_RETRY_S)
 
