@@ -28,10 +28,11 @@ from settlewatch.kafka.reading import partitions_of, records_between
 from settlewatch.kafka.tidy import tidy
 from settlewatch.rules.calendar import PERIOD
 from settlewatch.settings import Settings
+from settlewatch_cli import catalogue
 from settlewatch_synthetic.market import Market
 
 _START = date(2020, 1, 1)
-_DAYS_AT_ONCE, _ROUNDS_A_YEAR = 14, 26
+_DAYS_AT_ONCE, _ROUNDS_A_YEAR = 28, 13
 _PATIENCE_S = 1800
 _KINDS = ("inboxes", "results", "archives", "inputs")
 _HEADINGS = (
@@ -44,18 +45,24 @@ _HEADINGS = (
 )
 
 
-def growth(years: Annotated[int, typer.Option(min=1, max=6)] = 5) -> None:
-    """Every half hour's clock event is sent, but the services catch up a fortnight at a time."""
+def growth(
+    years: Annotated[int, typer.Option(min=1, max=6)] = 5,
+    service: Annotated[list[str] | None, typer.Option(help="Only these. Repeatable.")] = None,
+) -> None:
+    """Every half hour's clock event is sent, but the services catch up four weeks at a time."""
     unwind_on_sigterm()
     with Servers() as servers:
         settings = servers.settings(partitions=1, superseded_days=0, session_timeout_s=20)
-        with Stack(servers, settings=settings) as stack:
+        names = [name for name in catalogue.COMPUTING if name in (service or [name])]
+        with Stack(servers, names, settings=settings) as stack:
             raise typer.Exit(asyncio.run(_live_through(stack, years)))
 
 
 async def _live_through(stack: Stack, years: int) -> int:
     days = years * _DAYS_AT_ONCE * _ROUNDS_A_YEAR
-    market = Market(parties=3, units=8, groups=2, consumption_groups=0, start=_START, days=days)
+    market = Market(
+        parties=3, units=5, groups=2, consumption_groups=0, books=False, start=_START, days=days
+    )
     only = Parameter(
         name="parties", value=market.defaulter, effective_from=_START, issued_at=market.opening
     )

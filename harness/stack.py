@@ -132,7 +132,7 @@ class Stack:
                     while not await monitor.drained(self.services):
                         self._check(failures, deadline_s, outage)
                         # Asking costs CPU that the workers need, so a long wait asks less often.
-                        await asyncio.sleep(max(_POLL_S, (time.monotonic() - began_s) / 100))
+                        await asyncio.sleep(min(2, _POLL_S + (time.monotonic() - began_s) / 10))
                     return
             except (ConnectionError, KafkaError) as error:
                 outage = f" (last error: {error})"

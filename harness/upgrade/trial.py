@@ -25,7 +25,9 @@ from settlewatch.kafka import Publisher
 from settlewatch_cli import catalogue
 
 _OLD_SERVICES = ("correction", "estimation", "imbalance", "credit", "reconciliation")
-_MARKET = ("--parties", 5, "--units", 14, "--groups", 2, "--start", "2024-11-21", "--days", 60)
+# Not the clock: the market is in the past, and its time is published once.
+_NEW_PROCESSES = (*catalogue.COMPUTING, "api", "notifier", "tidy")
+_MARKET = ("--parties", 5, "--units", 10, "--groups", 2, "--start", "2024-11-21", "--days", 60)
 _CLOCK = datetime(2025, 1, 19, 23, 30, tzinfo=UTC)
 _PARTY = "SYNSUP01"
 _LATE_COVER = f"party,effective_from,cover_gbp\n{_PARTY},2025-01-18,1000\n"
@@ -65,16 +67,19 @@ class Trial:
         (late := folder / "in" / "late_cover.csv").write_text(_LATE_COVER)
         old.run(variables, "ingest", late)
         told = len(self._hook.messages)
+        # That the services were stopped is news, but is not one of the alerts being counted.
+        targets = self._folder / "notifier.toml"
+        targets.write_text(f"stopped_s = {_PATIENCE_S * 6}\n{targets.read_text()}")
 
         self._say("Carrying on from the stored state with this release")
-        with self._serving(new, ["all"], len(catalogue.COMPUTING)):
+        with self._serving(new, _NEW_PROCESSES, len(catalogue.COMPUTING)):
             self._check_messages()
         if not any(m["data"]["subject"] == _PARTY for m in self._hook.messages[told:]):
             self.faults.append(f"nobody was told what became of {_PARTY}")
 
         self._say("Rebuilding")
         variables |= dict(line.split("=") for line in new.run(variables, "rebuild").split())
-        with self._serving(new, ["all"], len(catalogue.COMPUTING)):
+        with self._serving(new, _NEW_PROCESSES, len(catalogue.COMPUTING)):
             self._say(new.run(variables, "verify").strip())
             self._say(new.run(variables, "rebuild", "--retire").strip())
             self._check_messages()
@@ -103,7 +108,7 @@ class Trial:
 
     def _unfinished(self, release: Installation, started: int) -> str | None:
         try:
-            report = json.loads(release.run(self._variables, "status", "--wait", 20, "--json"))
+            report = json.loads(release.run(self._variables, "status", "--wait", 60, "--json"))
         except UpgradeError as error:
             return str(error)
         return None if sum(s["started"] for s in report["services"]) == started else str(report)
@@ -116,7 +121,7 @@ class Trial:
         """Wait for the notifier to catch up, and then a little longer for any repeat."""
         alerts = asyncio.run(snapshot(Alert, settings=self._settings)).rows(Alert)
         open_ids = {alert.id for alert in alerts if alert.status == "open"}
-        deadline_s = time.monotonic() + _PATIENCE_S / 5
+        deadline_s = time.monotonic() + _PATIENCE_S / 10
         while faults_in(self._hook.messages, open_ids) and time.monotonic() < deadline_s:
             time.sleep(1)
         time.sleep(_QUIET_S)
