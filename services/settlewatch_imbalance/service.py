@@ -19,7 +19,7 @@ from settlewatch.rules.calendar import FIRST_DAY
 from settlewatch.rules.parameters import Reader, reads
 from settlewatch.rules.settlement import settle
 from settlewatch.runtime import day_inputs, reference
-from settlewatch.runtime.day_volumes import METERED_COLUMNS, DayVolumes, keep_derived
+from settlewatch.runtime.day_volumes import METERED_COLUMNS, DayVolumes, is_metered, keep_derived
 from settlewatch.runtime.editions import is_new_edition
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key, Service, Together
@@ -54,7 +54,9 @@ def merge(state: State, row: Row) -> Iterator[Key]:
             yield from _volumes_changed(state, row.date, changed_units)
     elif isinstance(row, CorrectedVolume | EstimatedVolume):
         if keep_derived(state, row):
-            yield from _volumes_changed(state, row.date, [row.bm_unit])
+            # Even one that does not count can change the day's coverage.
+            counting = [] if is_metered(state, row) else [row.bm_unit]
+            yield from _volumes_changed(state, row.date, counting)
     elif isinstance(row, facts.PhysicalNotification):
         if tables.NOTIFICATIONS.merge(state, row):
             yield from _volumes_changed(state, row.date, [row.bm_unit])

@@ -134,10 +134,12 @@ def test_an_account_without_contracts_is_named_though_the_other_has_them():
     assert "contracts" in charges(held).missing
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(30))
 def test_gaps_and_their_alerts_do_not_depend_on_the_order_of_arrival(seed):
     rng = random.Random(seed)
     extras = [volume("STRAY", DAY, -5), unit("STRAY", "BOB", -1), parameter("whole_market", True)]
+    about = {"gsp_group": "_A", "date": DAY, "mwh": [-1] * 48, "generation": 1}
+    extras += [unit("V", "ANN", -4), *(EstimatedVolume(bm_unit=name, **about) for name in "UV")]
     rows = [*MARKET, *ANN, *BOB, *extras, volume("U", DAY, -9, "SF")]
     rows = rng.sample(rows, len(rows) - 2)
     host = LocalHost([SERVICE])
@@ -153,3 +155,13 @@ def test_with_the_whole_market_estimates_do_not_hide_a_lost_day_of_volumes():
     assert charges(results(*rows, BOB[1])).complete
     held = results(*rows)
     assert (charges(held).complete, charges(held).missing) == (False, ["volumes"])
+
+
+def test_a_late_estimate_of_a_metered_unit_shows_that_ii_volumes_have_begun_to_come():
+    about = {"gsp_group": "_A", "date": DAY, "mwh": [-1] * 48, "generation": 1}
+    rows = [*MARKET, *ANN, unit("V", "ANN", -4), EstimatedVolume(bm_unit="V", **about)]
+    host = drained([SERVICE], rows)
+    assert alerts(host.results) == {}
+    host.publish([EstimatedVolume(bm_unit="U", **about)])
+    host.drain()
+    assert list(alerts(host.results)) == ["ANN"]

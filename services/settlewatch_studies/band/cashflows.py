@@ -188,7 +188,9 @@ class Cashflows:
 
         moved = sorted(self.parties, key=lambda party: -abs(change(party, "fixed")))
         parties = sorted(moved[:_MOST_PARTIES], key=lambda party: change(party, "fixed"))
-        some = f" These are the {len(parties)} parties most affected." * (len(moved) > len(parties))
+        some = ""
+        if len(moved) > len(parties):
+            some = f" These are the {len(parties)} parties most affected."
         return [
             "Charges are cashflow less residual. With the whole market loaded, what the band saves "
             "one party the others lose in residual. A published residual rate is not changed by "

@@ -60,7 +60,7 @@ class Sensitivity:
         for cause, skipped in self._skipped.items():
             names = sorted({name for name, _ in skipped})
             where = _where({place for _, place in skipped})
-            subject = f"variation{'s' * (len(names) > 1)} {', '.join(names)}"
+            subject = f"{'variations' if names[1:] else 'variation'} {', '.join(names)}"
             yield f"{where}: no row for {subject}, as {self._with_examples(cause)}."
 
     def _study(self, place: Place, lines: list[Line]) -> Iterator[Outcome]:

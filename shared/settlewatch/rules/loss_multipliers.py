@@ -29,7 +29,7 @@ class ZonalMultipliers:
     def applied_to(self, volumes: Volumes, units: Sequence[Registration], run: Run) -> Volumes:
         """The volumes that `run` states, each with its own TLM or else its zone's.
 
-        A unit is delivering if its trading unit is, or failing that if it exports [Code T2.3].
+        A unit is delivering if its trading unit is, or failing that if it exports [unchecked].
         Interconnectors bear no transmission losses, so they take no zone's [unchecked].
         """
         own = volumes.details.get("tlm")

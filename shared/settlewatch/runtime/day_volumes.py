@@ -22,17 +22,20 @@ _ESTIMATED = Table("estimated", Day.encode, Day.decode)
 
 
 def keep_derived(state: State, row: CorrectedVolume | EstimatedVolume) -> bool:
-    """Says whether the volume that counts may have changed."""
-    run = row.run if isinstance(row, CorrectedVolume) else "II"
-    if isinstance(row, CorrectedVolume):
-        stated = any(mwh is not None for mwh in row.mwh)
-        changed = _keep_part(_CORRECTED.open(state, row.date, run), row, row.mwh if stated else [])
-        added = row.correction_mwh if stated else []
-        changed |= _keep_part(_CORRECTIONS.open(state, row.date, run), row, added)
-    else:  # An estimate withheld in every period is kept, as a sign that the unit is not idle.
-        changed = _keep_part(_ESTIMATED.open(state, row.date, run), row, row.mwh)
-    metered = VOLUMES.open(state, row.date, run).get(row.bm_unit) if changed else None
-    return changed and not (metered and metered["mwh"].known.all())
+    """Says whether any value changed."""
+    if isinstance(row, EstimatedVolume):
+        # An estimate withheld in every period is kept, as a sign that the unit is not idle.
+        return _keep_part(_ESTIMATED.open(state, row.date, "II"), row, row.mwh)
+    stated = any(mwh is not None for mwh in row.mwh)
+    mwh, added = (row.mwh, row.correction_mwh) if stated else ([], [])
+    changed = _keep_part(_CORRECTED.open(state, row.date, row.run), row, mwh)
+    return _keep_part(_CORRECTIONS.open(state, row.date, row.run), row, added) or changed
+
+
+def is_metered(state: State, row: CorrectedVolume | EstimatedVolume) -> bool:
+    """Then the row does not count now, though it is kept in case the reading is withdrawn."""
+    held = VOLUMES.open(state, row.date, getattr(row, "run", "II")).get(row.bm_unit)
+    return held is not None and bool(held["mwh"].known.all())
 
 
 def _keep_part(
