@@ -57,8 +57,8 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
     floors = [await rivals.floor_s(servers, load, rows)]
     empty, serving = redis_bytes(servers), server_cpu_s(servers)
     with deployed(servers) as stack:
-        figures["time_s"] = await deployment.fill(stack, load)
-        figures["cpu_s"] = deployment.cpu_s(stack.workers)
+        figures["time_s"], spent = await deployment.fill(stack, load)
+        figures["cpu_s"] = {w.name: cpu_s for w, cpu_s in zip(stack.workers, spent, strict=True)}
         figures["server_cpu_s"] = {n: s - serving[n] for n, s in server_cpu_s(servers).items()}
         figures["kafka_mb"] = kafka_mb(servers, stack.settings)
         figures["redis_mb"] = (redis_bytes(servers) - empty) / 1e6
@@ -85,7 +85,7 @@ async def whole_market(servers: Servers, load: Load, out: Path) -> Figures:
 
 async def smaller_market(servers: Servers, load: Load) -> Figures:
     with deployed(servers) as stack:
-        seconds = await deployment.fill(stack, load)
+        seconds, _ = await deployment.fill(stack, load)
         updates = await deployment.update_latencies_s(stack, load, *quiet_supplier(load), _UPDATES)
         await deployment.recompute_cpu_s(stack, load)
     return {**asdict(load.size), "time_s": seconds, "update_ms": 1000 * median(updates)}

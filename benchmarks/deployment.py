@@ -63,24 +63,23 @@ async def absorb(stack: Stack, *waves: Sequence[Event]) -> float:
         return time.perf_counter() - began
 
 
-async def fill(stack: Stack, load: Load) -> float:
+async def fill(stack: Stack, load: Load) -> tuple[float, list[float]]:
+    """The seconds that the load took, and each worker's CPU for it. Starting up is not counted."""
     await started(stack)
-    return await absorb(stack, load.events, list(events_of([load.clock])))
+    before = cpu_s(stack.workers)
+    seconds = await absorb(stack, load.events, list(events_of([load.clock])))
+    return seconds, [now - was for was, now in zip(before, cpu_s(stack.workers), strict=True)]
 
 
-def cpu_s(workers: Iterable[Worker]) -> dict[str, float]:
-    return dict(each_cpu_s(workers))
-
-
-def each_cpu_s(workers: Iterable[Worker]) -> list[tuple[str, float]]:
-    return [(worker.name, sum(psutil.Process(worker.pid).cpu_times()[:2])) for worker in workers]
+def cpu_s(workers: Iterable[Worker]) -> list[float]:
+    return [sum(psutil.Process(worker.pid).cpu_times()[:2]) for worker in workers]
 
 
 async def cpu_spent_s(stack: Stack, work: Awaitable[object]) -> float:
     """By all the workers together, while `work` is awaited."""
-    before = sum(cpu_s(stack.workers).values())
+    before = sum(cpu_s(stack.workers))
     await work
-    return sum(cpu_s(stack.workers).values()) - before
+    return sum(cpu_s(stack.workers)) - before
 
 
 def peak_rss_mb(workers: Iterable[Worker]) -> dict[str, float]:

@@ -19,10 +19,10 @@ async def correction(servers: Servers, size: Size) -> dict[str, float]:
     rows = Counter(row.topic for row in load.facts())
     floor_s, floor_cpu_s = await rivals.floor_s(servers, load, rows.total())
     with deployment.deployed(servers, ["correction"]) as stack:
-        seconds = await deployment.fill(stack, load)
+        seconds, spent = await deployment.fill(stack, load)
         figures = {
             "time_s": seconds,
-            "cpu_s": sum(deployment.cpu_s(stack.workers).values()),
+            "cpu_s": sum(spent),
             "peak_rss_mb": max(deployment.peak_rss_mb(stack.workers).values()),
         }
         _check_against_takes(load, await stack.results())
@@ -35,15 +35,12 @@ async def two_estimation_workers(servers: Servers, load: Load) -> list[float]:
     load, answers = load.read_by(service("estimation")), []
     for workers in (1, 2):
         with deployment.deployed(servers, ["estimation"], workers, topic_partitions=4) as stack:
-            await deployment.started(stack)
-            idle = [worker_s for _, worker_s in deployment.each_cpu_s(stack.workers)]
-            await deployment.fill(stack, load)
-            busy = [worker_s for _, worker_s in deployment.each_cpu_s(stack.workers)]
+            _, spent = await deployment.fill(stack, load)
             results = await stack.results()
         agree("estimates were made", bool(results.identifiers(EstimatedVolume)), True)
         answers.append(results.figures())
     agree("estimates from one worker and from two", *answers)
-    return [after - before for before, after in zip(idle, busy, strict=True)]
+    return spent
 
 
 def _check_against_takes(load: Load, results: Holdings) -> None:
