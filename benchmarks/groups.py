@@ -25,7 +25,7 @@ async def correction(servers: Servers, size: Size) -> dict[str, float]:
             "cpu_s": sum(spent),
             "peak_rss_mb": max(deployment.peak_rss_mb(stack.workers).values()),
         }
-        _check_against_takes(load, await stack.results())
+        check_against_takes(load, await stack.results())
     sizes = {"days": size.days, "rows": rows.total(), "consumption_rows": rows[Consumption.topic]}
     return {**sizes, **figures, "floor_s": floor_s, "floor_cpu_s": floor_cpu_s}
 
@@ -43,7 +43,7 @@ async def two_estimation_workers(servers: Servers, load: Load) -> list[float]:
     return spent
 
 
-def _check_against_takes(load: Load, results: Holdings) -> None:
+def check_against_takes(load: Load, results: Holdings) -> None:
     """A group's corrected volumes sum to minus its take, to half a kWh a unit and period."""
     unallocated, slack = dict[tuple[str, ...], float](), Counter[tuple[str, ...]]()
     for take in (row for row in load.facts() if isinstance(row, Take)):
