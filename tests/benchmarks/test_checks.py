@@ -14,7 +14,7 @@ from tests.builders import drained
 
 @pytest.mark.slow
 def test_the_polars_script_agrees_with_us_and_a_wrong_figure_is_noticed(tmp_path):
-    load = Load(Size(units=30, parties=6, days=10))
+    load = Load(Size(units=48, parties=12, days=10))
     tables, ours, theirs = (tmp_path / name for name in ("tables", "ours", "theirs"))
     write_tables(load.facts(), tables)
     write_files(drained(services(), [*load.facts(), load.clock]).results, ours)

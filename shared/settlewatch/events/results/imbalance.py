@@ -120,7 +120,7 @@ class ChangeCauses(Result):
         }
         amounts = {name: gbp for name, gbp in vars(self).items() if name.endswith("_gbp")}
         rest = {
-            name: round((gbp or 0) - sum(getattr(unit, name, 0) for unit in self.units), 2)
+            name: round((gbp or 0.0) - sum(getattr(unit, name, 0) for unit in self.units), 2)
             for name, gbp in amounts.items()
         }
         return [about | line for line in (*map(vars, self.units), rest)]
