@@ -89,6 +89,7 @@ _OWN_EXAMPLES: dict[type[Fact], dict[str, object]] = {
 }
 # Where one example would hide what a table can hold.
 _SECOND_EXAMPLES: dict[type[Fact], dict[str, object]] = {
+    facts.Parameter: {"name": "trading_since.EXAMPLE", "value": EXAMPLE_DAY},
     facts.CoverInstrument: {"instrument_id": "CASH1", "kind": "cash", "expires": ""},
     facts.Deal: {"deal_id": "D2", "side": "sell", "date": EXAMPLE_DAY, "period": 35, "mwh": 0.5}
     | dict.fromkeys(["mw", "start", "end", "shape"], ""),

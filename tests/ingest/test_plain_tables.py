@@ -211,3 +211,8 @@ def test_results_are_passed_over_in_a_folder_of_their_own_and_refused_if_named(t
     assert ["a Settlewatch result" in r.cause for r in found_in(out).refusals] == [True] * len(
         SHEETS
     )
+
+
+def test_the_day_on_which_a_party_began_trading_is_read_as_any_date_is(reading):
+    found = reading("name,effective_from,value\ntrading_since.A,1/3/25,17/03/2025")
+    assert found.fact.value == "2025-03-17"

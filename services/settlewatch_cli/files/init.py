@@ -11,7 +11,8 @@ from settlewatch_cli.options import wrong_usage
 _NEXT = """\
 Wrote templates to {folder}. They run as they are. Replace every example with your own rows:
 
-  parameters.csv  cap, the Credit Assessment Price in pounds per MWh (100 is made up)
+  parameters.csv  cap, the Credit Assessment Price in pounds per MWh (100 is made up),
+                  and the day on which a new party began trading
   cover.csv       the credit cover that each party has lodged, in pounds
   units.csv       whose each BM Unit is, and its capability in MW, import negative
   contracts.csv   each account's net position in MWh, a sale positive

@@ -13,6 +13,7 @@ from settlewatch_ingest.gathering import OTHER, Days, Records, Repeats
 from settlewatch_ingest.outcomes import Refusal, quoted
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import Column
+from settlewatch_ingest.tables.dates import Dates
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.headings import heading
 from settlewatch_ingest.tables.layouts import SIGNS, Values
@@ -190,9 +191,14 @@ def is_percentage(parameter: str) -> bool:
 
 
 def _parameter(name: str, text: str, marks: Marks) -> str:
-    """A parameter may be a list of parties, a word or a number."""
+    """A parameter may be a list of parties, a date, a word or a number."""
     if name.lower() == "parties":
         return text
+    if name.lower().startswith("trading_since."):
+        try:
+            return Dates().day(text).isoformat()
+        except ValueError as error:
+            raise ValueError(f"value is {quoted(text)}: {error}") from None
     digits = text.removesuffix("%").rstrip() if is_percentage(name) else text
     try:
         return f"{marks.pounds(digits):.15g}"
