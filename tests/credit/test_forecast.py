@@ -232,13 +232,6 @@ def test_withdrawn_cover_withdraws_the_ledger_and_forecast():
     assert (ahead(host), host.results.get(Ledger, "ANN"), alerts(host)) == (None, None, [])
 
 
-def comparable(host):
-    """Every result, less when a warning opened, which is a record of what was said when."""
-    figures = host.results.figures()
-    warnings = [figures.pop(name) for name in list(figures) if "forecast_breach" in name]
-    return figures, [row["message"] for row in warnings if row["status"] == "open"]
-
-
 @pytest.mark.parametrize(("bought", "cover"), [(-9, COVER), (-11, COVER), (-9, 178_000)])
 def test_a_forecast_kept_from_tick_to_tick_is_the_one_that_would_be_worked_out(bought, cover):
     days = dict.fromkeys(days_from(TODAY - 45 * DAY, TODAY + DAY), bought)
@@ -272,14 +265,14 @@ def test_the_order_of_arrival_changes_nothing():
         b.fact(facts.ExpectedVolume, party="ANN", date=TODAY + 4 * DAY, expected_mwh=-12),
         b.prices(TODAY, {1: 900}),
     ]
-    expected = comparable(b.drained(SERVICES, rows))
+    expected = b.drained(SERVICES, rows).results.figures()
     for last in range(1, 8):
         others = [row for row in rows if row is not rows[-last]]
         random.Random(last).shuffle(others)
         host = b.drained(SERVICES, others[:60], partitions=2)
         move(host, *others[60:])
         move(host, rows[-last])
-        assert comparable(host) == expected
+        assert host.results.figures() == expected
 
 
 def test_only_the_party_affected_is_published_again_and_a_quiet_tick_publishes_neither():

@@ -40,9 +40,12 @@ def show_explanation(answer: Explanation, label: str) -> None:
     out.print(days)
 
     if answer.previous_ccp is not None and answer.since:
-        out.print(f"\nSince {when(answer.since)}, when it was {answer.previous_ccp:,.2f}%", style="b")
+        out.print(
+            f"\nSince {when(answer.since)}, when it was {answer.previous_ccp:,.2f}%", style="b"
+        )
         for move in answer.moves:
-            out.print(f"{move.ccp_points:+z9,.2f}  {move.description}", soft_wrap=True)
+            if move.ccp_points:
+                out.print(f"{move.ccp_points:+z9,.2f}  {move.description}", soft_wrap=True)
     if (ahead := answer.forecast) and answer.advice:
         _odds(out, ahead, answer.advice)
         _assumptions(out, ahead)

@@ -82,7 +82,9 @@ def _options() -> list[Parameter]:
         flag = "--" + name.removesuffix("_gbp").replace("_", "-")
         about = Option(flag, help=f"{field.description}{example}.", rich_help_panel="Changes")
         kind = list[str] | None if field.default == [] else str | None
-        options.append(Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, about]))
+        options.append(
+            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, about])
+        )
     return options
 
 

@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.text import Text
 
 from settlewatch.events.base import Fact
-from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.alerts import KINDS, Alert, AlertKind
 from settlewatch.events.results.correction import CorrectionFactor
 from settlewatch.events.results.credit import CreditPosition, Indebtedness
 from settlewatch.events.results.estimation import EstimatedVolume
@@ -27,6 +27,7 @@ from settlewatch_synthetic.market import Market
 
 _WIDTH = 100
 _POINTS_A_MARK = 2.5
+_OF_BOOKS = AlertKind.CAPACITY_EXCEEDED, AlertKind.FORECAST_BREACH, AlertKind.RECONCILIATION
 _STAGES = {
     "query": "CCP passes 80%, and the query period begins",
     "cure": "the cure period begins",
@@ -62,12 +63,16 @@ def tell(market: Market) -> Holdings:
             break
     with out.status("Letting the days go by..."):
         advance([fact for _, facts in replay for fact in facts])
-    _chapter(out, "No cover is lodged", _default(results, market, period_at(now)[0]))
+    warned = period_at(now)[0]
+    _chapter(out, "No cover is lodged", _default(results, market, warned))
+    _chapter(out, "Another supplier keeps its own books", _own_books(results, market))
     _chapter(out, f"{when(market.end)}  In the rest of the market", _elsewhere(results, market))
     steps = (
         "settlewatch demo --serve          play it on the dashboard",
         "settlewatch synthesise market     write these inputs as plain tables, and then:",
-        f"settlewatch explain {party} --from market --as-of {market.last_day}",
+        f"settlewatch explain {party} --from market --known-at {warned}T09:00",
+        f"settlewatch remedies {party} --from market --known-at {warned}T09:00",
+        f"settlewatch report {market.bookkeeper} --from market --out report.html",
     )
     _chapter(out, "Next", iter(steps))
     return results
@@ -117,7 +122,7 @@ def _default(results: Holdings, market: Market, warned: date) -> Iterator[str]:
     for day in days_from(warned - DAY, market.last_day):
         ccp, state = _ccp(results, party, day)
         bar = "#" * round(ccp / _POINTS_A_MARK)
-        note = "<- warned" if day == warned else state * (state != "normal")
+        note = "<- warned" if day == warned else state.removeprefix("normal")
         yield f"{day:%a %d %b} {ccp:6.1f}%  {bar} {note}"
     yield " "
     stages = [
@@ -126,8 +131,20 @@ def _default(results: Holdings, market: Market, warned: date) -> Iterator[str]:
         if kind in _STAGES and alert.date and alert.period
     ]
     for start, kind in sorted(stages):
-        notice = f", {(period_at(start)[0] - warned).days} days after the warning"
-        yield f"{when(start)}  {_STAGES[kind]}{notice * (kind == 'query')}"
+        days = (period_at(start)[0] - warned).days
+        notice = f", {days} days after the warning" if kind == "query" else ""
+        yield f"{when(start)}  {_STAGES[kind]}{notice}"
+
+
+def _own_books(results: Holdings, market: Market) -> Iterator[str]:
+    """What its deals, cover instruments, declarations and advice notes bring to light."""
+    for alert in results.rows(Alert):
+        if (
+            alert.subject == market.bookkeeper
+            and alert.status == "open"
+            and alert.kind in _OF_BOOKS
+        ):
+            yield f"{KINDS[alert.kind].heading}: {alert.message}"
 
 
 def _elsewhere(results: Holdings, market: Market) -> Iterator[str]:

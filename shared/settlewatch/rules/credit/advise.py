@@ -43,7 +43,9 @@ def lodging_at(odds: Odds, process: Process, confidence: float) -> Lodging:
     if late := act_by < now:
         # The clock may stand anywhere in its period, so the end of it is the next sure moment.
         act_by = lodging.next_moment(now + PERIOD, rules)
-    first, last = course.cell(act_by - PERIOD), (rules.advice_days + 1) * COLUMNS
+    # The few paths that pass the line before the deadline count too, as they add to the risk.
+    first = course.cell(act_by - PERIOD) if late else course.now
+    last = (rules.advice_days + 1) * COLUMNS
     judged = np.append(odds.cells[(odds.cells >= first) & (odds.cells < last)], first)
     # Cover that will count as soon as any new cover could is not asked for a second time.
     counts, held = course.cell(lodging.counts_from(act_by, rules)), course.cover_gbp.ravel()

@@ -1,6 +1,6 @@
 """Energy indebtedness and the Credit Cover Percentage, exactly [Code M1.2, M3.1].
 
-    CCP = 100 x (AEI + MEI + CEI) x CAP / cover
+CCP = 100 x (AEI + MEI + CEI) x CAP / cover
 """
 
 from collections.abc import Sequence

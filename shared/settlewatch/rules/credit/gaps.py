@@ -75,7 +75,9 @@ def _understating(
 ) -> Iterator[tuple[Cause, str, date]]:
     contracted = [day.accounts for day, _ in assessment.days if day.accounts]
     usual = {a for a, days in Counter("".join(contracted)).items() if 2 * days > len(contracted)}
-    runs = {d.date: d.settled.first for d, kind in assessment.days if kind == "actual" and d.settled}
+    runs = {
+        d.date: d.settled.first for d, kind in assessment.days if kind == "actual" and d.settled
+    }
     metered_ii = [day for day, first in runs.items() if first.run == "II" and not first.estimated]
     for day, kind in assessment.days:
         first = runs.get(day.date)
@@ -85,7 +87,9 @@ def _understating(
         if day.has_units and day.accounts and not usual <= set(day.accounts):
             causes.append(("account", "contracts"))
         if first:
-            causes += [("partial", table) for table in ("units", "volumes") if table in first.missing]
+            causes += [
+                ("partial", table) for table in ("units", "volumes") if table in first.missing
+            ]
             if "contracts" in day.understated_by:
                 causes.append(("assessed", "contracts"))
             later_run = first.run != "II" and metered_ii and metered_ii[0] < day.date

@@ -111,7 +111,10 @@ def stress(projection: Projection) -> Errors:
     has_units = np.array([[day.has_units] for day in book.days])
     size = np.maximum(abs(projection.volumes.mwh), abs(contracts.mwh)) * has_units
     further = size * float(rules.stress_volume_percent) / 100
-    imbalance, worse = projection.volumes.mwh - contracts.mwh, float(rules.stress_price_percent) / 100
+    imbalance, worse = (
+        projection.volumes.mwh - contracts.mwh,
+        float(rules.stress_price_percent) / 100,
+    )
     short = further - imbalance
     moved = np.where(short > 0, worse, 1 / (1 + worse) - 1) * abs(prices.sbp) * prices.unpublished
     cost = prices.cashflow_gbp(-short) + (short * moved).sum(axis=1)

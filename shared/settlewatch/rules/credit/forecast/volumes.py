@@ -75,7 +75,9 @@ def expected_volumes(
     other = (charges / PENCE - prices.cashflow_gbp(smooth))[rows]
     usual = float(np.sort(other)[[len(other) // 2, (len(other) - 1) // 2]].mean())
     spread = _rms((other - usual) / unevenness(book, prices)[rows])
-    return replace(learnt, mwh=learnt.mwh * has_units[:, None], other_gbp=usual, other_spread=spread)
+    return replace(
+        learnt, mwh=learnt.mwh * has_units[:, None], other_gbp=usual, other_spread=spread
+    )
 
 
 def given_volumes(book: Book, contracts: Floats) -> Floats:
