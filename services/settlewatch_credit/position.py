@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
-from fractions import Fraction
 from typing import Any
 
 from settlewatch.events.results.credit import CreditPosition
@@ -10,7 +9,7 @@ from settlewatch.rules.calendar import DAY, period_at, period_start, periods_in
 from settlewatch.rules.credit.assess import Assessment, assess, pence_to_lodge
 from settlewatch.rules.credit.capability import GRAINS
 from settlewatch.rules.credit.default import CreditState
-from settlewatch.rules.credit.episodes import Episode, Standing, thresholds
+from settlewatch.rules.credit.episodes import Episode, Standing
 from settlewatch.rules.credit.gaps import Gaps, gaps
 from settlewatch.rules.credit.indebtedness import charges_as_kwh
 from settlewatch.rules.exact import KWH, PENCE, rounded

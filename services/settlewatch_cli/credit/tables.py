@@ -136,8 +136,8 @@ def show_remedies(party: str, remedies: Sequence[Remedy], label: str) -> None:
         left = f" £{each.lodge_gbp:,.2f} would remain to lodge." if each.lodge_gbp else ""
         out.print(f"\n{rank}. {each.description}", style="bold", soft_wrap=True)
         out.print(
-            f"   Act by {when(each.deadline)}. It costs about £{each.cost_gbp:,.0f}, and the chance "
-            f"of a breach is then {chance(each.breach_probability)}. {each.verdict}.{left}",
+            f"   Act by {when(each.deadline)}. It costs about £{each.cost_gbp:,.0f}, and the "
+            f"chance of a breach is then {chance(each.breach_probability)}. {each.verdict}.{left}",
             soft_wrap=True,
         )
 

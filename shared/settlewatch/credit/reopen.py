@@ -1,7 +1,5 @@
 """A published ledger, opened as a Book again."""
 
-from decimal import Decimal
-
 import numpy as np
 
 from settlewatch.events.results.credit import CreditPosition

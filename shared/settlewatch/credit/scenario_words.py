@@ -39,7 +39,8 @@ def described(scenario: Scenario, today: date) -> Iterator[str]:
     for cap in scenario.new_cap:
         yield f"CAP is £{cap.cap:,.2f} from {day(cap.start)}"
     for factor in scenario.price_factor:
-        yield f"Unpublished prices are {factor.factor:g} times as high {span(factor.start, factor.end)}"
+        during = span(factor.start, factor.end)
+        yield f"Unpublished prices are {factor.factor:g} times as high {during}"
     for replay in scenario.replay:
         days = counted(replay.days, "day")
         yield f"The prices of {days} from {replay.of:%d %b %Y} come again from {day(replay.start)}"

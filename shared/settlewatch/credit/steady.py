@@ -8,7 +8,6 @@ import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import BaseModel
 
 from settlewatch.credit.forecast import path_figures
 from settlewatch.events.results.outlook import Forecast, Path
@@ -38,7 +37,9 @@ class Steady:
 
     def read_in(self, period: int, row: Forecast) -> Forecast:
         ccp, *paths = self.periods[period - self.first]
-        today = row.days[0].model_copy(update=dict.fromkeys(("ccp", "p10", "p50", "p90", "p99"), ccp))
+        today = row.days[0].model_copy(
+            update=dict.fromkeys(("ccp", "p10", "p50", "p90", "p99"), ccp)
+        )
         central, stressed = map(_with, (row.central, row.stressed), paths)
         days = [today, *row.days[1:]]
         return row.model_copy(update={"days": days, "central": central, "stressed": stressed})

@@ -17,7 +17,8 @@ from settlewatch.rules.calendar import period_start
 from settlewatch.rules.credit.book import Floats
 from settlewatch.rules.credit.changes import Scenario
 from settlewatch.rules.credit.outlook import Outlook
-from settlewatch.rules.credit.scenario import ScenarioError, scenario as varied
+from settlewatch.rules.credit.scenario import ScenarioError
+from settlewatch.rules.credit.scenario import scenario as varied
 from settlewatch.rules.exact import KWH, PENCE, PRICE, rounded
 from settlewatch.runtime.factset import FactSet
 

@@ -3,9 +3,9 @@
 CCP = 100 x (AEI + MEI + CEI) x CAP / cover
 """
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-import datetime as dt
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
