@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test quick lint tools stack-run chaos upgrade growth bench
+.PHONY: demo test quick lint tools stack-run chaos upgrade growth floors bench
 
 demo: .venv/.product  ## A synthetic market through every service, with no servers
 	$(BIN)/settlewatch demo $(ARGS)
@@ -34,6 +34,9 @@ upgrade: tools  ## From the first release to this one on the same servers, check
 
 growth: tools  ## Five years of one synthetic supplier: sizes, restart and recovery times
 	$(BIN)/python -m harness.growth $(ARGS)
+
+floors: .venv/.development  ## Test the lowest declared version of each dependency
+	$(BIN)/python -m harness.floors .venv/floors $(ARGS)
 
 bench: tools  ## The benchmark at the size of the whole market
 	$(BIN)/python -m benchmarks --out "$(or $(OUT),out/bench.json)" $(ARGS)

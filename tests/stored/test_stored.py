@@ -120,6 +120,10 @@ async def test_workers_carry_on_from_stored_state_as_if_they_had_rebuilt_it(
         news = (await stack.results()).figures()
 
     expected = rebuilt([*events_in(recording, FACTS.keys()), *recording.later])
+    if path == RELEASED:  # Which accounts a day is on was not stored then; a rebuild supplies it.
+        for row in (*news.values(), *expected.values()):
+            for day in row["days"] if isinstance(row.get("days"), list) else ():
+                day.pop("accounts", None)
     assert [name for name in news if news[name] != expected.get(name)] == [], ADVICE
     topics = {name[0] for name in news}
     assert all(
