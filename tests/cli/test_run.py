@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 FILES = {
     "a.csv": "bm_unit,party,account,effective_from,working_day_mw,non_working_day_mw\n"
     "U,=ANN,C,2024-01-01,-20,-20\n",
@@ -69,7 +71,7 @@ def test_a_bad_row_is_refused_by_place_and_cause_and_the_rest_is_used(folder):
 def test_the_summary_says_why_a_day_is_left_out_though_others_are_complete(folder):
     assert "volumes:" not in run(".", cwd=folder).stdout
     (folder / "b.csv").write_text(FILES["b.csv"] + "U,2024-06-12,II,1,-10\n")
-    assert "a day with partial volumes is left out" in run(".", cwd=folder).stdout
+    assert "has no complete charges, and CCP goes on assessing it" in run(".", cwd=folder).stdout
 
 
 @pytest.mark.parametrize(

@@ -90,6 +90,7 @@ async def test_a_message_refused_for_good_is_given_up_loudly_and_counts_as_untol
             assert not log.told("desk", ("GOLD", "ccp_80"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", ["to", "cc", "bcc"])
 async def test_a_dead_email_address_costs_the_others_nothing(field):
     with mail_server({"gone@us.test": "550 No such user"}) as mailbox:
