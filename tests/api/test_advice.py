@@ -46,7 +46,7 @@ def test_every_page_gives_the_advised_amount_and_no_other_nor_a_withdrawal():
     assert "£1,234.56 in the advice's own words" in party
     assert "50% £700 90% £1,100 95%, as advised £1,234.56 99% £2,000" in party
     assert "Thu 10 Apr 70.0% 60 to 85 25%" in party
-    assert "25% peak 60 to 85%" in overview
+    assert "passed peak 60 to 85%" in overview
 
 
 def test_with_no_forecast_a_party_in_default_is_still_told_what_the_code_asks():
