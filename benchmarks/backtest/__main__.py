@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("prices", type=Path, help="Elexon's system prices")
     parser.add_argument("demand", type=Path, help="NESO's national demand")
     parser.add_argument("--suppliers", type=int, default=48)
-    parser.add_argument("--seed", type=int, default=100, help="those below 100 are for fitting")
+    parser.add_argument("--seed", type=int, default=200, help="those below 100 are for fitting")
     parser.add_argument("--years", type=int, nargs="+", default=range(2019, 2026))
     parser.add_argument("--every", type=int, default=7, help="working days between trials")
     parser.add_argument("--followers", type=int, default=16, help="suppliers in the closed loop")

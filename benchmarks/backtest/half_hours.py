@@ -58,7 +58,7 @@ def _prices(like: Prices, day: date, periods: int, issued_at: datetime) -> Fact:
 
 def measure(file: Path, profile: str | None) -> None:
     host = LocalHost([service("imbalance"), service("credit")])
-    profiler, seconds = cProfile.Profile(), []
+    profiler, seconds = cProfile.Profile(time.process_time), []
     for n, batch in enumerate(pickle.loads(file.read_bytes())):
         rows = [FACTS[topic].model_validate_json(row) for topic, row in batch]
         if profile and n == 1:
