@@ -34,6 +34,7 @@ def backtest(
     evidence, end = Evidence(held), inputs.clock().time
     rules = evidence.facts.parameters.on(period_at(end)[0])
     services = [service(name) for name in COMPUTING[: COMPUTING.index("credit") + 1]]
+    typer.echo("Replaying each working morning. A year takes about half a minute.", err=True)
     try:
         report = own_history.backtest(party.strip().upper(), held, rules, end, services)
         provenance = evidence.provenance(paths, report.parameters, refused=bool(inputs.exit_status))

@@ -2,7 +2,6 @@ from datetime import date
 
 import numpy as np
 import pytest
-import typer
 from typer.testing import CliRunner
 
 from benchmarks.backtest.facts import market_facts, supplier_facts
@@ -12,8 +11,8 @@ from settlewatch.events import facts
 from settlewatch.rules.calendar import DAY, at_local
 from settlewatch.rules.credit.default import Process
 from settlewatch.rules.parameters import Parameters
-from settlewatch_cli import backtest as command
 from settlewatch_cli.catalogue import services
+from settlewatch_cli.main import build
 from settlewatch_ingest.writing import write_tables
 from settlewatch_studies.backtest.replay import Replay
 
@@ -38,10 +37,8 @@ def downloaded(supplier, days):
 def backtest(tmp_path, held, party="syn004"):
     write_tables(held, tmp_path / "in")
     page = tmp_path / "out" / "page.html"
-    app = typer.Typer()
-    app.command()(command.backtest)
-    arguments = [party, "--from", str(tmp_path / "in"), "--out", str(page)]
-    return CliRunner().invoke(app, arguments), page
+    arguments = ["backtest", party, "--from", str(tmp_path / "in"), "--out", str(page)]
+    return CliRunner().invoke(build(["backtest"]), arguments), page
 
 
 @pytest.mark.slow

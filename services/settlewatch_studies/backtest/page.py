@@ -13,7 +13,7 @@ from settlewatch_studies.backtest.scores import Scores, calibration, score
 from settlewatch_studies.backtest.trials import QUANTILES, Trial
 from settlewatch_studies.report.content import Block, Chart, Column, Points, Report, Section, Table
 
-_PARAMETERS = ("cap", "advice_confidence", "advice_days", "lodging_opens", "lodging_lead_hours")
+_PARAMETERS = ("advice_confidence", "advice_days", "lodging_opens", "lodging_lead_hours")
 _PERFECT = Points("Perfect", [0, 100], [0, 100], marked=False)
 _WORST_SHOWN = 10
 
@@ -53,7 +53,8 @@ def _amounts(scores: Scores) -> Table:
         "What each level of confidence would have bought",
         _columns(("Lodging", None), ("Enough, % of mornings", 0), ("Mean extra cover, %", 0)),
         [("Nothing", 100 * (1 - scores.breach_rate), 0), *rows],
-        note="To be advised at another level, set advice_confidence.",
+        note="A low level is enough more often than it says, because on most mornings nothing is "
+        "needed. To be advised at another level, set advice_confidence.",
     )
 
 
@@ -103,7 +104,7 @@ def _calibration(trials: Sequence[Trial], scores: Scores, rules: Parameters) -> 
         f"{scores.breach_rate:.0%} of the mornings. {skill}",
         Chart(
             "scatter",
-            f"Calibration: the odds of passing {rules.level_1_ccp}%, and how often it happened",
+            f"Calibration of the odds of passing {rules.level_1_ccp}%",
             "Forecast chance, %",
             "How often it happened, %",
             [breaches, _PERFECT],
