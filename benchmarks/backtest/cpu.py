@@ -12,7 +12,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 from tempfile import TemporaryDirectory
 
 from benchmarks.backtest import half_hours
@@ -38,14 +38,12 @@ def main() -> int:
         measured = [json.loads(_finish(side)) for side in sides]
 
     print(f"CPU seconds for {options.parties} synthetic parties with {options.units} BM Units\n")
-    print("| | Parties forecast | Half hour | Midnight | Mean over a day |\n|---|--:|--:|--:|--:|")
-    daily = []
-    for name, each in zip((f"Commit {RELEASE}", "This tree"), measured, strict=True):
-        midnight = each["seconds"].pop(half_hours.HALF_HOURS[1:].index(0))
-        usual = mean(each["seconds"])
-        daily.append((47 * usual + midnight) / 48)
-        print(f"| {name} | {each['forecasts']} | {usual:.2f} | {midnight:.2f} | {daily[-1]:.2f} |")
-    return int(daily[1] > daily[0] or measured[1]["forecasts"] < measured[0]["forecasts"])
+    print("| | Parties forecast | Mean half hour | Median | Worst |\n|---|--:|--:|--:|--:|")
+    for name, side in zip((f"Commit {RELEASE}", "This tree"), measured, strict=True):
+        figures = " | ".join(f"{of(side['seconds']):.2f}" for of in (mean, median, max))
+        print(f"| {name} | {side['forecasts']} | {figures} |")
+    old, new = measured
+    return int(mean(new["seconds"]) > mean(old["seconds"]) or new["forecasts"] < old["forecasts"])
 
 
 def _start(tree: Path, *arguments: object) -> subprocess.Popen[bytes]:

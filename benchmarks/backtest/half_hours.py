@@ -12,7 +12,7 @@ import time
 from datetime import date, datetime
 from pathlib import Path
 
-from settlewatch.events.base import Fact
+from settlewatch.events.base import Fact, Result
 from settlewatch.events.facts import Prices
 from settlewatch.events.results.outlook import Forecast
 from settlewatch.events.topics import FACTS
@@ -24,8 +24,8 @@ from settlewatch_synthetic.market import Market
 
 START = date(2024, 11, 25)
 DAYS = 50
-HALF_HOURS = range(-4, 4)
-"""Those that are run, counted from a midnight. The first only loads the market."""
+HALF_HOURS = range(-24, 25)
+"""From noon to noon, counted from the midnight between. The first only loads the market."""
 
 
 def make(file: Path, parties: int, units: int) -> None:
@@ -57,16 +57,23 @@ def _prices(like: Prices, day: date, periods: int, issued_at: datetime) -> Fact:
 
 
 def measure(file: Path, profile: str | None) -> None:
-    host = LocalHost([service("imbalance"), service("credit")])
+    """Only the credit service is timed, though it is given the imbalance service's results."""
+    imbalance, host = LocalHost([service("imbalance")]), LocalHost([service("credit")])
+    charges: list[Result] = []
+    imbalance.subscribe(charges.append)
     profiler, seconds = cProfile.Profile(time.process_time), []
     for n, batch in enumerate(pickle.loads(file.read_bytes())):
         rows = [FACTS[topic].model_validate_json(row) for topic, row in batch]
-        if profile and n == 1:
+        charges.clear()
+        imbalance.publish(rows)
+        imbalance.drain()
+        if profile and n:
             profiler.enable()
         began = time.process_time()
-        host.publish(rows)
+        host.publish([*rows, *charges])
         host.drain()
         seconds.append(time.process_time() - began)
+        profiler.disable()
     if profile:
         profiler.dump_stats(profile)
     forecasts = sum(row.central is not None for row in host.results.rows(Forecast))
