@@ -26,6 +26,7 @@ from settlewatch.kafka.clients import open_kafka
 from settlewatch.kafka.publisher import events_of
 from settlewatch.kafka.reading import partitions_of, records_between
 from settlewatch.kafka.tidy import tidy
+from settlewatch.ops import configure_logs
 from settlewatch.rules.calendar import PERIOD
 from settlewatch.settings import Settings
 from settlewatch_cli import catalogue
@@ -51,6 +52,7 @@ def growth(
 ) -> None:
     """Every half hour's clock event is sent, but the services catch up four weeks at a time."""
     unwind_on_sigterm()
+    configure_logs("growth", "error")
     with Servers() as servers:
         settings = servers.settings(partitions=1, superseded_days=0, session_timeout_s=20)
         names = [name for name in catalogue.COMPUTING if name in (service or [name])]

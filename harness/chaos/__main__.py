@@ -9,6 +9,7 @@ from harness.process import unwind_on_sigterm
 from harness.servers import Servers
 from harness.servers.replicated import ReplicatedServers
 from harness.stack import StackError
+from settlewatch.ops import configure_logs
 
 _SHOWN = 20
 
@@ -26,6 +27,7 @@ def chaos(
 ) -> None:
     """Run every service on a private Kafka and Redis under faults, and check the results."""
     unwind_on_sigterm()
+    configure_logs("chaos", "critical")  # Under faults, its own clients fail as a matter of course.
     injected = differences = 0
     for each in range(seed, seed + trials):
         try:
