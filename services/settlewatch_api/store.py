@@ -12,18 +12,27 @@ from threading import Lock
 from typing import Any, NamedTuple
 
 from settlewatch.events.base import Result
+from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.topics import RESULTS
 from settlewatch.events.wire import dump
 
 _CACHE_KIB = 16 * 1024
-_ALSO_FOUND_BY = ("date", "payment_date", "status", "severity", "complete", "estimated")
+_ALSO_FOUND_BY = ("date", "payment_date", "status", "severity", "estimated")
 
 
 @cache
 def columns(model: type[Result]) -> tuple[str, ...]:
     """The fields that a result can be found by."""
     extra = (name for name in _ALSO_FOUND_BY if name in model.model_fields)
-    return tuple(dict.fromkeys((*model.identity, *extra)))
+    derived = ["has_gaps"] if model is DailyCharges else []
+    return tuple(dict.fromkeys((*model.identity, *extra, *derived)))
+
+
+def _value(row: Result, column: str) -> object:
+    # Charges can be complete and still lack a unit, if nothing says that it should have a volume.
+    if column == "has_gaps" and isinstance(row, DailyCharges):
+        return not row.complete or bool(row.missing_units)
+    return getattr(row, column)
 
 
 def date_column(model: type[Result]) -> str | None:
@@ -117,7 +126,7 @@ class Store:
         if row.generation < self.generation:
             return False
         names = (*columns(type(row)), "revision", "sequence", "withdrawn", "body")
-        found_by = [getattr(row, name) for name in columns(type(row))[len(row.identity) :]]
+        found_by = [_value(row, name) for name in columns(type(row))[len(row.identity) :]]
         values = (
             *row.identifier,
             *(None if value is None else str(value) for value in found_by),

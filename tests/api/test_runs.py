@@ -48,6 +48,15 @@ def test_a_late_run_a_run_passed_over_and_estimates_that_are_overdue_are_told_ap
     assert "2 days late" in page
 
 
+def test_a_unit_that_is_absent_is_a_gap_even_if_the_charges_count_as_complete():
+    row = DailyCharges(party="A", date=TODAY, run="SF", complete=True, missing_units=["2__IDLE"])
+    with site(model_with([row, clock(TODAY)])) as client:
+        page = client.get("/runs")
+        assert len(client.get("/api/v1/results/daily-charges?has_gaps=true").json()["items"]) == 1
+    assert statuses(page.text, TODAY)[1] == "gaps"
+    assert "A 2__IDLE SF 31 Mar" in text_of(page)
+
+
 def test_a_run_shows_what_it_changed_by_cause_and_unit(client):
     text = text_of(client.get("/runs?party=gold&day=2025-03-10&run=SF"))
     assert "Metered volume +£2,400.00" in text

@@ -29,11 +29,11 @@ class Grid:
         self._reader, self._timetable = reader, reader.timetable
         self._history, self._today = reader.parameter_history, reader.today
         self._held: dict[tuple[date, str], Counter[Status]] = defaultdict(Counter)
-        by = "date", "run", "complete", "estimated"
+        by = "date", "run", "has_gaps", "estimated"
         counts = reader.tally(DailyCharges, chosen(None, None, party=party), *by)
-        for (day, run, complete, estimated), count in counts.items():
+        for (day, run, has_gaps, estimated), count in counts.items():
             whole: Status = "estimated" if estimated == "True" else "arrived"
-            self._held[date.fromisoformat(day), run][whole if complete == "True" else "gaps"] += (
+            self._held[date.fromisoformat(day), run]["gaps" if has_gaps == "True" else whole] += (
                 count
             )
         self._issued = reader.runs_issued() if counts or not party else {}

@@ -42,7 +42,7 @@ def runs_page(
     rows = {each: grid.row(each) for each in days_from(first, last)} if first else {}
     end = to or last
     start = end - (_GRID_DAYS - 1) * DAY
-    incomplete = chosen(start, end, party=party, complete="False")
+    incomplete = chosen(start, end, party=party, has_gaps="True")
     return render(
         request,
         "runs.html",
@@ -107,7 +107,7 @@ def _one_run(
         day=day,
         cell=cell,
         is_held=bool(held or changes),
-        gaps=_gaps(reader.rows(DailyCharges, about.narrowed(complete="False"))),
+        gaps=_gaps(reader.rows(DailyCharges, about.narrowed(has_gaps="True"))),
         changes=changes[pager.rows],
         causes=next(reader.rows(ChangeCauses, about), None) if party else None,
         pager=pager,

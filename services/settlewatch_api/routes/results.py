@@ -26,7 +26,7 @@ _MOST_VALUES = 500
 def _filters(model: type[Result], base: type[Strict]) -> type[Strict]:
     fields: dict[str, Any] = {}
     for name in columns(model):
-        declared = model.model_fields[name].annotation
+        declared = bool if name == "has_gaps" else model.model_fields[name].annotation
         kind: Any = dt.date if name.endswith("date") else str
         kind = declared if get_origin(declared) is Literal or declared is bool else kind
         about = f"Only rows with this `{name}`; may be repeated"
