@@ -26,7 +26,8 @@ from settlewatch_credit import entries, tables
 _YEAR = 365 * DAY
 
 # For each party, its capability on the days of its last Book: the costliest part to work out.
-_capabilities: WeakKeyDictionary[Register, dict[str, dict[date, float]]] = WeakKeyDictionary()
+_Capabilities = dict[tuple[str, bool], dict[tuple[date, date | None], float]]
+_capabilities: WeakKeyDictionary[Register, _Capabilities] = WeakKeyDictionary()
 
 
 def totals(state: State, party: str) -> list[cover.CoverStep]:
@@ -117,6 +118,9 @@ def to_project(state: State, party: str, today: date, process: Process) -> Book:
         ssp=held(lambda month: tables.PRICES.open(state, month).view(_prices)[0]),
         sbp=held(lambda month: tables.PRICES.open(state, month).view(_prices)[1]),
         capability_mwh=_capability_mwh(register, party, dates),
+        portfolio_mwh=_capability_mwh(register, party, dates, today)
+        if register.changes_hands(party)
+        else None,
         metered_mwh=np.array(
             [metering[d][1].metered_mwh if d in metering else None for d in dates], float
         ),
@@ -127,6 +131,7 @@ def to_project(state: State, party: str, today: date, process: Process) -> Book:
         half_hours=half_hours,
         periods={**book.periods, **{day: entries.periods(state, party, day) for day in ahead}},
         process=process,
+        latest_report=_latest_report(state, party, today),
         instruments=[i for i in instruments(state, party) if (i.expires or today) >= today],
         units=list(declared_units(party, today, register, peaks)),
         capability_changes=list(capability_changes(party, today, register)),
@@ -162,6 +167,14 @@ def _reported(
             stated = (figures.indebtedness_kwh.known | figures.ccp_hundredths.known).any()
             if stated and first <= (day := date.fromisoformat(name)) <= last:
                 yield day, figures
+
+
+def _latest_report(state: State, party: str, today: date) -> rules.LatestReport | None:
+    if not (week := dict(_reported(state, party, today - 7 * DAY, today))):
+        return None
+    kwh, ccp = week[max(week)].indebtedness_kwh, week[max(week)].ccp_hundredths
+    last = int(np.flatnonzero(kwh.known | ccp.known)[-1])
+    return rules.LatestReport(max(week), last + 1, kwh.natural(KWH)[last], ccp.natural(100)[last])
 
 
 def _months(first: date, last: date) -> Iterator[str]:
@@ -222,10 +235,15 @@ def _contracts(state: State, party: str, month: str) -> dict[date, Floats]:
     return notified.mwh
 
 
-def _capability_mwh(register: Register, party: str, days: list[date]) -> Floats:
-    parties = _capabilities.setdefault(register, {})
-    known = parties.get(party, {})
-    for day in set(days) - known.keys():
-        known[day] = expected_volume(party, day, register, {}).grains.sum() / GRAINS_IN_MWH
-    parties[party] = {day: known[day] for day in days}
-    return np.array([*parties[party].values()])
+def _capability_mwh(
+    register: Register, party: str, days: list[date], as_on: date | None = None
+) -> Floats:
+    parties, name = _capabilities.setdefault(register, {}), (party, as_on is None)
+    known = parties.get(name, {})
+    parties[name] = {
+        (day, as_on): known[day, as_on]
+        if (day, as_on) in known
+        else expected_volume(party, day, register, {}, as_on).grains.sum() / GRAINS_IN_MWH
+        for day in days
+    }
+    return np.array([*parties[name].values()])

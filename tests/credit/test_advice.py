@@ -77,9 +77,19 @@ def test_what_may_be_withdrawn_leaves_nothing_to_lodge():
     assert ahead(host).advice.lodge_gbp == 0
 
 
-def test_no_withdrawal_is_offered_while_a_past_day_has_no_prices():
-    result = ahead(host_of(b.prices(TODAY - 3 * DAY, 100, withdrawn=True, at=1)))
-    assert (result.withdrawable_gbp, "prices" in result.missing) == (None, True)
+@pytest.mark.parametrize("day", [TODAY - 3 * DAY, TODAY - DAY])
+def test_a_past_day_without_prices_is_alerted_on_and_gives_no_all_clear(day):
+    host = host_of(b.prices(day, 100, withdrawn=True, at=1), period=5)
+    assert (ahead(host).withdrawable_gbp, "prices" in ahead(host).missing) == (None, True)
+    assert ahead(host).advice.text.startswith("Nothing to lodge on the data held.")
+    assert f"lacks system prices for {day}" in alerts(host, "data_missing")[0].message
+
+
+def test_a_deadline_at_the_start_of_the_clocks_period_may_already_be_past():
+    host = host_of(b.parameter("cap", 400, TODAY + DAY), period=30)
+    assert (ahead(host).advice.late, ahead(host).advice.lodge_by) == (False, at_local(TODAY, 15))
+    move(host, b.clock(TODAY, 31))
+    assert (ahead(host).advice.late, ahead(host).advice.lodge_by) == (True, period_start(TODAY, 32))
 
 
 @pytest.mark.parametrize(

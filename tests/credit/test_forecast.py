@@ -10,7 +10,7 @@ from settlewatch.events import facts
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Forecast, Ledger
 from settlewatch.events.wire import dump
-from settlewatch.rules.calendar import DAY, at_local, days_from
+from settlewatch.rules.calendar import DAY, add_working_days, at_local, days_from
 from settlewatch.rules.credit.assess import assess
 from settlewatch.rules.credit.outlook import Outlook
 from tests import builders as b
@@ -311,3 +311,30 @@ def test_a_change_of_the_window_or_the_lag_is_followed():
     move(host, *known(TODAY + 29 * DAY, first=TODAY - 45 * DAY, price=SPIKE))
     found = [host.results.get(CreditPosition, "ANN", TODAY + n * DAY).ccp[-1] for n in range(30)]
     assert [day[-1] for day in path] == pytest.approx(found, abs=0.06)
+
+
+def test_an_outage_that_notifications_show_is_forecast_to_be_charged_for():
+    def facts_on(today):
+        rows = [b.parameter("cap", 100), b.cover("ANN", 10**6, TODAY), b.clock(today)]
+        rows.append(b.unit("G", "ANN", 0, "P", credit_qualifying=True))
+        for day in days_from(TODAY - 40 * DAY, today):
+            mwh = 0 if TODAY - 4 * DAY <= day <= TODAY else 50
+            rows += [b.contract("ANN", day, 50, "P"), b.prices(day, 150)]
+            rows.append(b.fact(facts.PhysicalNotification, bm_unit="G", date=day, fpn_mwh=mwh))
+            if add_working_days(day, 5) <= today:
+                rows += [b.volume("G", day, mwh), b.settled(day)]
+        return rows
+
+    charges = {c.date: c.charges_gbp for c in ahead(b.drained(SERVICES, facts_on(TODAY))).charges}
+    assert [charges[TODAY - n * DAY] for n in range(5)] == [50 * 48 * 150] * 5
+
+
+def test_a_unit_that_is_gained_is_demand_and_not_paperwork():
+    host = host_of(b.unit("V", "BOB", -20), b.unit("V", "ANN", -20, start=TODAY + 2 * DAY))
+    assert [day.expected_mwh for day in ahead(host).days[:4]] == [-480, -480, -960, -960]
+
+
+def test_a_party_with_nothing_but_cover_is_not_offered_it_back():
+    host = host_of(b.cover("ANCO", COVER, TODAY))
+    result = host.results.get(Forecast, "ANCO")
+    assert (result.days, result.withdrawable_gbp) == ([], None)

@@ -98,3 +98,20 @@ def test_a_later_run_does_not_stand_in_silence_for_an_ii_that_other_days_have():
     host = b.drained(SERVICES, rows)
     assert (position(host).state[-1], "volumes" in position(host).missing) == (None, True)
     assert f"no complete II volumes for {day}" in alerts(host, "data_missing")[0].message
+
+
+@pytest.mark.parametrize("absent", ["P", "CP"])
+def test_a_trader_that_trades_every_day_is_not_called_normal_without_one_days_sale(absent):
+    rows = [b.parameter("cap", CAP), b.cover("ANN", COVER, TODAY), b.clock(TODAY)]
+    for day in DAYS:
+        sold = [b.contract("ANN", day, 20.6, "P"), b.contract("ANN", day, -20)]
+        rows += [row for row in sold if day != DAYS[25] or row.account not in absent]
+    host = b.drained(SERVICES, rows)
+    assert (position(host).state[-1], "contracts" in position(host).missing) == (None, True)
+    assert str(DAYS[25]) in alerts(host, "data_missing")[0].message
+
+
+def test_a_supplier_that_gives_neither_units_nor_volumes_does_not_pass_for_a_rich_trader():
+    host = b.drained(SERVICES, [r for r in supplier(0)[0] if r.table not in ("units", "volumes")])
+    assert position(host).ccp[-1] < 0 and position(host).state[-1] is None
+    assert "its units, with their registrations" in alerts(host, "data_missing")[0].message

@@ -67,8 +67,12 @@ def test_it_makes_no_difference_whether_the_figure_or_the_days_come_first():
         assert host.results.figures() == expected
 
 
-def test_with_every_day_held_elexons_figure_changes_nothing():
-    assert on(host_of(report(ccp={48: 120}))).ccp[-1] == 50
+def test_with_every_day_held_elexons_figure_leaves_ours_but_stops_an_all_clear():
+    host = host_of(report(TODAY - DAY, ccp={48: 120}))
+    assert (on(host).ccp[-1], ahead(host).withdrawable_gbp) == (50, None)
+    assert "Elexon's latest CCP is 70.00 points above ours" in ahead(host).advice.text
+    move(host, report(ccp={3: 48.4}))
+    assert ahead(host).withdrawable_gbp
 
 
 def test_with_no_contracts_at_all_the_advice_rests_on_that_figure():

@@ -4,11 +4,13 @@ from functools import cache
 import pytest
 from pydantic import ValidationError
 
+from settlewatch.events import facts
 from settlewatch.outlook.explain import CannotExplainError
 from settlewatch.outlook.what_if import Scenario, remedies, what_if
 from settlewatch.rules.calendar import DAY, at_local, days_from
 from tests import builders as b
-from tests.credit.short_supplier import COVER, TODAY, ahead, books, host_of, move
+from tests.credit.short_supplier import COVER, TODAY, ahead, books, host_of, known, move
+from tests.credit.supplier import SERVICES
 
 DAY_POINTS = 4800 / 2784
 DECLARED = {"dc_mw": -40, "working_day_calf": 0.5, "non_working_day_calf": 0.5}
@@ -151,3 +153,30 @@ def test_a_remedy_that_comes_too_late_says_so():
 
 def test_a_party_with_nothing_to_lodge_needs_no_remedy():
     assert remedies(*steady()) == []
+
+
+@pytest.mark.parametrize(("held_mw", "held_on", "mw"), [(60, 2, 30), (20, 2, 45), (60, 17, 30)])
+def test_redeclaring_gives_what_the_declaration_would_beside_one_already_held(held_mw, held_on, mw):
+    def declared(days, dc_mw):
+        return b.fact(
+            facts.Declaration, bm_unit="U", effective_from=TODAY + days * DAY, dc_mw=dc_mw
+        )
+
+    host = host_of(b.unit("U", "ANN", -20, at=1, **DECLARED), declared(held_on, held_mw))
+    answer = what_if(*books(host), Scenario(redeclare=f"U {mw} MW from {TODAY + 4 * DAY}"))
+    move(host, declared(4, mw))
+    assert answer.after.forecast.days == ahead(host).days
+
+
+def test_a_later_redeclaration_undoes_an_earlier():
+    assert last_ccp(redeclare=["-50% from tomorrow", "U 40 MW from Saturday"]) == 50
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"sell": "2 MW from tomorrow to Friday"}, {"price_factor": "3 on Friday to Friday"}],
+)
+def test_with_the_clock_set_back_it_changes_days_that_are_already_charged(changes):
+    rows = [row for row in known(TODAY + 40 * DAY, first=TODAY - 45 * DAY) if row.table != "clock"]
+    answer = what_if(*books(b.drained(SERVICES, [*rows, b.clock(TODAY)])), Scenario(**changes))
+    assert answer.after.forecast.days[20].ccp == round(50 + 2 * DAY_POINTS, 2)

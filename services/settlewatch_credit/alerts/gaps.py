@@ -8,6 +8,7 @@ from settlewatch.rules.credit.outlook import Outlook
 from settlewatch.rules.register import Register
 
 _WHAT = {
+    "forecast": "lacks system prices for {days}. Its forecast takes them to be as usual",
     "unsettled": "has no complete charges for {days}, though they are due: {table} are lacking. "
     "Its CCP still counts capability for them",
     "partial": "has volumes for {days} that are absent or unregistered. Its CCP leaves them out",
@@ -28,7 +29,8 @@ _TO_SUPPLY = {
 def gap_alerts(register: Register, outlook: Outlook) -> Iterator[Alert]:
     """One for each cause and table. It is withdrawn once its days are filled or are too old."""
     party = outlook.book.party
-    for (cause, table), days in outlook.gaps.understating.items():
+    unpriced = [(("forecast", "prices"), outlook.unpriced_days)] if outlook.unpriced_days else []
+    for (cause, table), days in [*unpriced, *outlook.gaps.understating.items()]:
         units = {
             unit.bm_unit: (unit, day) for day in days for unit in register.units_of(party, day)
         }
@@ -48,7 +50,9 @@ def gap_alerts(register: Register, outlook: Outlook) -> Iterator[Alert]:
             )
         else:
             what = _WHAT[cause].format(days=day_spans(days), table=table.replace("_", " "))
-            supply = _TO_SUPPLY[table].format(units=some(sorted(units)) or "that day's run")
+            supply = _TO_SUPPLY[table].format(
+                units=some(sorted(units)) or "its units, with their registrations"
+            )
             message = f"{party} {what}, and may be too low. {supply}"
         yield Alert(
             subject=party,

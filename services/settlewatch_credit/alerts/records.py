@@ -8,6 +8,7 @@ from settlewatch.events.results.alerts import Alert, AlertKind, alert_id
 from settlewatch.phrases import some, uk_time
 from settlewatch.rules.calendar import add_working_days, period_at, period_start
 from settlewatch.rules.credit import cover
+from settlewatch.rules.credit.capability import declared_on
 from settlewatch.rules.credit.outlook import Outlook
 from settlewatch.rules.exact import PENCE, WATTS
 from settlewatch.runtime import reference
@@ -91,7 +92,8 @@ def _over_capacity(state: State, outlook: Outlook) -> Iterator[Alert]:
     """For a unit that passed the DC of the day, until a declaration covers that peak or the day
     leaves the window."""
     party, register = outlook.book.party, reference.register(state)
-    suspects = {u.bm_unit: u for u in outlook.book.units if (u.peak_import_mw or 0) > u.dc_mw}
+    declared = declared_on(outlook.book.units, outlook.day)
+    suspects = {name: u for name, u in declared.items() if (u.peak_import_mw or 0) > u.dc_mw}
     over: dict[str, tuple[float, date]] = {}
     for day, _ in outlook.now.days if suspects else ():
         held = tables.METERING.open(state, party, month_of(day.date)).get(str(day.date))

@@ -14,7 +14,7 @@ from settlewatch.rules.exact import PENCE
 
 
 def advice_of(outlook: Outlook, well_founded: bool) -> Advice:
-    """No withdrawal is offered unless the forecast is `well_founded` and the CCP has no gap."""
+    """No withdrawal is offered unless the forecast is `well_founded` and the CCP is beyond doubt."""
     book, rules, advised = outlook.book, outlook.now.rules, outlook.lodging
     confidence, now = float(rules.advice_confidence), period_start(outlook.day, outlook.period)
     advice = Advice(
@@ -35,7 +35,7 @@ def advice_of(outlook: Outlook, well_founded: bool) -> Advice:
         )
         / PENCE,
     )
-    if well_founded and outlook.gaps.whole:
+    if well_founded and outlook.gaps.whole and not outlook.points_below_elexon:
         spare = withdrawal(outlook.odds, confidence)
         calm = book.process.stage == "normal" and advised.needed_at is None
         advice.withdrawable_gbp = spare.pence / PENCE if calm else 0.0
@@ -64,8 +64,8 @@ def _sentences(outlook: Outlook, advice: Advice, well_founded: bool) -> Iterator
         if advice.certain_gbp and outlook.projection:
             yield f"£{advice.certain_gbp:,.2f} of that is already certain."
     elif advice.needed_at:
-        yield "Nothing more to lodge: it could not count in time to help."
-    elif outlook.gaps.whole and advice.breach_probability is not None:
+        yield "Nothing more to lodge: by the time that it could count, there is enough cover."
+    elif advice.withdrawable_gbp is not None and advice.breach_probability is not None:
         odds = chance(advice.breach_probability)
         yield f"Nothing to lodge: the chance of a breach in {horizon} is {odds}."
     else:
@@ -88,6 +88,11 @@ def _sentences(outlook: Outlook, advice: Advice, well_founded: bool) -> Iterator
         yield "The CCP has gaps and may be too low, so more may be needed."
     elif outlook.projection and not well_founded:
         yield "Some past prices are not held, so more may be needed."
+    if outlook.points_below_elexon:
+        yield (
+            f"Elexon's latest CCP is {outlook.points_below_elexon:,.2f} points above ours, so more "
+            "may be needed: find out why before you rely on this."
+        )
     if outlook.projection is None:
         yield "With no contracts held there is no forecast, and this rests on today's CCP alone."
 

@@ -25,12 +25,13 @@ def forecast(outlook: Outlook) -> rows.Forecast:
     """It has no days without a projection, and no advice without that or a CCP."""
     projection, rules = outlook.projection, outlook.now.rules
     missing = set(outlook.gaps.missing)
-    if projection and _lacks_prices(projection):
+    priced = bool(projection and projection.prices.days_priced and not outlook.unpriced_days)
+    if projection and not priced:
         missing.add("prices")
     row = rows.Forecast(party=outlook.book.party, date=outlook.day, missing=sorted(missing))
     if projection is None and outlook.now.ccp is None:
         return row
-    row.advice = advice_of(outlook, projection is not None and not _lacks_prices(projection))
+    row.advice = advice_of(outlook, priced)
     row.withdrawable_gbp = row.advice.withdrawable_gbp
     if projection:
         central, days = outlook.odds.course, rules.forecast_days + 1
@@ -42,16 +43,6 @@ def forecast(outlook: Outlook) -> rows.Forecast:
         row.target_ccp = float(rules.forecast_target_ccp)
         row.assumptions = list(assumptions(outlook.book, projection))
     return row
-
-
-def _lacks_prices(projection: Projection) -> bool:
-    """A day that is over, and has yet to be charged, may hide a spike. Yesterday's may be on
-    their way."""
-    over = slice(max(projection.today - 1, 0))
-    unpriced = projection.prices.unpublished[over].any(axis=1) & projection.unsettled[over]
-    return bool((unpriced & projection.volumes.mwh[over].any(axis=1)).any()) or (
-        not projection.prices.days_priced
-    )
 
 
 def _days(outlook: Outlook, projection: Projection, count: int) -> list[rows.DayAhead]:

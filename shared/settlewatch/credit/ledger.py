@@ -45,7 +45,12 @@ def ledger_of(book: Book, today: date, recent_peak_mwh: float | None = None) -> 
             )
             for each in book.instruments
         ],
-        units=[rows.UnitDeclared(**vars(unit)) for unit in book.units],
+        units=[
+            rows.UnitDeclared(**vars(unit)) for unit in book.units if unit.effective_from <= today
+        ],
+        portfolio_mwh=[] if grids.portfolio_mwh is None else grids.portfolio_mwh.tolist(),
+        latest_report=vars(book.latest_report) if book.latest_report else None,
+        later_units=[rows.UnitDeclared(**vars(u)) for u in book.units if u.effective_from > today],
         capability_changes=[rows.CapabilityChange(**vars(c)) for c in book.capability_changes],
     )
 

@@ -60,9 +60,13 @@ def book_of(ledger: Ledger) -> Book:
             expected_mwh=grid(each.expected_mwh for each in periods),
             ssp=grid(each.ssp for each in periods),
             sbp=grid(each.sbp or each.ssp for each in periods),
+            portfolio_mwh=np.array(ledger.portfolio_mwh) if ledger.portfolio_mwh else None,
             capability_mwh=np.array([day.capability_mwh for day in days]),
             metered_mwh=np.array([day.charges and day.charges.volume_mwh for day in days], float),
         ),
+        latest_report=books.LatestReport(**dict(report))
+        if (report := ledger.latest_report)
+        else None,
         process=Process(ledger.stage, ledger.deadline),
         instruments=[
             Instrument(
@@ -75,7 +79,7 @@ def book_of(ledger: Ledger) -> Book:
             )
             for each in ledger.instruments
         ],
-        units=[DeclaredUnit(**dict(unit)) for unit in ledger.units],
+        units=[DeclaredUnit(**dict(unit)) for unit in ledger.units + ledger.later_units],
         capability_changes=[
             CapabilityChange(each.effective_from, each.working_day_mw, each.non_working_day_mw)
             for each in ledger.capability_changes

@@ -177,7 +177,7 @@ class Parameters(BaseModel):
     large_supplier_mw: Annotated[Number, About("P253", _R.COVER_STUDY)] = Decimal(100)
 
     # Reconciliation
-    tolerance_ccp: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.5")
+    tolerance_ccp: Annotated[Number, About("ours", _R.RECONCILIATION | _CREDIT)] = Decimal("0.5")
     tolerance_indebtedness_mwh: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal(1)
     tolerance_imbalance_mwh: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.01")
     tolerance_contract_mwh: Annotated[Number, About("ours", _R.RECONCILIATION)] = Decimal("0.01")

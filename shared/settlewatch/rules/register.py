@@ -180,6 +180,13 @@ class Register:
         settled = tuple(first for first, *later in histories if not later and first.party == party)
         return settled, sorted({*units} - {*map(_NAME, settled)})
 
+    def changes_hands(self, party: str) -> bool:
+        """Whether the party ever gains or loses a unit, or a share of one."""
+        return any(
+            unit in self._notifications or any(r.party != party for r in self._registrations[unit])
+            for unit in self._ever.get(party, set()) & self.units
+        )
+
     def changes_after(self, party: str, day: date) -> list[date]:
         """The later days on which a registration of one of the party's units takes effect."""
         histories = (self._registrations[unit] for unit in self._portfolio(party)[1])

@@ -82,6 +82,7 @@ class UnitDeclared(BaseModel):
     """A unit that the party leads, and that has a Demand Capacity. Both MW figures are sizes."""
 
     bm_unit: str
+    effective_from: dt.date
     dc_mw: float
     peak_import_mw: float | None = Field(None, description="The highest in the ledger's days")
     working_day_mw: float
@@ -97,6 +98,13 @@ class CapabilityChange(BaseModel):
     ccp_points: float | None = Field(
         None, description="In a forecast: what it adds to CCP, at today's CAP and cover"
     )
+
+
+class LatestReport(BaseModel):
+    date: dt.date
+    period: int
+    indebtedness_mwh: float | None = None
+    ccp: float | None = None
 
 
 class CoverHeld(BaseModel):
@@ -126,7 +134,13 @@ class Ledger(Result):
     stage: Stage = Field("normal", description="With a possible cure period taken as begun")
     deadline: dt.datetime | None = Field(None, description="When that stage ends")
     instruments: list[InstrumentHeld] = Field([], description="Those that have not expired")
-    units: list[UnitDeclared] = []
+    units: list[UnitDeclared] = Field([], description="As they are on `date`")
+    portfolio_mwh: list[float] = Field(
+        [],
+        description="If it ever gains or loses a unit or share: each day's at today's capability",
+    )
+    latest_report: LatestReport | None = Field(None, description="Elexon's, in the last week")
+    later_units: list[UnitDeclared] = Field([], description="As they will be, in order of day")
     capability_changes: list[CapabilityChange] = []
 
 

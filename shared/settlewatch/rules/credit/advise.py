@@ -40,8 +40,8 @@ def lodging_at(odds: Odds, process: Process, confidence: float) -> Lodging:
         return Lodging(0)
     now, needed_at = course.start(course.now), course.start(min(cells))
     act_by = lodging.last_moment(needed_at, rules)
-    if late := act_by < now:
-        # The clock may stand anywhere in its period, so the end of it is the next sure moment.
+    # The clock may stand anywhere in its period, so the end of it is the next sure moment.
+    if late := act_by <= now:
         act_by = lodging.next_moment(now + PERIOD, rules)
     # The few paths that pass the line before the deadline count too, as they add to the risk.
     first = course.cell(act_by - PERIOD) if late else course.now

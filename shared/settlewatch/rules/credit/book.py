@@ -69,6 +69,16 @@ class Reported:
     ccp_hundredths: Series
 
 
+@dataclass(frozen=True)
+class LatestReport:
+    """The last period for which Elexon has given either figure."""
+
+    date: date
+    period: int
+    indebtedness_mwh: float | None
+    ccp: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class HalfHours:
     """What the forecast learns from: grids in which NaN is unknown."""
@@ -85,6 +95,9 @@ class HalfHours:
     """One for each day."""
     metered_mwh: Floats
     """One for each day, at its first complete run and without losses."""
+    portfolio_mwh: Floats | None = None
+    """For each day, the capability of that day's units and shares, as they are declared today.
+    It moves only when one is gained or lost. None if none ever is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +115,8 @@ class Supposed:
     prices: Floats
     """A grid: NaN where the usual price is expected."""
     price_level: float | None = None
+    unsettled_factor: float = 1
+    """It scales the volumes of every day that has no charges yet."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +137,7 @@ class Book:
     instruments: Sequence[Instrument] = ()
     units: Sequence[DeclaredUnit] = ()
     capability_changes: Sequence[CapabilityChange] = ()
+    latest_report: LatestReport | None = None
     supposed: Supposed | None = None
 
     @cached_property

@@ -1,6 +1,6 @@
 """Energy indebtedness for a day that has no charges yet: CEI and MEI [Code Section M]."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -29,13 +29,21 @@ class Expected:
 
 
 def expected_volume(
-    party: str, day: date, register: Register, stated: Mapping[str, Series]
+    party: str,
+    day: date,
+    register: Register,
+    stated: Mapping[str, Series],
+    as_on: date | None = None,
 ) -> Expected:
-    """Half an hour at each unit's capability, except where `stated` has its volume in kWh."""
+    """Half an hour at each unit's capability, except where `stated` has its volume in kWh.
+
+    The capability is the day's own, or that in force on `as_on`.
+    """
     flat_watts, early, lacking = 0, False, False
     varying, reallocated = np.zeros(periods_in(day), np.int64), np.zeros(periods_in(day), object)
     for unit in register.units_of(party, day):
-        watts, volume = unit.capability_watts(day), stated.get(unit.bm_unit)
+        declared = register.on(unit.bm_unit, as_on) if as_on else None
+        watts, volume = (declared or unit).capability_watts(day), stated.get(unit.bm_unit)
         if volume is None or not volume.known.all():
             early |= unit.effective_from > day
             lacking |= watts is None or unit.capability_in_doubt
@@ -65,6 +73,8 @@ class DeclaredUnit:
     """A unit that the party leads, with the Demand Capacity that it has declared."""
 
     bm_unit: str
+    effective_from: date
+    """The clock's day, or a later one on which its figures change."""
     dc_mw: float
     working_day_mw: float
     non_working_day_mw: float
@@ -82,14 +92,26 @@ class CapabilityChange:
 
 
 def declared_units(
-    party: str, day: date, register: Register, peaks_mw: Mapping[str, float]
+    party: str, today: date, register: Register, peaks_mw: Mapping[str, float]
 ) -> Iterator[DeclaredUnit]:
-    for unit in register.units_of(party, day):
-        if unit.party == party and unit.dc_watts is not None:
-            watts = unit.dc_watts, unit.working_day_watts or 0, unit.non_working_day_watts or 0
-            dc, working, resting = (each / WATTS for each in watts)
-            if dc or peaks_mw.get(unit.bm_unit):
-                yield DeclaredUnit(unit.bm_unit, dc, working, resting, peaks_mw.get(unit.bm_unit))
+    """Each as it is today, and then from each later registration or declaration."""
+    for day in [today, *register.changes_after(party, today)]:
+        for unit in register.units_of(party, day):
+            if (
+                unit.party == party
+                and unit.dc_watts is not None
+                and day in (today, unit.effective_from)
+            ):
+                watts = unit.dc_watts, unit.working_day_watts or 0, unit.non_working_day_watts or 0
+                dc, working, resting = (each / WATTS for each in watts)
+                peak = peaks_mw.get(unit.bm_unit)
+                if dc or peak or day > today:
+                    yield DeclaredUnit(unit.bm_unit, day, dc, working, resting, peak)
+
+
+def declared_on(units: Iterable[DeclaredUnit], day: date) -> dict[str, DeclaredUnit]:
+    """`units` are in order of day."""
+    return {unit.bm_unit: unit for unit in units if unit.effective_from <= day}
 
 
 def capability_changes(party: str, today: date, register: Register) -> Iterator[CapabilityChange]:

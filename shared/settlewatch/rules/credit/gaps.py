@@ -20,6 +20,8 @@ Cause = Literal["unsettled", "partial", "stand_in", "account", "assessed"]
 - assessed: a unit has no capability, or a party that sells lacks contracts in some periods.
 """
 
+_NEARLY_ALL = 0.85
+
 
 @dataclass(frozen=True)
 class Gaps:
@@ -70,11 +72,21 @@ def _overdue(assessment: Assessment, day: CreditDay) -> bool:
     return charges_due(assessment.book, day.date) < assessment.date
 
 
+def _usual_accounts(assessment: Assessment) -> set[str]:
+    """Those with contracts on most contracted days. A party without units may well rest at
+    weekends, so its accounts must have them on nearly every day."""
+    days = [day for day, _ in assessment.days]
+    least = len([day for day in days if day.accounts]) / 2
+    if not any(day.has_units for day in days):
+        least = len(days) * _NEARLY_ALL
+    held = Counter(account for day in days for account in day.accounts)
+    return {account for account, count in held.items() if count > least}
+
+
 def _understating(
     assessment: Assessment, lacking: dict[date, set[str]]
 ) -> Iterator[tuple[Cause, str, date]]:
-    contracted = [day.accounts for day, _ in assessment.days if day.accounts]
-    usual = {a for a, days in Counter("".join(contracted)).items() if 2 * days > len(contracted)}
+    usual = _usual_accounts(assessment)
     runs = {
         d.date: d.settled.first for d, kind in assessment.days if kind == "actual" and d.settled
     }
@@ -84,7 +96,7 @@ def _understating(
         if kind == "unknown" or (first and first.reported):
             continue
         causes: list[tuple[Cause, str]] = []
-        if day.has_units and day.accounts and not usual <= set(day.accounts):
+        if (day.accounts or not day.has_units) and not usual <= set(day.accounts):
             causes.append(("account", "contracts"))
         if first:
             causes += [
@@ -97,6 +109,9 @@ def _understating(
                 causes.append(("stand_in", "volumes"))
         else:
             causes += [("assessed", t) for t in day.understated_by if t in lacking[day.date]]
-            if (day.has_units or day.incomplete) and _overdue(assessment, day):
+            # A buyer with no units is most likely a supplier whose register is not held.
+            if (day.has_units or day.incomplete or day.assessed_grains < 0) and _overdue(
+                assessment, day
+            ):
                 causes += [("unsettled", table) for table in day.unsettled_missing]
         yield from ((cause, table, day.date) for cause, table in causes)

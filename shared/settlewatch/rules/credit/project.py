@@ -10,7 +10,15 @@ from datetime import date
 import numpy as np
 
 from settlewatch.rules.calendar import Timetable
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, CreditDay, Floats, Periods, Supposed
+from settlewatch.rules.credit.book import (
+    COLUMNS,
+    GRAINS_IN_MWH,
+    Book,
+    CreditDay,
+    Floats,
+    Periods,
+    Supposed,
+)
 from settlewatch.rules.credit.forecast.clock_time import layout
 from settlewatch.rules.credit.forecast.contracts import ExpectedContracts, expected_contracts
 from settlewatch.rules.credit.forecast.prices import ExpectedPrices, expected_prices
@@ -46,7 +54,8 @@ def project(book: Book, day: date, period: int) -> Projection | None:
     """
     rules, today = book.rules(day), book.index(day)
     contracts = expected_contracts(book, today, period)
-    if rules.cap is None or contracts is None:
+    trades = any(entry.has_contracts or entry.settled for entry in book.days)
+    if rules.cap is None or contracts is None or not trades:
         return None
     slots = layout(book.dates[0], len(book.days))[1]
     published = book.grids.ssp, book.grids.sbp, book.real, slots
@@ -54,18 +63,32 @@ def project(book: Book, day: date, period: int) -> Projection | None:
     volumes = expected_volumes(book, today, contracts, prices)
     if not np.isnan(book.grids.expected_mwh).all():
         contracts, volumes = _as_the_user_expects(book, contracts, volumes)
-    if book.supposed:
-        contracts, volumes, prices = _as_supposed(book.supposed, contracts, volumes, prices)
-
-    charges = prices.cashflow_gbp(volumes.mwh - contracts.mwh) + volumes.other_gbp
     unsettled = np.array(
         [
             entry.settled is None and (entry.has_contracts or index > today or not entry.has_units)
             for index, entry in enumerate(book.days)
         ]
     )
-    filled = _entered(book, day, unsettled, contracts, charges)
-    return Projection(filled, today, period, unsettled, contracts, volumes, prices)
+    expected = Projection(book, today, period, unsettled, contracts, volumes, prices)
+    projection = _as_supposed(expected, book.supposed) if book.supposed else expected
+    charges, entered = _cashflow_gbp(projection) + volumes.other_gbp, unsettled
+    if book.supposed:
+        # With the clock set back, days ahead may be charged already. A scenario changes them too.
+        held = np.array([d.settled.first.charges_pence if d.settled else np.nan for d in book.days])
+        change = _cashflow_gbp(projection) - _cashflow_gbp(_with_volumes_held(expected))
+        varied = ~np.isnan(held) & (np.arange(len(held)) >= today)
+        charges, entered = np.where(varied, held / PENCE + change, charges), unsettled | varied
+    return replace(projection, book=_entered(book, day, entered, projection.contracts, charges))
+
+
+def _cashflow_gbp(projection: Projection) -> Floats:
+    return projection.prices.cashflow_gbp(projection.volumes.mwh - projection.contracts.mwh)
+
+
+def _with_volumes_held(projection: Projection) -> Projection:
+    held = projection.contracts.mwh + projection.book.grids.imbalance_mwh
+    mwh = np.where(np.isnan(held), projection.volumes.mwh, held)
+    return replace(projection, volumes=replace(projection.volumes, mwh=mwh))
 
 
 def _as_the_user_expects(
@@ -83,25 +106,26 @@ def _as_the_user_expects(
     )
 
 
-def _as_supposed(
-    supposed: Supposed,
-    contracts: ExpectedContracts,
-    volumes: ExpectedVolumes,
-    prices: ExpectedPrices,
-) -> tuple[ExpectedContracts, ExpectedVolumes, ExpectedPrices]:
-    replayed = prices.unpublished & ~np.isnan(supposed.prices)
+def _as_supposed(expected: Projection, supposed: Supposed) -> Projection:
+    contracts, prices, real = expected.contracts, expected.prices, expected.book.real
+    later = np.arange(real.size).reshape(real.shape) >= expected.today * COLUMNS + expected.period
+    open_to_change = prices.unpublished | (later & real)
+    replayed = open_to_change & ~np.isnan(supposed.prices)
 
-    def price(usual: Floats) -> Floats:
-        unknown = usual if supposed.price_level is None else supposed.price_level
-        varied = np.where(replayed, supposed.prices, unknown) * supposed.price_factor[:, None]
-        return np.where(prices.unpublished, varied, usual)
+    def price(held: Floats) -> Floats:
+        if supposed.price_level is not None:
+            held = np.where(prices.unpublished, supposed.price_level, held)
+        varied = np.where(replayed, supposed.prices, held) * supposed.price_factor[:, None]
+        return np.where(open_to_change, varied, held)
 
-    held = contracts.mwh * ~contracts.made
-    made = contracts.mwh * contracts.made * supposed.contract_factor[:, None]
-    return (
-        replace(contracts, mwh=held + made + supposed.traded_mwh),
-        replace(volumes, mwh=volumes.mwh * supposed.volume_factor[:, None]),
-        replace(
+    made = np.where(contracts.made, supposed.contract_factor[:, None], 1)
+    used = supposed.volume_factor * np.where(expected.unsettled, supposed.unsettled_factor, 1)
+    volumes = _with_volumes_held(expected).volumes
+    return replace(
+        expected,
+        contracts=replace(contracts, mwh=contracts.mwh * made + supposed.traded_mwh),
+        volumes=replace(volumes, mwh=volumes.mwh * used[:, None]),
+        prices=replace(
             prices,
             ssp=price(prices.ssp),
             sbp=price(prices.sbp),
@@ -111,13 +135,13 @@ def _as_supposed(
 
 
 def _entered(
-    book: Book, today: date, unsettled: Mask, contracts: ExpectedContracts, charges_gbp: Floats
+    book: Book, today: date, chosen: Mask, contracts: ExpectedContracts, charges_gbp: Floats
 ) -> Book:
     added = contracts.mwh - np.nan_to_num(book.grids.contract_mwh)
     assumed = book.grids.capability_mwh + contracts.notified_mwh
     assessed = (contracts.mwh.sum(axis=1) - assumed).tolist()
     days, periods, due = list(book.days), dict(book.periods), dict(book.timetable.published)
-    for index in np.flatnonzero(unsettled).tolist():
+    for index in np.flatnonzero(chosen).tolist():
         day = days[index]
         change = _grains(assessed[index] - day.assessed_grains / GRAINS_IN_MWH)
         metered = day.metered_grains + change

@@ -13,6 +13,7 @@ import numpy as np
 
 from settlewatch.rules.calendar import DAY, LONDON, add_working_days, at_local, period_start
 from settlewatch.rules.credit import lodging
+from settlewatch.rules.credit.capability import declared_on
 from settlewatch.rules.credit.changes import Block, Payment, Redeclaration, Scenario
 from settlewatch.rules.credit.outlook import Outlook
 from settlewatch.rules.credit.scenario import scenario
@@ -137,7 +138,7 @@ def _redeclaring(outlook: Outlook) -> Iterator[Remedy]:
     first = add_working_days(day, _DC_WORKING_DAYS)
     lower = {
         unit: ceil(unit.peak_import_mw * (1 + DC_MARGIN) * 10) / 10
-        for unit in book.units
+        for unit in declared_on(book.units, first).values()
         if unit.peak_import_mw and unit.working_day_mw < 0
     }
     lower = {unit: mw for unit, mw in lower.items() if mw < unit.dc_mw}

@@ -17,6 +17,7 @@ from settlewatch.rules.calendar import (
 )
 from settlewatch.rules.credit import cover, lodging
 from settlewatch.rules.credit.book import COLUMNS, GRAINS_IN_MWH, Book, Floats, Periods, Supposed
+from settlewatch.rules.credit.capability import DeclaredUnit, declared_on
 from settlewatch.rules.credit.changes import (
     Day,
     Payment,
@@ -97,29 +98,29 @@ def _caps(book: Book, today: date, changes: Scenario) -> Iterator[tuple[date, fl
 
 
 def _redeclared(book: Book, start: date, change: Redeclaration) -> Book:
-    """Capability changes in proportion to the Demand Capacity."""
-    units = list(book.units)
+    """Capability changes in proportion to the Demand Capacity. A unit's new one holds until the
+    next that it has already declared; a percentage applies to those too."""
+    in_force = declared_on(book.units, start)
     if change.percent is not None:
-        more_mwh = book.grids.capability_mwh * change.percent / 100
-    else:
-        names = [unit.bm_unit for unit in units]
-        if (name := (change.bm_unit or "").upper()) not in names:
-            raise ScenarioError(f"{book.party} has no unit {name} with a declared Demand Capacity")
-        if not (unit := units[names.index(name)]).dc_mw:
-            raise ScenarioError(f"{name}'s Demand Capacity is 0, so its load factor is not known")
-        ratio = abs(change.dc_mw or 0) / unit.dc_mw
-        mw = [
-            unit.working_day_mw if is_working_day(d) else unit.non_working_day_mw
-            for d in book.dates
+        ratio, more_mwh = 1 + change.percent / 100, book.grids.capability_mwh * change.percent / 100
+        more_mwh *= _between(book, start)
+        units = [
+            _scaled(u, u.effective_from, ratio) if u.effective_from > start else u
+            for u in book.units
         ]
-        more_mwh = np.array(mw) * (ratio - 1) * book.lengths / 2
-        units[names.index(name)] = replace(
-            unit,
-            dc_mw=unit.dc_mw * ratio or unit.dc_mw,
-            working_day_mw=unit.working_day_mw * ratio,
-            non_working_day_mw=unit.non_working_day_mw * ratio,
-        )
-    more_mwh = more_mwh * _between(book, start)
+        units += [_scaled(unit, start, ratio) for unit in in_force.values()]
+    else:
+        unit = in_force.get(name := (change.bm_unit or "").upper())
+        if unit is None or not unit.dc_mw:
+            raise ScenarioError(f"{book.party} has no unit {name} with a declared Demand Capacity")
+        ratio = abs(change.dc_mw or 0) / unit.dc_mw
+        later = (u.effective_from for u in book.units if u.bm_unit == name)
+        until = min((day - DAY for day in later if day > start), default=date.max)
+        working = [is_working_day(day) for day in book.dates]
+        mw = np.where(working, unit.working_day_mw, unit.non_working_day_mw)
+        more_mwh = mw * (ratio - 1) * book.lengths / 2 * _between(book, start, until)
+        units = [*book.units, _scaled(unit, start, ratio)]
+    units.sort(key=lambda unit: unit.effective_from)
     days, periods = list(book.days), dict(book.periods)
     for index in range(book.index(start), len(days)):
         day, count = days[index], periods_in(days[index].date)
@@ -135,12 +136,18 @@ def _redeclared(book: Book, start: date, change: Redeclaration) -> Book:
     return replace(book, days=days, periods=periods, half_hours=grids, units=units)
 
 
+def _scaled(unit: DeclaredUnit, start: date, ratio: float) -> DeclaredUnit:
+    dc, working, resting = (
+        mw * ratio for mw in (unit.dc_mw, unit.working_day_mw, unit.non_working_day_mw)
+    )
+    return DeclaredUnit(unit.bm_unit, start, dc, working, resting, unit.peak_import_mw)
+
+
 def _supposed(
     book: Book, now: datetime, changes: Scenario, prices: Mapping[date, Floats]
 ) -> Supposed:
     today, period = period_at(now)
     volume, contract, dearer = np.ones((3, len(book.days)))
-    volume *= 1 + (changes.volume_percent or 0) / 100
     for customers in changes.customers:
         factor = 1 + customers.percent / 100 * _between(book, _ahead(book, customers.start, today))
         volume *= factor
@@ -170,4 +177,6 @@ def _supposed(
     level = changes.price
     if isinstance(level, str):
         dearer, level = dearer * varied(1, level), None
-    return Supposed(volume, contract, traded, dearer, replayed, level)
+    return Supposed(
+        volume, contract, traded, dearer, replayed, level, 1 + (changes.volume_percent or 0) / 100
+    )

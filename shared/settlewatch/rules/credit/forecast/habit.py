@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def habit(
         by_season = np.exp(min(moves / fitted.USUAL_MOVE, 1) * season)
         seen, totals = seen / by_season[rows, None], totals / by_season[rows]
     offsets = _offsets(totals.tolist(), kinds[rows].tolist())
-    daily = trend((totals - offsets[kinds[rows]]).tolist(), rows.tolist(), memory / 2)
+    daily = trend((totals - offsets[kinds[rows]]).tolist(), rows.tolist(), memory / 4)
     shapes = by_kind(seen - totals[:, None] / SLOTS, rows, kinds, memory)
     total = daily.expected(np.arange(len(kinds))) + offsets[kinds]
     expected = (shapes[kinds[:, None], slots] + total[:, None] / SLOTS) * by_season[:, None]
@@ -68,7 +68,13 @@ def _offsets(totals: list[float], kinds: list[int]) -> Floats:
             beside = [n for n in working if n < index][-1:] + [n for n in working if n > index][:1]
             gaps[kind] += [totals[index] - totals[n] for n in beside]
     either = gaps[SATURDAY] + gaps[SUNDAY] or [0]
-    return np.array([median(gaps[kind] or either) for kind in (WORKING, SATURDAY, SUNDAY)])
+    return np.array([_middle(gaps[kind] or either) for kind in (WORKING, SATURDAY, SUNDAY)])
+
+
+def _middle(values: list[float]) -> float:
+    """The mean without the highest and lowest sixth, where a step or an outage would fall."""
+    cut = (len(values) + 3) // 6
+    return fmean(sorted(values)[cut : len(values) - cut])
 
 
 def season_terms(first: date, count: int) -> Floats:

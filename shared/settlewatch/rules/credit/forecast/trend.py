@@ -60,7 +60,7 @@ def trend(values: Sequence[float], days: Sequence[int], half_life: float) -> Tre
     share = (min(max(measured, 0), 1) + _LINGERING) / 2
     return Trend(
         level=level,
-        latest=share * (values[last - 1] - level),
+        latest=sqrt(share) * (values[last - 1] - level),
         last_day=days[last - 1],
         lingering=sqrt(share * near),
         passing=sqrt((1 - share) * near / 2),

@@ -68,7 +68,9 @@ def expected_volumes(
         mwh = assumed[:, None] * book.real
         return ExpectedVolumes(mwh, (contracts.mwh - mwh).sum(axis=1))
     memory = book.rules(book.dates[today]).forecast_hedge_days
-    learnt = _learn(book, contracts.mwh, np.nan_to_num(imbalance), rows, memory)
+    stated = _stated(book, contracts, rows)
+    learnt = _learn(book, contracts.mwh - stated, np.nan_to_num(imbalance), rows, memory)
+    learnt = replace(learnt, mwh=learnt.mwh + stated)
     # Charges as the forecast would have put them, had it known each day's total imbalance.
     smooth = learnt.mwh - contracts.mwh
     smooth += ((np.nan_to_num(imbalance) - smooth).sum(axis=1) / book.lengths)[:, None] * book.real
@@ -87,6 +89,16 @@ def given_volumes(book: Book, contracts: Floats) -> Floats:
     metered = book.grids.metered_mwh[seen].sum()
     losses = float(np.clip(credited[seen].sum() / metered, *_LOSS_RATIOS)) if metered else 1.0
     return book.grids.expected_mwh * losses
+
+
+def _stated(book: Book, contracts: ExpectedContracts, rows: Ints) -> Floats:
+    """Changes in volume that need not be learnt: those that physical notifications announce, and
+    those of units and shares gained or lost."""
+    daily = book.grids.portfolio_mwh
+    if contracts.notified_mwh[rows].any():
+        daily = book.grids.capability_mwh + contracts.notified_mwh
+    stated: Floats = book.real * (0.0 if daily is None else (daily / book.lengths)[:, None])
+    return stated
 
 
 def _settled_imbalance(book: Book, charges_gbp: Floats, prices: ExpectedPrices) -> Floats:
