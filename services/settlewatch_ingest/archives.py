@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -18,7 +17,7 @@ from settlewatch_ingest.outcomes import Refusal, UnreadableError
 from settlewatch_ingest.sources import CLUTTER, Opener, Source, Watched
 
 # What the standard library raises for a damaged, encrypted or unreadable file.
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+DAMAGE = (OSError, EOFError, UnicodeError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 
 
 class _Allowance:
@@ -64,7 +63,7 @@ def _unpack(source: Source, depth: int, allowance: _Allowance) -> Iterator[Sourc
             yield source
     except UnreadableError as error:
         yield error.refusal(source.name)
-    except (*DAMAGE, UnicodeDecodeError) as error:
+    except DAMAGE as error:
         yield damaged(source, error)
 
 

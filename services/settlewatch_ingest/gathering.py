@@ -4,8 +4,10 @@ import logging
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import groupby
 from math import isnan, nan
 from typing import Any, NamedTuple
 
@@ -19,6 +21,7 @@ from settlewatch.rules.calendar import DAY, periods_in
 from settlewatch_ingest.outcomes import Refusal, UnreadableError, printable
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import plain_cause
+from settlewatch_ingest.tables.rows import Rows
 
 Key = tuple[Any, ...]
 
@@ -145,12 +148,30 @@ class Days:
         if len(self._waiting) >= _BATCH_ROWS:
             self._flush()
 
+    def add_rows(self, rows: Rows) -> None:
+        """Those that `place` refuses are left among the rows' faults."""
+        lines, periods = rows["line"], rows["period"]
+        places: list[int] = []
+        # A day's rows usually come together, so its slot is looked up once.
+        with suppress(ValueError):
+            for key, run in groupby(zip(*(rows[name] for name in self.keys), strict=True)):
+                first = len(places)
+                wanted = periods[first : first + len(list(run))]
+                before = self.place(lines[first], key, last := max(wanted)) - last
+                places += [before + period for period in wanted]
+        rows.columns["place"] = places
+        if len(places) < len(lines):
+            rows.columns["key"] = rows.tuples(self.keys)
+            rows.set("place", self.place, "line", "key", "period")
+        if rows["line"]:
+            self.state([rows.columns.get(name, ()) for name in ("line", "place", *self.series)])
+
     def state(self, columns: Sequence[Sequence[float | None]]) -> None:
         """Many rows, as their lines, their places and then each series, which may be empty.
 
         Of rows for one place the greatest wins whole; the others fill only what it leaves empty.
         """
-        lines, places = np.array(columns[:2], np.intp)
+        places = np.fromiter(columns[1], np.intp)
         new = np.full((len(self.series), len(places)), nan)
         for values, column in zip(new, columns[2:], strict=True):
             values[:] = column or nan
@@ -168,7 +189,12 @@ class Days:
             return
         held = np.array([view[places] for view in views.values()])
         again = ~np.isnan(held).all(axis=0)
+        if not again.any() and np.diff(np.sort(places)).all():
+            for n, view in views.items():
+                view[places] = new[n]
+            return
         rivals = np.hstack([held[:, again], new[list(views)]])
+        lines = np.fromiter(columns[0], np.intp)
         lines, places = np.r_[lines[again], lines], np.r_[places[again], places]
         order = np.lexsort(np.nan_to_num(rivals, nan=-np.inf)[::-1])
         differs = {}
@@ -226,11 +252,13 @@ class Days:
     def _doubt(self, key: Key, fact: DayFact) -> str | None:
         """Why a whole day is not used, though each of its rows could be."""
         if isinstance(fact, Prices):
-            prices = [price for price in (*fact.ssp, *fact.sbp) if price is not None]
-            if len(prices) >= len(fact.ssp) and not any(prices):
+            zeros = fact.ssp.count(0), fact.sbp.count(0)
+            is_all_zero = sum(zeros) >= len(fact.ssp) and not any([*fact.ssp, *fact.sbp])
+            if is_all_zero or len(fact.ssp) in zeros:
+                which = "" if is_all_zero else "sell " if any(fact.sbp) else "buy "
                 return (
-                    f"every price on {fact.date} is 0, which is a placeholder for prices not yet "
-                    "published; the day was left without prices"
+                    f"every {which}price on {fact.date} is 0, which is a placeholder for prices "
+                    "not yet published; the day was left without prices"
                 )
         values = getattr(fact, self._required[0])
         if key in self._too_long and len(values) == 46 and not any(values[2:4]):

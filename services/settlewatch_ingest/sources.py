@@ -61,7 +61,7 @@ class Source:
         with self.open() as stream:
             lines = stream.read(2**22) + stream.readline(2**16)
             found = decoded(lines + stream.read(len(lines) % 2))
-        return found.encoding if found else None
+        return found.encoding.replace("utf_8", "utf_8_sig") if found else None
 
     def head(self, size: int = 4096) -> bytes:
         with self.open() as stream:
@@ -116,7 +116,7 @@ def _walk(
 
 
 def decoded(content: bytes) -> CharsetMatch | None:
-    """The library favours what reads like a language, but UTF-8 is never valid by chance."""
+    """Valid UTF-8 is preferred: the library's first choice would garble a lone € in a title."""
     found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=10, preemptive_behaviour=False)
     return max(found, key=lambda m: m.encoding == "utf_8" and m.multi_byte_usage > 0, default=None)
 

@@ -17,10 +17,12 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DAY, _GAP = r"\d\d?(?:st|nd|rd|th)?", r"[-_. ]"
 _DAY_IN_NAME = re.compile(
     rf"(?<!\d)(?P<day>20\d\d{_GAP}\d\d?{_GAP}\d\d?|20\d\d[01]\d[0-3]\d|[0-3]\d[01]\d20\d\d"
-    rf"|\d\d?{_GAP}\d\d?{_GAP}20\d\d(?!\d)|\d\d[-.]\d\d[-.]\d\d(?![-.]?\d)"
-    rf"|{_DAY}{_GAP}?{_MONTH}{_GAP}?(?:20)?\d\d|{_MONTH}{_GAP}{_DAY},?{_GAP}20\d\d)"
+    rf"|\d\d?{_GAP}\d\d?{_GAP}20\d\d(?!\d)"
+    r"|\d\d?[-.]\d\d?[-.][23]\d(?![-.]?\d)|\d\d_\d\d_[23]\d(?!_?\d)"
+    rf"|20\d\d{_GAP}?{_MONTH}{_GAP}?\d\d?(?!\d)|(?<![a-z])\d\d[01]\d{{3}}(?!\d)"
+    rf"|{_DAY}{_GAP}?{_MONTH}{_GAP}?(?:20)?\d\d|{_MONTH}{_GAP}?{_DAY},?{_GAP}20\d\d)"
     r"(?:[-_t ]?(?P<hour>[01]\d|2[0-3])[-_.:h]?(?P<minute>[0-5]\d)"
-    r"(?:[-_.:]?(?P<second>[0-5]\d))?(?![-_.]?\d\d)(?P<zone>z)?)?(?!\d)"
+    r"(?:[-_.:]?(?P<second>[0-5]\d)(?:\.\d+|\d{3})?)?(?![-_.]?\d\d)(?P<zone>z)?)?(?!\d)"
 )
 
 
@@ -34,24 +36,32 @@ def time_in_name(name: str, modified_at: datetime, now: datetime) -> datetime | 
     nudge = max(modified_at - datetime(2020, 1, 1, tzinfo=UTC), timedelta()) // 10**6
     path = PurePath(name.lower())
     for part in path.name, *(folder for folder in path.parts[::-1] if folder.endswith(".zip")):
-        times = _times_in(part)
+        times = _times_in(part, now)
         found = [at if is_exact else at + nudge for at, is_exact in times if is_exact or at <= now]
         if found:
             return max(found)
     return None
 
 
-def _times_in(name: str) -> Iterator[tuple[datetime, bool]]:
+def _times_in(name: str, now: datetime) -> Iterator[tuple[datetime, bool]]:
     """Each with whether it has a time of day."""
     for found in _DAY_IN_NAME.finditer(name):
-        day = re.sub(_GAP, " " if found["day"][0].isalpha() else "-", found["day"])
-        day = re.sub(r"^(\d\d)([01]\d)(20\d\d)$", r"\1-\2-\3", day)
         clock = ":".join(found[part] or "00" for part in ("hour", "minute", "second"))
-        with suppress(ValueError):
-            written = datetime.fromisoformat(
-                f"{Dates().day(day)}T{clock}{(found['zone'] or '').upper()}"
-            )
-            yield in_utc(written), bool(found["hour"])
+        for day in _readings(found["day"]):
+            with suppress(ValueError):
+                zone = (found["zone"] or "").upper()
+                at = in_utc(datetime.fromisoformat(f"{Dates().day(day)}T{clock}{zone}"))
+                if len(found["day"]) > 6 or datetime(2020, 1, 1, tzinfo=UTC) <= at <= now:
+                    yield at, bool(found["hour"])
+
+
+def _readings(day: str) -> list[str]:
+    """As a cell would give it. Six digits may have the year first or last."""
+    if re.fullmatch(r"\d{6}", day):
+        return [f"20{day}", f"{day[:2]}-{day[2:4]}-{day[4:]}"]
+    day = re.sub(rf"^(20\d\d){_GAP}?([a-z]+){_GAP}?(\d+)$", r"\3-\2-\1", day)
+    day = re.sub(rf"^([a-z]+){_GAP}?({_DAY}),?{_GAP}", r"\2-\1-", day)
+    return [re.sub(_GAP, "-", re.sub(r"^(\d\d)([01]\d)(20\d\d)$", r"\1-\2-\3", day))]
 
 
 @dataclass(frozen=True)

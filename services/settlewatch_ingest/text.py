@@ -18,8 +18,7 @@ def open_text(source: Source) -> Iterator[io.TextIOBase]:
     if source.encoding is None:
         raise UnreadableError("not recognised: it is neither text, an archive nor a workbook")
     with source.open() as stream:
-        errors = "surrogateescape" if source.encoding in ("utf_8", "cp1252") else "replace"
-        yield io.TextIOWrapper(stream, source.encoding.replace("utf_8", "utf_8_sig"), errors)
+        yield io.TextIOWrapper(stream, source.encoding, "surrogateescape")
 
 
 def blocks(source: Source) -> Iterator[list[str]]:

@@ -83,6 +83,13 @@ def test_a_table_gives_the_same_facts_however_it_was_saved(reading, name):
     assert reading(VARIANTS[name]).fact == reading(CLEAN).fact
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("title", ["€", "Prices in €"])
+def test_a_lone_euro_sign_is_seen_in_any_encoding(reading, title, encoding):
+    text = f"{title}\ndate,period,ssp,sbp\n2025-06-10,1,8,8\n"
+    assert "€ cannot be converted" in reading(text.encode(encoding)).whole_refusal
+
+
 def test_a_column_per_period_may_hold_several_values_if_it_names_them(reading):
     prices = reading("date,ssp 1,sbp 1,ssp 2,sbp 2\n2025-03-17,1,2,3,4\n").fact
     assert (stated(prices.ssp), stated(prices.sbp)) == ({1: 1, 2: 3}, {1: 2, 2: 4})

@@ -164,7 +164,7 @@ def test_a_listed_unit_with_no_flag_is_left_out_with_a_warning(reading, caplog):
 
 def test_multipliers_with_no_zone_are_refused_for_a_day_that_had_zones(reading):
     text = "Settlement Date,Settlement Run Type,Settlement Period,Off Taking,Delivering\n"
-    assert "add a Zone column" in reading(f"{text}10/06/2025,II,1,1.01,.99").refusal
+    assert "give a Zone" in reading(f"{text}10/06/2025,II,1,1.01,.99").refusal
 
 
 def test_the_old_b1610_is_in_mw_and_from_the_first_run(reading):

@@ -104,6 +104,7 @@ def test_volumes_and_contracts_are_checked_against_the_capability(taken, start, 
     [
         *("20250708", "2025-07-08", "2025_07_08", "2025.7.8", "08-07-2025", "8.7.2025", "08072025"),
         *("8 July 2025", "08Jul25", "8th-Jul-2025", "July 8 2025", "08-07-25", "20250708 (1)"),
+        *("2025-Jul-08", "2025Jul8", "Jul8_2025", "08_07_25", "8-7-25", "250708", "080725"),
         *("20250101-20250708", "2025-01-01_2025-07-08", "20250708_v2", "20250708_for_2098-01-01"),
     ],
 )
@@ -113,7 +114,15 @@ def test_a_date_in_a_files_name_is_read_in_its_usual_spellings(day):
 
 
 @pytest.mark.parametrize(
-    "time", ["20250708103000", "20250708_1030", "2025-07-08T10-30-00", "20250708T093000Z"]
+    "time",
+    [
+        "20250708103000",
+        "20250708103000123",
+        "2025-07-08T09-30-00.123Z",
+        "20250708_1030",
+        "2025-07-08T10-30-00",
+        "20250708T093000Z",
+    ],
 )
 def test_a_time_in_a_files_name_is_read_too(time):
     assert time_in_name(f"p_{time}.csv", ISSUED, ISSUED) == datetime(2025, 7, 8, 9, 30, tzinfo=UTC)

@@ -70,6 +70,13 @@ MINUS_12_MWH = [
     f"{LONG},mwh,Timestamp\n{ROW},-12,2025-06-17 09:00",
     f"{LONG},mwh\n{ROW},-12\nTotal,,,,-12\n,,,Grand total,-12\n-----\nSource: our meter operator",
     f"{KEYS},5\n{KEY},-12\nTOTAL,2025-06-10,II,-12",
+    f"{KEYS},5\n{KEY},-12\nGrand Total,2025-06-10,II,-12",
+    *(f"{LONG},mwh\n{ROW},-12\n{foot}" for foot in (",,,,-12", "(1 row affected)", "Rows: 1")),
+    *(f"{h},{LONG},mwh\n1,{ROW},-12\n2,{ROW},-12" for h in ("", "row_id", "Line No")),
+    *(f"{LONG},{h}\n{ROW},-12000" for h in ("vol_kwh", "Metered Energy (kWh)")),
+    f"{LONG},Usage (kWh)\n{ROW},12000",
+    f"{KEYS},Unit,5\n{KEY},TWh,-0.000012",
+    f"{LONG},mwh,flow\n{ROW},12,Offtake",
 ]
 
 
@@ -101,6 +108,15 @@ def test_a_volume_is_the_same_however_its_unit_and_sign_are_given(reading, text)
         (f"MWh x 1000\n{KEYS},5\n{KEY},-12", "it says x 1000"),
         (f"{LONG},mwh,is_import\n{ROW},12,true", "column 'is_import' seems to say"),
         (f"{LONG},mwh,About\n{ROW},12,Site import", "column 'About' seems to say"),
+        *((f"{LONG},mwh,{h}\n{ROW},12,D", "seems to say") for h in ("dir", "Flow", "D/G")),
+        (f"{LONG},mwh,category\n{ROW},12,Load", "column 'category' seems to say"),
+        (f"{LONG},mwh,is_utc\n{ROW},-12,true", "may say that the rows go by UTC"),
+        (f"No daylight saving\n{VOLUMES}{ROW},-12", "would move every row"),
+        (f"Volumes (000s)\n{KEYS},5\n{KEY},-12", "it says (000s"),
+        (f"{KEYS},5,Total (kWh)\n{KEY},-12,-12", "nothing gives the unit"),
+        (wide("2025-06-10", [1] * 24), "seem to be hours"),
+        ("name,effective_from,value,unit\ncap,1/3/25,8,p/kWh", "give the value in GBP/MWh"),
+        ("date,run,period,Zone,Offtaking,Delivering\n1/6/25,SF,1,,1,1", "give a Zone"),
         (f"{LONG},mwh,sign\n{ROW},12,-", "change their sign"),
         (f"{HELD},mwh,Buyer\nA,C,2025-06-10,5,5,A", "column 'Buyer' seems to say"),
         (f"By EFA day\n{VOLUMES}{ROW},-12", "would move every row"),
@@ -140,9 +156,42 @@ def test_what_cannot_be_honoured_is_refused_by_name(reading, text, words):
     assert (found.facts, words in found.refusal) == ([], True), found.refusal
 
 
-def test_a_readme_that_quotes_a_table_gives_no_facts(reading):
+def test_a_readme_that_quotes_a_table_gives_no_facts(reading, caplog):
     text = f"Our volumes\nThey look like this:\n{VOLUMES}{ROW},-12\nAsk me if in doubt"
-    assert "notes about a table" in reading(text, name="README.txt").whole_refusal
+    for name, notes in ("README.txt", text), ("notes.txt", "Ask about June"):
+        found = reading(notes, name=name)
+        assert found.facts == found.refusals == []
+        assert f"{name} seems to be notes, and was not read" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{LONG},mwh,source\n{ROW},12,Elexon import",
+        f"{LONG},mwh,flow\n{ROW},12,Generation",
+        f"{HELD},mwh,product\nA,C,2025-06-10,5,12,long term PPA",
+        f"{LONG},mwh,notes\n{ROW},12,bad import\n{KEY},6,1,\n{KEY},7,1,",
+        f"{LONG},mwh,interval\n" + "".join(f"{KEY},{n},12,{n}\n" for n in range(1, 9)),
+    ],
+)
+def test_a_column_that_cannot_matter_is_ignored(reading, text):
+    assert reading(text).fact.mwh[4] == 12
+
+
+def test_an_empty_zone_from_before_zones_applies_to_every_unit(reading):
+    rows = "31/03/2018,SF,1,,1.01,0.99\n01/04/2018,SF,1,2,1.01,0.99"
+    found = reading(f"date,run,period,Zone,TLM Offtaking,TLM Delivering\n{rows}")
+    assert [fact.gsp_group for fact in found.facts] == ["ALL", "_B"]
+
+
+def test_a_whole_day_of_zeros_for_one_of_the_two_prices_is_a_placeholder(reading):
+    found = reading("date,period,ssp,sbp\n" + "".join(f"1/6/25,{n},80,0\n" for n in range(1, 49)))
+    assert (found.facts, "every buy price" in found.refusal) == ([], True)
+
+
+def test_a_blank_lost_hour_is_seen_on_a_day_that_ends_in_zeros(reading):
+    mwh = reading(wide("2025-03-30", [1, 2, "", "", *range(3, 45), 0, 0, 0, 0])).fact.mwh
+    assert mwh == [*range(1, 45), 0, 0]
 
 
 def test_a_unit_in_a_files_name_or_a_sheet_of_notes_is_not_passed_over(reading):
@@ -161,6 +210,8 @@ def test_a_unit_in_a_files_name_or_a_sheet_of_notes_is_not_passed_over(reading):
         "date,period,ssp,sbp,Currency\n2025-06-10,1,80.5,80.5,GBP",
         "date,period,ssp_p_kwh,sbp_p_kwh\n2025-06-10,1,8.05,8.05",
         "date,period,ssp,sbp,unit\n2025-06-10,1,8.05,8.05,GBp/kWh",
+        "date,period,ssp,sbp,unit\n2025-06-10,1,8.05,8.05,ppkwh",
+        "Prices in p/unit\ndate,period,ssp,sbp\n2025-06-10,1,8.05,8.05",
         "Pence per kWh\ndate,period,ssp,sbp\n2025-06-10,1,8.05,8.05",
         "date,period,ssp,sbp,run\n2025-06-10,1,80.5,80.5,SF\n2025-06-10,1,99,99,II",
     ],
@@ -183,6 +234,7 @@ def test_money_in_thousands_or_millions_is_brought_to_pounds(reading, heading, a
         "MW,B/S\n{0},20,B",
         "mwh,Side\n{0},14,Buy\n{0},4,Sell",
         "mwh,Buy/Sell\n{0},14,BUY\n{0},-4,SELL",
+        *(f"mwh,action\n{{0}},10,{side}" for side in ("Buyer", "BOT")),
         "mwh,anything\n{0},10,purchase",
     ],
 )
@@ -198,6 +250,8 @@ def test_a_contracts_side_gives_its_sign(reading, rows):
         ("start", "2025-06-10T00:00", "%Y-%m-%dT%H:%M+01:00"),
         ("datetime", "2025-06-09T23:00", "%Y-%m-%dT%H:%MZ"),
         ("Start time (UTC)", "2025-06-09T23:00", "%Y-%m-%d %H:%M"),
+        ("datetimeGMT", "2025-06-09T23:00", "%Y-%m-%d %H:%M"),
+        *((end, "2025-06-10T00:30", "%Y-%m-%d %H:%M") for end in ("until", "Finish")),
         ("time_cet", "2025-06-10T01:00", "%Y-%m-%d %H:%M"),
         ("Period End", "2025-06-10T00:30", "%d-%b-%y %H:%M"),
         ("Date,Time", "2025-06-10T00:00", "%d/%m/%Y,%H:%M"),
@@ -237,6 +291,7 @@ def test_times_that_may_not_be_the_starts_of_half_hours_refuse_the_file(reading,
     "text",
     [
         f"{KEYS},HH (UTC),mwh\n{KEY},1,1\n{KEY},48,48",
+        f"In Greenwich Mean Time\n{VOLUMES}{KEY},1,1\n{KEY},48,48",
         f"Half hours in GMT\n{VOLUMES}{KEY},1,1\n{KEY},48,48",
         f"{LONG},mwh,tz\n{KEY},1,1,UTC\n{KEY},48,48,UTC",
         f"{LONG},mwh,End (GMT)\n{KEY},1,1,00:30\n{KEY},48,48,00:00",

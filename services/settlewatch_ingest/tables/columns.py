@@ -133,7 +133,7 @@ class Column:
 
         return lru_cache(2**15)(parse)
 
-    def plain_numbers(self, cells: Sequence[str]) -> list[float | None] | None:
+    def plain_numbers(self, cells: Sequence[str]) -> Sequence[float | None] | None:
         """A whole column at once, if Python reads each cell and all are within the limits."""
         if self.kind is not float or self.then or "_" in "".join(cells):
             return None
@@ -143,7 +143,9 @@ class Column:
             return None
         if not (isfinite(sum(numbers)) and self.allows(min(numbers)) and self.allows(max(numbers))):
             return None
-        return [float(cell) if cell else None for cell in cells] if "" in cells else [*numbers]
+        if len(numbers) < len(cells):
+            return [float(cell) if cell else None for cell in cells]
+        return numbers
 
     def _reader(self, marks: Marks, dates: Dates, zone: tzinfo | None) -> Parser:
         if get_origin(self.kind) is Literal:

@@ -9,10 +9,11 @@ from itertools import chain, islice, repeat
 from typing import Self
 
 from settlewatch_ingest import limits, text
-from settlewatch_ingest.outcomes import Outcome, UnreadableError, quoted
+from settlewatch_ingest.outcomes import Caution, Outcome, UnreadableError, quoted
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.elexon import BMRS_RECORDS
+from settlewatch_ingest.tables.recognising import NO_HEADER, ONLY_NOTES, is_named_like_notes
 from settlewatch_ingest.tables.rows import Block, Row
 from settlewatch_ingest.tables.table import Table
 
@@ -34,7 +35,10 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
             errors.append(error)
         else:
             return table.outcomes(None if is_bmrs else lines.columns)
-    raise next((error for error in errors if error.line), errors[0])
+    fault = next((error for error in errors if error.line), errors[0])
+    if fault.cause in (NO_HEADER, ONLY_NOTES) and is_named_like_notes(source.name):
+        return iter([Caution(f"{source.name} seems to be notes, and was not read")])
+    raise fault
 
 
 def _bmrs_rows(rows: Iterator[Row]) -> Iterator[Row]:

@@ -13,6 +13,7 @@ from settlewatch.rules.register import Account
 from settlewatch_ingest.tables.columns import Column, column_of
 from settlewatch_ingest.tables.layouts import Layout, PassedOverError, Values, like, plain_column
 from settlewatch_ingest.tables.qualifiers import direction_column
+from settlewatch_ingest.tables.rows import Rows
 
 # Transmission loss zones 1 to 14 are the GSP Groups in order.
 _GROUPS = [f"_{letter}" for letter in "ABCDEFGHJKLMNP"]
@@ -95,10 +96,15 @@ def _by_category(row: Values) -> Iterator[Values]:
     yield row | {"ssp" if row["category"] == "Excess balance" else "sbp": row["price"]}
 
 
-def _before_zones(row: Values) -> Iterator[Values]:
-    if row["date"] >= _ZONES_BEGAN:
-        raise ValueError(f"loss multipliers have had zones since {_ZONES_BEGAN}; add a Zone column")
-    yield row | {"gsp_group": "ALL"}
+def _fill_zones(rows: Rows) -> None:
+    """Before there were zones, one multiplier applied to every unit."""
+
+    def group(stated: str | None, day: date) -> str:
+        if not stated and day >= _ZONES_BEGAN:
+            raise ValueError(f"loss multipliers have had zones since {_ZONES_BEGAN}; give a Zone")
+        return stated or "ALL"
+
+    rows.set("gsp_group", group, "gsp_group", "date")
 
 
 # The field, its type, and its heading in the register and in Insights.
@@ -154,7 +160,9 @@ _CATEGORY = Column(
 _ONE_PRICE = Column("price", ("ImbalancePriceAmount",), fields.Price)
 _SINGLE_PRICE = Column("price", ("System Price", "Imbalance Price", "Cash Out Price"), fields.Price)
 _MEAN_MW = Column("mw", ("Quantity",), fields.Megawatts)
-_ZONE = column_of(facts.LossMultipliers, "gsp_group", "Zone", then=_group_of_zone)
+_ZONE = column_of(
+    facts.LossMultipliers, "gsp_group", "Zone", then=_group_of_zone, may_be_empty=True
+)
 _SERIES_ID = Column("series", ("Time Series ID",), str, may_be_empty=True)
 
 ELEXON = (
@@ -233,10 +241,10 @@ ELEXON = (
         unread=("startTime",),
     ),
     like("published residual rates", facts.ResidualRate, residual_rate="RC"),
-    like("published loss multipliers", facts.LossMultipliers, _ZONE),
+    replace(like("published loss multipliers", facts.LossMultipliers, _ZONE), fill=_fill_zones),
     replace(
         like("loss multipliers from before zones", facts.LossMultipliers, gsp_group=None),
-        build=_before_zones,
+        fill=_fill_zones,
     ),
 )
 

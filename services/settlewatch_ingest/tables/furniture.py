@@ -11,6 +11,7 @@ from settlewatch_ingest.tables.words import units_in
 
 _TOTAL = re.compile(
     r"((grand|sub|daily|monthly)[- ]?)?totals?\b.*|.* totals?:?|(sum|average|mean|count):?"
+    r"|\(?\d+ (rows?|records?)\b.*|(rows|records|(row|record) count):? \d+"
 )
 _RULE = re.compile(r"[-=_*+:` \x1a]*|<eof>")
 _SPLIT_AT_THOUSANDS = re.compile(r"\D{0,5}[1-9]\d{0,2},\d{3}(\.\d+)?")
@@ -85,6 +86,14 @@ def note_in(cells: Sequence[str]) -> str | None:
     is_wordy = 3 * sum(bool(re.search(r"\d", token)) for token in tokens) <= len(tokens)
     is_note = 0 < len(texts) < 3 and is_wordy and (" " in texts[0] or units_in(note))
     return note if is_note else None
+
+
+def has_only_figures(header: Header, cells: Sequence[str]) -> bool:
+    """As a total has when it is given no label."""
+    measured = {place for place, name in header.used.items() if header.columns[name].measures}
+    filled = {place: cell for place, cell in enumerate(cells) if cell.strip()}
+    is_bare = len(header.used) - len(measured) > 2 and filled.keys() & header.used <= measured
+    return is_bare and all(re.fullmatch(r"[-+(£]*[\d., ]+\)?", cell) for cell in filled.values())
 
 
 def is_furniture(header: Header, line: int, cells: Sequence[str]) -> bool:

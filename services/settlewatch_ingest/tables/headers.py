@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import UTC
 from difflib import get_close_matches
 from functools import cache, cached_property
 from itertools import product
@@ -144,12 +145,20 @@ class Header:
             other, text = quoted(self.cells[first].strip()), quoted(self.cells[second].strip())
             if second in self.spare:
                 raise UnreadableError(f"column {text} repeats another, {other}; remove one of them")
+        if list(self.periods) == list(range(1, 25)) and not self.sheet.declared.table:
+            raise UnreadableError(
+                "its 24 columns seem to be hours; if they are half hours, declare the table in a "
+                "layout file"
+            )
         for place in self.spare:
             name, text = heading(self.cells[place]).name, quoted(self.cells[place].strip())
             # Periods counted from 0, or by the quarter hour, would all be in the wrong place.
             if self.periods and _LIKE_A_PERIOD.fullmatch(name):
                 raise UnreadableError(f"column {text} is not a period from 1 to 50")
             values, is_numbered = self.sheet.values(place), not self.places.keys() & TIMES
+            is_of_utc = name in ("", "is", "flag") and heading(self.cells[place]).zone is UTC
+            if is_of_utc and {value.lower() for value in values} & {"true", "y", "yes", "1", "u"}:
+                raise UnreadableError(f"column {text} may say that the rows go by UTC{way_out}")
             if why := qualifiers.why_not_ignored(
                 name, values, self.layout, is_numbered or "period" in self.places
             ):

@@ -8,6 +8,7 @@ from settlewatch.events import facts, fields
 from settlewatch.events.base import DayFact, Fact
 from settlewatch.events.topics import FACTS
 from settlewatch_ingest.tables.columns import Column, column_of
+from settlewatch_ingest.tables.rows import Rows
 
 Values = dict[str, Any]
 
@@ -27,6 +28,8 @@ _ALSO = {
     "gsp_group": "GSP Group Id",
     "tlm": "Transmission Loss Multiplier",
     "type": "gcf_type",
+    "offtaking": "Offtaking TLM|TLM Offtaking",
+    "delivering": "Delivering TLM|TLM Delivering",
     "due": "Due Date",
     "dc_mw": "DC|Demand Capacity",
     "gc_mw": "GC|Generation Capacity",
@@ -34,7 +37,9 @@ _ALSO = {
     "non_working_day_calf": "NWDCALF",
 }
 # Headings that count only where a table has none of the above. One written with a unit needs one.
-_VOLUME = "Volume MWh|Quantity MWh|Qty MWh|Energy MWh|Power MW|Value MWh|Net MWh|Net Volume MWh"
+_VOLUME = (
+    "Volume MWh|Vol MWh|Quantity MWh|Qty MWh|Energy MWh|Power MW|Value MWh|Net MWh|Net Volume MWh"
+)
 LOOSE = {
     "date": "Day|Delivery Date|Delivery Day|Reading Date",
     "bm_unit": "Unit|Unit Id|Elexon BM Unit",
@@ -42,15 +47,17 @@ LOOSE = {
     "account": "Energy Account|P/C|P/C Flag",
     "effective_from": "Effective From Date|Effective Date|Start|Start Date|From|Valid From",
     "mwh": f"{_VOLUME}|Metered Volume MWh|Meter Volume MWh|Metered MWh|Position MWh"
-    "|Net Position MWh|Contract Volume MWh|Contract MWh|Reading MWh",
+    "|Net Position MWh|Contract Volume MWh|Contract MWh|Reading MWh|Metered Energy MWh",
     "mw": f"{_VOLUME}|Size MW|Capacity MW|Contract Volume MW",
-    "import_mwh": "Imports MWh|Active Import MWh|Import Volume MWh|Consumption MWh|Demand MWh",
+    "import_mwh": "Imports MWh|Active Import MWh|Import Volume MWh|Consumption MWh|Demand MWh"
+    "|Usage MWh",
     "export_mwh": "Exports MWh|Active Export MWh|Export Volume MWh|Generation MWh",
     "expected_mwh": "Forecast MWh|Expected Volume MWh|Forecast Volume MWh",
     "take_mwh": "GSP Group Take MWh|Group Take MWh",
     "cover_gbp": "Credit Cover|Total Cover",
     "deal_id": "Trade Id|Trade Ref|Trade Reference|Trade No|Trade Number|Trade|Deal|Deal Ref"
-    "|Deal Reference|Deal No|Deal Number|Ticket|Ticket Id|Transaction Id",
+    "|Deal Reference|Deal No|Deal Number|Ticket|Ticket Id|Transaction Id|Trade Num|Deal Num"
+    "|Order Id|Execution Id",
     "start": "Start Date|Delivery Start|Delivery Start Date|Delivery From|From",
     "end": "End Date|Delivery End|Delivery End Date|Delivery To|To",
     "shape": "Load Shape|Profile|Load Type",
@@ -103,6 +110,8 @@ class Layout:
     """For rows that depend on each other: takes them all, and gives those to build."""
     build: Callable[[Values], Iterable[Values]] | None = None
     """Turns a row's values into the fields of the facts that it states. It raises ValueError."""
+    fill: Callable[[Rows], None] | None = None
+    """Makes one column from others, which is quicker than `build`."""
     per_period: tuple[str, ...] = ()
     """The fields that have a value for each half hour."""
     bare_periods: bool = False

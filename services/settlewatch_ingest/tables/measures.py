@@ -9,7 +9,7 @@ from settlewatch_ingest.tables.columns import tidy
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.headings import heading
 
-_SCALE_WORDS = re.compile(r"\b(thousands|millions)\b|(['\u2019]|(?<![a-z])x) ?1?,?000s?\b")
+_SCALE_WORDS = re.compile(r"\b(thousands|millions)\b|(['\u2019(]|(?<![a-z])x) ?1?,?000s?\b")
 
 
 class Scale:
@@ -37,7 +37,10 @@ class Scale:
             raise UnreadableError(f"column {self._heading} is said to be in both {both}")
         self._stated = next(iter(factors), None)
         is_unknown = self._stated is None and not self._is_by_row
-        if is_unknown and name in header.unitless and self._kind in ("energy", "power"):
+        totals = (heading(header.cells[n]) for n in header.spare if header.periods)
+        hints = self._suited([u for each in totals if "total" in each.name for u in each.units])
+        is_in_doubt = name in header.unitless or any(u[1:] != (self._kind, 1) for u in hints)
+        if is_unknown and is_in_doubt and self._kind in ("energy", "power"):
             raise UnreadableError(
                 f"nothing gives the unit of column {self._heading}; "
                 "add (MWh), (kWh) or (MW) to its heading, or declare it in a layout file"
@@ -53,7 +56,8 @@ class Scale:
         factor = self._stated
         for cell in filter(None, map(tidy, unit_cells)):
             if (unit := words.unit_of(cell)) is None:
-                raise ValueError(f"the unit is {quoted(cell)}: write one such as MWh or kWh")
+                usual = words.OWN_UNITS[self._kind]
+                raise ValueError(f"the unit is {quoted(cell)}: write one such as {usual}")
             if self._suited([unit]) or not unit.suits(self._kind):
                 if factor not in (None, unit.to(self._kind)):
                     raise ValueError(f"the unit is {unit.text}, but the heading is {self._heading}")

@@ -13,7 +13,7 @@ from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.dates import Moment
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.headings import heading
-from settlewatch_ingest.tables.qualifiers import TIMES, moment_in
+from settlewatch_ingest.tables.qualifiers import ENDS, TIMES, moment_in
 from settlewatch_ingest.tables.rows import Rows
 
 Period = tuple[date, int]
@@ -61,9 +61,7 @@ class Periods:
             self._heading = quoted(header.cells[place].strip())
             is_named = self._times[0] in header.sheet.declared.columns
             name = heading(header.cells[place]).name
-            self._is_vague = not is_named and not re.search(
-                "start|from|begin|(?<!cal)end|to$", name
-            )
+            self._is_vague = not is_named and not re.search(f"start|from|begin|{ENDS}", name)
             moments = [m for row in sample if (m := moment_in(row[place].strip()))]
             self._needs_no_zone |= self._is_numbered or all(m.zone for m in moments)
             if not self._is_numbered:
@@ -82,7 +80,9 @@ class Periods:
             if self._is_vague and not self._is_numbered
             else ""
         )
-        self._doubtful = re.compile(rf"\befa (days?|dates?|periods?)\b{ending}")
+        self._doubtful = re.compile(
+            rf"\befa (days?|dates?|periods?)\b|\b(no|without) (daylight saving|dst)\b{ending}"
+        )
         if "period" in header.places:
             _check_numbering({row[header.places["period"]].strip() for row in sample})
 
@@ -216,11 +216,7 @@ def by_period(
             raise UnreadableError(
                 f"{day} has 46 periods by the clock, but 48 values; {_SAY_THE_ZONE}"
             )
-        is_by_clock = (
-            header.by_clock
-            or any(last)
-            or (set(lost) == {None} and None not in last and max(columns) == 48)
-        )
+        is_by_clock = header.by_clock or any(last) or (set(lost) == {None} and None not in last)
         if not any(lost) and is_by_clock:
             columns = {n - 2 if n > 4 else n: at for n, at in columns.items() if n not in (3, 4)}
         elif set(lost) == set(last) == {0} and max(columns) == 48 and any(held(*columns)):

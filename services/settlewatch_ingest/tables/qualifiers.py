@@ -15,6 +15,8 @@ from settlewatch_ingest.tables.dates import Dates, Moment
 from settlewatch_ingest.tables.layouts import SIGNS, Layout
 
 TIMES = ("start_time", "end_time")
+ENDS = "(?<!cal)end|to$|until|finish|stop"
+"""In the name of a column of times, it shows that they are when each half hour ends."""
 
 _UNIT = re.compile(
     r"uom|(units?of)?measure(ment)?(unit)?|currency|ccy|(price|volume|energy|quantity)units?|units"
@@ -25,8 +27,8 @@ _DIRECTION = re.compile(
 )
 # "E" may be an estimate, "Paid" a status and "Generation" a kind of plant, so they show nothing.
 _SHOWS_A_DIRECTION = re.compile(
-    r"(active )?(im|ex)p(orts?)?|a[ie]|i|b|consumption|demand|buy|sell|bought|sold|purchase|sale"
-    r"|pay(able)?|receiv(e|able)|debit|[dc]r"
+    r"(active )?(im|ex)p(orts?)?|a[ie]|i|b|consumption|demand|offtake"
+    r"|buy(er)?|sell(er)?|bot|bought|sold|purchase|sale|pay(able)?|receiv(e|able)|debit|[dc]r"
 )
 _NOT_OF_DELIVERY = re.compile(
     "trade|deal|exec|issue|publi|creat|update|modif|receiv|extract|load|export|gate|notif|submi|run"
@@ -38,9 +40,13 @@ _IN_FORCE = re.compile(
     r"active|live|open|new|booked|done|confirmed|verified|validated|approved|amended|filled|executed"
     r"|matched|notified|settled|delivered|matured|expired|in force|issued|lodged|current"
 )
-_REMARK = re.compile(r"notes?|comments?|remarks?|source|.*total|sum|index|row|line|unnamed\d+")
+_REMARK = re.compile(
+    r"|notes?|comments?|remarks?|source|.*total|sum|index|unnamed\d+|(row|line)(id|no|num(ber)?)?"
+    r"|(load|download|import|export|extract)ed(at|on)"
+)
 _HALF_AN_HOUR = r"(pt)?30 ?(m.*)?|hh|0?\.50*|half.?hour(ly)?|0?0:30(:00)?|1800"
 _OPEN_ENDED = (facts.Cover, facts.CoverInstrument, facts.Unit, facts.Parameter)
+_INSTEAD = " (use the table of cover instruments, with instrument_id, kind and expires)"
 _ENDING = r"(expir|matur|terminat|cancel).*|(effective|valid)?(to|until|end)(date)?"
 
 
@@ -105,7 +111,7 @@ def role(name: str, values: Sequence[str], layout: Layout) -> str | None:
         holds_times(values)
         or (re.search("start|end|stamp|time", name) and mostly(_is_on_the_half_hour, values))
     ):
-        return "end_time" if re.search("(?<!cal)end|to$", name) else "start_time"
+        return "end_time" if re.search(ENDS, name) else "start_time"
     if _VERSION.fullmatch(name) and mostly(
         lambda text: _rank(text.upper(), None) is not None, texts
     ):
@@ -136,7 +142,9 @@ def why_not_ignored(
     if layout.per_period and re.fullmatch(
         "resolution|granularity|duration|interval(length)?", name
     ):
-        return "shows that the rows are not half hours" if strays_from(_HALF_AN_HOUR) else None
+        is_a_count = name == "interval" and len(set(values)) > 3
+        is_other = strays_from(_HALF_AN_HOUR) and not is_a_count
+        return "shows that the rows are not half hours" if is_other else None
     if (
         layout.model is facts.Deal
         and not layout.per_period
@@ -148,20 +156,13 @@ def why_not_ignored(
     if layout.model in _OPEN_ENDED and re.fullmatch(_ENDING, name) and strays_from("-|open|none"):
         if layout.model is facts.CoverInstrument:
             return "may say when an instrument ends; head it expires"
-        return "gives an end, but each row holds until a later one" + _instead(layout)
-    if layout.model is facts.Cover and (
-        re.match("instrument|lc(no|number|ref)", name)
-        or any(re.fullmatch("cash|lo?c|letter.of.credit", v.lower()) for v in values)
-    ):
-        return "shows instruments, which add up, but each row of cover is a total" + _instead(
-            layout
-        )
+        instead = _INSTEAD if layout.model is facts.Cover else ""
+        return f"gives an end, but each row holds until a later one{instead}"
+    if layout.model is facts.Cover:
+        kinds = {v for v in map(str.lower, values) if re.fullmatch("cash|lo?c|letter.of.credit", v)}
+        if re.match("instrument|lc(no|number|ref)", name) or len(kinds) > int(is_remark(name)):
+            return f"shows instruments, which add up, but each row of cover is a total{_INSTEAD}"
     return None
-
-
-def _instead(layout: Layout) -> str:
-    instruments = " (use the table of cover instruments, with instrument_id, kind and expires)"
-    return instruments if layout.model is facts.Cover else ""
 
 
 def _column(field: str, kind: type, then: Callable[[str], object] | None = None) -> Column:

@@ -24,6 +24,7 @@ KNOWN_NAMES = {heading(h).name for t in LAYOUTS for c in t.columns for h in c.he
 
 _SAMPLE_ROWS = 200
 NO_HEADER = "not recognised: no row near the top is the header of a known table"
+ONLY_NOTES = "not recognised: these seem to be notes about a table, not a table"
 
 # The second table of each pair often has the first's columns too, but never the other way round.
 _OUTRANKED = {
@@ -193,14 +194,18 @@ def _check_it_is_not_consumption(consumption: Header) -> None:
         )
 
 
+def is_named_like_notes(file: str) -> bool:
+    return bool(re.search(r"readme|notes?\b.*\.txt$|\.(md|rst)$", PurePath(file).name.lower()))
+
+
 def _check_it_is_not_prose(file: str, header: Header) -> None:
     """Notes may quote a header, and even a row as an example."""
     sheet = header.sheet
     rows = [row for row in sheet.below if any(row) and not row[0].startswith("#")]
     prose = sum(not any(re.fullmatch(r"[^a-z]*\d[^a-z]*", c.lower()) for c in row) for row in rows)
-    if re.search(r"readme|notes?\b.*\.txt$|\.(md|rst)$", PurePath(file).name.lower()):
+    if is_named_like_notes(file):
         is_prose = prose + len(list(filter(None, sheet.titles))) > len(rows) - prose
     else:
         is_prose = prose == len(rows) > 0 and all(" " in row[0].strip() for row in rows)
     if is_prose:
-        raise UnreadableError("not recognised: these seem to be notes about a table, not a table")
+        raise UnreadableError(ONLY_NOTES)

@@ -20,8 +20,10 @@ from settlewatch_ingest.tables.layouts import SIGNS, Values
 from settlewatch_ingest.tables.numbers import Marks
 from settlewatch_ingest.tables.qualifiers import is_remark
 from settlewatch_ingest.tables.rows import NothingStatedError, Rows
+from settlewatch_ingest.tables.words import OWN_UNITS, unit_of
 
 _ADDED_UP = (*SIGNS, facts.Cover, facts.CoverInstrument)
+_TOTALS = {"TOTAL", "TOTALS", "SUBTOTAL", "SUB-TOTAL", "GRAND TOTAL"}
 
 
 class NoValueError(ValueError):
@@ -81,7 +83,7 @@ class Collector:
             rows.set("withdrawn", lambda *said: any(said), "withdrawn", "status")
         else:
             rows.columns["withdrawn"] = [False] * len(rows["line"])
-        if "TOTAL" in rows["bm_unit"] or False in rows["active"]:
+        if not _TOTALS.isdisjoint(rows["bm_unit"]) or False in rows["active"]:
             rows.set("active", _kept, "bm_unit", "active")
         values = [name for name in self._layout.per_period if name in rows.columns]
         if is_wide and None in rows[values[0]]:
@@ -93,6 +95,8 @@ class Collector:
                 rows.set(
                     name, lambda v, out, name=name: self._held(name, v, out), name, "withdrawn"
                 )
+        if self._layout.fill:
+            self._layout.fill(rows)
         if self._issued_at:
             rows.columns["issued_at"] = [self._issued_at] * len(rows["line"])
         else:
@@ -107,10 +111,7 @@ class Collector:
                 rows.set("active", self._check_values, *self._stated)
             if 0 in rows[self._stated[0]]:
                 rows.set("active", _check_it_is_no_padding, "date", "period", self._stated[0])
-            rows.columns["key"] = rows.tuples(days.keys)
-            rows.set("place", days.place, "line", "key", "period")
-            if rows["line"]:
-                days.state([rows.columns.get(name, ()) for name in ("line", "place", *days.series)])
+            days.add_rows(rows)
 
     def finish(self) -> list[tuple[int, ValueError]]:
         prepare = self._layout.prepare
@@ -165,6 +166,7 @@ class Collector:
 
     def _record(self, values: Values) -> Values:
         if self._layout.model is facts.Parameter and values["value"]:
+            _check_it_needs_no_converting(values)
             return values | {"value": _parameter(values["name"], values["value"], self._marks)}
         omitted = (name for name in self._needed if values[name] is None)
         return values | {name: _stand_in(self._header.columns[name], values) for name in omitted}
@@ -177,7 +179,7 @@ def _check_it_is_no_padding(day: date, period: int, value: float | None) -> None
 
 
 def _kept(bm_unit: str | None, active: bool | None) -> None:
-    if bm_unit == "TOTAL" or active is False:
+    if bm_unit in _TOTALS or active is False:
         raise NothingStatedError
 
 
@@ -188,6 +190,12 @@ def _has_a_value(period: int | None, *values: float | None) -> None:
 
 def is_percentage(parameter: str) -> bool:
     return parameter.strip().lower().endswith(("_ccp", "_percent", "_points"))
+
+
+def _check_it_needs_no_converting(parameter: Values) -> None:
+    for unit in (unit_of(cell) for name, cell in parameter.items() if name.startswith("unit ")):
+        if unit and unit.factor != 1:
+            raise ValueError(f"the unit is {unit.text}: give the value in {OWN_UNITS[unit.kind]}")
 
 
 def _parameter(name: str, text: str, marks: Marks) -> str:

@@ -8,9 +8,11 @@ from settlewatch_ingest.tables.declared import signs_of
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.headings import heading
 from settlewatch_ingest.tables.layouts import SIGNS
+from settlewatch_ingest.tables.qualifiers import is_remark
 from settlewatch_ingest.tables.rows import Rows
 
 _GROSS = {"import_mwh": -1, "export_mwh": 1}
+_FLAG = re.compile("dir|flow(type|flag)?|dg|gd")
 
 
 class Signs:
@@ -49,17 +51,22 @@ class Signs:
             if {w for t in titles for w in words.directions_in(t, self._pair)} == {way}
             else []
         )
-        short = words.DIRECTIONS[self._pair][0 if way < 0 else 1].split("|")
+        usual, opposite = (each.split("|") for each in words.DIRECTIONS[self._pair][::way])
         for place in header.spare:
-            text, values = header.cells[place].strip(), set(header.sheet.values(place))
+            text, cells = header.cells[place].strip(), header.sheet.values(place)
+            name, values = heading(text).name, set(map(str.lower, cells))
             is_flag = 0 < len(values) < 4 and (
-                words.directions_in(text, self._pair) or re.search("buyer|seller", text.lower())
+                words.directions_in(text, self._pair)
+                or (_FLAG.fullmatch(name) and not values <= set(usual))
             )
-            says = any(
-                v.lower() in (*short, "bid") or way in words.directions_in(v, self._pair)
-                for v in values
+            # Where a file came from, or a note on a few rows, does not describe its figures.
+            is_aside = name == "source" or (
+                is_remark(name) and 2 * len(cells) < len(header.sheet.below)
             )
-            if (is_flag or says) and not re.search("account|(bmu|unit)type", heading(text).name):
+            says = values & {*opposite, "bid", "load", "take"} or (
+                not is_aside and any(way in words.directions_in(v, self._pair) for v in values)
+            )
+            if (is_flag or says) and not re.search("account|(bmu|unit)type", name):
                 hints.append(f"column {quoted(text)}")
         if hints:
             raise UnreadableError(

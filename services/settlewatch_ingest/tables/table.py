@@ -257,7 +257,7 @@ class Table:
     def _messages(self, faults: Faults, batch: Iterable[Row]) -> Iterator[Refusal | Caution]:
         rows, said = dict(batch if faults else ()), set()
         for line, error in sorted(faults, key=lambda fault: fault[0]):
-            if isinstance(error, NothingStatedError) or (line, str(error)) in said:
+            if isinstance(error, NothingStatedError) or {(line, ""), (line, str(error))} & said:
                 continue
             said.add((line, str(error)))
             cells = found if isinstance(found := rows.get(line), Sequence) else ()
@@ -265,6 +265,9 @@ class Table:
                 yield Caution(f"{self.file}: {error}")
             elif cells and furniture.is_furniture(self.header, line, cells):
                 continue
+            elif cells and furniture.has_only_figures(self.header, cells):
+                said.add((line, ""))
+                yield Caution(f"{self.file}, line {line}: only figures, so taken for a total")
             elif note := furniture.note_in(cells):
                 self.heed(note, line)
             else:

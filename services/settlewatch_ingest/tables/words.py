@@ -11,21 +11,23 @@ from settlewatch.rules.calendar import LONDON
 Kind = Literal["energy", "power", "price", "money", "percent"]
 
 _FACTORS = {
-    **{"wh": 1e-6, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3, "kw": 1e-3, "mw": 1.0, "gw": 1e3},
+    **{"wh": 1e-6, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3, "twh": 1e6, "unit": 1e-3},
+    **{"kw": 1e-3, "mw": 1.0, "gw": 1e3},
     **{"£": 1.0, "gbp": 1.0, "pound": 1.0, "sterling": 1.0, "p": 0.01, "pence": 0.01, "": 1.0},
     **{"k": 1e3, "000": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6},
 }
 _QUANTITY = (
     r"(?:kilo|mega|giga)[- ]?watts?(?:[- ]?hour)?|[kmg]wh?"
-    r"|(?<![a-z])(?:[kmg] wh|wh|watt[- ]?hour|[km]var?h?|therm)"
+    r"|(?<![a-z])(?:[kmg] wh|t?wh|watt[- ]?hour|[km]var?h?|therm)"
 )
 _MONEY = (
-    r"[£€$]|gbp|(?<![a-z])(?:pound|sterling|pence|euro?|usd|dollar|nok|dkk|sek|chf"
-    r"|(?:p|c|ct|cents?)(?= ?(?:/|per| ) ?[kmt][weih]))"
+    r"[£€$]|gbp|(?<![a-z])(?:pound|sterling|pence|euro?|usd|dollar|nok|dkk|sek|chf|jpy"
+    r"|(?:p|c|ct|cents?)(?= ?(?:/|per|p| ) ?[kmt][weih]|(?:/| per )unit))"
 )
 _UNIT = (
     rf"(?:(?P<money>{_MONEY})s?(?: ?['\u2019]?(?P<scale>000|thousand|million|[km])s?(?![a-z]))?"
-    rf"(?: ?(?:/|per)? ?(?P<per>{_QUANTITY})s?)?|(?P<quantity>{_QUANTITY})s?|%)(?![a-z])"
+    rf"(?: ?(?:/|per|p)? ?(?P<per>{_QUANTITY}|(?<=p/)unit|(?<=(?:p|e) per )unit)s?)?"
+    rf"|(?P<quantity>{_QUANTITY})s?|%)(?![a-z])"
 )
 UNIT = re.compile(_UNIT)
 FILLER = re.compile(r"(?<![a-z])(in|avg|average|mean|(per|/) ?(hh|half.?hour|period|sp))(?![a-z])")
@@ -33,11 +35,11 @@ FILLER = re.compile(r"(?<![a-z])(in|avg|average|mean|(per|/) ?(hh|half.?hour|per
 _UNIT_IN_PROSE = re.compile(rf"(?P<amount>(?<![\d/.:-])\d{{1,3}}(?:[.,]\d+)* ?)?(?<![a-z]){_UNIT}")
 
 _ZONES: dict[str, tzinfo] = {
-    **dict.fromkeys(["utc", "gmt", "zulu"], UTC),
+    **dict.fromkeys(["utc", "gmt", "zulu", "greenwich mean time", "universal time"], UTC),
     **dict.fromkeys(["cet", "cest"], ZoneInfo("Europe/Paris")),
     **dict.fromkeys(["bst", "local", "london", "uk", "clock"], LONDON),
 }
-ZONE = re.compile(rf"(?:utc|(?<![a-z])(?:{'|'.join(_ZONES)}))(?![a-z])")
+ZONE = re.compile(rf"(?:utc|(?<!m)gmt|(?<![a-z])(?:{'|'.join(_ZONES)}))(?![a-z])")
 
 # For each pair of directions, the words for Settlewatch's usual negative, then its positive.
 DIRECTIONS = {
@@ -46,8 +48,8 @@ DIRECTIONS = {
         "export|exports|exp|e|ae|active export|generation|out",
     ),
     "buy or sell": (
-        "buy|buys|b|bought|purchase|purchases|purchased|p|long",
-        "sell|sells|s|sold|sale|sales|short",
+        "buy|buys|buyer|b|bot|bought|purchase|purchases|purchased|p|long",
+        "sell|sells|seller|s|sld|sold|sale|sales|short",
     ),
     "pay or receive": (
         "receive|receivable|received|receipt|receipts|credit|credits|cr",
@@ -131,7 +133,8 @@ def units_in(prose: str, or_after_a_number: bool = False) -> list[Unit]:
 
 def zone_of(word: str) -> tzinfo:
     try:
-        return _ZONES.get(word.lower().removesuffix(" time")) or ZoneInfo(word)
+        known = _ZONES.get(word.lower()) or _ZONES.get(word.lower().removesuffix(" time"))
+        return known or ZoneInfo(word)
     except (KeyError, ValueError, OSError):
         raise ValueError("a time zone is UTC, local or a name such as Europe/London") from None
 
@@ -154,7 +157,7 @@ def direction_of(word: str, pair: str) -> int:
 
 def directions_in(prose: str, pair: str) -> list[int]:
     words = "|".join(DIRECTIONS[pair]).split("|")
-    found = re.findall(r"[a-z]+", lowered(prose))
+    found = re.findall(r"(?:long|short)[- ]term|[a-z]+", lowered(prose))
     return [direction_of(w, pair) for w in found if w in words and (len(w) > 3 or w == "buy")]
 
 
