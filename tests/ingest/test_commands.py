@@ -68,6 +68,7 @@ def test_examples_left_beside_real_data_are_warned_of(command, tmp_path):
         assert "EXAMPLE is assessed on every day since" in done.stderr
 
 
+@pytest.mark.slow
 def test_check_says_what_files_are_what_they_lack_and_what_a_ccp_needs(command, tmp_path):
     rows = [f"U,2025-03-{day},II,{n},-1\n" for day in (14, 17) for n in range(1, 49)]
     (tmp_path / "a").write_text(VOLUMES + "".join(rows[:-2]) + "V,2025-03-17,II,1,-1\n")
@@ -93,6 +94,7 @@ def test_check_says_what_files_are_what_they_lack_and_what_a_ccp_needs(command, 
     }
 
 
+@pytest.mark.slow
 def test_check_needs_nothing_of_a_trader_with_cover_contracts_and_a_cap(command, tmp_path):
     (tmp_path / "a").write_text("party,account,date,period,mwh\nT,C,2025-03-17,1,5")
     (tmp_path / "b").write_text("party,effective_from,cover_gbp\nT,2025-03-01,1000")
@@ -100,6 +102,7 @@ def test_check_needs_nothing_of_a_trader_with_cover_contracts_and_a_cap(command,
     assert (done.returncode, done.stdout.split()[-1]) == (0, "Nothing")
 
 
+@pytest.mark.slow
 def test_check_takes_deals_for_contracts_and_instruments_for_cover(command, tmp_path):
     tables = (
         "party,account,deal_id,side,mw,start,end\nA,C,1,buy,5,2025-02-01,2025-03-31",

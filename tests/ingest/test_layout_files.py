@@ -101,12 +101,13 @@ def test_a_layout_that_describes_no_file_is_warned_of(folder, caplog):
     assert "meters.toml describes no file" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_layout_that_check_prints_reads_the_file_once_its_blanks_are_filled(command, tmp_path):
     rows = "".join(f"10/06/2025,{n},{n}000.5\n" for n in range(1, 49))
-    (tmp_path / "site_2025-06-12.csv").write_text(f"Our site\nWhen,Slot,Usage\n{rows}")
+    (tmp_path / "site_2025-06-12.csv").write_text(f"Our site\nWhen,Slot,Figure\n{rows}")
     done = command("check", tmp_path)
     printed = done.stdout.partition("NAME.toml:")[2].partition("Gaps")[0]
-    assert tomllib.loads(printed)["columns"] == {"date": "When", "period": "Slot", "mwh": "Usage"}
+    assert tomllib.loads(printed)["columns"] == {"date": "When", "period": "Slot", "mwh": "Figure"}
     (layout := tmp_path / "site.toml").write_text(printed)
     assert "unit is empty: fill it in" in found_in(tmp_path).whole_refusal
     for name, value in {

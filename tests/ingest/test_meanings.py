@@ -11,6 +11,7 @@ from tests.ingest.test_as_people_save_them import xlsx
 KEYS, KEY = "bm_unit,date,run", "U,2025-06-10,II"
 LONG, ROW = f"{KEYS},period", f"{KEY},5"
 HELD = "party,account,date,period"
+DEAL, BOUGHT = "party,account,deal_id,side,mw,start,end", "A,C,1,buy,5,1/6/25,30/6/25"
 
 
 def wide(day, values, columns=None):
@@ -74,6 +75,7 @@ MINUS_12_MWH = [
     *(f"{LONG},mwh\n{ROW},-12\n{foot}" for foot in (",,,,-12", "(1 row affected)", "Rows: 1")),
     *(f"{h},{LONG},mwh\n1,{ROW},-12\n2,{ROW},-12" for h in ("", "row_id", "Line No")),
     *(f"{LONG},{h}\n{ROW},-12000" for h in ("vol_kwh", "Metered Energy (kWh)")),
+    f"{LONG},AI (kWh),AE (kWh)\n{ROW},15000,3000",
     f"{LONG},Usage (kWh)\n{ROW},12000",
     f"{KEYS},Unit,5\n{KEY},TWh,-0.000012",
     f"{LONG},mwh,flow\n{ROW},12,Offtake",
@@ -117,6 +119,10 @@ def test_a_volume_is_the_same_however_its_unit_and_sign_are_given(reading, text)
         (wide("2025-06-10", [1] * 24), "seem to be hours"),
         ("name,effective_from,value,unit\ncap,1/3/25,8,p/kWh", "give the value in GBP/MWh"),
         ("date,run,period,Zone,Offtaking,Delivering\n1/6/25,SF,1,,1,1", "give a Zone"),
+        ("name,effective_from,value (p/kWh)\ncap,1/3/25,8", "in pounds and MWh"),
+        (f"{HELD},mwh,Status\nA,C,2025-06-10,5,-5,Cancelled", "no longer stand"),
+        (f"{DEAL},Commodity\n{BOUGHT},Gas", "'Commodity' says Gas"),
+        (f"{DEAL},Settlement\n{BOUGHT},Financial", "'Settlement' says Financial"),
         (f"{LONG},mwh,sign\n{ROW},12,-", "change their sign"),
         (f"{HELD},mwh,Buyer\nA,C,2025-06-10,5,5,A", "column 'Buyer' seems to say"),
         (f"By EFA day\n{VOLUMES}{ROW},-12", "would move every row"),
@@ -171,11 +177,22 @@ def test_a_readme_that_quotes_a_table_gives_no_facts(reading, caplog):
         f"{LONG},mwh,flow\n{ROW},12,Generation",
         f"{HELD},mwh,product\nA,C,2025-06-10,5,12,long term PPA",
         f"{LONG},mwh,notes\n{ROW},12,bad import\n{KEY},6,1,\n{KEY},7,1,",
+        f"{LONG},mwh,Start Date\n" + "".join(f"{KEY},{n},12,1/1/20 00:00\n" for n in (4, 5, 6)),
         f"{LONG},mwh,interval\n" + "".join(f"{KEY},{n},12,{n}\n" for n in range(1, 9)),
     ],
 )
 def test_a_column_that_cannot_matter_is_ignored(reading, text):
     assert reading(text).fact.mwh[4] == 12
+
+
+def test_a_brokers_name_is_not_taken_for_a_deals_shape(reading):
+    assert reading(f"{DEAL},Broker\n{BOUGHT},Knight").fact.shape == "baseload"
+
+
+def test_a_sheet_of_net_imbalance_volumes_beside_the_prices_is_passed_over(reading, caplog):
+    sheet = [["Date", "Run", *range(1, 49)], ["2025-06-10", "SF", *[80] * 48]]
+    assert reading(xlsx(SSP=sheet, NIV=sheet)).fact.ssp == [80] * 48
+    assert "[NIV] holds no known table" in caplog.text
 
 
 def test_an_empty_zone_from_before_zones_applies_to_every_unit(reading):

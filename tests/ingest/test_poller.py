@@ -181,6 +181,7 @@ async def test_the_command_sends_to_kafka_and_fails_if_a_request_does(
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_the_command_writes_recorded_replies_as_tables_and_asks_as_the_specification_says(
     command, insights, real_data, tmp_path
 ):

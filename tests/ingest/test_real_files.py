@@ -10,6 +10,7 @@ from tests.ingest.files import found_in, stated
 pytestmark = pytest.mark.real_data
 
 
+@pytest.mark.slow
 def test_every_public_file_loads_or_is_named_as_not_an_input(real_data):
     paths = sorted(p for p in real_data.rglob("*.*") if p.suffix != ".md")
     paths = [path for path in paths if path.parent.name != "demand"]  # only the backtest reads it

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from settlewatch_ingest.outcomes import UnreadableError, quoted
 from settlewatch_ingest.tables.columns import tidy
 from settlewatch_ingest.tables.headers import Header
+from settlewatch_ingest.tables.numbers import LIKE_A_NUMBER
 from settlewatch_ingest.tables.words import units_in
 
 _TOTAL = re.compile(
@@ -93,7 +94,7 @@ def has_only_figures(header: Header, cells: Sequence[str]) -> bool:
     measured = {place for place, name in header.used.items() if header.columns[name].measures}
     filled = {place: cell for place, cell in enumerate(cells) if cell.strip()}
     is_bare = len(header.used) - len(measured) > 2 and filled.keys() & header.used <= measured
-    return is_bare and all(re.fullmatch(r"[-+(£]*[\d., ]+\)?", cell) for cell in filled.values())
+    return is_bare and all(re.fullmatch(LIKE_A_NUMBER, cell) for cell in filled.values())
 
 
 def is_furniture(header: Header, line: int, cells: Sequence[str]) -> bool:

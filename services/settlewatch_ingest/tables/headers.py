@@ -145,6 +145,9 @@ class Header:
             other, text = quoted(self.cells[first].strip()), quoted(self.cells[second].strip())
             if second in self.spare:
                 raise UnreadableError(f"column {text} repeats another, {other}; remove one of them")
+        text = self.cells[self.places["value"]].strip() if "value" in self.places else ""
+        if any(unit.factor != 1 for unit in heading(text).units):
+            raise UnreadableError(f"column {quoted(text)}: give parameters in pounds and MWh")
         if list(self.periods) == list(range(1, 25)) and not self.sheet.declared.table:
             raise UnreadableError(
                 "its 24 columns seem to be hours; if they are half hours, declare the table in a "
@@ -286,8 +289,8 @@ def _may_be_of_delivery(header: Header, name: str, values: list[str]) -> bool:
     """Beside a period, a time that seldom changes is more likely when the file was made."""
     if header.periods:
         return False
-    is_plain = "period" not in header.places or re.search("start|end", name)
-    if is_plain:
+    if "period" not in header.places:
         return True
     periods = set(header.sheet.values(header.places["period"]))
-    return qualifiers.holds_times(values) and 2 * len(set(values)) > len(periods)
+    is_of_a_period = re.search("start|end", name) or qualifiers.holds_times(values)
+    return bool(is_of_a_period) and 2 * len(set(values)) > len(periods)

@@ -50,8 +50,8 @@ LOOSE = {
     "|Net Position MWh|Contract Volume MWh|Contract MWh|Reading MWh|Metered Energy MWh",
     "mw": f"{_VOLUME}|Size MW|Capacity MW|Contract Volume MW",
     "import_mwh": "Imports MWh|Active Import MWh|Import Volume MWh|Consumption MWh|Demand MWh"
-    "|Usage MWh",
-    "export_mwh": "Exports MWh|Active Export MWh|Export Volume MWh|Generation MWh",
+    "|Usage MWh|AI MWh",
+    "export_mwh": "Exports MWh|Active Export MWh|Export Volume MWh|Generation MWh|AE MWh",
     "expected_mwh": "Forecast MWh|Expected Volume MWh|Forecast Volume MWh",
     "take_mwh": "GSP Group Take MWh|Group Take MWh",
     "cover_gbp": "Credit Cover|Total Cover",

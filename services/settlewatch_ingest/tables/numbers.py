@@ -14,6 +14,7 @@ _WRITTEN = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,\s'\u2019]*[0-9.,])?)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
     r"\s*(?:£|GBP)?(?P<trailing>-?)"
 )
+LIKE_A_NUMBER = r"[-+(£ ]*[.,]?\d[\d., ]*\)?"
 THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"\d*|[1-9]\d{0,2}(?P<mark>[., ])\d{3}((?P=mark)\d{3})*")
 _NAMES = {".": "point", ",": "comma"}
@@ -99,6 +100,8 @@ def _decimal_mark(digits: str) -> str | None:
 
 def _decimal_mark_shown(text: str) -> str | None:
     try:
+        if _PLAIN.fullmatch(text) and "e" not in text.lower():
+            return _decimal_mark(text.lstrip("+-"))
         mark = _decimal_mark(_parts(text)[1])
         if mark:
             Marks(mark).number(text)

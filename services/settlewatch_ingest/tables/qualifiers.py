@@ -35,6 +35,11 @@ _NOT_OF_DELIVERY = re.compile(
 )
 _VERSION = re.compile(r"(settlement)?run(type)?|(.*run|documentrev)num(ber)?|version|rev(ision)?")
 _IS_A_ZONE = re.compile(r"utc|gmt|bst|ces?t|europe/\w+")
+_STATUS = re.compile(r"(deal|trade|instrument)?stat(us|e)")
+_NOT_DELIVERED_POWER = re.compile(
+    r"(uk |natural )?gas|nbp|ttf|carbon|euas?|ukas?|regos?|rocs?|financial|cash.settled|swap|option"
+    r"|cfd"
+)
 _WITHDRAWN = re.compile(r"cancel+ed|void(ed)?|deleted|withdrawn|rejected")
 _IN_FORCE = re.compile(
     r"active|live|open|new|booked|done|confirmed|verified|validated|approved|amended|filled|executed"
@@ -118,10 +123,10 @@ def role(name: str, values: Sequence[str], layout: Layout) -> str | None:
         return "version"
     if name == "activeflag":
         return "active"
-    if re.fullmatch("(deal|trade|instrument)?stat(us|e)", name):
+    if _STATUS.fullmatch(name):
         return "status"
     if layout.model is facts.Deal and any(
-        re.search(r"peak|efa|block|night|week(end|day)", t) for t in texts
+        re.search(r"peak|\befa|block|\b(over)?night|week(end|day)", t) for t in texts
     ):
         return "shape" if not re.search("note|comment|remark|party|book|name", name) else None
     return None
@@ -151,6 +156,12 @@ def why_not_ignored(
         and re.fullmatch("(start|end)time", name)
     ):
         return "gives a time of day; put it in one cell with its date" if values else None
+    if _STATUS.fullmatch(name) and any(_WITHDRAWN.fullmatch(value.lower()) for value in values):
+        return "shows rows that no longer stand; delete them, or mark them in a column withdrawn"
+    if layout.model in (facts.Deal, facts.Contract) and not re.search("fuel|tech|book|desk", name):
+        other = next((v for v in values if _NOT_DELIVERED_POWER.fullmatch(v.lower())), None)
+        if other and not is_remark(name):
+            return f"says {other}, but every row counts as power that is delivered"
     if layout.per_period and name == "offset" and not is_numbered:
         return "gives the times' offsets; put each in one cell with its time" if values else None
     if layout.model in _OPEN_ENDED and re.fullmatch(_ENDING, name) and strays_from("-|open|none"):

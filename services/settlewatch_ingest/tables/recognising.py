@@ -15,6 +15,7 @@ from settlewatch_ingest.tables.elexon import ELEXON, NOT_INPUTS
 from settlewatch_ingest.tables.headers import Header, Sheet, fit, qualify
 from settlewatch_ingest.tables.headings import heading
 from settlewatch_ingest.tables.layouts import PLAIN, Layout
+from settlewatch_ingest.tables.numbers import LIKE_A_NUMBER
 
 Line = tuple[int, Sequence[str]]
 
@@ -102,7 +103,7 @@ def share_found(header: Header) -> float:
 def _is_a_row_of_units(cells: Sequence[str]) -> bool:
     """Such as ",dd/mm/yyyy,,1-48,kWh". A row of values would have a number."""
     says_something = any(words.unit_of(cell) or heading(cell).zone for cell in cells)
-    return says_something and not any(re.fullmatch(r"[-+(£ ]*[\d.,]+\)? *", cell) for cell in cells)
+    return says_something and not any(re.fullmatch(LIKE_A_NUMBER, cell.strip()) for cell in cells)
 
 
 def _with_unit(cell: str, under: str) -> str:

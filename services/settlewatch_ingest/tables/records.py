@@ -83,15 +83,15 @@ class Collector:
             rows.set("withdrawn", lambda *said: any(said), "withdrawn", "status")
         else:
             rows.columns["withdrawn"] = [False] * len(rows["line"])
-        if not _TOTALS.isdisjoint(rows["bm_unit"]) or False in rows["active"]:
+        if "active" in rows.columns or not _TOTALS.isdisjoint(rows["bm_unit"]):
             rows.set("active", _kept, "bm_unit", "active")
         values = [name for name in self._layout.per_period if name in rows.columns]
-        if is_wide and None in rows[values[0]]:
+        if is_wide and rows.lacks(values[0]):
             rows.set("active", _has_a_value, "period", *values)
 
     def take(self, rows: Rows) -> None:
         for name in self._needed:
-            if None in rows[name]:
+            if rows.lacks(name):
                 rows.set(
                     name, lambda v, out, name=name: self._held(name, v, out), name, "withdrawn"
                 )
@@ -104,12 +104,12 @@ class Collector:
         days = self._gathered
         if self._layout.prepare:
             self._waiting += rows.dicts()
-        elif isinstance(days, Records) or self._layout.build or True in rows["withdrawn"]:
+        elif isinstance(days, Records) or self._layout.build or any(rows["withdrawn"]):
             rows.faults += self._add_each(rows.dicts())
         else:
-            if None in rows[self._stated[0]] or self._layout.model is facts.MarketIndex:
+            if rows.lacks(self._stated[0]) or self._layout.model is facts.MarketIndex:
                 rows.set("active", self._check_values, *self._stated)
-            if 0 in rows[self._stated[0]]:
+            if not all(rows[self._stated[0]]):
                 rows.set("active", _check_it_is_no_padding, "date", "period", self._stated[0])
             days.add_rows(rows)
 

@@ -24,6 +24,10 @@ class Rows:
         """A column that the table lacks is all None."""
         return self.columns.get(name) or [None] * len(self.columns["line"])
 
+    def lacks(self, name: str) -> bool:
+        """Some row has no value. `all` settles most columns far quicker than a search."""
+        return not all(self[name]) and None in self[name]
+
     def set(self, name: str, function: Callable[..., Any], *sources: str) -> None:
         """Makes a column from others. A row for which `function` raises ValueError is dropped."""
         lines, results, faulty = self["line"], list[Any](), set[int]()

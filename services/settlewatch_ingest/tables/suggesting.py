@@ -15,10 +15,10 @@ from settlewatch_ingest.tables.declared import Declared, signs_of, toml
 from settlewatch_ingest.tables.headers import Header, fit, qualify
 from settlewatch_ingest.tables.headings import heading
 from settlewatch_ingest.tables.layouts import PLAIN, SIGNS
+from settlewatch_ingest.tables.numbers import LIKE_A_NUMBER
 from settlewatch_ingest.tables.qualifiers import moment_in, mostly
 from settlewatch_ingest.tables.recognising import Line, share_found, sheets, tries
 
-_NUMBER = r"[-+(£]*[\d., ]+\)?"
 # What a column's values look like. Any other field is a number or a code.
 _LOOKS = {
     "period": r"[1-9]|[1-4]\d|50",
@@ -32,7 +32,7 @@ _LOOKS = {
 def suggest(file: str, rows: Sequence[Line]) -> str | None:
     """None if the rows do not look like a table at all."""
     widths = Counter(
-        len(cells) for _, cells in rows if any(re.fullmatch(_NUMBER, c) for c in cells)
+        len(cells) for _, cells in rows if any(re.fullmatch(LIKE_A_NUMBER, c) for c in cells)
     )
     width = max(widths, key=widths.__getitem__, default=0)
     found = (s for *_, s in sheets(rows, (), Declared()) if 2 * sum(map(bool, s.cells)) > width)
@@ -81,7 +81,7 @@ def _looks_like(field: str, header: Header, place: int) -> bool:
     column, values = header.columns[field], header.sheet.values(place)
     if field in ("date", "effective_from"):
         return mostly(lambda text: (found := moment_in(text)) and found.day, values)
-    pattern = _LOOKS.get(field) or (_NUMBER if column.measures else None)
+    pattern = _LOOKS.get(field) or (LIKE_A_NUMBER if column.measures else None)
     if field == "period" and len(set(values)) < min(len(values), 3):
         return False
     return bool(pattern) and mostly(lambda text: re.fullmatch(pattern or "", text), values)

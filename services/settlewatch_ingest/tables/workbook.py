@@ -1,6 +1,7 @@
 """Tables in xlsx and xls workbooks, one to a sheet."""
 
 import json
+import re
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -24,6 +25,8 @@ SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 # A longer sheet that is nearly a known table is refused, even if it holds no numbers.
 _MOST_NOTES = 20
+# A workbook of system prices often has this sheet too.
+_BESIDE_PRICES = re.compile("niv|net imbalance volumes?")
 
 _Cells = tuple[int, list[Any]]
 
@@ -49,7 +52,8 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
             except UnreadableError as error:
                 has_figures = any(_is_number(cell) for _, cells in top for cell in cells)
                 is_near = error.cause != NO_HEADER and (has_figures or len(top) > _MOST_NOTES)
-                if error.cause.startswith("not recognised") and not is_near:
+                is_wanted = is_near and not _BESIDE_PRICES.fullmatch(sheet["name"].strip().lower())
+                if error.cause.startswith("not recognised") and not is_wanted:
                     prose.append(error.refusal(name))
                     texts = ([c for c in cells if c and isinstance(c, str)] for _, cells in top)
                     notes += (" ".join(row) for row in texts if 0 < len(row) < 3)
