@@ -255,7 +255,7 @@ class Table:
         )
 
     def _messages(self, faults: Faults, batch: Iterable[Row]) -> Iterator[Refusal | Caution]:
-        rows, said = dict(batch if faults else ()), set()
+        rows, said = dict(batch if faults else ()), set[tuple[int, str]]()
         for line, error in sorted(faults, key=lambda fault: fault[0]):
             if isinstance(error, NothingStatedError) or {(line, ""), (line, str(error))} & said:
                 continue
