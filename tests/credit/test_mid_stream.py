@@ -58,6 +58,13 @@ def test_each_share_leaves_the_window_with_its_day_in_the_forecast_too():
     assert not on(host, TODAY + 19 * DAY).estimated
 
 
+def test_the_odds_allow_that_the_debt_may_all_be_recent():
+    result = ahead(new_user(report(ccp={48: 74})))
+    assert result.days[0].p10 == result.days[0].p99 == 74
+    assert result.days[10].ccp < 74 < 80 < result.days[10].p90
+    assert result.advice.lodge_gbp and result.withdrawable_gbp is None
+
+
 def test_it_makes_no_difference_whether_the_figure_or_the_days_come_first():
     rows = [*known(first=FIRST), b.cover("ANN", COVER, FIRST), report(TODAY - 3 * DAY, {20: 60})]
     expected = b.drained(SERVICES, rows).results.figures()

@@ -65,6 +65,13 @@ def test_beside_a_total_the_lower_counts_and_the_difference_is_alerted_on(summed
     assert "The lower counts" in alerts(host, "reconciliation")[0].message
 
 
+def test_an_instrument_to_come_is_not_said_to_count_while_the_total_holds_it_down():
+    held = instrument("A", COVER), instrument("B", 500_000, TODAY + DAY)
+    assert ahead(with_instruments(*held)).advice.arranged_gbp == 500_000
+    advice = ahead(host_of(*held)).advice
+    assert (advice.arranged_gbp, "as the stated cover total rises" in advice.text) == (0, True)
+
+
 def test_capability_is_load_factor_times_capacity_and_an_absent_factor_stays_as_it_was():
     host = host_of(b.unit("U", "ANN", None, at=1), declaration(b.LONG_AGO, -40, 0.5))
     assert (on(host).ccp[-1], alerts(host)) == (50, [])

@@ -14,7 +14,7 @@ from settlewatch.rules.exact import PENCE
 
 
 def advice_of(outlook: Outlook, well_founded: bool) -> Advice:
-    """No withdrawal is offered unless the forecast is `well_founded` and the CCP is beyond doubt."""
+    """A withdrawal is offered only if the forecast is `well_founded` and the CCP is sure."""
     book, rules, advised = outlook.book, outlook.now.rules, outlook.lodging
     confidence, now = float(rules.advice_confidence), period_start(outlook.day, outlook.period)
     advice = Advice(
@@ -35,7 +35,8 @@ def advice_of(outlook: Outlook, well_founded: bool) -> Advice:
         )
         / PENCE,
     )
-    if well_founded and outlook.gaps.whole and not outlook.points_below_elexon:
+    sure = outlook.gaps.whole and not outlook.now.shares and not outlook.points_below_elexon
+    if well_founded and sure:
         spare = withdrawal(outlook.odds, confidence)
         calm = book.process.stage == "normal" and advised.needed_at is None
         advice.withdrawable_gbp = spare.pence / PENCE if calm else 0.0
@@ -81,6 +82,11 @@ def _sentences(outlook: Outlook, advice: Advice, well_founded: bool) -> Iterator
             )
     if advice.arranged_gbp:
         yield f"This counts £{advice.arranged_gbp:,.2f} of cover arranged but not yet in force."
+    now = period_start(outlook.day, outlook.period)
+    if sum(i.pence for i in outlook.book.instruments if i.start > now) > round(
+        advice.arranged_gbp * PENCE
+    ):
+        yield "Instruments still to start count only as far as the stated cover total rises too."
     if advice.withdrawable_on:
         day = f"{advice.withdrawable_on:%a %d %b}"
         yield f"If asked for today, £{advice.withdrawable_gbp:,.2f} could be withdrawn on {day}."
@@ -88,6 +94,9 @@ def _sentences(outlook: Outlook, advice: Advice, well_founded: bool) -> Iterator
         yield "The CCP has gaps and may be too low, so more may be needed."
     elif outlook.projection and not well_founded:
         yield "Some past prices are not held, so more may be needed."
+    if outlook.now.shares:
+        days = counted(len(outlook.now.shares), "day")
+        yield f"Elexon's figure stands for {days} not held, so the odds are wider."
     if outlook.points_below_elexon:
         yield (
             f"Elexon's latest CCP is {outlook.points_below_elexon:,.2f} points above ours, so more "

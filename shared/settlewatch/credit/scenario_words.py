@@ -27,7 +27,8 @@ def described(scenario: Scenario, today: date) -> Iterator[str]:
             yield f"{verb} £{payment.gbp:,.2f} on {day(payment.start)}{at}"
     for verb, blocks in ("Buy", scenario.buy), ("Sell", scenario.sell):
         for block in blocks:
-            yield f"{verb} {block.mw:,g} MW of {block.shape} {span(block.start, block.end)}"
+            during = span(block.start, block.end)
+            yield f"{verb} {block.mw:,g} MW of {block.shape} {during}, on top of the usual"
     for change in scenario.redeclare:
         what = f"Re-declare {change.bm_unit}'s Demand Capacity as {abs(change.dc_mw or 0):,g} MW"
         if change.percent is not None:

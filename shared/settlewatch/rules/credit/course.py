@@ -52,7 +52,7 @@ class Course:
         today = self.kinds.shape[1] - len(self.dates)
         past, cap = np.tril(self.kinds, today - 1), self.each_day("cap")[:, None]
         opening = _sums(past == ACTUAL, errors.charges_gbp)
-        opening += cap * _sums(past >= METERED, errors.assessed_mwh)
+        opening += cap * _sums((past >= METERED) | (self.kinds == UNKNOWN), errors.assessed_mwh)
         counts = self.kinds.diagonal(today)[:, None] >= METERED
         return opening, cap * counts * errors.assessed_mwh[today:]
 

@@ -77,11 +77,13 @@ def by_period(steps: Sequence[CoverStep], day: date) -> list[int | None]:
 def arranged_pence(
     steps: Sequence[CoverStep], instruments: Sequence[Instrument], now: datetime
 ) -> int:
-    """Cover that is yet to start: instruments or, if there are none, rises in the total."""
-    if instruments:
-        return sum(each.pence for each in instruments if each.start > now)
+    """Cover that is yet to start, and will count: rises in the total, and instruments that start
+    as others expire."""
     totals = [at(steps, now) or 0, *(step.pence for step in steps if step.start > now)]
-    return sum(max(later - earlier, 0) for earlier, later in pairwise(totals))
+    rises = sum(max(later - earlier, 0) for earlier, later in pairwise(totals))
+    own = summed(instruments)
+    later = (each for each in instruments if each.start > now)
+    return max(rises, sum(i.pence for i in later if at(steps, i.start) == at(own, i.start)))
 
 
 def yearly_cost_pence(

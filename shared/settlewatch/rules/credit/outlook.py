@@ -7,9 +7,9 @@ from itertools import compress
 
 from settlewatch.rules.credit.advise import CONFIDENCES, Lodging, lodging_at
 from settlewatch.rules.credit.assess import Assessment, assess
-from settlewatch.rules.credit.book import Book, Floats
+from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, Floats
 from settlewatch.rules.credit.course import course, standing_still, stressed
-from settlewatch.rules.credit.forecast.errors import likely_errors, stress
+from settlewatch.rules.credit.forecast.errors import likely_errors, misplaced_shares, stress
 from settlewatch.rules.credit.gaps import Gaps, gaps
 from settlewatch.rules.credit.indebtedness import RollingSum, rolling_sum
 from settlewatch.rules.credit.odds import Odds
@@ -69,7 +69,9 @@ class Outlook:
         """Only for a party that has a CCP or a projection."""
         if self.projection is None:
             return Odds(standing_still(self.now))
-        return Odds(course(self.projection.book, self.now, likely_errors(self.projection)))
+        shares = {self.book.index(d): each / GRAINS_IN_MWH for d, each in self.now.shares.items()}
+        errors = misplaced_shares(likely_errors(self.projection), shares)
+        return Odds(course(self.projection.book, self.now, errors))
 
     @cached_property
     def lodging(self) -> Lodging:

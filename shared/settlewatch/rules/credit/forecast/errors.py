@@ -33,6 +33,7 @@ class Errors:
 
     charges_gbp: Floats
     assessed_mwh: Floats
+    """On a day that rests on Elexon's figure, the error in its share."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class _Draws:
     evening_price: Floats
     """In units of `UsualPrices.scale`."""
     other_price: Floats
+    unevenly: Floats
     followed: Floats
     """One for each path: how much of a doubtful change in contracts is one in demand."""
 
@@ -102,6 +104,20 @@ def likely_errors(projection: Projection) -> Errors:
         price = price + by_day(unpublished) * dearer
     errors.charges_gbp[rows] = cost + short * price
     return errors
+
+
+def misplaced_shares(errors: Errors, shares_mwh: dict[int, float]) -> Errors:
+    """Elexon's figure says what the unknown days add up to, but not which of them owes it.
+
+    Each path divides it otherwise, from evenly to nearly all on one day. `shares_mwh` is by row.
+    """
+    if not shares_mwh:
+        return errors
+    rows, even = list(shares_mwh), np.array([*shares_mwh.values()])[:, None]
+    weights = np.exp(_draws().unevenly[np.arange(len(rows)) % _LEADS])
+    assessed = errors.assessed_mwh.copy()
+    assessed[rows] = even.sum() * weights / weights.sum(axis=0) - even
+    return Errors(errors.charges_gbp, assessed)
 
 
 def stress(projection: Projection) -> Errors:
@@ -170,4 +186,5 @@ def _draws() -> _Draws:
         evening_price=as_fitted(lasting(evening, *fitted.PRICE_MEMORY), fitted.EVENING_ERRORS),
         other_price=as_fitted(lasting(prices, *fitted.PRICE_MEMORY), fitted.PRICE_ERRORS),
         followed=np.clip(random.uniform(-1, 1.5, PATHS), 0, 1),
+        unevenly=lasting(normal(), 0.5, 0) * random.uniform(0, 4, PATHS),
     )

@@ -97,8 +97,8 @@ def _stated(book: Book, contracts: ExpectedContracts, rows: Ints) -> Floats:
     daily = book.grids.portfolio_mwh
     if contracts.notified_mwh[rows].any():
         daily = book.grids.capability_mwh + contracts.notified_mwh
-    stated: Floats = book.real * (0.0 if daily is None else (daily / book.lengths)[:, None])
-    return stated
+    each = np.zeros(len(book.days)) if daily is None else daily / book.lengths
+    return np.where(book.real, each[:, None], 0)
 
 
 def _settled_imbalance(book: Book, charges_gbp: Floats, prices: ExpectedPrices) -> Floats:
