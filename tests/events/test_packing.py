@@ -27,6 +27,7 @@ def results():
 
 
 @pytest.mark.parametrize("model", UPSTREAM, ids=lambda model: model.topic)
+@pytest.mark.slow
 def test_a_result_that_a_service_reads_comes_back_as_it_was(model):
     rows = list(results().rows(model))
     assert rows
@@ -35,6 +36,7 @@ def test_a_result_that_a_service_reads_comes_back_as_it_was(model):
 
 @pytest.mark.parametrize("model", UPSTREAM, ids=lambda model: model.topic)
 @pytest.mark.parametrize("huge", [2**64, [2**64], {"prices": [2**64], "a": [2**64]}])
+@pytest.mark.slow
 def test_a_number_too_large_to_pack_is_refused_first(model, huge):
     sample = json.loads(dump(next(iter(results().rows(model)))))
     for name in sample:

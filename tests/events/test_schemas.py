@@ -34,6 +34,7 @@ def test_the_published_contract_matches_the_models(tmp_path):
     assert not drifted, "run `settlewatch schemas docs/events`, and delete any file it leaves out"
 
 
+@pytest.mark.slow
 def test_every_topic_has_a_channel_that_leads_to_a_sound_schema():
     files = schemas.files()
     document = json.loads(files["asyncapi.json"])
@@ -45,6 +46,7 @@ def test_every_topic_has_a_channel_that_leads_to_a_sound_schema():
     assert actions == ["receive", "send"]
 
 
+@pytest.mark.slow
 def test_what_the_services_take_and_give_fits_the_schemas():
     market = Market(parties=4, units=10, groups=2, days=30)
     facts = [*market.facts(), Clock(time=market.end, issued_at=market.end)]

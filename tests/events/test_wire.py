@@ -150,6 +150,7 @@ def test_no_awkward_value_in_any_field_upsets_decoding(model):
 
 @settings(max_examples=200)
 @given(st.sampled_from(list(SAMPLES)), st.data())
+@pytest.mark.slow
 def test_nor_does_any_json_in_place_of_a_field(model, data):
     changes = data.draw(st.dictionaries(st.sampled_from(list(SAMPLES[model])), VALUES, max_size=2))
     assert check_is_sound(model, event(SAMPLES[model] | changes)) == 1

@@ -3,6 +3,7 @@
 from datetime import date
 from functools import reduce
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -70,6 +71,7 @@ def test_merging_days_is_commutative_associative_and_idempotent(x, y, z):
 
 
 @given(st.lists(VOLUMES, min_size=1, max_size=6))
+@pytest.mark.slow
 def test_a_stored_day_holds_the_winning_statement_and_reports_every_change(rows):
     state, table = State(), DayTable(MeteredVolume, ("date", "run"), COLUMNS)
     before = None

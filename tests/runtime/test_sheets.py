@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -53,6 +54,7 @@ def volumes(draw):
 
 
 @given(st.lists(st.lists(volumes(), min_size=1, max_size=12), min_size=1, max_size=3))
+@pytest.mark.slow
 def test_sheets_store_the_same_bytes_and_report_the_same_changes_as_rows(events):
     by_row, by_sheet = State(MemoryStore()), State(MemoryStore())
     table = DayTable(MeteredVolume, ("date", "run"), COLUMNS)

@@ -54,6 +54,7 @@ def simulate(monkeypatch, seed, faults, days=BRIEF):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_no_fault_changes_a_figure(fault, monkeypatch):
     """Each alone, since a wiped store republishes everything and would hide a lost result."""
     differences, world = simulate(monkeypatch, fault, [fault] * (2 if "wiped" in fault else 12))
@@ -62,6 +63,7 @@ def test_no_fault_changes_a_figure(fault, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.slow
 def test_nor_do_all_the_faults_together(seed, monkeypatch):
     faults = [*FAULTS, *(fault for fault in FAULTS * 3 if fault != "store wiped")]
     differences, world = simulate(monkeypatch, seed, faults, BRIEF if seed % 2 else LONG)
@@ -69,6 +71,7 @@ def test_nor_do_all_the_faults_together(seed, monkeypatch):
     assert world.happened.total() >= 30
 
 
+@pytest.mark.slow
 def test_the_scenario_reaches_every_service_and_has_results_to_withdraw(monkeypatch):
     topics = {name[0] for name in scenario(LONG)[1]}
     for service in catalogue.services():
@@ -77,6 +80,7 @@ def test_the_scenario_reaches_every_service_and_has_results_to_withdraw(monkeypa
     assert any(b'"withdrawn":true' in event for event in world.topics["daily-charges"])
 
 
+@pytest.mark.slow
 def test_a_seed_always_gives_the_same_history(monkeypatch):
     first, second = (simulate(monkeypatch, 5, FAULTS)[1] for _ in range(2))
     assert first.topics == second.topics
@@ -115,6 +119,7 @@ def count_revisions_in_memory(monkeypatch):
         (count_revisions_in_memory, "after committing"),
     ],
 )
+@pytest.mark.slow
 def test_the_check_fails_for_a_flawed_host(flaw, fault, monkeypatch):
     scenario(BRIEF)  # The expected figures must come from sound code.
     flaw(monkeypatch)
