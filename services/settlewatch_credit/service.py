@@ -1,7 +1,9 @@
 """The credit service: on this fact, recompute that."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from datetime import date, timedelta
+from operator import attrgetter
 
 from settlewatch.events import facts
 from settlewatch.events.base import Result, Row
@@ -60,10 +62,12 @@ def merge(state: State, row: Row) -> Iterator[Key]:
             yield row.party, POSITIONS_SINCE, str(period_at(row.effective_from)[0])
         case facts.CoverInstrument():
             # An amendment may move the start, so the old one counts too.
-            held = tables.INSTRUMENTS.open(state).peek(row.party) or ()
-            starts = [r.effective_from for r in (row, *held) if r.identifier == row.identifier]
+            held = tables.INSTRUMENTS.open(state).peek(row.party) or []
+            place = bisect_left(held, row.identifier, key=attrgetter("identifier"))
+            amended = [r for r in held[place : place + 1] if r.identifier == row.identifier]
+            start = min(each.effective_from for each in (row, *amended))
             if tables.INSTRUMENTS.merge(state, row):
-                yield row.party, POSITIONS_SINCE, str(period_at(min(starts))[0])
+                yield row.party, POSITIONS_SINCE, str(period_at(start)[0])
         case facts.ReportedCredit() if tables.REPORTED_CREDIT.merge(state, row):
             yield row.party, REPORTED, str(row.date)
         case facts.ExpectedVolume() if tables.EXPECTED.merge(state, row):
