@@ -65,8 +65,8 @@ def test_a_file_that_lands_changes_the_api_and_the_result_files(tmp_path):
         eventually(lambda: client.get(CREDIT).json()["ccp"] == 84)
         eventually(lambda: ",84.00,query," in (out / "credit.csv").read_text())
 
-        (folder / "note.txt").write_text("not a table\n")
-        eventually(lambda: "note.txt: not recognised" in client.get("/").text)
+        (folder / "odd.txt").write_text("not a table\n")
+        eventually(lambda: "odd.txt: not recognised" in client.get("/").text)
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 1
 

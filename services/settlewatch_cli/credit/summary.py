@@ -28,7 +28,7 @@ _IF_MISSING = {
     "residual_rates": "residuals count as zero; send the rates, or the whole market",
     "settlement_runs": "a run counts once its settlement-run event has arrived",
     "units": "a unit has no registration or capability for some day, so CCP may be far too low",
-    "volumes": "a day that lacks some has no complete charges, and CCP goes on assessing it",
+    "volumes": "the alerts say which units and days, and whether their charges still count",
 }
 
 
