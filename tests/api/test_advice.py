@@ -73,11 +73,13 @@ def test_a_withdrawal_is_offered_with_its_day_and_the_hedged_share_is_of_all_thi
     ],
     ids=["a gap", "an unknown day", "a stopped pipeline"],
 )
+@pytest.mark.slow
 def test_while_the_ccp_is_in_doubt_no_page_gives_an_all_clear_or_a_withdrawal(held, problems):
     for text in texts(held, forecast(lodge_gbp=0, withdrawable_gbp=777), problems=problems):
         assert not re.search("No party is in the default process|Nothing to lodge|£777", text)
 
 
+@pytest.mark.slow
 def test_a_gap_that_leaves_a_party_normal_is_shown_beside_its_state_and_its_withdrawal():
     spare = forecast(["prices"], lodge_gbp=0, withdrawable_gbp=777)
     overview, party, cover = texts(position("A", 20, missing=["residual_rates"]), spare)

@@ -8,6 +8,8 @@ from settlewatch.events.results.alerts import Alert, AlertKind
 from settlewatch_api.journal import Journal
 from tests.api.sites import TODAY, bearer, model_with, site, text_of
 
+pytestmark = pytest.mark.slow
+
 ASKED = {"subject": "GOLD", "kind": "query", "id": "1"}
 
 

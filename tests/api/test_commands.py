@@ -104,6 +104,7 @@ def test_after_each_edit_and_deletion_the_results_are_those_of_a_fresh_run(tmp_p
         assert process.wait(60) == 0
 
 
+@pytest.mark.slow
 def test_another_address_without_tokens_is_wrong_usage(tmp_path, monkeypatch):
     monkeypatch.setenv("SETTLEWATCH_API_HOST", "0.0.0.0")
     command = [*COMMAND, "run", str(tmp_path), "--out", str(tmp_path / "out"), "--serve", "0"]

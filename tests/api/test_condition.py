@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime
 
+import pytest
+
 from settlewatch.events.results.alerts import Alert
 from tests.api.sites import TODAY, events_until_idle, model_with, position, site, text_of
 from tests.builders import clock, contract
@@ -10,6 +12,7 @@ STOPPED = "The credit service has no worker running."
 THEN = datetime(2025, 3, 31, 9, tzinfo=UTC)
 
 
+@pytest.mark.slow
 def test_every_answer_says_when_the_pipeline_has_stopped_until_it_runs_again():
     model = model_with([position("A", 20), clock(TODAY, 1)])
     with site(model) as client:

@@ -31,6 +31,8 @@ from tests.api.sites import (
 )
 from tests.builders import clock, cover, parameter, prices, unit
 
+pytestmark = pytest.mark.slow
+
 PAGES = ["/", "/alerts", "/groups", "/groups/_A", "/reconciliation", "/runs", "/payments", "/api"]
 
 
@@ -38,7 +40,6 @@ def listed(page):
     return re.findall(r'<tr id="party-([^"]+)"', page)
 
 
-@pytest.mark.slow
 def test_every_link_on_every_page_leads_somewhere_of_our_own(market_rows):
     seen, waiting = set(), ["/"]
     with site(model_with(market_rows)) as client:

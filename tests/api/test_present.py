@@ -44,6 +44,7 @@ def test_cover_is_due_in_working_hours_though_the_query_period_ends_at_midnight(
     assert position["lodge_by"] == "2025-03-31T16:00:00Z"
 
 
+@pytest.mark.slow
 def test_the_api_and_every_page_give_the_same_advice(client):
     advice = client.get("/api/v1/parties/GOLD/credit").json()["advice"]
     assert advice == client.get("/api/v1/parties/GOLD/explain").json()["advice"]

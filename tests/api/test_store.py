@@ -1,5 +1,6 @@
 from datetime import date
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -23,6 +24,7 @@ rows = st.builds(
 
 
 @given(st.lists(rows, max_size=25))
+@pytest.mark.slow
 def test_the_read_model_holds_what_any_subscriber_would(published):
     holdings = Holdings()
     for row in published:

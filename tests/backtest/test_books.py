@@ -29,6 +29,7 @@ def figures(forecast):
         ("short", date(2024, 10, 28)),
     ],
 )
+@pytest.mark.slow
 def test_the_quick_book_gives_the_forecast_that_the_services_publish(market, style, day):
     supplier = suppliers(market, 8, 1)[STYLES.index(style)]
     past, moment = past_of(supplier), market.moment(day, 9)

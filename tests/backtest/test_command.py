@@ -109,6 +109,7 @@ def test_days_that_a_gap_touches_are_named_and_not_scored(tmp_path, supplier):
         (48, "SYN004", facts.Parameter, "for want of cap"),
     ],
 )
+@pytest.mark.slow
 def test_files_that_allow_no_trial_are_told_why(tmp_path, supplier, days, party, without, message):
     held = [fact for fact in downloaded(supplier, days) if not isinstance(fact, without)]
     result, page = backtest(tmp_path, held, party)

@@ -36,6 +36,7 @@ def pandas_frames():
 
 
 @pytest.mark.parametrize("frames", [polars_frames, polars_with_midnights, pandas_frames])
+@pytest.mark.slow
 def test_frames_give_what_files_give(frames, folder):
     from_files, from_frames = settlewatch.run(folder), settlewatch.run(frames())
     assert from_frames.refusals == []

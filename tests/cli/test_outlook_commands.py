@@ -15,6 +15,8 @@ from tests import builders as b
 from tests.credit.short_supplier import TODAY, known
 from tests.credit.supplier import SERVICES
 
+pytestmark = pytest.mark.slow
+
 SMALL = ["--parties", 4, "--units", 5, "--days", 9]
 
 
@@ -108,7 +110,6 @@ def test_without_files_the_answer_comes_from_kafka(settings):
     assert answer["after"]["ccp"] == round(50 + 50 * 8 / 29, 2)
 
 
-@pytest.mark.slow
 def test_a_synthesised_market_can_be_read_back_and_says_that_it_is_synthetic(tmp_path):
     assert settlewatch("synthesise", tmp_path, *SMALL).exit_code == 0
     shown = settlewatch("explain", "SYNSUP01", "--from", tmp_path)
@@ -132,7 +133,6 @@ def test_synthesise_can_publish_to_kafka(settings):
     assert len(rows) == 1 + 4 * 10
 
 
-@pytest.mark.slow
 def test_the_demo_warns_one_supplier_and_then_shows_it_default(tmp_path):
     shown = settlewatch("demo", "--out", tmp_path)
     story = " ".join(shown.output.split())

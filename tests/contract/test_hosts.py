@@ -66,6 +66,7 @@ async def held(host):
     return holdings
 
 
+@pytest.mark.slow
 async def test_results_flow_through_one_service_into_the_next(host, party):
     await host.feed([sale(party, day, 10.0 * day) for day in range(1, 9)])
     assert totals(await held(host), party) == [(8, 8, 360)]
@@ -108,6 +109,7 @@ async def test_reference_data_reaches_every_partition(host, party):
     assert totals(await held(host), party) == [(12, 12, 108)]
 
 
+@pytest.mark.slow
 async def test_order_duplicates_and_batching_change_nothing(host, party):
     for seed in range(3):
         name, chance = f"{party}-{seed}", random.Random(seed)
@@ -121,6 +123,7 @@ async def test_order_duplicates_and_batching_change_nothing(host, party):
         assert totals(await held(host), name) == [(4, 4, 10)]
 
 
+@pytest.mark.slow
 async def test_more_work_than_one_step_takes_is_finished_in_several(host, party):
     names = [f"{party}-{number}" for number in range(2 * STEP_KEYS + 1)]
     await host.feed([sale(name, 1, 2.0) for name in names])

@@ -97,6 +97,7 @@ def test_an_alert_is_open_until_its_day_leaves_the_credit_window():
 
 
 @pytest.mark.parametrize("clock_first", [True, False])
+@pytest.mark.slow
 def test_loading_a_year_of_history_opens_only_the_recent_alerts(clock_first):
     history = [row for day in days_from(later(-365), DAY) for row in with_factors({5: 2}, day)]
     batches = [[clock(DAY)], history]

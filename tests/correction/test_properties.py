@@ -1,5 +1,6 @@
 from datetime import date, timedelta
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -22,6 +23,7 @@ def as_published(volumes):
 
 
 @given(groups(DAYS))
+@pytest.mark.slow
 def test_computed_factors_and_volumes_are_those_of_exact_fractions(group):
     host = drained([SERVICE], [WHOLE_GROUP, *group.facts()])
     [factor] = host.results.rows(CorrectionFactor)
@@ -33,6 +35,7 @@ def test_computed_factors_and_volumes_are_those_of_exact_fractions(group):
 
 
 @given(groups(DAYS), st.lists(st.integers(8 * 10**8, 12 * 10**8), min_size=2, max_size=2))
+@pytest.mark.slow
 def test_published_factors_give_the_volumes_of_exact_fractions(group, billionths):
     gcfs = [number / 1e9 for number in billionths]
     kinds = zip(gcfs, ("mhhs_import_gcf", "mhhs_export_gcf"), strict=True)
@@ -44,6 +47,7 @@ def test_published_factors_give_the_volumes_of_exact_fractions(group, billionths
 
 
 @given(groups(DAYS))
+@pytest.mark.slow
 def test_corrected_volumes_sum_to_the_take_within_half_a_kwh_a_unit(group):
     # Enough weighted import that the denominator is never near zero.
     ballast = [consumption("BIG", 9e6, "BULK", day=group.day), parameter("weight.BULK", 100)]
@@ -56,6 +60,7 @@ def test_corrected_volumes_sum_to_the_take_within_half_a_kwh_a_unit(group):
 
 @settings(max_examples=60)
 @given(groups(DAYS), groups([DAY + timedelta(days=1)]), st.randoms(use_true_random=True))
+@pytest.mark.slow
 def test_the_order_of_arrival_changes_nothing(group, other, dice):
     day = group.day
     originals = [WHOLE_GROUP, *group.facts(), *other.facts()]

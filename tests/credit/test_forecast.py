@@ -26,6 +26,7 @@ SPIKE = {TODAY - 2 * DAY: 1100, TODAY - DAY: 1100}
     [TODAY, date(2024, 3, 26), date(2024, 10, 22), date(2024, 12, 19)],
     ids=["summer", "easter and a short day", "a long day", "christmas"],
 )
+@pytest.mark.slow
 def test_where_its_assumptions_hold_it_is_what_the_credit_check_later_finds(today):
     first, price = today - 45 * DAY, {today - 2 * DAY: 700, today - 20 * DAY: -50}
     changes = [
@@ -58,6 +59,7 @@ def test_a_new_declaration_changes_what_is_assessed_but_not_the_demand_expected(
     assert (change.working_day_mw, change.ccp_points) == (2, round(-50 * 8 / 29, 2))
 
 
+@pytest.mark.slow
 def test_each_half_hour_is_priced_for_a_supplier_short_in_the_evening():
     evening = range(33, 41)
     bought = {n: -6 if n in evening else -10 for n in range(1, 49)}
@@ -100,6 +102,7 @@ def test_the_published_ledger_gives_the_published_forecast():
     assert forecast(outlook_of(*books(host))).model_dump(include=published.keys()) == published
 
 
+@pytest.mark.slow
 def test_an_announced_cap_can_be_cancelled():
     host = host_of(b.parameter("cap", 400, TODAY + 5 * DAY))
     assert ahead(host).advice.lodge_gbp
@@ -107,6 +110,7 @@ def test_an_announced_cap_can_be_cancelled():
     assert (ahead(host).central.peak_ccp, ahead(host).advice.lodge_gbp, alerts(host)) == (50, 0, [])
 
 
+@pytest.mark.slow
 def test_exactly_80_is_no_breach():
     assert ahead(host_of(cover=174_000)).days[0].breach_probability == 0
     assert ahead(host_of(cover=173_999)).days[0].breach_probability == 1
@@ -135,6 +139,7 @@ def test_a_party_already_over_the_line_is_not_told_that_it_will_be():
 
 
 @pytest.mark.parametrize(("final", "days_short"), [("false", 1), ("true", 3)])
+@pytest.mark.slow
 def test_contracts_beyond_tomorrow_are_topped_up_unless_they_are_final(final, days_short):
     unbought = [b.contract("ANN", TODAY + n * DAY, 0, at=1) for n in (1, 2, 3)]
     path = ahead(host_of(*unbought, b.parameter("contracts_final", final))).central.ccp
@@ -146,6 +151,7 @@ def test_a_sale_ahead_is_not_topped_up_away():
     assert path[20][-1] == pytest.approx(50 + 48_000 / 2784, abs=0.1)
 
 
+@pytest.mark.slow
 def test_contracts_that_have_followed_the_weather_are_expected_to_go_on_doing_so():
     chance = random.Random(1)
     used = {day: -round(chance.uniform(9, 11), 3) for day in days_from(TODAY - 45 * DAY, TODAY)}
@@ -184,6 +190,7 @@ def test_a_generator_is_expected_to_go_on_notifying_what_it_sells():
     assert ahead(b.drained(SERVICES, rows)).central.peak_ccp == 0
 
 
+@pytest.mark.slow
 def test_the_stressed_path_is_never_below_the_central_one():
     for bought in (-9, -11):
         result = ahead(host_of(bought=dict.fromkeys(days_from(date(2024, 1, 1), TODAY), bought)))
@@ -193,6 +200,7 @@ def test_the_stressed_path_is_never_below_the_central_one():
 
 
 @pytest.mark.parametrize("days_ago", [0, 3, 12])
+@pytest.mark.slow
 def test_a_gap_in_contracts_is_named_not_learnt_from_and_stops_withdrawals(days_ago):
     gap = {TODAY - (days_ago + n) * DAY: None for n in range(5)}
     result = ahead(host_of(bought=gap))
@@ -209,6 +217,7 @@ def test_a_supplier_whose_capability_is_not_given_is_not_told_to_withdraw_its_co
 
 
 @pytest.mark.parametrize(("table", "name"), [("parameters", "cap"), ("contracts", "contracts")])
+@pytest.mark.slow
 def test_there_is_no_path_without_cap_or_without_any_contract(table, name):
     result = ahead(b.drained(SERVICES, [row for row in known() if row.table != table]))
     assert (result.central, result.stressed, result.withdrawable_gbp) == (None, None, None)
@@ -221,11 +230,13 @@ def test_without_prices_cap_stands_in_and_the_result_says_so():
     assert "prices" in result.missing
 
 
+@pytest.mark.slow
 def test_with_no_cover_the_forecast_says_how_much_is_needed():
     path = ahead(host_of(cover=0)).central
     assert (path.peak_ccp, path.lodge_gbp) == (1000, 139_200 / 0.75)
 
 
+@pytest.mark.slow
 def test_withdrawn_cover_withdraws_the_ledger_and_forecast():
     host = host_of(price=SPIKE)
     move(host, b.cover("ANN", COVER, TODAY - 16 * DAY, withdrawn=True, at=1))
@@ -233,6 +244,7 @@ def test_withdrawn_cover_withdraws_the_ledger_and_forecast():
 
 
 @pytest.mark.parametrize(("bought", "cover"), [(-9, COVER), (-11, COVER), (-9, 178_000)])
+@pytest.mark.slow
 def test_a_forecast_kept_from_tick_to_tick_is_the_one_that_would_be_worked_out(bought, cover):
     days = dict.fromkeys(days_from(TODAY - 45 * DAY, TODAY + DAY), bought)
     host = host_of(
@@ -244,6 +256,7 @@ def test_a_forecast_kept_from_tick_to_tick_is_the_one_that_would_be_worked_out(b
         assert forecast(outlook_of(*books(host))).model_dump(include=published.keys()) == published
 
 
+@pytest.mark.slow
 def test_ordinary_prices_are_taken_up_four_hours_at_a_time_and_a_spike_at_once():
     host, seen = host_of(period=12), []
     host.subscribe(lambda row: isinstance(row, Ledger) and seen.append(row))
@@ -291,6 +304,7 @@ def test_the_events_are_small_and_name_no_other_party():
     assert b"SECRET" not in ledger
 
 
+@pytest.mark.slow
 def test_a_clock_set_back_behind_the_prices_held_is_said_to_have_hindsight():
     assert not any("hindsight" in line for line in ahead(host_of()).assumptions)
     later = host_of(b.prices(TODAY + DAY, 100), b.prices(TODAY + 2 * DAY, 100))
@@ -301,6 +315,7 @@ def test_cover_of_less_than_a_penny_is_no_cover():
     assert ahead(host_of(cover=1e-300)).central.peak_ccp == 1000
 
 
+@pytest.mark.slow
 def test_a_change_of_the_window_or_the_lag_is_followed():
     changes = [
         b.parameter("credit_days", 20, TODAY + 4 * DAY),

@@ -57,6 +57,7 @@ def position(host):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_with_nothing_taken_away_it_is_normal_at_the_independent_figure(seed):
     rows, ccp = supplier(seed)
     host = b.drained(SERVICES, rows)

@@ -1,6 +1,8 @@
 from dataclasses import replace
 from datetime import date
 
+import pytest
+
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.rules.calendar import DAY, days_from
 from settlewatch_credit import service as credit
@@ -29,6 +31,7 @@ def keys_computed_after(row):
     return computed
 
 
+@pytest.mark.slow
 def test_one_restated_volume_recomputes_only_its_day_and_the_windows_that_hold_it():
     computed = keys_computed_after(b.volume("U", RESTATED, {7: -10.5}, at=1))
 
@@ -46,6 +49,7 @@ def test_one_restated_volume_recomputes_only_its_day_and_the_windows_that_hold_i
     assert days(credit.POSITION) == [*days_from(COVERED, RESTATED + 28 * DAY)]
 
 
+@pytest.mark.slow
 def test_the_same_value_again_recomputes_nothing():
     assert keys_computed_after(b.volume("U", RESTATED, -10, at=1)) == {
         "imbalance": [],

@@ -102,6 +102,7 @@ def test_cover_lodged_counts_after_the_lead_and_a_withdrawal_from_the_start_of_i
     assert (path[2][21], path[2][22], path[4][-1], path[5][0]) == (49.1, 24.6, 25, 48.3)
 
 
+@pytest.mark.slow
 def test_a_purchase_gives_what_the_services_would_once_it_is_notified():
     host = host_of(b.parameter("contracts_final", "true"), period=20)
     answer = what_if(*books(host), Scenario(buy="2 MW from 2024-06-29 to 2024-07-01"))
@@ -156,6 +157,7 @@ def test_a_party_with_nothing_to_lodge_needs_no_remedy():
 
 
 @pytest.mark.parametrize(("held_mw", "held_on", "mw"), [(60, 2, 30), (20, 2, 45), (60, 17, 30)])
+@pytest.mark.slow
 def test_redeclaring_gives_what_the_declaration_would_beside_one_already_held(held_mw, held_on, mw):
     def declared(days, dc_mw):
         return b.fact(
@@ -176,6 +178,7 @@ def test_a_later_redeclaration_undoes_an_earlier():
     "changes",
     [{"sell": "2 MW from tomorrow to Friday"}, {"price_factor": "3 on Friday to Friday"}],
 )
+@pytest.mark.slow
 def test_with_the_clock_set_back_it_changes_days_that_are_already_charged(changes):
     rows = [row for row in known(TODAY + 40 * DAY, first=TODAY - 45 * DAY) if row.table != "clock"]
     answer = what_if(*books(b.drained(SERVICES, [*rows, b.clock(TODAY)])), Scenario(**changes))

@@ -169,6 +169,7 @@ def walked(row):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_any_order_with_duplicates_gives_the_sum_of_each_deals_latest_issue(seed):
     chance, rows, expected = random.Random(seed), [], defaultdict(Fraction)
     around = (SPRING, AUTUMN)[seed % 2]

@@ -98,6 +98,7 @@ def accepted(arguments, environment):
         return Settings.load(), ApiSettings.load()
 
 
+@pytest.mark.slow
 def test_the_manifests_fit_the_kubernetes_schemas(rendered, tmp_path):
     assert not complaints(rendered, tmp_path)
 
@@ -196,6 +197,7 @@ def test_the_image_is_built_from_files_that_exist_and_runs_as_the_pods_user(reso
         assert container["image"] == f"settlewatch:{project['project']['version']}"
 
 
+@pytest.mark.slow
 def test_the_overlay_in_the_manual_changes_the_image_and_the_servers(tmp_path):
     manual = (ROOT / "docs" / "deployment.md").read_text()
     shutil.copytree(ROOT / "k8s", tmp_path / "k8s")

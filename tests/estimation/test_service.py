@@ -43,6 +43,7 @@ def ten_weeks():
     return rows
 
 
+@pytest.mark.slow
 def test_a_restated_reference_volume_is_estimated_again_only_on_the_five_days_that_use_it(
     ten_weeks,
 ):
@@ -116,6 +117,7 @@ def random_facts(rng):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_no_order_of_arrival_and_no_duplicate_changes_a_result(seed):
     rng = random.Random(seed)
     rows = random_facts(rng)

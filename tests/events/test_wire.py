@@ -141,6 +141,7 @@ def test_codes_and_times_have_one_spelling():
 
 
 @pytest.mark.parametrize("model", SAMPLES, ids=lambda model: model.topic)
+@pytest.mark.slow
 def test_no_awkward_value_in_any_field_upsets_decoding(model):
     for name, field in model.model_fields.items():
         for value in AWKWARD:

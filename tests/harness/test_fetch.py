@@ -9,6 +9,7 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize(("ci", "status", "outcome"), [("", 0, "skipped"), ("true", 1, "error")])
+@pytest.mark.slow
 def test_without_java_a_server_test_says_what_to_install(tmp_path, ci, status, outcome):
     (tmp_path / "test_it.py").write_text("def test_it(servers): ...\n")
     done = subprocess.run(

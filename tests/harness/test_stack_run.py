@@ -47,6 +47,7 @@ def test_it_gives_the_files_of_run_for_a_real_supplier(tmp_path, real_data):
     assert any("790545.64" in row for row in stacked[1]["indebtedness.csv"])
 
 
+@pytest.mark.slow
 def test_wrong_usage_is_refused_before_any_server_starts(tmp_path):
     for status, files, said in on_both_hosts(tmp_path, ROOT / "docs", "--set", "nonesuch=1"):
         assert (status, files) == (2, {})

@@ -135,6 +135,7 @@ def test_an_account_without_contracts_is_named_though_the_other_has_them():
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.slow
 def test_gaps_and_their_alerts_do_not_depend_on_the_order_of_arrival(seed):
     rng = random.Random(seed)
     extras = [volume("STRAY", DAY, -5), unit("STRAY", "BOB", -1), parameter("whole_market", True)]

@@ -18,6 +18,7 @@ MISPRINT = ("7", -212.645, 15)
 
 
 @pytest.mark.parametrize("band", [0, 1, 2, 3, 4, 5, 10, 15])
+@pytest.mark.slow
 def test_every_printed_cashflow_is_reproduced(band):
     rows = [parameter("band_mwh", band), *read([REFERENCE / "p26_prices.csv"])]
     for n, line in enumerate(PRINTED):

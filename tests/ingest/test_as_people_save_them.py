@@ -229,6 +229,7 @@ def test_a_ccp_or_a_threshold_shown_as_a_percentage_is_not_a_hundredth_of_itself
     assert [fact.value for fact in reading(shown(rows, C2="0%")).facts] == ["70", "75"]
 
 
+@pytest.mark.slow
 def test_a_factor_shown_as_a_percentage_is_still_a_factor(reading):
     assert reading(shown([[*CELLS[2], "tlm"], [*CELLS[3], 1.012]], F2="0%")).fact.tlm[0] == 1.012
     rows = [PARAMETERS, ["loss_scale_up", "1/3/25", 1.2]]
@@ -243,6 +244,7 @@ def test_a_factor_shown_as_a_percentage_is_still_a_factor(reading):
         (PARAMETERS, lambda cell: ["warning_ccp", "1/3/25", cell]),
     ],
 )
+@pytest.mark.slow
 def test_an_old_workbook_does_not_say_how_a_cell_is_shown_so_a_fraction_is_refused(
     reading, header, row
 ):

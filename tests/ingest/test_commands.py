@@ -41,6 +41,7 @@ async def test_retract_takes_back_exactly_one_file_and_says_how_to_send_it_again
     ("arguments", "message"),
     [((), "SETTLEWATCH_KAFKA"), (("--issued-at", "2098-01-01"), "is in the future")],
 )
+@pytest.mark.slow
 def test_wrong_usage_exits_with_2(command, tmp_path, arguments, message):
     done = command("ingest", tmp_path, *arguments)
     assert (done.returncode, message in done.stderr) == (2, True)

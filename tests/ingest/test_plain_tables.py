@@ -26,6 +26,7 @@ def test_each_template_is_taken_for_its_own_table_whatever_its_name(reading, mod
     assert (set(map(type, found.facts)), found.refusals) == ({model}, [])
 
 
+@pytest.mark.slow
 def test_a_synthetic_market_survives_being_written_and_read(tmp_path):
     market = [f for f in Market(parties=6, units=16, groups=2, days=9).facts() if type(f) in PLAIN]
     write_tables(market, tmp_path)

@@ -57,6 +57,7 @@ async def test_the_wait_doubles_however_many_messages_are_owed():
     assert all(gap_s >= 0.01 * 2**n for n, gap_s in enumerate(gaps_s))
 
 
+@pytest.mark.slow
 async def test_nothing_at_all_is_sent_for_as_long_as_the_target_asks():
     with endpoint(lambda _: 200 if hook.requests else 429) as hook:
         hook.retry_after = "1"
@@ -66,6 +67,7 @@ async def test_nothing_at_all_is_sent_for_as_long_as_the_target_asks():
     assert len(hook.requests) == len(BACKLOG) + 1
 
 
+@pytest.mark.slow
 async def test_a_failing_message_holds_up_only_later_news_of_its_own_conversation():
     owed = [*OPENED_THEN_CLEARED, delivery(alert("b", subject="TIN"), id="3")]
     with endpoint(lambda body: 500 if b'opened", ' in body and b"GOLD" in body else 200) as hook:
@@ -77,6 +79,7 @@ async def test_a_failing_message_holds_up_only_later_news_of_its_own_conversatio
     assert hook.heard[1:] == [("alert.opened", "a"), ("alert.cleared", "a")]
 
 
+@pytest.mark.slow
 async def test_a_message_refused_for_good_is_given_up_loudly_and_counts_as_untold_at_a_restart():
     records = [delivery()]
     with endpoint(410) as hook, capture_logs() as lines:

@@ -237,6 +237,7 @@ def test_an_invoice_line_that_cannot_be_placed_is_refused(line, cause):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_any_order_gives_the_same_calendar_and_every_penny_is_paid_once(seed):
     chance = random.Random(seed)
 

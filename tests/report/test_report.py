@@ -41,6 +41,7 @@ def test_a_party_with_ample_cover_is_safe_and_sees_every_section(ample):
 
 
 @pytest.mark.parametrize(("cover_gbp", "level"), [(TIGHT, "danger"), (180_000, "act")])
+@pytest.mark.slow
 def test_it_gives_the_published_advice_word_for_word(cover_gbp, level):
     results = supplier.results(cover_gbp)
     report, advice = report_on("GOLD", results), results.get(Forecast, "GOLD").advice

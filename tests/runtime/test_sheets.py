@@ -91,6 +91,7 @@ def test_the_widest_volumes_fit_in_kafka_records():
     assert [unit for s in sheets for unit, _, _ in s.volumes] == [row.bm_unit for row in rows]
 
 
+@pytest.mark.slow
 def test_an_inbox_gives_the_same_results_whether_it_holds_rows_or_sheets():
     facts = list(Market(parties=3, units=8, groups=2, days=32).facts())
 

@@ -49,6 +49,7 @@ def recording(request):
     return Recording.read(request.param)
 
 
+@pytest.mark.slow
 def test_every_stored_event_is_still_read_with_nothing_lost(recording):
     public = {name for name in recording.topics if not name.endswith(OWN)} - {"dead-letters"}
     assert public <= MODELS.keys()

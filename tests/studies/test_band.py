@@ -100,6 +100,7 @@ def test_totals_and_percentages_follow_from_a_day_worked_by_hand():
 
 
 @pytest.mark.parametrize("whole_market", [True, False])
+@pytest.mark.slow
 def test_the_study_agrees_with_the_imbalance_service(whole_market):
     market = Market(
         days=2, settled=True, runs=("II", "SF"), price_spread=0.3, whole_market=whole_market
@@ -188,6 +189,7 @@ def test_blocks_follow_the_clocks_when_they_change(day, first_of_second_block):
     assert block_of(day, first_of_second_block) == (day, 2)
 
 
+@pytest.mark.slow
 def test_the_further_tables_give_the_two_exchange_and_last_trade_prices(tmp_path):
     tables = {
         "prices": ["date,period,ssp,sbp", *(f"2001-10-01,{n},5,30" for n in (1, 2, 7, 47))],

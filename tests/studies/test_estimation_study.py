@@ -104,6 +104,7 @@ def test_error_is_set_against_embedded_generation_and_absent_methods_are_explain
 
 
 @pytest.mark.parametrize("synthetic", [True, False])
+@pytest.mark.slow
 def test_the_page_says_when_its_data_is_synthetic(tmp_path, synthetic):
     result = run_command([*worked_example(), *ACTUAL, parameter("synthetic", synthetic)], tmp_path)
     assert result.exit_code == 0, result.output

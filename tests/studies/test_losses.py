@@ -63,6 +63,7 @@ def test_half_hourly_suppliers_pay_for_higher_losses_and_the_rest_gain(variation
     assert changes(report_on(*REFERENCE, *group()), variation) == {"HOMES": homes, "WORKS": works}
 
 
+@pytest.mark.slow
 def test_the_files_written_have_the_promised_columns_and_decimals(tmp_path):
     written = write_report(report_on(*REFERENCE, *group()), Provenance(), tmp_path)
     names = {path.name for path in written}

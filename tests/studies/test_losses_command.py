@@ -31,6 +31,7 @@ def read(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_a_scale_and_a_replacement_are_priced_beside_the_papers_variations(tables, tmp_path):
     new = tmp_path / "new.csv"
     new.write_text(

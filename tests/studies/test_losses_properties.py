@@ -3,6 +3,7 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
+import pytest
 from hypothesis import given, settings
 
 from settlewatch.runtime.factset import FactSet
@@ -50,6 +51,7 @@ def by_fractions(group, variation):
 
 @settings(max_examples=60)
 @given(GROUPS)
+@pytest.mark.slow
 def test_every_change_is_that_of_exact_fractions_rounded_once(group):
     found = changes(*group.facts(), parameter("materiality_price", 61.37))
     assert found.keys() >= set("123456")

@@ -50,6 +50,7 @@ def test_a_name_stays_text_in_prose_tables_and_charts(name):
 
 @pytest.mark.parametrize("kind", ["bar", "line", "scatter"])
 @pytest.mark.parametrize("x", [[], [1, 2], ["a", "b"], [date(2024, 1, 1)]])
+@pytest.mark.slow
 def test_every_kind_of_chart_has_its_title_and_units_and_fetches_nothing(kind, x):
     chart = Chart(kind, "Heading", "Across", "Up (MWh)", [Points("S", x, [1.5] * len(x))])
     html = render(report_of(chart), Provenance())
@@ -57,6 +58,7 @@ def test_every_kind_of_chart_has_its_title_and_units_and_fetches_nothing(kind, x
     assert not re.findall(r'(?:src|href)="(?!#|data:)', html)
 
 
+@pytest.mark.slow
 def test_a_scatter_can_have_a_fitted_line_and_a_guide():
     def lines(**style):
         points = Points("S", [1, 2, 3], [2, None, 5], **style)

@@ -23,6 +23,7 @@ def only(model, rows):
     return [row for row in rows if isinstance(row, model)]
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_market_and_another_seed_does_not(issued):
     assert list(replace(MARKET).facts()) == issued
     assert list(replace(MARKET, seed=2).facts()) != issued
