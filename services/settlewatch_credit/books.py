@@ -70,7 +70,9 @@ def first_assessed(state: State, party: str, today: date) -> date | None:
 def rests_on_elexon(state: State, party: str, day: date) -> bool:
     """Whether a window that holds the day may have both unknown days and a figure of Elexon's."""
     reach = (reference.parameters(state).longest("credit_days") - 1) * DAY
-    if not any(tables.REPORTED_CREDIT.open(state, party, m) for m in _months(day, day + reach)):
+    if not any(
+        tables.REPORTED_CREDIT.open(state, party, m) for m in entries.months(day, day + reach)
+    ):
         return False
     last = min(day + reach, period_at(reference.clock(state) or at_local(day))[0])
     days = list(days_from(day - reach, max(last, day)))
@@ -99,12 +101,14 @@ def to_project(state: State, party: str, today: date, process: Process) -> Book:
     dates, peaks = book.dates, dict[str, float]()
 
     def held(opened: Callable[[str], dict[date, Floats]]) -> Floats:
-        days = {d: row for month in _months(dates[0], last) for d, row in opened(month).items()}
+        days = {
+            d: row for month in entries.months(dates[0], last) for d, row in opened(month).items()
+        }
         return grid(map(days.get, dates))
 
     metering = {
         day: each
-        for month in _months(dates[0], today)
+        for month in entries.months(dates[0], today)
         for day, each in tables.METERING.open(state, party, month).view(_metering).items()
         if dates[0] <= day <= today
     }
@@ -161,7 +165,7 @@ def _book(state: State, party: str, first: date, last: date, today: date) -> Boo
 def _reported(
     state: State, party: str, first: date, last: date
 ) -> Iterator[tuple[date, rules.Reported]]:
-    for month in _months(first, last):
+    for month in entries.months(first, last):
         for name, held in tables.REPORTED_CREDIT.open(state, party, month).items():
             figures = rules.Reported(held["indebtedness_mwh"], held["ccp"])
             stated = (figures.indebtedness_kwh.known | figures.ccp_hundredths.known).any()
@@ -175,13 +179,6 @@ def _latest_report(state: State, party: str, today: date) -> rules.LatestReport 
     kwh, ccp = week[max(week)].indebtedness_kwh, week[max(week)].ccp_hundredths
     last = int(np.flatnonzero(kwh.known | ccp.known)[-1])
     return rules.LatestReport(max(week), last + 1, kwh.natural(KWH)[last], ccp.natural(100)[last])
-
-
-def _months(first: date, last: date) -> Iterator[str]:
-    month = first.replace(day=1)
-    while month <= last:
-        yield month_of(month)
-        month = (month + 31 * DAY).replace(day=1)
 
 
 def _floats(series: Series, scale: int) -> Floats:

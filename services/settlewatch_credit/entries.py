@@ -126,10 +126,10 @@ def first_data(state: State, party: str) -> date | None:
     """The party's first day with contracts or charges."""
     firsts = tables.FIRST_DATA.open(state)
     if party not in firsts:
-        months = (
+        ledgers = (
             tables.LEDGER.open(state, party, m) for m in tables.MONTHS.open(state, party).members()
         )
-        days = (entry for month in months for entry in month.view(_by_date).values())
+        days = (entry for ledger in ledgers for entry in ledger.view(_by_date).values())
         firsts.put(party, next((entry.date for entry in days if _has_data(entry)), None))
     return firsts.get(party)
 
@@ -182,12 +182,19 @@ def indebtedness(state: State, party: str, day: date) -> Iterator[Indebtedness]:
         )
 
 
+def months(first: date, last: date) -> Iterator[str]:
+    """The names of the buckets that hold the days from `first` to `last`."""
+    month = first.replace(day=1)
+    while month <= last:
+        yield month_of(month)
+        month = (month + 31 * DAY).replace(day=1)
+
+
 def _held(state: State, party: str, first: date, last: date) -> dict[date, CreditDay]:
     """Every entry of the months from `first` to `last`."""
-    held, month = {}, first.replace(day=1)
-    while month <= last:
-        held.update(tables.LEDGER.open(state, party, month_of(month)).view(_by_date))
-        month = (month + 31 * DAY).replace(day=1)
+    held: dict[date, CreditDay] = {}
+    for month in months(first, last):
+        held.update(tables.LEDGER.open(state, party, month).view(_by_date))
     return held
 
 
