@@ -71,7 +71,7 @@ def test_a_bad_row_is_refused_by_place_and_cause_and_the_rest_is_used(folder):
 def test_the_summary_says_why_a_day_is_left_out_though_others_are_complete(folder):
     assert "volumes:" not in run(".", cwd=folder).stdout
     (folder / "b.csv").write_text(FILES["b.csv"] + "U,2024-06-12,II,1,-10\n")
-    assert "has no complete charges, and CCP goes on assessing it" in run(".", cwd=folder).stdout
+    assert "volumes: the alerts say which units and days" in run(".", cwd=folder).stdout
 
 
 @pytest.mark.parametrize(
