@@ -1,80 +1,43 @@
-"""When a lane takes a backlog to be under way. Its waits are made endless or nil, not timed."""
-
 import asyncio
-from types import SimpleNamespace
 
 import pytest
 
-from settlewatch.kafka import Publisher, faust_app, feed
-from settlewatch.kafka.faust_app import BUFFERED_MESSAGES, App
-from settlewatch.ops.health import Health
-
-FOR_EVER = 3600
-
-
-def message(size, *, more):
-    return SimpleNamespace(value=b"x" * size, more=more)
+from settlewatch.kafka import Publisher
+from settlewatch.kafka.connect import open_admin
+from settlewatch.kafka.feed import Feed
+from settlewatch.kafka.groups import group_size
+from tests import builders as b
 
 
-@pytest.fixture
-async def lane(settings, monkeypatch):
-    monkeypatch.setattr(feed, "_FILL_S", FOR_EVER)
-    monkeypatch.setattr(feed, "_FETCH_GAP_S", FOR_EVER)
-    monkeypatch.setattr(App, "has_more_after", lambda app, taken: taken.more)
-    stage = SimpleNamespace(name="stage", topics=["topic"], batch_bytes=1000)
-    return feed._Lane(stage, App(settings, "group", None))
+class Failing:
+    name, batch_bytes, failed = "stage", 1000, False
 
+    def __init__(self, topic):
+        self.topics, self.stopping = [topic], asyncio.Event()
 
-async def test_the_last_message_ends_a_backlog_at_once_however_large_it_is(lane):
-    for taken in (message(1000, more=True), message(999, more=False)):
-        lane.queue.put_nowait(taken)
-        assert await lane.take(FOR_EVER) == [taken]
-        lane.finished()
-        assert lane.expects_more is taken.more
+    def assign(self, partitions):
+        if self.failed:
+            self.stopping.set()
 
-
-@pytest.mark.parametrize(("size", "count"), [(400, 3), (1, BUFFERED_MESSAGES)])
-async def test_in_a_backlog_a_batch_waits_until_it_is_full(lane, size, count):
-    taking = asyncio.create_task(lane.take(FOR_EVER))
-    for _ in range(count + 1):
-        await lane.queue.put(message(size, more=True))
-        await asyncio.sleep(0)
-    assert len(await taking) == count
-    assert lane.queue.qsize() == 1
-
-
-async def test_a_fetch_that_never_comes_holds_nothing_up(lane, monkeypatch):
-    monkeypatch.setattr(feed, "_FILL_S", 0)
-    monkeypatch.setattr(feed, "_FETCH_GAP_S", 0)
-    lane.queue.put_nowait(only := message(1, more=True))
-    assert await lane.take(FOR_EVER) == [only]
-    assert lane.expects_more
-    lane.finished()
-    assert not lane.expects_more
-
-
-async def test_kafka_says_which_messages_have_more_behind_them(settings, monkeypatch):
-    for module in (feed, faust_app):
-        monkeypatch.setattr(module, "health", Health())
-    more, done = [], asyncio.Event()
-
-    async def handle(messages, *, backlog):
-        more.extend(feeding._app.has_more_after(each) for each in messages)
-        if len(more) == 6:
-            done.set()
-
-    async def resume_offsets():
+    async def resume_offsets(self):
         return {}
 
+    async def handle(self, messages, *, backlog):
+        if messages:
+            self.failed = True
+            raise ValueError("the first cause")
+
+
+async def test_a_feed_cancelled_while_it_stops_still_leaves_its_group(settings):
+    """As when the feed and the check on its topics find the same fault together."""
     async with Publisher(settings) as publisher:
-        await publisher.send([("cover", b"%d" % n) for n in range(6)], key=b"one partition")
-    stage = SimpleNamespace(name="stage", topics=[settings.topic("cover")], batch_bytes=1000)
-    stage.assign, stage.handle, stage.resume_offsets = lambda _: None, handle, resume_offsets
-    feeding = feed.Feed(settings, f"{settings.prefix}group", [stage], floors={})
-    running = asyncio.create_task(feeding.run())
-    try:
-        await asyncio.wait_for(done.wait(), 120)
-    finally:
-        running.cancel()
-        await asyncio.gather(running, return_exceptions=True)
-    assert more == [True] * 4 + [False] * 2
+        await publisher.publish([b.unit("U", "ACME")])
+    stage, group = Failing(settings.topic("units")), f"{settings.prefix}feed"
+    running = asyncio.create_task(Feed(settings, group, [stage], {}).run())
+    await stage.stopping.wait()
+    while running.cancel():
+        await asyncio.sleep(0)
+    with pytest.raises(ValueError, match="the first cause"):
+        await running
+    async with open_admin(settings) as admin:
+        assert await group_size(admin, group) == 0

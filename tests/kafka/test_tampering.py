@@ -82,8 +82,8 @@ async def test_facts_deleted_before_they_were_read_are_not_counted_as_routed(sta
     worker.thaw()
     await eventually(lambda: worker.exit_status == 2, timeout_s=180)
     assert (await refused(stack, "has lost its records before offset 4"))["to_route"] >= 2
-    if logged(worker, "stuck"):
-        pytest.xfail("A known fault: it refused, but at times only the watchdog ends its stopping")
+    assert logged(worker, "stopped early")
+    assert not logged(worker, "stuck")
 
 
 async def test_a_topic_that_is_set_to_expire_stops_its_readers(stack):

@@ -63,13 +63,20 @@ class Feed:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
         finally:
-            with suppress(Exception):
-                await asyncio.wait_for(self.revoked(), _STOP_PATIENCE_S)
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._app.stop(), _STOP_PATIENCE_S)
+            # A cancellation must not cut this short: an app left running restarts its agents.
+            stopping = asyncio.create_task(self._stop(tasks))
+            while not stopping.done():
+                with suppress(asyncio.CancelledError):
+                    await asyncio.shield(stopping)
+
+    async def _stop(self, tasks: Sequence[asyncio.Task[None]]) -> None:
+        with suppress(Exception):
+            await asyncio.wait_for(self.revoked(), _STOP_PATIENCE_S)
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._app.stop(), _STOP_PATIENCE_S)
 
     def assigned(self, partitions: set[Place]) -> None:
         for lane in self._lanes:
