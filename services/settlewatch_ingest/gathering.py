@@ -3,7 +3,7 @@
 import logging
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,18 +12,21 @@ from math import isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from settlewatch.events.base import DayFact, Fact
 from settlewatch.events.facts import Prices
 from settlewatch.events.future import from_the_future
 from settlewatch.rules.calendar import DAY, periods_in
+from settlewatch.rules.exact import Ints
 from settlewatch_ingest.outcomes import Refusal, UnreadableError, printable
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import plain_cause
 from settlewatch_ingest.tables.rows import Rows
 
 Key = tuple[Any, ...]
+Floats = NDArray[np.float64]
 
 OTHER = "other columns"
 """A number that stands for what a row holds in columns that are not read."""
@@ -134,7 +137,7 @@ class Days:
 
     def place(self, line: int, key: Key, period: int) -> int:
         """Where a row's values go. Raises ValueError for a period that cannot be stated."""
-        slot = self._slots.get(key) or self._open(line, key)
+        slot = self._slot(line, key)
         if period <= slot.last_period:
             return slot.start + period - 1
         if period <= slot.periods:
@@ -166,15 +169,30 @@ class Days:
         if rows["line"]:
             self.state([rows.columns.get(name, ()) for name in ("line", "place", *self.series)])
 
-    def state(self, columns: Sequence[Sequence[float | None]]) -> None:
+    def add_days(self, days: Rows, starts: Ints, figures: Mapping[str, Floats]) -> bool:
+        """As `Collector.take_days`."""
+        periods = figures["period"].astype(np.intp)
+        lasts = np.maximum.reduceat(periods, starts).tolist()
+        try:
+            slots = list(map(self._slot, days["line"], days.tuples(self.keys)))
+        except ValueError:
+            return False
+        if any(last > slot.last_period for last, slot in zip(lasts, slots, strict=True)):
+            return False
+        firsts = np.repeat([slot.start for slot in slots], np.diff(starts, append=len(periods)))
+        lines = days["line"][0] + np.arange(len(periods))
+        self.state([lines, firsts + periods - 1, *(figures.get(n, ()) for n in self.series)])
+        return True
+
+    def state(self, columns: Sequence[Sequence[float | None] | Ints]) -> None:
         """Many rows, as their lines, their places and then each series, which may be empty.
 
         Of rows for one place the greatest wins whole; the others fill only what it leaves empty.
         """
-        places = np.fromiter(columns[1], np.intp)
+        places = np.asarray(columns[1], np.intp)
         new = np.full((len(self.series), len(places)), nan)
         for values, column in zip(new, columns[2:], strict=True):
-            values[:] = column or nan
+            values[:] = column if len(column) else nan
         views = {}
         for n, cells in enumerate(self._cells):
             if cells or not np.isnan(new[n]).all():
@@ -194,7 +212,7 @@ class Days:
                 view[places] = new[n]
             return
         rivals = np.hstack([held[:, again], new[list(views)]])
-        lines = np.fromiter(columns[0], np.intp)
+        lines = np.asarray(columns[0], np.intp)
         lines, places = np.r_[lines[again], lines], np.r_[places[again], places]
         order = np.lexsort(np.nan_to_num(rivals, nan=-np.inf)[::-1])
         differs = {}
@@ -273,7 +291,9 @@ class Days:
             self.state(list(zip(*self._waiting, strict=True)))
             self._waiting.clear()
 
-    def _open(self, line: int, key: Key) -> Slot:
+    def _slot(self, line: int, key: Key) -> Slot:
+        if slot := self._slots.get(key):
+            return slot
         day, now = key[self._date], self._stamp.now
         last = periods = periods_in(day)
         if day >= now.date() - DAY or key[self._issued_at] > now:

@@ -79,12 +79,20 @@ class Column:
     def kind(self) -> Any:
         return _bare(self.annotation)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it holds numbers that are used as they are written."""
+        return self.kind is float and not self.then
+
     @cached_property
     def _is_small(self) -> bool:
         return self.kind is float and not self.allows(1000.0)
 
     def allows(self, value: object) -> bool:
         return _adapter(self.annotation).validator.isinstance_python(value)
+
+    def spans(self, least: float, most: float) -> bool:
+        return all(isfinite(each) and self.allows(float(each)) for each in (least, most))
 
     def checked(self, value: object) -> Any:
         """Raises ValueError, in plain words, for a value outside the column's limits."""
@@ -135,13 +143,13 @@ class Column:
 
     def plain_numbers(self, cells: Sequence[str]) -> Sequence[float | None] | None:
         """A whole column at once, if Python reads each cell and all are within the limits."""
-        if self.kind is not float or self.then or "_" in "".join(cells):
+        if not self.is_plain or "_" in "".join(cells):
             return None
         try:
             numbers = list(map(float, filter(None, cells)))
         except ValueError:
             return None
-        if not (isfinite(sum(numbers)) and self.allows(min(numbers)) and self.allows(max(numbers))):
+        if not (isfinite(sum(numbers)) and self.spans(min(numbers), max(numbers))):
             return None
         if len(numbers) < len(cells):
             return [float(cell) if cell else None for cell in cells]

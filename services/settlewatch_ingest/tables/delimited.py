@@ -14,9 +14,10 @@ from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.elexon import BMRS_RECORDS
 from settlewatch_ingest.tables.recognising import NO_HEADER, ONLY_NOTES, is_named_like_notes
-from settlewatch_ingest.tables.rows import Block, Row
+from settlewatch_ingest.tables.rows import Block, InBulk, Row
 from settlewatch_ingest.tables.table import Table
 
+BULK_LINES = 40_000
 _BLOCK_LINES = 1000
 _DELIMITERS = ",;\t|"
 
@@ -69,6 +70,7 @@ class Lines:
 
     def __init__(self, lines: Iterator[str], delimiter: str) -> None:
         self._lines, self._delimiter, self._number = lines, delimiter, 1
+        self._source, self._offered_until = lines, 0
         self._ahead: deque[str] = deque()
         self._padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
 
@@ -94,22 +96,32 @@ class Lines:
                 return number, cells
         return number, ValueError(f"a quotation mark is not closed in {quoted(line)}")
 
-    def columns(self, width: int) -> Block | None:
+    def columns(self, width: int, bulk: InBulk | None) -> Block | None:
         """The next lines by column, if each has this many cells and no quote or comment.
 
         It spares making a list for each row, which would take most of the time of reading.
         """
         if self._ahead:
             return None
+        while bulk and self._number >= self._offered_until:
+            lines = list(islice(self._source, BULK_LINES))
+            self._offered_until = self._number + max(len(lines), 1)
+            worth_it = len(lines) == BULK_LINES and self._are_plain(lines, width)
+            if worth_it and bulk(self._number, lines):
+                self._number += len(lines)
+            else:
+                self._lines = chain(lines, self._source)
         lines = list(islice(self._lines, _BLOCK_LINES))
-        joined = self._delimiter.join(lines)
-        widths = set(map(str.count, lines, repeat(self._delimiter)))
-        if '"' in joined or "#" in joined or widths != {width - 1}:
+        if not self._are_plain(lines, width):
             self._ahead += lines
             return None
-        cells, first = joined.split(self._delimiter), self._number
+        cells, first = self._delimiter.join(lines).split(self._delimiter), self._number
         self._number += len(lines)
         return range(first, self._number), [cells[place::width] for place in range(width)]
+
+    def _are_plain(self, lines: list[str], width: int) -> bool:
+        joined, widths = "".join(lines), set(map(str.count, lines, repeat(self._delimiter)))
+        return '"' not in joined and "#" not in joined and widths == {width - 1}
 
     def _peek(self) -> Iterator[str]:
         """The next few lines, which stay ahead until they prove to be part of a cell."""

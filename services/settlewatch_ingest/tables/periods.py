@@ -86,15 +86,19 @@ class Periods:
         if "period" in header.places:
             _check_numbering({row[header.places["period"]].strip() for row in sample})
 
+    @property
+    def changes_nothing(self) -> bool:
+        return not self._times and self._zone is LONDON
+
     def apply(self, rows: Rows) -> None:
+        if self.changes_nothing:
+            return
         if self._times:
             rows.set("at", self._candidates, "date", "period", *TIMES)
             if any(len(found) > 1 for found in rows["at"]):
                 rows.set("at", self._in_turn, "at", *self._subject)
-        elif self._zone is not LONDON:
-            rows.set("at", self._renumbered, "date", "period")
         else:
-            return
+            rows.set("at", self._renumbered, "date", "period")
         rows.set("date", lambda found: found[0][0], "at")
         rows.set("period", lambda found: found[0][1], "at")
 

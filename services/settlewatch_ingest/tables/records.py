@@ -1,15 +1,18 @@
 """Collects a table's rows, once they are parsed, into facts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any, get_args
+
+import numpy as np
 
 from settlewatch.events import facts
 from settlewatch.events.base import DayFact, Fact
 from settlewatch.phrases import some
 from settlewatch.rules.calendar import DAY, periods_in
+from settlewatch.rules.exact import Ints
 from settlewatch.rules.parameters import Parameters
-from settlewatch_ingest.gathering import OTHER, Days, Records, Repeats
+from settlewatch_ingest.gathering import OTHER, Days, Floats, Records, Repeats
 from settlewatch_ingest.outcomes import Refusal, quoted
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import Column
@@ -97,10 +100,7 @@ class Collector:
                 )
         if self._layout.fill:
             self._layout.fill(rows)
-        if self._issued_at:
-            rows.columns["issued_at"] = [self._issued_at] * len(rows["line"])
-        else:
-            rows.set("issued_at", lambda time: time or self._stamp.default(), "issued_at")
+        self._fill_issue_times(rows)
         days = self._gathered
         if self._layout.prepare:
             self._waiting += rows.dicts()
@@ -112,6 +112,39 @@ class Collector:
             if not all(rows[self._stated[0]]):
                 rows.set("active", _check_it_is_no_padding, "date", "period", self._stated[0])
             days.add_rows(rows)
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """Those that `take_days` wants. There are none if rows must be looked at one by one."""
+        days, layout = self._gathered, self._layout
+        if not isinstance(days, Days) or layout.fill or layout.prepare or layout.build:
+            return ()
+        return () if OTHER in days.series or layout.model is facts.MarketIndex else days.series
+
+    def take_days(self, days: Rows, starts: Ints, figures: Mapping[str, Floats]) -> bool:
+        """Consecutive lines, with a row in `days` for each run of them that is about one day.
+
+        False, with nothing taken, if any withdraws, lacks a value or has a period out of place.
+        """
+        count = len(days["line"])
+        self.settle_status(days, is_wide=False)
+        self._fill_issue_times(days)
+        needed = [name for name in self._needed if name not in figures]
+        stated = [name for name in {"period", self._stated[0], *self._needed} if name not in needed]
+        if (
+            len(days["line"]) < count
+            or any(days["withdrawn"])
+            or any(map(days.lacks, needed))
+            or any(name not in figures or np.isnan(figures[name]).any() for name in stated)
+        ):
+            return False
+        return isinstance(self._gathered, Days) and self._gathered.add_days(days, starts, figures)
+
+    def _fill_issue_times(self, rows: Rows) -> None:
+        if self._issued_at:
+            rows.columns["issued_at"] = [self._issued_at] * len(rows["line"])
+        else:
+            rows.set("issued_at", lambda time: time or self._stamp.default(), "issued_at")
 
     def finish(self) -> list[tuple[int, ValueError]]:
         prepare = self._layout.prepare

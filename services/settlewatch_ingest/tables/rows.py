@@ -8,6 +8,10 @@ Row = tuple[int, Sequence[str] | ValueError]
 """A line number, and the line's cells or what is wrong with it."""
 Block = tuple[Sequence[int], Sequence[Sequence[str]]]
 """The line numbers of some rows, and their cells by column."""
+InBulk = Callable[[int, Sequence[str]], bool]
+"""Is offered many plain lines, after the first one's number, and says whether it took them."""
+Columns = Callable[[int, InBulk | None], Block | None]
+"""Gives the next rows that were not taken in bulk, if they are all of the width asked."""
 
 
 class NothingStatedError(ValueError):

@@ -84,6 +84,13 @@ class Signs:
         """Nothing but the numbers' own signs gives their direction."""
         return self._is_open and not self._positive
 
+    @property
+    def changes_nothing(self) -> bool:
+        return not (self._gross or self._has_column) and self._positive in (
+            None,
+            self._own_positive,
+        )
+
     def apply(self, rows: Rows) -> None:
         if self._gross and self._has_column and len(self._gross) == 1:
             rows.columns["mwh"] = rows.columns.pop(self._gross[0], ())

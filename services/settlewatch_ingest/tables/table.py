@@ -32,7 +32,7 @@ from settlewatch_ingest.tables.numbers import Marks
 from settlewatch_ingest.tables.periods import Periods, by_period, table_zone
 from settlewatch_ingest.tables.recognising import Line, find_header
 from settlewatch_ingest.tables.records import Collector, NoValueError
-from settlewatch_ingest.tables.rows import Block, NothingStatedError, Row, Rows
+from settlewatch_ingest.tables.rows import Columns, NothingStatedError, Row, Rows
 from settlewatch_ingest.tables.signs import Signs
 from settlewatch_ingest.tables.suggesting import suggest
 from settlewatch_ingest.tables.words import zone_of
@@ -60,7 +60,7 @@ class Table:
 
         Raises UnreadableError if it cannot. `recode` gives a function to pass each row through.
         """
-        self.file, self._dates = file, Dates()
+        self.file, self._dates, self._delimiter = file, Dates(), delimiter
         top = list(islice(rows, limits.TITLE_ROWS + SAMPLE_ROWS))
         lines = [(line, cells) for line, cells in top if not isinstance(cells, ValueError)]
         try:
@@ -124,8 +124,7 @@ class Table:
                 line,
             ) from None
 
-    def outcomes(self, columns: Callable[[int], Block | None] | None = None) -> Iterator[Outcome]:
-        """`columns` may give the next rows ready by column, if they are all of the width asked."""
+    def outcomes(self, columns: Columns | None = None) -> Iterator[Outcome]:
         header, layout_file = self.header, self.header.sheet.declared.file
         described = f", as {layout_file} describes it" if layout_file else ""
         yield Recognised(self.file, header.layout.name + described, header.ignored)
@@ -134,10 +133,10 @@ class Table:
         for text, meant in header.look_alikes():
             yield Caution(f"{self.file}: column {quoted(text)} is ignored; is it {meant}?")
         size, width = _BATCH_CELLS // len(header.cells) + 1, self._shape.plain_width
-        batch = self._first
+        batch, bulk = self._first, self._take_in_bulk if self._is_as_written else None
         while batch:
             yield from self._messages(self._take_rows(batch), batch)
-            while columns and width and not header.periods and (block := columns(width)):
+            while columns and width and not header.periods and (block := columns(width, bulk)):
                 rows = zip(block[0], zip(*block[1], strict=True), strict=True)
                 yield from self._messages(self._take(*block), rows)
             batch = list(islice(self._rest, size))
@@ -159,6 +158,22 @@ class Table:
                     "a sale. Add a side column, or make purchases negative."
                 )
         yield from self._collector.facts()
+
+    @property
+    def _is_as_written(self) -> bool:
+        """Whether each row's figures and period are used just as its cells give them."""
+        return (
+            bool(self._collector.series)
+            and self._marks.reads_plain_numbers
+            and not any(scale.is_needed for scale in self._scales.values())
+            and all(step.changes_nothing for step in (self._signs, self._periods) if step)
+        )
+
+    def _take_in_bulk(self, first_line: int, lines: Sequence[str]) -> bool:
+        from settlewatch_ingest.tables.bulk import Bulk  # Small files need not wait for Polars.
+
+        bulk = Bulk(self.header, self._parsers, self._collector, self._delimiter)
+        return bulk.take(first_line, lines)
 
     def _take_rows(self, batch: list[Row]) -> Faults:
         faults: Faults = []
