@@ -2,10 +2,12 @@
 
 import csv
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from pathlib import Path
+from typing import TextIO
 
+_LINES_AT_ONCE = 1000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 ESCAPED = r"^'( *[=+\-@\t\r])"
 """Matches the start of text that `as_text` changed; its group is what was there before."""
@@ -26,12 +28,23 @@ def write_together(tables: Mapping[Path, Iterable[Sequence[str]]], encoding: str
     try:
         for path, lines in tables.items():
             with _draft(path).open("w", encoding=encoding, newline="") as file:
-                csv.writer(file, lineterminator="\n").writerows(lines)
+                _write(file, iter(lines))
         _put_in_place(list(tables))
     finally:
         for path in tables:
             _draft(path).unlink(missing_ok=True)
             _spare(path).unlink(missing_ok=True)
+
+
+def _write(file: TextIO, lines: Iterator[Sequence[str]]) -> None:
+    """`csv` looks at every character, so it is given only the lines near one that needs quotes."""
+    while some := list(islice(lines, _LINES_AT_ONCE)):
+        text = "\n".join(map(",".join, some)) + "\n"
+        are_bare = text.count(",") + text.count("\n") == sum(map(len, some))
+        if are_bare and len(some[0]) > 1 and '"' not in text and "\r" not in text:
+            file.write(text)
+        else:
+            csv.writer(file, lineterminator="\n").writerows(some)
 
 
 def _put_in_place(paths: list[Path]) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cache
-from itertools import chain
+from functools import cache, cached_property
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -28,21 +28,24 @@ _DECIMALS = {
     **{"mwh": 3, "probability": 4, "price": 5, "gcf": 7},
 }
 _NAME_LISTS = {"missing", "unknown_days"}
+_PERIODS = [str(period) for period in range(1, 51)]
 
 
 def cell(column: str, value: object) -> str:
     """A number's decimals follow from the unit that ends its column's name."""
+    if isinstance(value, float):
+        return format(value, _style(column))
+    if isinstance(value, str):
+        return as_text(value)
     if value is None:
         return ""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, float):
-        return format(value, _style(column))
     if isinstance(value, datetime):
         return value.isoformat()
     if isinstance(value, list):
         return as_text(";".join(map(str, value)))
-    return as_text(value) if isinstance(value, str) else str(value)
+    return str(value)
 
 
 @cache
@@ -51,24 +54,27 @@ def _style(column: str) -> str:
     return "z" if decimals is None else f"z.{decimals}f"
 
 
-def _numbers(column: str, values: Iterable[float | None]) -> list[str]:
-    style = _style(column)
-    return ["" if value is None else format(value, style) for value in values]
+def _cells(column: str, value: object, periods: int) -> Sequence[str]:
+    """A field's cell in each period."""
+    if not isinstance(value, list) or column in _NAME_LISTS:
+        return [cell(column, value)] * periods
+    if value.count(value[0]) == len(value) and not isinstance(value[0], str):
+        return [cell(column, value[0])] * len(value)
+    if None not in value and isinstance(value[0], float):
+        return list(map(float.__format__, value, repeat(_style(column))))
+    return [each if isinstance(each, str) else cell(column, each) for each in value]
 
 
 def _by_period(fields: dict[str, Any], columns: Sequence[str], anchor: str) -> list[Record]:
     """A line for each period in which the `anchor` column has a value."""
-    periods = len(fields[anchor])
-
-    def cells(column: str) -> list[str]:
-        value = range(1, periods + 1) if column == "period" else fields[column]
-        if not isinstance(value, list | range) or column in _NAME_LISTS:
-            return [cell(column, value)] * periods
-        if any(isinstance(each, float) for each in value):
-            return _numbers(column, value)
-        return ["" if each is None else str(each) for each in value]
-
-    lines = zip(*map(cells, columns), strict=True)
+    if not (periods := len(fields[anchor])):
+        return []
+    cells = (
+        _PERIODS[:periods] if c == "period" else _cells(c, fields[c], periods) for c in columns
+    )
+    lines: list[Record] = list(zip(*cells, strict=True))
+    if None not in fields[anchor]:
+        return lines
     return [line for line, value in zip(lines, fields[anchor], strict=True) if value is not None]
 
 
@@ -85,7 +91,7 @@ class Sheet:
     sort_key: Callable[[Any], tuple[Any, ...]] | None = None
     """For a file whose leading columns are not all part of the row's identity."""
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         return self.header.split()
 
@@ -111,26 +117,27 @@ class Sheet:
                 yield row
 
 
-def _imbalance(row: ImbalanceCashflow, columns: Sequence[str]) -> Iterator[Record]:
-    at = columns.index("missing")
-    for line in _by_period(vars(row), columns, "imbalance_mwh"):
-        if row.missing_periods:
-            period = int(line[columns.index("period")])
-            names = [n for n in row.missing if period in row.missing_periods.get(n, [period])]
-            yield [*line[:at], ";".join(names), *line[at + 1 :]]
-        else:
-            yield line
+def _imbalance(row: ImbalanceCashflow, columns: Sequence[str]) -> list[Record]:
+    lines, at = _by_period(vars(row), columns, "imbalance_mwh"), columns.index("missing")
+    for index, line in enumerate(lines) if row.missing_periods else ():
+        period = int(line[columns.index("period")])
+        names = [n for n in row.missing if period in row.missing_periods.get(n, [period])]
+        lines[index] = [*line[:at], ";".join(names), *line[at + 1 :]]
+    return lines
 
 
-def _estimates(row: EstimatedVolume, columns: Sequence[str]) -> list[Record]:
-    lines: list[Record] = []
+def _estimates(row: EstimatedVolume, columns: Sequence[str]) -> Iterable[Record]:
+    """By period, and then by method."""
+    methods: list[list[Record]] = []
     for method, mwh in sorted(row.methods.items()):
-        exploded = row.near_zero_periods.get(method, ())
-        flags = ["true" if n in exploded else "false" for n in range(1, len(mwh) + 1)]
+        exploded = row.near_zero_periods.get(method)
+        flags = [n in exploded for n in range(1, len(mwh) + 1)] if exploded else False
         own = {"method": method, "mwh": mwh, "near_zero": flags}
-        lines += _by_period(vars(row) | own, columns, "mwh")
+        methods.append(_by_period(vars(row) | own, columns, "mwh"))
+    if all(None not in mwh for mwh in row.methods.values()):
+        return chain.from_iterable(zip(*methods, strict=True))
     at = columns.index("period")
-    return sorted(lines, key=lambda line: int(line[at]))
+    return sorted(chain(*methods), key=lambda line: int(line[at]))
 
 
 def _reconciliation(row: Reconciliation, columns: Sequence[str]) -> Iterator[Record]:
