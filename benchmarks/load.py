@@ -25,7 +25,7 @@ class Size:
     days: int = 30
 
     def tenth(self) -> "Size":
-        return replace(self, units=self.units // 10, parties=max(self.parties // 10, 3))
+        return replace(self, units=self.units // 10, parties=max(self.parties // 10, 8))
 
 
 class Load:

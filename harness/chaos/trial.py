@@ -10,6 +10,7 @@ from harness.chaos.faults import Faults
 from harness.chaos.replicated_faults import ReplicatedFaults
 from harness.chaos.traffic import Traffic
 from harness.servers import Servers
+from harness.servers.redis import alter_bucket
 from harness.servers.replicated import ReplicatedServers
 from harness.stack import Stack
 from settlewatch.events.topics import DEAD_LETTERS, FACTS
@@ -121,7 +122,6 @@ async def _alter_state(stack: Stack) -> None:
     await stack.drain(_DRAIN_S)
     with Connection(stack.settings) as redis:
         for key in redis.keys(f"{stack.settings.prefix}g1.imbalance:*:units"):
-            for unit, records in redis.client.hgetall(key).items():
-                redis.client.hset(key, unit, records.replace(b'"party":"', b'"party":"X'))
+            alter_bucket(redis.client, key, b'"party":"', b'"party":"X')
     for worker in stack.workers_of("imbalance"):
         worker.kill()

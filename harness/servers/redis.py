@@ -3,12 +3,14 @@
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import redis
 
 from harness.fetch import redis_server
 from harness.process import LOOPBACK, Process, free_port
 from harness.servers.security import Security
+from settlewatch.kafka.bucket_fields import PACKED, members_in, packed
 
 
 class RedisServer(Process):
@@ -86,3 +88,12 @@ class RedisServer(Process):
         except redis.ConnectionError:
             return False
         return True
+
+
+def alter_bucket(client: Any, key: str | bytes, old: bytes, new: bytes) -> None:
+    """Change some bytes in a bucket's members, and leave it as many fields as it had."""
+    for field, value in client.hgetall(key).items():
+        held = members_in({field.decode(): value})
+        altered = {member: raw.replace(old, new) for member, raw in held.items()}
+        if altered:
+            client.hset(key, mapping=packed(altered) if field.decode() == PACKED else altered)

@@ -35,7 +35,7 @@ async def test_a_feed_cancelled_while_it_stops_still_leaves_its_group(settings):
     stage, group = Failing(settings.topic("units")), f"{settings.prefix}feed"
     running = asyncio.create_task(Feed(settings, group, [stage], {}).run())
     await stage.stopping.wait()
-    while running.cancel():
+    while running.cancel():  # noqa: ASYNC110
         await asyncio.sleep(0)
     with pytest.raises(ValueError, match="the first cause"):
         await running

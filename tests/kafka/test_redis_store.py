@@ -1,5 +1,8 @@
+from random import Random
+
 import pytest
 
+from settlewatch.kafka.bucket_fields import PACKED
 from settlewatch.kafka.redis_connection import Connection
 from settlewatch.kafka.redis_store import Progress, RedisStore, StateMovedError
 
@@ -103,3 +106,33 @@ def test_state_of_layout_1_gains_an_index_when_it_is_opened(redis, key):
     redis.client.delete(f"{key}:b")
     with pytest.raises(StateMovedError, match="should have 2"):
         store.load("b")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_twins_that_pack_at_different_times_leave_the_same_members(redis, key, seed):
+    chance, held, forms = Random(seed), {}, set()
+    stores = [RedisStore(redis, key, ARCHIVE.get) for _ in range(2)]
+    for offset in range(1, 150):
+        names = chance.sample(["", *map(str, range(40))], chance.choice([1, 1, 2, 41]))
+        kept = chance.choice([0, 0.5, 1])
+        changes = {n: chance.randbytes(30) if chance.random() < kept else None for n in names}
+        held = {name: value for name, value in (held | changes).items() if value is not None}
+        chance.shuffle(stores)
+        for store in stores:
+            store.commit({"b": changes}, offset, 0, {"b": held}.get)
+        assert stores[0].load("b") == held
+        fields = redis.client.hkeys(f"{key}:b")
+        forms.add((PACKED.encode() in fields, len(fields) > 1))
+        assert len(fields) < 40
+    assert {(True, True), (True, False), (False, False)} <= forms
+
+
+def test_a_damaged_pack_is_noticed_and_the_state_dropped(redis, key):
+    store, members = RedisStore(redis, key, ARCHIVE.get), {"m": bytes(5000)}
+    store.commit({"b": members}, 1, 0, {"b": members}.get)
+    whole = redis.client.hget(f"{key}:b", PACKED)
+    assert len(whole) < 100
+    redis.client.hset(f"{key}:b", PACKED, whole[:-3])
+    with pytest.raises(StateMovedError, match="cannot be unpacked"):
+        store.load("b")
+    assert Progress.read(redis, key).offset == 0

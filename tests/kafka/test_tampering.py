@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from harness.servers.redis import alter_bucket
 from harness.stack import Stack
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.kafka import Publisher, create_topics
@@ -137,7 +138,7 @@ async def test_verify_finds_what_no_check_of_sizes_can(stack, servers):
     assert (done.exit_code, done.stdout.split(": ")[-1]) == (0, "0 differences.\n")
     with servers.redis.client() as redis:
         for key in redis.keys(f"{stack.settings.prefix}*:units"):
-            redis.hset(key, "U", redis.hget(key, "U").replace(b"ACME", b"ACNE"))
+            alter_bucket(redis, key, b"ACME", b"ACNE")
     stack.workers[0].stop()
     await stack.publish([b.prices(DAYS[0], 20.0, at=1)])
     done = await settlewatch(stack.settings, "verify")

@@ -109,7 +109,7 @@ class FencedStore:
         self.verify()
         return self._shard.data.load(bucket)
 
-    def commit(self, changes, offset, dirty):
+    def commit(self, changes, offset, dirty, contents):
         self._world.may_crash("before committing")
         if self._shard.offset != offset:
             self.verify()

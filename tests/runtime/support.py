@@ -10,7 +10,7 @@ class MemoryStore:
         self.loads += 1
         return dict(self.buckets.get(bucket, {}))
 
-    def commit(self, changes, offset, dirty):
+    def commit(self, changes, offset, dirty, contents):
         self.write(changes)
         self.offset = offset
 

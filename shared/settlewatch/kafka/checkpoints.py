@@ -12,8 +12,9 @@ from typing import Self
 import structlog
 
 from settlewatch.kafka.archive import Archive, Checkpoint
+from settlewatch.kafka.bucket_fields import Members
 from settlewatch.kafka.redis_connection import Connection
-from settlewatch.kafka.redis_store import Index, Members, RedisStore
+from settlewatch.kafka.redis_store import Index, RedisStore
 
 log = structlog.get_logger(__name__)
 

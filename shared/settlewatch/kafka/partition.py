@@ -11,7 +11,7 @@ from settlewatch.events.packing import unpack
 from settlewatch.ops import StopError, health
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.service import Service
-from settlewatch.runtime.state import CACHE_BYTES, Changes, State, Store
+from settlewatch.runtime.state import CACHE_BYTES, Changes, Contents, State, Store
 
 STEP = "step"
 
@@ -28,7 +28,7 @@ class Record:
 class OffsetStore(Store, Protocol):
     offset: int
 
-    def commit(self, changes: Changes, offset: int, dirty: int) -> None: ...
+    def commit(self, changes: Changes, offset: int, dirty: int, contents: Contents) -> None: ...
 
     def verify(self) -> None: ...
 
@@ -85,7 +85,8 @@ class Partition:
         return results
 
     def commit(self) -> None:
-        self.store.commit(self._engine.state.take_changes(), self.offset, self.dirty)
+        state = self._engine.state
+        self.store.commit(state.take_changes(), self.offset, self.dirty, state.contents)
 
     def _describe(self) -> str:
         work = self._engine.in_hand

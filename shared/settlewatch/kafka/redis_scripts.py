@@ -21,7 +21,7 @@ end
 return 1
 """
 
-# After ARGV[1]: the new offset, the dirty count and the layout; then HSET and HDEL commands.
+# After ARGV[1]: the new offset, the dirty count and the layout; then HSET, HDEL and UNLINKs.
 # Gives 1, or 0 if the offset has moved, or the buckets that must first come back from the archive.
 COMMIT = """
 local stored = redis.call('HMGET', KEYS[1], 'offset', 'layout')
@@ -44,7 +44,9 @@ local i = 5
 while i <= #ARGV do
   local k, last = tonumber(ARGV[i + 1]), i + 2 + tonumber(ARGV[i + 2])
   local count = redis.call(ARGV[i], KEYS[k], unpack(ARGV, i + 3, last))
-  if count > 0 then
+  if ARGV[i] == 'UNLINK' then
+    redis.call('HSET', KEYS[1], 'n:' .. names[k], 0)
+  elseif count > 0 then
     redis.call('HINCRBY', KEYS[1], 'n:' .. names[k], ARGV[i] == 'HDEL' and -count or count)
   end
   i = last + 1

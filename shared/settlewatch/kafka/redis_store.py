@@ -1,32 +1,32 @@
 """A partition's state in Redis, which is only ever the result of its inbox up to one offset.
 
-Each bucket is a hash. The partition's own hash holds `offset`, `dirty`, `layout`, `checkpoint` and
-an index of the buckets, by which a key that has gone is told from one that never was:
+Each bucket is a hash, laid out as `bucket_fields` says. The partition's own hash holds `offset`,
+`dirty`, `layout`, `checkpoint` and an index of the buckets, by which a key that has gone is told
+from one that never was:
 
     w:<bucket>   the bucket is in Redis, and was last written at this offset
-    n:<bucket>   it has this many members there
+    n:<bucket>   it has this many fields there
     a:<bucket>   where the archive holds it as of the checkpoint
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Self
+from typing import NoReturn, Self
 
-from settlewatch.kafka import redis_scripts
+from settlewatch.kafka import bucket_fields, redis_scripts
+from settlewatch.kafka.bucket_fields import PACKED, Members
 from settlewatch.kafka.redis_connection import Connection
 from settlewatch.kafka.redis_scripts import commands
 from settlewatch.ops import StopError
-from settlewatch.runtime.state import Changes, split
+from settlewatch.runtime.state import Changes, Contents, split
 from settlewatch.settings import SettingsError
 
 LAYOUT = 2
 """Raise this whenever stored bytes, keys or inbox records come to mean something else."""
 
-_WITHOUT_INDEX = 1  # The layout that is the same but for the index, which is added on opening.
+_WITHOUT_INDEX = 1  # In that layout every member is loose. The index is added on opening.
 _AUDITED_AT_ONCE = 600
-
-Members = dict[str, bytes]
 
 
 class StateMovedError(StopError):
@@ -83,6 +83,7 @@ class RedisStore:
         # In a first load or a rebuild, most reads would be of buckets that do not exist yet.
         self._every_bucket = {*index.written, *index.archived}
         self._audit_cursor = 0
+        self._room_bytes: dict[str, int] = {}  # for loose writes, before a bucket is packed
 
     def load(self, bucket: str) -> Members:
         if bucket not in self._every_bucket:
@@ -101,25 +102,36 @@ class RedisStore:
             members = dict(zip(members[::2], members[1::2], strict=True))
         if written is not None:
             self._check_size(bucket, count, len(members))
-            return dict(zip(map(bytes.decode, members), members.values(), strict=True))
+            return self._members(bucket, {name.decode(): raw for name, raw in members.items()})
         if location is None:
             return {}
         held = self._fetch(location)
-        entry = {f"w:{bucket}": checkpoint, f"n:{bucket}": len(held)}
-        self._amend([bucket], _set(1, entry), _unlink(2), _set(2, held))
+        packed = bucket_fields.packed(held)
+        entry = {f"w:{bucket}": checkpoint, f"n:{bucket}": len(packed)}
+        self._amend([bucket], _set(1, entry), _unlink(2), _set(2, packed))
+        self._room_bytes[bucket] = bucket_fields.room_bytes(held)
         return held
 
-    def commit(self, changes: Changes, offset: int, dirty: int) -> None:
-        """Write everything or nothing.
+    def commit(
+        self, changes: Changes, offset: int, dirty: int, contents: Contents | None = None
+    ) -> None:
+        """Write everything or nothing. Without `contents`, nothing is packed.
 
         Finding `offset` already stored is success: either this call's first try did it and the
         reply was lost, or another worker did, and one inbox gives one state.
         """
         arguments: list[object] = [self.offset, offset, dirty, LAYOUT]
-        for number, members in enumerate(changes.values(), 2):
-            written = [part for pair in members.items() if pair[1] is not None for part in pair]
-            deleted = [member for member, value in members.items() if value is None]
-            arguments += chain(commands("HSET", number, written), commands("HDEL", number, deleted))
+        for number, (bucket, changed) in enumerate(changes.items(), 2):
+            room = self._room_bytes.get(bucket, bucket_fields.room_bytes({}))
+            room -= bucket_fields.cost_bytes(changed)
+            if contents and (room < 0 or not contents(bucket)):
+                room = bucket_fields.room_bytes(members := contents(bucket))
+                arguments += chain(_unlink(number), _set(number, bucket_fields.packed(members)))
+            else:
+                deleted = [member for member, value in changed.items() if value is None]
+                arguments += _set(number, bucket_fields.loose(changed))
+                arguments += commands("HDEL", number, deleted)
+            self._room_bytes[bucket] = room
         keys = self._keys(changes)
         while isinstance(outcome := self._connection.call(self._commit, keys, arguments), list):
             for bucket in outcome:
@@ -171,6 +183,7 @@ class RedisStore:
         self.checkpoint = self.offset
         for bucket in leaving:
             self.loaded_at.pop(bucket, None)
+            self._room_bytes.pop(bucket, None)
 
     def restore(self, offset: int, dirty: int, archived: Mapping[str, bytes]) -> None:
         """Replace the state with a checkpoint's. Its buckets come back as they are needed."""
@@ -189,12 +202,24 @@ class RedisStore:
 
     def _check_size(self, bucket: str, count: bytes | None, size: int) -> None:
         if size != int(count or 0):
-            self._replace_all({})
-            raise StateMovedError(
-                f"the bucket {' '.join(split(bucket))} of {self._key} in Redis has {size} members "
-                f"and should have {int(count or 0)}. The partition's state has been dropped, and "
-                "a restart builds it again from Kafka"
-            )
+            self._drop(bucket, f"has {size} fields and should have {int(count or 0)}")
+
+    def _members(self, bucket: str, fields: Members) -> Members:
+        try:
+            members = bucket_fields.members_in(fields)
+        except ValueError as error:
+            self._drop(bucket, f"cannot be unpacked ({error})")
+        fields.pop(PACKED, None)
+        room = bucket_fields.room_bytes(members) - bucket_fields.cost_bytes(fields)
+        self._room_bytes[bucket] = room
+        return members
+
+    def _drop(self, bucket: str, damage: str) -> NoReturn:
+        self._replace_all({})
+        raise StateMovedError(
+            f"the bucket {' '.join(split(bucket))} of {self._key} in Redis {damage}. The "
+            "partition's state has been dropped, and a restart builds it again from Kafka"
+        )
 
     def _replace_all(self, fields: Mapping[str, object]) -> None:
         buckets = list(self.index().written)

@@ -20,6 +20,9 @@ SEPARATOR = "\x1f"
 Changes = dict[str, dict[str, bytes | None]]
 """For each bucket, the members written. None is a deletion."""
 
+Contents = Callable[[str], Mapping[str, bytes]]
+"""Gives all the members of a bucket that has changes."""
+
 CACHE_BYTES = 64 << 20
 """For one worker, however many partitions it has."""
 
@@ -57,6 +60,10 @@ class Bucket(Generic[V]):
         """What a table has worked out from a member's draft. It goes when the draft is closed."""
 
         self.size = _BUCKET_BYTES + _size(raw)
+
+    @property
+    def encoded(self) -> Mapping[str, bytes]:
+        return self._raw
 
     def __contains__(self, member: str) -> bool:
         return member in self._raw
@@ -225,6 +232,10 @@ class State:
         self.close_drafts()
         changes, self._changes = self._changes, {}
         return changes
+
+    def contents(self, bucket: str) -> Mapping[str, bytes]:
+        """Of a bucket in the changes just taken."""
+        return self._held[bucket].encoded
 
     def trim(self) -> None:
         """Forget the least used buckets that hold nothing uncommitted.
