@@ -19,7 +19,7 @@ from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, scaled
 from settlewatch.rules.register import Register
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
-from settlewatch.runtime.facts import live, month_of
+from settlewatch.runtime.facts import F, RecordTable, month_of
 from settlewatch.runtime.state import Bucket, State, split
 from settlewatch_credit import entries, tables
 
@@ -30,8 +30,13 @@ _Capabilities = dict[tuple[str, bool], dict[tuple[date, date | None], float]]
 _capabilities: WeakKeyDictionary[Register, _Capabilities] = WeakKeyDictionary()
 
 
+def _records(table: RecordTable[F], state: State, party: str) -> list[F]:
+    """Each of a party's days asks for them, so they are decoded once."""
+    return [row for row in table.open(state).shared(party) or () if not row.withdrawn]
+
+
 def totals(state: State, party: str) -> list[cover.CoverStep]:
-    rows = live(tables.COVER.open(state), party)
+    rows = _records(tables.COVER, state, party)
     return sorted(cover.CoverStep(r.effective_from, scaled(r.cover_gbp, PENCE)) for r in rows)
 
 
@@ -45,12 +50,12 @@ def instruments(state: State, party: str) -> list[cover.Instrument]:
             row.expires,
             row.yearly_cost_percent,
         )
-        for row in live(tables.INSTRUMENTS.open(state), party)
+        for row in _records(tables.INSTRUMENTS, state, party)
     ]
 
 
 def first_covered(state: State, party: str) -> date | None:
-    records = (live(table.open(state), party) for table in (tables.COVER, tables.INSTRUMENTS))
+    records = (_records(table, state, party) for table in (tables.COVER, tables.INSTRUMENTS))
     first: datetime | None = min((r.effective_from for rows in records for r in rows), default=None)
     return first and period_at(first)[0]
 

@@ -7,11 +7,13 @@ from settlewatch.credit.forecast import forecast
 from settlewatch.credit.ledger import ledger_of
 from settlewatch.credit.steady import steady_for_now
 from settlewatch.events.base import Result
+from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.outlook import Forecast, Ledger
 from settlewatch.rules.calendar import DAY, days_from, period_at
 from settlewatch.rules.credit.outlook import Outlook
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import month_of
-from settlewatch.runtime.service import THE_REST_STAND, Key
+from settlewatch.runtime.service import Key, Stands
 from settlewatch.runtime.state import State
 from settlewatch_credit import books, tables
 from settlewatch_credit.alerts.gaps import gap_alerts
@@ -19,22 +21,32 @@ from settlewatch_credit.alerts.records import record_alerts
 from settlewatch_credit.alerts.warnings import forget_warnings, warnings
 
 
-def outlook(state: State, party: str) -> Iterator[Result | Key]:
+def note_news(state: State, party: str) -> None:
+    """Something other than the clock has changed, so nothing that was published can stand."""
+    tables.STEADY.open(state).put(party, None)
+    tables.LEDGER_AS_OF.open(state).put(party, None)
+
+
+def outlook(state: State, party: str) -> Iterator[Result | Key | Stands]:
     """Only for a party that is assessed in the clock's period."""
     clock, present = reference.clock(state), tables.PRESENT.open(state).get(party)
     if clock is None or present is None:
         tables.ADVICE.open(state).put(party, None)
         forget_warnings(state, party)
+        note_news(state, party)
         return
     today, period = period_at(clock)
     kept = tables.FORECASTS.open(state, party)
     if (steady := tables.STEADY.open(state).get(party)) and steady.holds(today, period):
         if steady.differs(period) and (row := kept.get("forecast")):
             yield steady.read_in(period, row)
-        yield THE_REST_STAND
+        yield Stands((Ledger, Forecast, Alert))
         return
     ahead = Outlook(books.to_project(state, party, today, present.standing.stricter), today, period)
-    yield ledger_of(ahead.book, today, _recent_peak_mwh(state, party, today))
+    if tables.LEDGER_AS_OF.open(state).put(party, tables.AsOf(today, ahead.book.process)):
+        yield ledger_of(ahead.book, today, _recent_peak_mwh(state, party, today))
+    else:
+        yield Stands((Ledger,))
     yield (row := forecast(ahead))
     tables.ADVICE.open(state).put(party, row.advice)
     tables.STEADY.open(state).put(party, steady := steady_for_now(ahead, row))

@@ -19,11 +19,11 @@ from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import month_of
-from settlewatch.runtime.service import Key, Service
+from settlewatch.runtime.service import Key, Service, Stands
 from settlewatch.runtime.state import State, join
 from settlewatch_credit import books, entries, tables
 from settlewatch_credit.alerts.episodes import credit_alerts
-from settlewatch_credit.outlook import outlook
+from settlewatch_credit.outlook import note_news, outlook
 from settlewatch_credit.overdue import overdue_runs
 from settlewatch_credit.position import judge_day
 
@@ -96,10 +96,10 @@ def merge(state: State, row: Row) -> Iterator[Key]:
                     yield from [(EVERYONE, POSITIONS_SINCE, str(before or FIRST_DAY)), OVERDUE]
 
 
-def compute(state: State, dirty: Key) -> Iterator[Result | Key]:
+def compute(state: State, dirty: Key) -> Iterator[Result | Key | Stands]:
     party, stage, when = dirty
     if party != EVERYONE and stage in (POSITIONS_SINCE, NEWS, ASSESSMENT, CHARGES, REPORTED):
-        tables.STEADY.open(state).put(party, None)
+        note_news(state, party)
         yield party, OUTLOOK, ""
     if stage == POSITION:
         yield party, OUTLOOK, ""

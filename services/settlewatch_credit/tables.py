@@ -13,6 +13,7 @@ from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.outlook import Advice, Forecast
 from settlewatch.events.wire import dump
 from settlewatch.rules.credit.book import CreditDay
+from settlewatch.rules.credit.default import Process
 from settlewatch.rules.credit.episodes import Episode, Standing
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, RecordTable
@@ -29,6 +30,14 @@ class Present:
     ccp: float | None
     lodge_gbp: float | None
     missing: list[str]
+
+
+@dataclass(frozen=True)
+class AsOf:
+    """All that the clock can change in a published ledger."""
+
+    day: date
+    process: Process
 
 
 @dataclass(frozen=True)
@@ -86,4 +95,5 @@ FIRST_DATA = Table.of("first_data", date)  # the party's first day with contract
 STARTS = Table.of("starts", date)  # its first day assessed
 WARNINGS = Table.of("warnings", list[Raised])  # by party; a member is a kind of alert
 STEADY = Table.of("steady", Steady)  # absent once there is news
+LEDGER_AS_OF = Table.of("ledger_as_of", AsOf)  # the same
 FORECASTS = Table("forecasts", dump, Forecast.model_validate_json)  # by party: the steady one

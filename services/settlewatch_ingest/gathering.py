@@ -32,6 +32,7 @@ OTHER = "other columns"
 """A number that stands for what a row holds in columns that are not read."""
 
 _BATCH_ROWS = 20_000
+_BLANK = array("d", [nan]).tobytes()
 
 conflicts = logging.getLogger("settlewatch.conflicts")
 
@@ -252,11 +253,16 @@ class Days:
 
     def _stated(self, slots: list[Slot]) -> dict[str, Any]:
         stated: dict[str, Any] = {}
+        start, end = slots[0].start, slots[0].start + slots[0].periods
         for name, cells in zip(self.series, self._cells, strict=True):
-            if name not in self._model.scales or len(cells) <= slots[0].start:
+            own = cells[start:end]
+            is_blank = len(slots) == 1 and own.tobytes() == _BLANK * len(own)
+            if name not in self._model.scales or not own or is_blank:
                 continue
-            values, *others = (cells[s.start : s.start + s.periods].tolist() for s in slots)
-            for more in filter(None, others):
+            values = own.tolist()
+            for slot in slots[1:]:
+                if not (more := cells[slot.start : slot.start + slot.periods].tolist()):
+                    continue
                 net = np.nansum([values, more], axis=0).round(9)
                 either = np.fmax(values, more)
                 is_netted = name == self._required[0] or name.endswith("port_mwh")

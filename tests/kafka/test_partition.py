@@ -1,6 +1,7 @@
 import pytest
 
 from settlewatch.events.packing import pack
+from settlewatch.events.wire import dump
 from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.ops import StopError
 from settlewatch.runtime.sheets import Sheet
@@ -27,7 +28,8 @@ def test_records_already_applied_are_skipped_and_a_run_ends_at_each_step():
     partition = Partition(CHARGER, EmptyStore(offset=2), generation=3)
     runs = list(partition.runs([fact(1), fact(2), step(3), fact(2), step(3), step(4), fact(5)]))
     assert [[record.offset for record in run] for run in runs] == [[2, 3], [4], [5]]
-    (result,) = partition.apply(runs[0])
+    ((result, text),) = partition.apply(runs[0])
+    assert text == dump(result)
     assert (result.generation, result.revision, result.charges_gbp) == (3, 3, 2)
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
+from settlewatch.events.wire import dump
 from settlewatch.runtime import engine as engine_module
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.holdings import Holdings
@@ -48,7 +49,7 @@ def charges(day, gbp, revision=1, party="A", generation=1):
 
 def published(engine, *rows):
     engine.merge(rows)
-    return [(row.date.day, row.charges_gbp) for row in engine.step(7)]
+    return [(row.date.day, row.charges_gbp) for row, _ in engine.step(7)]
 
 
 @pytest.fixture
@@ -70,7 +71,7 @@ def test_a_change_undone_before_the_step_is_never_seen(engine):
 
 def test_a_result_that_has_gone_is_withdrawn_once_and_may_return(engine):
     engine.merge([charges(1, None, 2)])
-    gone, total = engine.step(9)
+    (gone, _), (total, _) = engine.step(9)
     assert gone == Indebtedness(
         party="A", date="2025-03-01", withdrawn=True, generation=1, revision=9
     )
@@ -108,7 +109,7 @@ def test_a_key_computed_twice_in_a_step_publishes_only_its_last_answer():
 
     engine = Engine(service(going_back), State())
     engine.merge([charges(1, 1)])
-    assert [row.days for row in engine.step(1)] == [5]
+    assert [row.days for row, _ in engine.step(1)] == [5]
 
 
 def test_a_service_that_gives_one_result_twice_is_stopped():
@@ -130,7 +131,9 @@ def test_a_subscriber_ends_with_the_newest_however_rows_steps_and_evictions_fall
     results = []
     for offset, row in enumerate([*inbox, None]):
         if row is None:
-            results += (step := roomy.step(offset))
+            step = roomy.step(offset)
+            assert [text for _, text in step] == [dump(row) for row, _ in step]
+            results += [row for row, _ in step]
             assert cramped.step(offset) == step
         else:
             roomy.merge([row])

@@ -99,7 +99,7 @@ def test_an_inbox_gives_the_same_results_whether_it_holds_rows_or_sheets():
         records = [*records, (STEP, b"")]
         run = [Record(offset, *record) for offset, record in enumerate(records)]
         rows = Partition(service, MemoryStore(), generation=1).apply(run)
-        return [row.model_dump(exclude={"revision"}) for row in rows]
+        return [row.model_dump(exclude={"revision"}) for row, _ in rows]
 
     for service in map(catalogue.service, ["imbalance", "estimation"]):
         read = [fact for fact in facts if type(fact) in service.reads]

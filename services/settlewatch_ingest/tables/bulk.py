@@ -48,9 +48,8 @@ class Bulk:
         begins = pl.any_horizontal(pl.col(self._names).ne_missing(pl.col(self._names).shift()))
         starts = frame.select(begins | (pl.int_range(pl.len()) == 0)).to_series().arg_true()
         heads = frame.select(self._names)[starts].fill_null("")
-        days = Rows(
-            {"line": [first_line + start for start in starts]} | heads.to_dict(as_series=False)
-        )
+        lines_at = [first_line + start for start in starts]
+        days = Rows({"line": lines_at, **heads.to_dict(as_series=False)})
         for name in self._names:
             days.set(name, self._parsers[name], name)
         return not days.faults and self._collector.take_days(days, starts.to_numpy(), figures)

@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, model_validator
 from settlewatch.events.fields import Count, Date, Time
 from settlewatch.rules.calendar import periods_in
 
+_NO_MORE = {"__pydantic_extra__": None, "__pydantic_private__": None}
+
 
 class Row(BaseModel):
     model_config = ConfigDict(populate_by_name=True, serialize_by_alias=True, defer_build=True)
@@ -20,6 +22,13 @@ class Row(BaseModel):
     @property
     def identifier(self) -> tuple[str, ...]:
         return tuple([str(getattr(self, name)) for name in self.identity])
+
+    @classmethod
+    def restored(cls, fields: dict[str, Any]) -> Self:
+        """From every field, already valid, as pickle would. `model_construct` is slow."""
+        row = cls.__new__(cls)
+        row.__setstate__({"__dict__": fields, "__pydantic_fields_set__": set(fields), **_NO_MORE})
+        return row
 
 
 class Fact(Row):
@@ -50,9 +59,12 @@ class DayFact(Fact):
 
     @model_validator(mode="after")
     def _one_value_for_each_period(self) -> Self:
-        periods = periods_in(self.date)
+        return self.check_lengths()
+
+    def check_lengths(self) -> Self:
+        periods, fields = periods_in(self.date), vars(self)
         for name in self.scales:
-            values = getattr(self, name)
+            values = fields[name]
             if values is not None and len(values) != periods:
                 raise ValueError(
                     f"{name} has {len(values)} values, but {self.date} has {periods} periods"

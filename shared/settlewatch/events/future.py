@@ -3,19 +3,28 @@
 A future `issued_at` or clock would outrank every honest one after it.
 """
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from settlewatch.events.base import Fact, Row
 from settlewatch.events.facts import Clock, MeteredVolume
+from settlewatch.events.quick import quickly
 from settlewatch.events.wire import Rejection, decode, encode
 from settlewatch.rules.calendar import period_at
 
 CLOCK_SKEW = timedelta(minutes=5)
 
 
-def screen(model: type[Row], payload: bytes, now: datetime) -> tuple[list[Row], list[Rejection]]:
-    """An event's usable rows, and what is wrong with the rest."""
-    decoded, rejections = decode(model, payload)
+def screen(
+    model: type[Row], payload: bytes, now: datetime, wanted: Callable[[Row], bool] = bool
+) -> tuple[list[Row], list[Rejection]]:
+    """An event's usable rows, and what is wrong with the rest.
+
+    A row that is not `wanted`, going by its identity, may be passed over unchecked.
+    """
+    rejections: list[Rejection] = []
+    if (decoded := quickly(model, payload, wanted)) is None:
+        decoded, rejections = decode(model, payload)
     rows = []
     for row in decoded:
         if cause := from_the_future(row, now):

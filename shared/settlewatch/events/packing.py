@@ -30,14 +30,7 @@ def pack(rows: Sequence[Row], without: Collection[str] = ()) -> Iterator[bytes]:
 
 def unpack(model: type[R], payload: bytes) -> list[R]:
     """Raises `msgspec.DecodeError` if the rows do not fit the model."""
-    rows, state = [], model.model_construct().__getstate__()
-    state["__pydantic_fields_set__"] = set(model.model_fields)
-    for held in _decoder(model).decode(payload):
-        # As pickle restores a model. `model_construct` for each would be as slow as validating.
-        row, state["__dict__"] = model.__new__(model), msgspec.structs.asdict(held)
-        row.__setstate__(state)
-        rows.append(row)
-    return rows
+    return [model.restored(msgspec.structs.asdict(row)) for row in _decoder(model).decode(payload)]
 
 
 def _fields(row: Row, without: Collection[str]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import from_json, to_json
 
-from settlewatch.events.base import Row
+from settlewatch.events.base import Result, Row
 
 R = TypeVar("R", bound=Row)
 
@@ -17,6 +17,10 @@ MAX_EVENT_BYTES = 256 * 1024
 MAX_EVENT_ROWS = 1000
 
 _HEAD, _TAIL = b'{"schema_version":%d,"rows":[' % SCHEMA_VERSION, b"]}"
+_NUMBERS = b'{"withdrawn":false,"generation":%d,"revision":%d,'
+
+Dumped = tuple[Result, bytes]
+"""A result, and what `dump` gives for it."""
 
 
 class Event(BaseModel, Generic[R]):
@@ -41,6 +45,15 @@ def dump(row: Row) -> bytes:
     """One row as JSON. A withdrawn result and a fact's unstated columns stay short."""
     brief = row.withdrawn or "issued_at" in vars(row)
     return row.__pydantic_serializer__.to_json(row, exclude_defaults=brief)
+
+
+def numbered(result: Dumped, generation: int, revision: int) -> Dumped:
+    """Number a result, without writing all its JSON again."""
+    row, text = result
+    row.generation, row.revision = generation, revision
+    if not text.startswith(unnumbered := _NUMBERS % (0, 0)):
+        return row, dump(row)
+    return row, _NUMBERS % (generation, revision) + text[len(unnumbered) :]
 
 
 def encode(rows: Iterable[Row]) -> Iterator[bytes]:

@@ -11,7 +11,6 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
-from settlewatch.kafka.oauth import token_provider
 from settlewatch.settings import Settings, SettingsError
 
 # A fetch returns as soon as there is data, so this is not a delay: it bounds how long a
@@ -37,6 +36,8 @@ def client_options(settings: Settings) -> dict[str, Any]:
         protocol = f"SASL_{protocol}"
         options["sasl_mechanism"] = settings.kafka_sasl_mechanism
     if settings.kafka_sasl_mechanism == "OAUTHBEARER":
+        from settlewatch.kafka.oauth import token_provider  # Its HTTP client is slow to import.
+
         options["sasl_oauth_token_provider"] = token_provider(settings)
     elif settings.kafka_password:
         options["sasl_plain_username"] = settings.kafka_username

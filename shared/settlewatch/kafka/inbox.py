@@ -6,13 +6,14 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from settlewatch.events.wire import encode_texts
 from settlewatch.kafka import metrics
 from settlewatch.kafka.archive import Archive
 from settlewatch.kafka.checkpoints import Checkpoints
 from settlewatch.kafka.messages import Message, Place
 from settlewatch.kafka.names import Names
 from settlewatch.kafka.partition import STEP, Partition, Record
-from settlewatch.kafka.publisher import Event, Publisher, events_of
+from settlewatch.kafka.publisher import Event, Publisher
 from settlewatch.kafka.redis_connection import Connection
 from settlewatch.runtime.service import Service
 from settlewatch.runtime.state import CACHE_BYTES
@@ -116,6 +117,8 @@ class Inbox:
 
 
 def _apply(partition: Partition, run: list[Record]) -> list[Event]:
-    results = partition.apply(run)
+    by_topic = defaultdict(list)
+    for row, text in (results := partition.apply(run)):
+        by_topic[row.topic].append(text)
     metrics.RESULTS.inc(len(results))
-    return list(events_of(results))
+    return [(topic, event) for topic, texts in by_topic.items() for event in encode_texts(texts)]

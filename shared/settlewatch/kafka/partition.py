@@ -6,8 +6,9 @@ from typing import Protocol
 
 import msgspec
 
-from settlewatch.events.base import Result, Row
+from settlewatch.events.base import Row
 from settlewatch.events.packing import unpack
+from settlewatch.events.wire import Dumped
 from settlewatch.ops import StopError, health
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.service import Service
@@ -72,8 +73,8 @@ class Partition:
         if run:
             yield run
 
-    def apply(self, run: Sequence[Record]) -> list[Result]:
-        results: list[Result] = []
+    def apply(self, run: Sequence[Record]) -> list[Dumped]:
+        results: list[Dumped] = []
         with health.working_on(self._describe):
             for record in run:
                 if record.kind == STEP:

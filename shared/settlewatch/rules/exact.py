@@ -34,6 +34,7 @@ PERCENT = 10**5  # in one per cent
 _ROOM = 2**60
 # Any further from a whole number, and a float is not trusted to round as its decimal would.
 _CLEAR_OF_A_HALF = 0.4
+_TRUSTED = 2**46  # Below this, a product of floats is out by far less than the other 0.1.
 
 
 def product(*factors: Ints | int) -> Ints:
@@ -62,12 +63,17 @@ def divide(numerator: Ints, denominator: Ints | int, *, towards_zero: bool = Fal
 def rounded(value: Fraction | int, per: int = 1) -> int:
     """The whole number nearest to `value / per`, halves away from zero."""
     top, bottom = value.numerator, value.denominator * per
-    whole = (2 * abs(top) + abs(bottom)) // (2 * abs(bottom))
-    return -whole if (top < 0) != (bottom < 0) else whole
+    if bottom < 0:
+        top, bottom = -top, -bottom
+    return (2 * top + bottom) // (2 * bottom) if top >= 0 else -((bottom - 2 * top) // (2 * bottom))
 
 
 def scaled(value: float | Decimal, scale: int) -> int:
     """A number as written in decimal, in the stored unit, halves away from zero."""
+    if isinstance(value, float) and abs(exact := value * scale) < _TRUSTED:
+        nearest = round(exact)
+        if abs(exact - nearest) < _CLEAR_OF_A_HALF:
+            return nearest
     return int((Decimal(str(value)) * scale).to_integral_value(ROUND_HALF_UP))
 
 

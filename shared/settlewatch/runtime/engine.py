@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator
 from hashlib import blake2b
 
 from settlewatch.events.base import Result, Row
-from settlewatch.events.wire import dump
+from settlewatch.events.wire import Dumped, dump, numbered
 from settlewatch.runtime.facts import month_of
-from settlewatch.runtime.service import THE_REST_STAND, Key, Service
+from settlewatch.runtime.service import Key, Service, Stands
 from settlewatch.runtime.state import State, Table, join, split
 
 # A step stops at whichever comes first, so that no change makes one huge write.
@@ -49,12 +49,12 @@ class Engine:
             if (name := join(*key)) not in dirty:
                 dirty.put(name, True)
 
-    def step(self, revision: int) -> list[Result]:
+    def step(self, revision: int) -> list[Dumped]:
         """Compute the lowest dirty keys; give the results that differ or have gone."""
         self.state.close_drafts()
         queue = _DIRTY.open(self.state).members()  # sorted, and so already a heap
         computed: dict[Key, list[Result]] = {}
-        standing: set[Key] = set()
+        standing: dict[Key, Stands] = {}
         keys = rows = 0
         while queue and keys < STEP_KEYS and rows < STEP_ROWS:
             self.state.trim()
@@ -71,19 +71,16 @@ class Engine:
             for item in self.service.compute(self.state, key):
                 if isinstance(item, Result):
                     results.append(item)
-                elif item == THE_REST_STAND:
-                    standing.add(key)
+                elif isinstance(item, Stands):
+                    standing[key] = item
                 elif dirty.put(consequence := join(*item), True):
                     heapq.heappush(queue, consequence)
             keys, rows = keys + 1, rows + len(results)
-        changed = [
-            row
+        return [
+            numbered(changed, self.generation, revision)
             for key, results in computed.items()
-            for row in self._diff(key, results, key in standing)
+            for changed in self._diff(key, results, standing.get(key, Stands()))
         ]
-        for row in changed:
-            row.generation, row.revision = self.generation, revision
-        return changed
 
     def _take_siblings(self, key: Key, queue: list[str]) -> list[Key]:
         """Take from the queue the next keys that differ from `key` only in their last part."""
@@ -102,21 +99,22 @@ class Engine:
         held = seen.get(member)
         return (held is None or row.revision > held) and seen.put(member, row.revision)
 
-    def _diff(self, key: Key, results: list[Result], keep: bool) -> Iterator[Result]:
+    def _diff(self, key: Key, results: list[Result], standing: Stands) -> Iterator[Dumped]:
         published = _PUBLISHED.open(self.state, *key[:-1])
         before, now = published.get(key[-1]) or {}, {}
         for row in results:
             name = join(row.topic, *row.identifier)
             if name in now:
                 raise RuntimeError(f"{self.service.name} gave {split(name)} twice for {key}")
-            now[name] = blake2b(dump(row), digest_size=12).digest()
+            now[name] = blake2b(text := dump(row), digest_size=12).digest()
             if before.get(name) != now[name]:
-                yield row
-        if keep:
-            now = before | now
+                yield row, text
         for name in sorted(before.keys() - now.keys()):
             topic, *identifier = split(name)
-            model = self._models[topic]
+            if (model := self._models[topic]) in standing.models:
+                now[name] = before[name]
+                continue
             fields = dict(zip(model.identity, identifier, strict=True))
-            yield model.model_validate_json(json.dumps({**fields, "withdrawn": True}))
+            row = model.model_validate_json(json.dumps({**fields, "withdrawn": True}))
+            yield row, dump(row)
         published.put(key[-1], now or None)

@@ -39,7 +39,7 @@ class Holdings:
         self._revisions = Revisions()
         self._rows: dict[str, dict[tuple[str, ...], bytes]] = defaultdict(dict)
 
-    def add(self, row: Result) -> bool:
+    def add(self, row: Result, dumped: bytes | None = None) -> bool:
         """Says whether the row was news."""
         if row.generation > self._revisions.generation:
             self._rows.clear()
@@ -48,7 +48,7 @@ class Holdings:
         if row.withdrawn:
             self._rows[row.topic].pop(row.identifier, None)
         else:
-            self._rows[row.topic][row.identifier] = dump(row)
+            self._rows[row.topic][row.identifier] = dumped or dump(row)
         return True
 
     def rows(self, model: type[R]) -> Iterator[R]:

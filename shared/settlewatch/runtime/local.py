@@ -28,7 +28,7 @@ class LocalHost:
         for service in services:
             for model in service.reads:
                 self._readers[model.topic].append(service)
-        self._subscribers: list[Callable[[Result], object]] = [self.results.add]
+        self._subscribers: list[Callable[[Result], object]] = []
         self._revisions = count(1)
 
     def subscribe(self, subscriber: Callable[[Result], object]) -> None:
@@ -52,7 +52,8 @@ class LocalHost:
         for engines in self.engines.values():
             for engine in engines:
                 while engine.dirty:
-                    results = engine.step(next(self._revisions))
+                    dumped = engine.step(next(self._revisions))
+                    results = [row for row, text in dumped if self.results.add(row, text)]
                     for subscriber in self._subscribers:
                         for row in results:
                             subscriber(row)

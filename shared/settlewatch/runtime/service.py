@@ -13,8 +13,12 @@ from settlewatch.runtime.state import State
 Key = tuple[str, ...]
 """Names one piece of work. Keys are computed in sorted order, so order them by dependency."""
 
-THE_REST_STAND: Key = ()
-"""`compute` may give this to keep the key's earlier results that it does not give again."""
+
+@dataclass(frozen=True)
+class Stands:
+    """`compute` may give one, to keep the key's earlier results of these models as they are."""
+
+    models: tuple[type[Result], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Service:
     merge: Callable[[State, Row], Iterable[Key]]
     """Store a row and name the work that it makes. A stale result never gets this far."""
 
-    compute: Callable[[State, Key], Iterable[Result | Key]]
+    compute: Callable[[State, Key], Iterable[Result | Key | Stands]]
     """Every result that belongs to a key, and any keys that must be computed in consequence.
 
     A result belongs to one key for good; one that is not given again is withdrawn. It may store
@@ -51,6 +55,8 @@ class Service:
 
     # These keep an inbox small. A release that comes to use what they left out needs a rebuild.
     uses: Callable[[Row], bool] = lambda row: True
+    """From the row's identity alone."""
+
     unused_fields: Mapping[type[Row], set[str]] = field(default_factory=dict)
 
     volume_columns: tuple[str, ...] = ()

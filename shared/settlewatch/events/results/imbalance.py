@@ -119,11 +119,12 @@ class ChangeCauses(Result):
             n: getattr(self, n) for n in (*self.identity, "previous_run", "estimated", "missing")
         }
         amounts = {name: gbp for name, gbp in vars(self).items() if name.endswith("_gbp")}
+        units = list(map(vars, self.units))
         rest = {
-            name: round((gbp or 0.0) - sum(getattr(unit, name, 0) for unit in self.units), 2)
+            name: round((gbp or 0.0) - sum(unit.get(name, 0) for unit in units), 2)
             for name, gbp in amounts.items()
         }
-        return [about | line for line in (*map(vars, self.units), rest)]
+        return [about | line for line in (*units, rest)]
 
 
 class QualifyingVolume(Result):

@@ -40,7 +40,7 @@ def expected_volume(
     The capability is the day's own, or that in force on `as_on`.
     """
     flat_watts, early, lacking = 0, False, False
-    varying, reallocated = np.zeros(periods_in(day), np.int64), np.zeros(periods_in(day), object)
+    varying, reallocated = np.zeros(periods_in(day), np.int64), []
     for unit in register.units_of(party, day):
         declared = register.on(unit.bm_unit, as_on) if as_on else None
         watts, volume = (declared or unit).capability_watts(day), stated.get(unit.bm_unit)
@@ -57,8 +57,8 @@ def expected_volume(
             varying += whole
         for subsidiary, share in shares.items():
             taken = whole.astype(object) * share.percent + share.fixed_kwh.astype(object) * GRAINS
-            reallocated += ((subsidiary == party) - (unit.party == party)) * taken
-    grains = (varying + flat_watts).astype(object) * WHOLE + reallocated
+            reallocated.append(((subsidiary == party) - (unit.party == party)) * taken)
+    grains = sum(reallocated, (varying + flat_watts).astype(object) * WHOLE)
     return Expected(grains, early or lacking, lacking)
 
 

@@ -75,7 +75,11 @@ class Course:
         days = cells // COLUMNS
         central, elapsed = self.owed_gbp.ravel()[cells, None], self.elapsed.ravel()[cells, None]
         opening, during = self._departures
-        owed: Floats = central + opening[days] + elapsed * during[days]
+        owed: Floats = opening[days]
+        later = during[days]
+        owed += central
+        later *= elapsed
+        owed += later
         return owed
 
     def ccp(self, owed_gbp: Floats, cover_gbp: Floats) -> Floats:
@@ -157,12 +161,16 @@ def _cover_gbp(book: Book, dates: Sequence[date]) -> Floats:
 
 def _sums(chosen: Mask, by_day: Floats) -> Floats:
     """`chosen @ by_day`, from running totals: BLAS would start threads for a sum this small."""
-    running = np.vstack([np.zeros_like(by_day[:1]), by_day.cumsum(axis=0)])
-    edges = np.diff(chosen.astype(np.int8), axis=1, prepend=0, append=0)
-    sums = np.zeros((len(chosen), by_day.shape[1]))
-    rows, starts = np.nonzero(edges > 0)
-    spans = running[np.nonzero(edges < 0)[1]] - running[starts]
-    firsts = np.flatnonzero(np.diff(rows, prepend=-1))
-    if len(rows):
-        sums[rows[firsts]] = spans if len(firsts) == len(rows) else np.add.reduceat(spans, firsts)
+    running = np.zeros((len(by_day) + 1, by_day.shape[1]))
+    first = int(by_day.any(axis=1).argmax())  # Settled days come first, and have no error.
+    by_day[first:].cumsum(axis=0, out=running[first + 1 :])
+    padded = np.zeros((len(chosen), len(by_day) + 2), np.bool_)
+    padded[:, 1:-1] = chosen
+    rows, edges = np.nonzero(padded[:, 1:] != padded[:, :-1])
+    rows, starts, ends = rows[::2], edges[::2], edges[1::2]
+    sums, ranks = np.zeros((len(chosen), by_day.shape[1])), np.arange(len(rows))
+    ranks -= rows.searchsorted(rows)
+    for rank in range(ranks.max(initial=-1) + 1):  # Each row's first span, then its second.
+        at = ranks == rank
+        sums[rows[at]] += running[ends[at]] - running[starts[at]]
     return sums

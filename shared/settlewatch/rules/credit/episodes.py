@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from settlewatch.rules.calendar import DAY, PERIOD
 from settlewatch.rules.credit.default import CreditState, Process, advance, cure_ends, shown_as
@@ -21,6 +22,13 @@ def thresholds(rules: Parameters) -> dict[str, Decimal]:
         "ccp_90": rules.level_2_ccp,
         "ccp_100": rules.exhausted_ccp,
     }
+
+
+@lru_cache(maxsize=16)
+def _either_side(clearing_points: Decimal, *limits: Decimal) -> list[float]:
+    """In order, just below and above each line, and each line at which an alert clears."""
+    lines = {*limits, *(limit - clearing_points for limit in limits)}
+    return sorted(float(line) + margin for line in lines for margin in (-1e-6, 1e-6))
 
 
 @dataclass(frozen=True)
@@ -85,10 +93,8 @@ class Standing:
         A period is passed over if it has no CCP, or if nothing can have changed: it lies between
         the same two lines as the one before, which changed nothing, and no deadline has come.
         """
-        limits = [*thresholds(rules).values(), rules.cure_ccp]
-        limits += [limit - rules.clearing_points for limit in limits]
-        lines = sorted(float(limit) + margin for limit in set(limits) for margin in (-1e-6, 1e-6))
-        states, ended, settled_in = [], [], None
+        lines = _either_side(rules.clearing_points, rules.cure_ccp, *thresholds(rules).values())
+        states, ended, settled_in, state = [], [], None, self.state
         for index, ratio in enumerate(ratios):
             if ratio:
                 band, deadline = bisect(lines, ratio[0] / ratio[1]), self.process.deadline
@@ -97,8 +103,8 @@ class Standing:
                     ended += self.judge(first + index * PERIOD, Fraction(*ratio), rules)
                     # An odd band is too near a line for floating point to be trusted.
                     at_rest = before == (self.process, self.open) and band % 2 == 0
-                    settled_in = band if at_rest else None
-            states.append(self.state)
+                    settled_in, state = band if at_rest else None, self.state
+            states.append(state)
         return states, ended
 
     def note_gaps(self, start: datetime, unknown: list[date], has_cap: bool) -> list[Episode]:

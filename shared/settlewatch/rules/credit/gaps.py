@@ -1,6 +1,6 @@
 """What a CCP lacks, and which of those gaps could make the party look safer than it is [ours]."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -79,8 +79,8 @@ def _usual_accounts(assessment: Assessment) -> set[str]:
     least = len([day for day in days if day.accounts]) / 2
     if not any(day.has_units for day in days):
         least = len(days) * _NEARLY_ALL
-    held = Counter(account for day in days for account in day.accounts)
-    return {account for account, count in held.items() if count > least}
+    held = "".join([day.accounts for day in days])
+    return {account for account in "CP" if held.count(account) > least}
 
 
 def _understating(
@@ -96,12 +96,11 @@ def _understating(
         if kind == "unknown" or (first and first.reported):
             continue
         causes: list[tuple[Cause, str]] = []
-        if (day.accounts or not day.has_units) and not usual <= set(day.accounts):
+        if (day.accounts or not day.has_units) and not usual.issubset(day.accounts):
             causes.append(("account", "contracts"))
         if first:
-            causes += [
-                ("partial", table) for table in ("units", "volumes") if table in first.missing
-            ]
+            if first.missing:
+                causes += [("partial", t) for t in ("units", "volumes") if t in first.missing]
             if "contracts" in day.understated_by:
                 causes.append(("assessed", "contracts"))
             later_run = first.run != "II" and metered_ii and metered_ii[0] < day.date
@@ -114,4 +113,5 @@ def _understating(
                 assessment, day
             ):
                 causes += [("unsettled", table) for table in day.unsettled_missing]
-        yield from ((cause, table, day.date) for cause, table in causes)
+        for cause, table in causes:
+            yield cause, table, day.date
