@@ -30,6 +30,7 @@ Address = Callable[[int, str], str]
 _CASES: dict[str, Address] = {
     "page": lambda n, party: f"/parties/{party}",
     "new_page": lambda n, party: f"/parties/{party}?days={27 + n % 3}&n={n}",
+    "what_if": lambda n, party: f"/api/v1/parties/{party}/what-if?cover_gbp={10**6}",
     "new_what_if": lambda n, party: f"/api/v1/parties/{party}/what-if?cover_gbp={10**6 + n}",
     "rows": lambda n, party: "/api/v1/results/imbalance-cashflows?limit=1000",
     "new_rows": lambda n, party: f"/api/v1/results/imbalance-cashflows?limit={1000 - n}",

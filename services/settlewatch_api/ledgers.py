@@ -2,36 +2,60 @@
 
 from collections.abc import Iterable
 from datetime import datetime
+from functools import lru_cache
 
-from settlewatch.credit.explain import Explanation, explain
-from settlewatch.credit.reopen import CannotExplainError
-from settlewatch.credit.what_if import WhatIf, what_if
+from settlewatch.credit.explain import Explanation, explained
+from settlewatch.credit.reopen import CannotExplainError, Opened
+from settlewatch.credit.what_if import WhatIf, supposing
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Ledger
 from settlewatch.rules.credit.changes import Change, Scenario
-from settlewatch_api.reader import Reader
+from settlewatch_api.reader import Reader, where
 
 REPEATABLE = tuple(name for name, field in Scenario.model_fields.items() if field.default == [])
 """The fields of a scenario that take several changes."""
 
+_PARTIES_KEPT = 16  # Each takes about 2 MB.
+
 
 def ledger_of(reader: Reader, party: str) -> tuple[Ledger, CreditPosition]:
-    ledger = reader.latest(Ledger, party=party)
-    if ledger and (position := reader.latest(CreditPosition, party=party, date=str(ledger.date))):
-        return ledger, position
+    ledger, position = _as_held(reader, party)
+    return _ledger(ledger), CreditPosition.model_validate_json(position)
+
+
+def opened(reader: Reader, party: str) -> Opened:
+    return _opened(*_as_held(reader, party))
+
+
+def _as_held(reader: Reader, party: str) -> tuple[bytes, bytes]:
+    for ledger in reader.held(Ledger, where(party=party), 1):
+        that_day = where(party=party, date=str(_ledger(ledger.json).date))
+        for position in reader.held(CreditPosition, that_day, 1):
+            return ledger.json, position.json
     raise CannotExplainError(f"the ledger of {party} has not been published yet")
+
+
+# Remembered by the very JSON, so what is remembered can never be out of date. It is read-only.
+@lru_cache(_PARTIES_KEPT)
+def _ledger(ledger: bytes) -> Ledger:
+    return Ledger.model_validate_json(ledger)
+
+
+@lru_cache(_PARTIES_KEPT)
+def _opened(ledger: bytes, position: bytes) -> Opened:
+    return Opened(_ledger(ledger), CreditPosition.model_validate_json(position))
 
 
 def explanation_of(reader: Reader, party: str, since: datetime | None = None) -> Explanation | None:
     """None if the party has no CCP, or its ledger does not reach back to `since`."""
     try:
-        return explain(*ledger_of(reader, party), since=since)
+        return explained(opened(reader, party), since)
     except CannotExplainError:
         return None
 
 
 def outcome_of(reader: Reader, party: str, scenario: Scenario) -> WhatIf:
-    return what_if(*ledger_of(reader, party), scenario, reader.prices(scenario.replayed_days))
+    return supposing(opened(reader, party), scenario, reader.prices(scenario.replayed_days))
 
 
 def scenario_from(typed: Iterable[tuple[str, str]]) -> Scenario:

@@ -3,13 +3,14 @@
 import heapq
 import sqlite3
 import time
-import zlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
 from threading import Lock
 from typing import Any, NamedTuple
+
+from isal import isal_zlib as zlib
 
 from settlewatch.events.base import Result
 from settlewatch.events.results.imbalance import DailyCharges

@@ -5,13 +5,20 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from pydantic import Field, ValidationError
 
-from settlewatch.credit.explain import Explanation, explain
+from settlewatch.credit.explain import Explanation, explained
 from settlewatch.credit.remedies import Remedy, remedies
 from settlewatch.credit.what_if import WhatIf
 from settlewatch.events.fields import Time
 from settlewatch.rules.credit.changes import Scenario
 from settlewatch_api.access import Reading
-from settlewatch_api.ledgers import REPEATABLE, explanation_of, ledger_of, outcome_of, scenario_from
+from settlewatch_api.ledgers import (
+    REPEATABLE,
+    explanation_of,
+    ledger_of,
+    opened,
+    outcome_of,
+    scenario_from,
+)
 from settlewatch_api.moves import Moves, moves_between
 from settlewatch_api.positions import Known, Position
 from settlewatch_api.routes.asking import NoParameters, Strict, example_body, no_repeats
@@ -71,7 +78,7 @@ def explanation(
     reader: Reading, position: Assessed, asked: Annotated[Since, Query()]
 ) -> Explanation:
     """The days behind a party's CCP, what has moved it, and the advice."""
-    return explain(*ledger_of(reader, position.party), since=asked.since)
+    return explained(opened(reader, position.party), asked.since)
 
 
 @router.get("/moves", operation_id="moves", dependencies=[no_repeats()])

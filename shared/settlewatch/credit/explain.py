@@ -8,8 +8,7 @@ from itertools import accumulate, pairwise
 
 from pydantic import BaseModel, Field
 
-from settlewatch.credit.forecast import forecast
-from settlewatch.credit.reopen import CannotExplainError, outlook_of
+from settlewatch.credit.reopen import CannotExplainError, Opened
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Advice, Forecast, Ledger
 from settlewatch.phrases import uk_time
@@ -72,14 +71,17 @@ def explain(
     ledger: Ledger, position: CreditPosition, since: dt.datetime | None = None
 ) -> Explanation:
     """`position` is the party's for the ledger's day. `since` may be up to 8 days before it."""
-    outlook = outlook_of(ledger, position)
-    now, ahead = outlook.now, forecast(outlook)
+    return explained(Opened(ledger, position), since)
+
+
+def explained(opened: Opened, since: dt.datetime | None = None) -> Explanation:
+    outlook, now, ahead = opened.outlook, opened.outlook.now, opened.forecast
     cap, cover = now.rules.cap or Decimal(0), now.cover_pence[-1] or 0
     before = _earlier(outlook, since)
     taken = [] if before.ccp is None else steps(before, now)
     points = _differences([before.ccp or Fraction(0), *(s.ccp for s in taken)], _HUNDREDTHS)
     return Explanation(
-        party=ledger.party,
+        party=outlook.book.party,
         date=now.date,
         period=now.period,
         cap=float(cap),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from settlewatch.credit.forecast import forecast
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Ledger, LedgerDay, LedgerPeriods
 from settlewatch.rules.calendar import Timetable, periods_in
@@ -18,6 +19,14 @@ from settlewatch.rules.parameter_history import ParameterHistory
 
 class CannotExplainError(ValueError):
     """The results held give no CCP to explain or vary. The message is fit to show a user."""
+
+
+class Opened:
+    """A ledger and position, with what every question about them needs worked out once."""
+
+    def __init__(self, ledger: Ledger, position: CreditPosition) -> None:
+        self.outlook = outlook_of(ledger, position)
+        self.forecast = forecast(self.outlook)
 
 
 def outlook_of(ledger: Ledger, position: CreditPosition) -> Outlook:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from settlewatch.credit.forecast import forecast
-from settlewatch.credit.reopen import CannotExplainError, outlook_of
+from settlewatch.credit.reopen import CannotExplainError, Opened
 from settlewatch.credit.scenario_words import described
 from settlewatch.events.facts import Prices
 from settlewatch.events.results.credit import CreditPosition
@@ -46,20 +46,25 @@ def what_if(
     ledger: Ledger, position: CreditPosition, scenario: Scenario, prices: Iterable[Prices] = ()
 ) -> WhatIf:
     """To replay a day older than the ledger, give `prices` that include it."""
-    before = outlook_of(ledger, position)
+    return supposing(Opened(ledger, position), scenario, prices)
+
+
+def supposing(opened: Opened, scenario: Scenario, prices: Iterable[Prices] = ()) -> WhatIf:
+    before = opened.outlook
     now = period_start(before.day, before.period)
     try:
         book = varied(before.book, now, scenario, _to_replay(before, scenario, prices))
     except ScenarioError as error:
         raise CannotExplainError(str(error)) from None
+    after = Outlook(book, before.day, before.period)
     return WhatIf(
-        party=ledger.party,
+        party=book.party,
         date=before.day,
         period=before.period,
         scenario=scenario,
         changes=list(described(scenario, before.day)),
-        before=_outcome(before),
-        after=_outcome(Outlook(book, before.day, before.period)),
+        before=_outcome(before, opened.forecast),
+        after=_outcome(after, forecast(after)),
     )
 
 
@@ -79,7 +84,7 @@ def _to_replay(
     return found
 
 
-def _outcome(outlook: Outlook) -> Outcome:
+def _outcome(outlook: Outlook, ahead: Forecast) -> Outcome:
     now = outlook.now
     cap = Fraction(now.rules.cap or 0)
     return Outcome(
@@ -87,5 +92,5 @@ def _outcome(outlook: Outlook) -> Outcome:
         cover_gbp=(now.cover_pence[-1] or 0) / PENCE,
         indebtedness_mwh=rounded(now.owed_pence() * KWH / PENCE / cap) / KWH,
         ccp=rounded((now.ccp or 0) * 100) / 100,
-        forecast=forecast(outlook),
+        forecast=ahead,
     )
