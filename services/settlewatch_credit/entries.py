@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from fractions import Fraction
+from functools import lru_cache
 
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
@@ -24,6 +25,7 @@ from settlewatch.runtime.state import Bucket, State, join
 from settlewatch_credit import tables
 
 _OBSTACLES = {"prices", "settlement_runs", "units", "volumes"}
+_blank = lru_cache(maxsize=1024)(CreditDay)
 
 
 def contracts(state: State, party: str, day: date) -> dict[str, Series]:
@@ -105,7 +107,7 @@ def enter_charges(state: State, party: str, day: date) -> bool:
         run_passed_over=any(not row.estimated for row in _before_first(ours, settled)),
     )
     metering = tables.METERING.open(state, party, month_of(day))
-    first = held.get(prefix + settled.first.run) if settled else None
+    first = next((row for row in ours if settled and row.run == settled.first.run), None)
     metering.put(str(day), _metering(first, ours))
     return _enter(state, party, entry)
 
@@ -141,7 +143,7 @@ def _has_data(entry: CreditDay) -> bool:
 def entries(state: State, party: str, days: list[date]) -> list[CreditDay]:
     """One for each of the days, which are in order; blank where nothing is held."""
     register, held = reference.register(state), _held(state, party, days[0], days[-1])
-    return [held.get(day) or CreditDay(day, register.has_units(party, day)) for day in days]
+    return [held.get(day) or _blank(day, register.has_units(party, day)) for day in days]
 
 
 def entered_days(state: State, party: str, first: date) -> Iterator[str]:
@@ -182,12 +184,11 @@ def indebtedness(state: State, party: str, day: date) -> Iterator[Indebtedness]:
         )
 
 
-def months(first: date, last: date) -> Iterator[str]:
+@lru_cache(maxsize=1024)
+def months(first: date, last: date) -> tuple[str, ...]:
     """The names of the buckets that hold the days from `first` to `last`."""
-    month = first.replace(day=1)
-    while month <= last:
-        yield month_of(month)
-        month = (month + 31 * DAY).replace(day=1)
+    start, end = (12 * day.year + day.month - 1 for day in (first, last))
+    return tuple(month_of(date(n // 12, n % 12 + 1, 1)) for n in range(start, end + 1))
 
 
 def _held(state: State, party: str, first: date, last: date) -> dict[date, CreditDay]:
@@ -200,7 +201,7 @@ def _held(state: State, party: str, first: date, last: date) -> dict[date, Credi
 
 def _entry(state: State, party: str, day: date) -> CreditDay:
     held = tables.LEDGER.open(state, party, month_of(day)).shared(str(day))
-    return held or CreditDay(day, reference.register(state).has_units(party, day))
+    return held or _blank(day, reference.register(state).has_units(party, day))
 
 
 def _enter(state: State, party: str, entry: CreditDay) -> bool:

@@ -6,19 +6,21 @@ A volume names no group, but Elexon writes the group into the id of every Suppli
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 from settlewatch.events.base import Row
 from settlewatch.events.facts import Unit
 from settlewatch.events.results.alerts import Alert, AlertKind, alert_id
 from settlewatch.phrases import some
+from settlewatch.rules.register import Registration
 from settlewatch.runtime import reference
-from settlewatch.runtime.facts import live
 from settlewatch.runtime.sheets import Sheet
 from settlewatch.runtime.state import Bucket, State
 
 _SUPPLIER_UNIT = re.compile(r"[2C]_(_[A-HJ-NP])")
 
 
+@lru_cache(maxsize=2**14)
 def group_in_id(bm_unit: str) -> str | None:
     named = _SUPPLIER_UNIT.match(bm_unit)
     return named[1] if named else None
@@ -52,5 +54,6 @@ def misnamed_units(state: State, gsp_group: str) -> Iterator[Alert]:
         )
 
 
-def _misnamed(bucket: Bucket[list[Unit]]) -> list[Unit]:
-    return [unit for unit in live(bucket) if _is_misnamed(unit.bm_unit, unit.gsp_group)]
+def _misnamed(bucket: Bucket[list[Unit]]) -> list[Registration]:
+    units = reference.registrations(bucket)
+    return [unit for unit in units if _is_misnamed(unit.bm_unit, unit.gsp_group)]

@@ -29,12 +29,19 @@ class EstimatedDay:
     """For each unit, whether it is still in the group."""
 
 
+def _may_be_estimated(state: State, gsp_group: str, day: date) -> bool:
+    first, *_ = reference_days(day, gsp_group, reference.parameters(state).on(day))
+    return takes.is_held(state, gsp_group, first) and bool(
+        takes.take(state, gsp_group, day, "II").known.any()
+    )
+
+
 def estimate_day(state: State, gsp_group: str, day: date) -> EstimatedDay | None:
+    if not _may_be_estimated(state, gsp_group, day):
+        return None
     take = takes.take(state, gsp_group, day, "II")
     parameters = reference.parameters(state).on(day)
     dates = reference_days(day, gsp_group, parameters)
-    if not take.known.any() or not takes.is_held(state, gsp_group, dates[0]):
-        return None
     if all(takes.is_held(state, gsp_group, earlier) for earlier in dates):
         references = [volumes.reference_day(state, gsp_group, earlier) for earlier in dates]
     else:  # the five-week methods can give nothing, so spare reading for them
@@ -72,6 +79,8 @@ def estimated_volumes(made: EstimatedDay) -> Iterator[EstimatedVolume]:
 
 
 def score_day(state: State, gsp_group: str, day: date) -> Iterator[EstimationScore]:
+    if not _may_be_estimated(state, gsp_group, day):
+        return
     runs = volumes.by_run(state, gsp_group, day)
     actual = at_last_run(runs.values())
     if actual is None or (made := estimate_day(state, gsp_group, day)) is None:

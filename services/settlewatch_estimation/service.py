@@ -28,6 +28,7 @@ ALERT = "5 alert"
 UNIT_IDS = "6 unit ids"  # (stage, group)
 
 _DIGESTS = Table.of("reference_digests", bytes)
+_NOT_READ = b"-"
 
 Volume = MeteredVolume | CorrectedVolume
 
@@ -73,8 +74,9 @@ def compute(state: State, key: Key) -> Iterator[Result | Key]:
         yield SCORE, str(day), group
         if alerts.is_noted(state, group, day):
             yield ALERT, str(day), group
-        if _reference_changed(state, group, day):
-            yield from ((ESTIMATE, str(later), group) for later in _dependants(state, group, day))
+        dependants = list(_dependants(state, group, day))
+        if _reference_changed(state, group, day, is_used=bool(dependants)):
+            yield from ((ESTIMATE, str(later), group) for later in dependants)
     elif stage == ESTIMATE:
         made = results.estimate_day(state, group, day)
         if made:
@@ -112,10 +114,10 @@ def _merge_unit(state: State, row: Unit) -> Iterator[Key]:
         yield from ((UNIT_IDS, group) for group in takes.groups(state))
 
 
-def _reference_changed(state: State, gsp_group: str, day: date) -> bool:
+def _reference_changed(state: State, gsp_group: str, day: date, *, is_used: bool) -> bool:
     """Most runs after SF leave a reference day as it was, and so need no new estimates."""
-    digest = None
-    if held := volumes.reference_day(state, gsp_group, day):
+    digest = None if is_used else _NOT_READ
+    if is_used and (held := volumes.reference_day(state, gsp_group, day)):
         hashed = blake2b(join(*held.volumes.units).encode(), digest_size=16)
         for series in (held.take, *held.volumes.columns):
             hashed.update(series.values.tobytes() + series.known.tobytes())

@@ -19,7 +19,6 @@ from settlewatch.rules.exact import KWH, Series
 from settlewatch.rules.volumes import within_run
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day, stack
-from settlewatch.runtime.facts import live
 from settlewatch.runtime.sheets import VOLUMES, Sheet, merge_sheet
 from settlewatch.runtime.state import Bucket, State, Table
 from settlewatch_estimation import takes
@@ -110,7 +109,7 @@ def _members(state: State, gsp_group: str, day: date) -> list[str]:
 
 def _units_by_group(bucket: Bucket[list[Unit]]) -> dict[str | None, set[str]]:
     units: dict[str | None, set[str]] = defaultdict(set)
-    for row in live(bucket):
+    for row in reference.registrations(bucket):
         units[row.gsp_group].add(row.bm_unit)
     return units
 

@@ -40,14 +40,7 @@ def variants(row):
 def test_it_accepts_nothing_that_the_model_would_refuse_or_read_otherwise(model):
     assert not model.__pydantic_decorators__.field_validators
     assert len(model.__pydantic_decorators__.model_validators) == 1
-    assert quickly(model, event(row_of(model)), bool)
+    assert quickly(model, event(row_of(model)))
     for payload in variants(row_of(model)):
-        if (rows := quickly(model, payload, bool)) is not None:
+        if (rows := quickly(model, payload)) is not None:
             assert repr(decode(model, payload)) == repr((rows, []))
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_rows_that_are_not_wanted_are_left_out(model):
-    rows = row_of(model), row_of(model) | {"withdrawn": True}
-    (found,) = quickly(model, event(*rows), lambda row: row.withdrawn)
-    assert found.withdrawn

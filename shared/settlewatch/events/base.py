@@ -1,5 +1,6 @@
 """What all rows have in common: facts come from outside, results from a service."""
 
+from functools import cache
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
@@ -7,7 +8,13 @@ from pydantic import BaseModel, ConfigDict, model_validator
 from settlewatch.events.fields import Count, Date, Time
 from settlewatch.rules.calendar import periods_in
 
-_NO_MORE = {"__pydantic_extra__": None, "__pydantic_private__": None}
+_set = object.__setattr__
+
+
+@cache
+def _every_field(model: Any) -> set[str]:
+    """Rows can share it, since assigning to a field adds nothing."""
+    return set(model.model_fields)
 
 
 class Row(BaseModel):
@@ -27,7 +34,10 @@ class Row(BaseModel):
     def restored(cls, fields: dict[str, Any]) -> Self:
         """From every field, already valid, as pickle would. `model_construct` is slow."""
         row = cls.__new__(cls)
-        row.__setstate__({"__dict__": fields, "__pydantic_fields_set__": set(fields), **_NO_MORE})
+        _set(row, "__dict__", fields)
+        _set(row, "__pydantic_fields_set__", _every_field(cls))
+        _set(row, "__pydantic_extra__", None)
+        _set(row, "__pydantic_private__", None)
         return row
 
 

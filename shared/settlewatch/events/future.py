@@ -3,7 +3,6 @@
 A future `issued_at` or clock would outrank every honest one after it.
 """
 
-from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from settlewatch.events.base import Fact, Row
@@ -15,16 +14,10 @@ from settlewatch.rules.calendar import period_at
 CLOCK_SKEW = timedelta(minutes=5)
 
 
-def screen(
-    model: type[Row], payload: bytes, now: datetime, wanted: Callable[[Row], bool] = bool
-) -> tuple[list[Row], list[Rejection]]:
-    """An event's usable rows, and what is wrong with the rest.
-
-    A row that is not `wanted`, going by its identity, may be passed over unchecked.
-    """
-    rejections: list[Rejection] = []
-    if (decoded := quickly(model, payload, wanted)) is None:
-        decoded, rejections = decode(model, payload)
+def screen(model: type[Row], payload: bytes, now: datetime) -> tuple[list[Row], list[Rejection]]:
+    """An event's usable rows, and what is wrong with the rest."""
+    faultless = quickly(model, payload)
+    decoded, rejections = decode(model, payload) if faultless is None else (faultless, [])
     rows = []
     for row in decoded:
         if cause := from_the_future(row, now):

@@ -46,7 +46,7 @@ class Routing:
     def route(self, arrival: Arrival) -> tuple[list[Routed], list[DeadLetter]]:
         """Records for the inbox, and a dead letter for each thing refused."""
         model = self._models[arrival.topic]
-        rows, rejections = screen(model, arrival.payload, arrival.received_at, self._service.uses)
+        rows, rejections = screen(model, arrival.payload, arrival.received_at)
         shares = self._service.shares(self._wanted(model, rows), self._partitions)
         unused = self._service.unused_fields.get(model, ())
         records = [

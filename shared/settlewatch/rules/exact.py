@@ -106,7 +106,7 @@ def _largest(values: Ints | int) -> int:
     return int(np.maximum.reduce(abs(values), axis=None, initial=0))
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)  # Never changed, but a frozen one takes twice as long to make.
 class Series:
     """One day of scaled integers. A period that is not `known` holds 0 in `values`."""
 

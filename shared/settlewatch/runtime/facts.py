@@ -89,11 +89,15 @@ class RecordTable(Generic[F]):
     def open(self, state: State, *bucket: object) -> Bucket[list[F]]:
         return self._table.open(state, *bucket)
 
+    def decode(self, raw: bytes) -> list[F]:
+        return self._table.decode(raw)
+
     def merge(self, state: State, row: F) -> bool:
         """Says whether the record's value changed."""
         bucket, member = self.open(state, *_parts(row, self._by)), join(*_parts(row, self._member))
         if member not in bucket:
-            return bucket.put(member, [row])
+            bucket.add_as_draft(member, [row])
+            return True
         records, identifier = bucket.draft(member), row.identifier
         place = bisect_left(records, identifier, key=attrgetter("identifier"))
         if place == len(records) or records[place].identifier != identifier:
@@ -116,7 +120,8 @@ def parties_named(bucket: Bucket[list[Any]], member: str) -> set[str]:
     if member not in bucket:
         return set()
     if member not in bucket.notes:
-        records = bucket.draft(member)
+        if len(records := bucket.draft(member)) == 1:
+            return set() if records[0].withdrawn else {records[0].party}
         bucket.notes[member] = Counter(row.party for row in records if not row.withdrawn)
     return set(+bucket.notes[member])
 

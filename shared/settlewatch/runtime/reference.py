@@ -1,6 +1,7 @@
 """The reference data that most services hold in every partition, in the form the rules take."""
 
 from datetime import date, datetime
+from functools import lru_cache
 
 from settlewatch.events.facts import (
     CalendarEntry,
@@ -40,6 +41,11 @@ def register(state: State) -> Register:
     notifications = REALLOCATIONS.open(state).view(_notifications)
     declarations = DECLARATIONS.open(state).view(_declarations)
     return UNITS.open(state).view(_Registrations).register(notifications, declarations)
+
+
+def registrations(units: Bucket[list[Unit]]) -> list[Registration]:
+    """As they were given, without declarations."""
+    return units.view(_Registrations).registrations
 
 
 def merge_ownership(state: State, row: Ownership) -> set[str]:
@@ -108,17 +114,22 @@ def _declarations(bucket: Bucket[list[Declaration]]) -> list[Declared]:
     return [Declared(row.bm_unit, row.effective_from, _capacity(row)) for row in live(bucket)]
 
 
+@lru_cache(maxsize=2**14)  # Every partition holds the same, and one unit changes at a time.
+def _of_unit(records: bytes) -> list[Registration]:
+    return [registration(row) for row in UNITS.decode(records) if not row.withdrawn]
+
+
 class _Registrations:
     """A register depends on three buckets, so it is kept until any of them changes."""
 
     def __init__(self, bucket: Bucket[list[Unit]]) -> None:
-        self._registrations = [registration(row) for row in live(bucket)]
+        self.registrations = [r for _, raw in sorted(bucket.encoded.items()) for r in _of_unit(raw)]
         self._built: tuple[list[Notification], list[Declared], Register] | None = None
 
     def register(self, notifications: list[Notification], declarations: list[Declared]) -> Register:
         built = self._built
         if built is None or built[0] is not notifications or built[1] is not declarations:
-            units = with_declarations(self._registrations, declarations)
+            units = with_declarations(self.registrations, declarations)
             built = self._built = notifications, declarations, Register(units, notifications)
         return built[2]
 

@@ -55,8 +55,6 @@ class Service:
 
     # These keep an inbox small. A release that comes to use what they left out needs a rebuild.
     uses: Callable[[Row], bool] = lambda row: True
-    """From the row's identity alone."""
-
     unused_fields: Mapping[type[Row], set[str]] = field(default_factory=dict)
 
     volume_columns: tuple[str, ...] = ()

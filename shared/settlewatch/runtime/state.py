@@ -3,10 +3,8 @@
 A bucket is a small mapping that is loaded whole and written member by member: in Redis, a hash.
 """
 
-from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, Generic, Protocol, TypeVar
 
 import msgspec
@@ -23,6 +21,8 @@ Changes = dict[str, dict[str, bytes | None]]
 Contents = Callable[[str], Mapping[str, bytes]]
 """Gives all the members of a bucket that has changes."""
 
+_Parts = tuple[str, tuple[object, ...]]
+
 CACHE_BYTES = 64 << 20
 """For one worker, however many partitions it has."""
 
@@ -37,9 +37,6 @@ def join(*parts: object) -> str:
 
 def split(name: str) -> list[str]:
     return name.split(SEPARATOR)
-
-
-_bucket_name = lru_cache(maxsize=4096)(join)  # writing a date as text is most of a look-up
 
 
 class Store(Protocol):
@@ -59,10 +56,11 @@ class Bucket(Generic[V]):
         self.notes: dict[str, Any] = {}
         """What a table has worked out from a member's draft. It goes when the draft is closed."""
 
-        self.size = _BUCKET_BYTES + _size(raw)
+        self.size, self.last_used = _BUCKET_BYTES + _size(raw), 0
 
     @property
     def encoded(self) -> Mapping[str, bytes]:
+        self.close_drafts()
         return self._raw
 
     def __contains__(self, member: str) -> bool:
@@ -72,7 +70,8 @@ class Bucket(Generic[V]):
         return len(self._raw)
 
     def get(self, member: str) -> V | None:
-        self._close_draft(member)
+        if self._drafts:
+            self._close_draft(member)
         raw = self._raw.get(member)
         return None if raw is None else self._table.decode(raw)
 
@@ -96,6 +95,12 @@ class Bucket(Generic[V]):
             self._state.opening_draft(self._name)
             self._drafts[member] = self._table.decode(self._raw[member])
         return self._drafts[member]
+
+    def add_as_draft(self, member: str, value: V) -> None:
+        """As `put`, for a new member that will soon be wanted as a `draft`."""
+        self.put(member, value)
+        self._state.opening_draft(self._name)
+        self._drafts[member] = value
 
     def amended(self, member: str) -> None:
         self._amended.add(member)
@@ -177,7 +182,11 @@ class Table(Generic[V]):
         return Table(name, encoder.encode, msgspec.msgpack.Decoder(kind).decode)
 
     def open(self, state: "State", *bucket: object) -> Bucket[V]:
-        return state.bucket(self, _bucket_name(self.name, *bucket))
+        # Writing the name as text would be most of the cost, so it is looked up by its parts.
+        if (opened := state.opened.get((self.name, bucket))) is None:
+            opened = state.bucket(self, bucket)
+        opened.last_used = state.turn
+        return opened
 
 
 class State:
@@ -191,26 +200,28 @@ class State:
         """Without a store, the cache is the state: it keeps everything and records no changes."""
         self._store, self._limit = store, cache_bytes
         self._held: dict[str, Bucket[Any]] = {}
-        self._last_used: OrderedDict[str, int] = OrderedDict()  # of those that may be forgotten
+        self._parts: dict[str, list[_Parts]] = {}  # of those that may be forgotten
+        self.opened: dict[_Parts, Bucket[Any]] = {}
         self._changes: Changes = {}
         self._drafting: set[str] = set()
-        self._size = self._turn = self._drafts = 0
+        self._size = self.turn = self._drafts = 0
 
-    def bucket(self, table: Table[V], name: str) -> Bucket[V]:
-        bucket = self._held.get(name)
+    def bucket(self, table: Table[V], parts: tuple[object, ...]) -> Bucket[V]:
+        """For `Table.open`. A date and its text are different parts, but name one bucket."""
+        bucket = self._held.get(name := join(table.name, *parts))
         if bucket is None:
             raw = self._store.load(name) if self._store else {}
             bucket = self._held[name] = Bucket(self, name, table, raw)
-            if self._store and name != table.name:
-                self._last_used[name] = self._turn
+            if self._store and parts:
+                self._parts[name] = []
                 self._size += bucket.size
-        elif name in self._last_used:
-            self._last_used[name] = self._turn
-            self._last_used.move_to_end(name)
+        if name in self._parts:
+            self._parts[name].append((table.name, parts))
+        self.opened[table.name, parts] = bucket
         return bucket
 
     def record(self, bucket: str, members: Mapping[str, bytes | None], growth: int) -> None:
-        if bucket in self._last_used:
+        if bucket in self._parts:
             self._size += growth
         if self._store:
             self._changes.setdefault(bucket, {}).update(members)
@@ -242,13 +253,13 @@ class State:
 
         Call it between pieces of work, with no bucket open.
         """
-        latest, self._turn = self._turn, self._turn + 1
+        latest, self.turn = self.turn, self.turn + 1
         if self._size <= self._limit:
             return
-        idle = [name for name, turn in self._last_used.items() if turn < latest]
-        for name in idle:
-            if name not in self._changes and name not in self._drafting:
-                del self._last_used[name]
-                self._size -= self._held.pop(name).size
-                if self._size <= self._limit * 0.9:
-                    return
+        unwritten = self._parts.keys() - self._changes.keys() - self._drafting
+        for last_used, name in sorted((self._held[name].last_used, name) for name in unwritten):
+            if last_used >= latest or self._size <= self._limit * 0.9:
+                return
+            self._size -= self._held.pop(name).size
+            for parts in self._parts.pop(name):
+                del self.opened[parts]
