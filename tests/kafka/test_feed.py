@@ -6,6 +6,7 @@ from settlewatch.kafka import Publisher
 from settlewatch.kafka.connect import open_admin
 from settlewatch.kafka.feed import Feed
 from settlewatch.kafka.groups import group_size
+from settlewatch.ops import health
 from tests import builders as b
 
 
@@ -28,13 +29,15 @@ class Failing:
             raise ValueError("the first cause")
 
 
-async def test_a_feed_cancelled_while_it_stops_still_leaves_its_group(settings):
+async def test_a_feed_cancelled_while_it_stops_still_leaves_its_group(settings, monkeypatch):
     """As when the feed and the check on its topics find the same fault together."""
+    monkeypatch.setattr(health, "stopping", None)
     async with Publisher(settings) as publisher:
         await publisher.publish([b.unit("U", "ACME")])
     stage, group = Failing(settings.topic("units")), f"{settings.prefix}feed"
     running = asyncio.create_task(Feed(settings, group, [stage], {}).run())
     await stage.stopping.wait()
+    assert "the first cause" in health.stopping[1]  # So the watchdog ends a stop that hangs.
     while running.cancel():  # noqa: ASYNC110
         await asyncio.sleep(0)
     with pytest.raises(ValueError, match="the first cause"):

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import count
 from typing import Protocol
 
 import structlog
@@ -22,6 +23,7 @@ _FILL_S = 0.2  # Each batch costs a wait for Kafka or for Redis's disk.
 _IDLE_S = 1.0
 _LULL_S = 0.02  # Work put off during a backlog starts this soon after it ends.
 _COMMIT_EVERY_S = 0.2
+_TURNS_WHEN_IDLE = 5  # Even a commit of nothing brings news of the group's errors.
 _STOP_PATIENCE_S = 10
 
 
@@ -62,6 +64,9 @@ class Feed:
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
+        except Exception as error:
+            health.begin_stopping(repr(error))  # Faust can hang if stopped during a rebalance.
+            raise
         finally:
             # A cancellation must not cut this short: an app left running restarts its agents.
             stopping = asyncio.create_task(self._stop(tasks))
@@ -121,14 +126,15 @@ class Feed:
     async def _start_and_watch(self) -> None:
         starting = asyncio.create_task(self._app.start())
         try:
-            while True:
+            for turn in count():
                 self._app.raise_if_crashed()
                 await asyncio.sleep(_COMMIT_EVERY_S)
                 if starting.done():
                     starting.result()
                     self._pass_over_markers()
-                    await self._commit()
-                    self._measure_lag()
+                    if self._handled != self._committed or turn % _TURNS_WHEN_IDLE == 0:
+                        await self._commit()
+                        self._measure_lag()
         finally:
             starting.cancel()
 

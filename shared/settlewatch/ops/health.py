@@ -11,6 +11,12 @@ class Health:
         self._now_s = now_s
         self._last_beat_s: dict[str, float] = {}
         self._in_hand: list[Callable[[], str]] = []
+        self.stopping: tuple[float, str] | None = None
+        """When the process began to stop, and why."""
+
+    def begin_stopping(self, cause: str) -> None:
+        """Call it before clearing up, which the watchdog will then cut short if it hangs."""
+        self.ready, self.stopping = False, self.stopping or (time.monotonic(), cause)
 
     def beat(self, loop: str) -> None:
         """Record that `loop` has done its work, or found none. From now on it is watched."""

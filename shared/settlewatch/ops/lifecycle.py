@@ -31,9 +31,9 @@ def operate(service: str, settings: Settings, main: Callable[[], Awaitable[objec
             if port := settings.ops_port:
                 timeout_s = settings.stall_timeout_s
                 stack.enter_context(ops_server(settings.ops_host, port, health, timeout_s))
-            watchdog = stack.enter_context(Watchdog(health, settings.stall_timeout_s))
+            stack.enter_context(Watchdog(health, settings.stall_timeout_s))
             log.info("starting", prefix=settings.prefix, generation=settings.generation)
-            asyncio.run(_until_signalled(main, watchdog))
+            asyncio.run(_until_signalled(main))
     except SettingsError as error:
         log.error("cannot run as configured", cause=str(error))
         return 2
@@ -53,21 +53,24 @@ async def together(*jobs: Awaitable[object]) -> None:
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()
+    except Exception as error:
+        health.begin_stopping(repr(error))
+        raise
     finally:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-async def _until_signalled(main: Callable[[], Awaitable[object]], watchdog: Watchdog) -> None:
+async def _until_signalled(main: Callable[[], Awaitable[object]]) -> None:
     task, loop = asyncio.ensure_future(main()), asyncio.get_running_loop()
     signalled = False
 
     def stop(*_: object) -> None:
         nonlocal signalled
         if not signalled:
-            signalled, health.ready = True, False
-            watchdog.stopping()
+            signalled = True
+            health.begin_stopping("a signal")
             loop.call_soon_threadsafe(task.cancel)
 
     # Unlike the loop's own handlers, these exist on Windows, and run while the loop is blocked.
@@ -78,6 +81,6 @@ async def _until_signalled(main: Callable[[], Awaitable[object]], watchdog: Watc
         if not signalled:
             raise
     finally:
-        watchdog.stopping()
+        health.begin_stopping("its work has ended")
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -1,7 +1,6 @@
 """End a process that is stuck. No thread can be interrupted, and a restart is always safe."""
 
 import faulthandler
-import math
 import os
 import threading
 import time
@@ -23,11 +22,11 @@ class Watchdog:
 
     def __init__(self, health: Health, stall_timeout_s: float) -> None:
         self._health, self._stall_timeout_s = health, stall_timeout_s
-        self._stop_by_s = math.inf
         self._finished = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
     def __enter__(self) -> Self:
+        self._health.stopping = None
         self._thread.start()
         return self
 
@@ -35,10 +34,6 @@ class Watchdog:
         self._finished.set()
         self._thread.join()
         faulthandler.cancel_dump_traceback_later()
-
-    def stopping(self) -> None:
-        """The process has begun to stop, and must not take long over it."""
-        self._stop_by_s = min(self._stop_by_s, time.monotonic() + STOP_PATIENCE_S)
 
     def _watch(self) -> None:
         while not self._finished.wait(_LOOK_EVERY_S):
@@ -48,8 +43,9 @@ class Watchdog:
             faulthandler.dump_traceback_later(patience_s, exit=True, file=_STANDARD_ERROR)
             if stalled := self._health.stalled(self._stall_timeout_s):
                 self._exit(f"no progress in: {', '.join(stalled)}")
-            if time.monotonic() > self._stop_by_s:
-                self._exit(f"still busy {STOP_PATIENCE_S} s after it began to stop")
+            since_s, cause = self._health.stopping or (time.monotonic(), "")
+            if time.monotonic() > since_s + STOP_PATIENCE_S:
+                self._exit(f"still busy {STOP_PATIENCE_S} s after it began to stop: {cause}")
 
     def _exit(self, cause: str) -> None:
         log.error("stuck", cause=cause, working_on=self._health.work_in_hand())
