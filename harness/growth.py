@@ -35,6 +35,7 @@ from settlewatch_synthetic.market import Market
 _START = date(2020, 1, 1)
 _DAYS_AT_ONCE, _ROUNDS_A_YEAR = 28, 13
 _PATIENCE_S = 1800
+_RESULT_DAYS = 450
 _KINDS = ("inboxes", "results", "archives", "inputs")
 _HEADINGS = (
     "Year",
@@ -74,7 +75,7 @@ async def _live_through(stack: Stack, years: int) -> int:
     for year in range(1, years + 1):
         for _ in range(_ROUNDS_A_YEAR):
             await _send(stack, islice(half_hours, _DAYS_AT_ONCE * 48))
-        await tidy(stack.settings)
+        await tidy(_as_in(year, stack.settings), stack.services)
         with stack.servers.redis.client() as redis:
             redis_bytes = sum(
                 redis.memory_usage(key, 0) or 0 for key in redis.scan_iter(count=1000)
@@ -85,7 +86,13 @@ async def _live_through(stack: Stack, years: int) -> int:
         times = [await _recovery(stack, loss) for loss in (lambda: None, stack.servers.redis.wipe)]
         cells = [str(year), *(f"{size / 1e6:,.1f}" for size in sizes), *times]
         typer.echo(f"| {' | '.join(cells)} |")
-    return await _dispute(stack, market)
+    return await _dispute(stack, market, _as_in(years, stack.settings))
+
+
+def _as_in(year: int, settings: Settings) -> Settings:
+    """Results expire by the real date, so the days since that simulated year are added."""
+    since = (datetime.now(UTC).date() - _START).days - year * _DAYS_AT_ONCE * _ROUNDS_A_YEAR
+    return settings.model_copy(update={"result_days": _RESULT_DAYS + since})
 
 
 async def _send(stack: Stack, half_hours: Iterator[tuple[datetime, list[Fact]]]) -> None:
@@ -134,7 +141,7 @@ async def _kafka_bytes(settings: Settings) -> Counter[str]:
     return sizes
 
 
-async def _dispute(stack: Stack, market: Market) -> int:
+async def _dispute(stack: Stack, market: Market, settings: Settings) -> int:
     """A dispute run for a day of the first quarter, then `verify`. Gives an exit status."""
     day, now = _START + timedelta(days=60), datetime.now(UTC)
     volumes = (fact for fact in market.facts() if isinstance(fact, MeteredVolume))
@@ -150,9 +157,7 @@ async def _dispute(stack: Stack, market: Market) -> int:
     charges = (await stack.results()).get(DailyCharges, market.defaulter, day, "DF")
     typer.echo(f"\nA dispute run for {day} charges £{charges and charges.charges_gbp}.")
     command = [sys.executable, "-m", "settlewatch_cli", "verify"]
-    verify = await asyncio.create_subprocess_exec(
-        *command, env=os.environ | stack.settings.environment()
-    )
+    verify = await asyncio.create_subprocess_exec(*command, env=os.environ | settings.environment())
     return await verify.wait() or int(charges is None)
 
 

@@ -117,7 +117,7 @@ class Faults:
 
     async def _tidy(self) -> None:
         await self._busy(self._stack.workers)
-        await tidy(self._stack.settings)
+        await tidy(self._stack.settings, self._stack.services)
 
     async def _kill_broker(self) -> None:
         await self._busy(self._stack.workers)

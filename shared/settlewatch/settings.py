@@ -56,6 +56,7 @@ class Settings(BaseSettings):
     min_insync_replicas: int | None = Field(default=None, ge=1)
     checkpoint_records: int = Field(default=250, ge=0)
     superseded_days: float = Field(default=7, ge=0)
+    result_days: int | None = Field(default=None, ge=450, le=36_500)  # The RF run takes 14 months.
 
     ops_host: str = "127.0.0.1"
     ops_port: int | None = Field(default=None, ge=1, le=65535)

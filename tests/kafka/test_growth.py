@@ -1,6 +1,7 @@
 """Checkpoints keep Redis and the inboxes small, tidying the result topics, and nothing is lost."""
 
 import json
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -15,6 +16,7 @@ from settlewatch.kafka.reading import partitions_of, records_between
 from settlewatch.kafka.tidy import tidy
 from settlewatch.kafka.topics import COMPACTED, create_missing
 from settlewatch.ops import StopError
+from settlewatch_credit.service import SERVICE as READER
 from tests.contract.toys import CHARGER, TOYS, cover, sale, totals
 from tests.kafka.waiting import eventually, logged
 
@@ -98,15 +100,15 @@ async def test_tidying_keeps_each_highest_revision_as_it_was_written(servers):
         await publisher.send([(DailyCharges.topic, json.dumps(event).encode())])
     before = (await snapshot(DailyCharges, settings=settings)).figures()
 
-    await tidy(settings.model_copy(update={"superseded_days": 1}))
+    await tidy(settings.model_copy(update={"superseded_days": 1}), [])
     assert len(await read_all(settings, [DailyCharges.topic])) == 45
-    await tidy(settings)
+    await tidy(settings, [])
     (record,) = await held_in(settings, DailyCharges.topic)
     kept = {row["party"]: row for row in json.loads(record.value)["rows"]}
     assert {party: row["revision"] for party, row in kept.items()} == {"A": 39, "B": 2, "NEW": 1}
     assert kept["NEW"] == from_a_later_release
     assert (await snapshot(DailyCharges, settings=settings)).figures() == before
-    await tidy(settings)
+    await tidy(settings, [])
     assert [r.offset for r in await held_in(settings, DailyCharges.topic)] == [record.offset]
 
 
@@ -117,10 +119,29 @@ async def test_a_subscriber_overtaken_by_tidying_misses_no_result(servers):
         for revision in range(60):
             await publisher.publish([charges("A", revision, missing=padding)])
     async with Subscriber(settings, [DailyCharges.topic]) as batches:
-        await tidy(settings)
+        await tidy(settings, [])
         revisions = []
         async for batch in batches:
             revisions += [row.revision for row in batch.rows]
             if batch.caught_up:
                 break
     assert 59 in revisions and len(revisions) < 60
+
+
+async def test_old_results_expire_only_once_every_service_that_reads_them_has(servers):
+    settings = servers.settings(partitions=1, superseded_days=0, result_days=450)
+    today = datetime.now(UTC).date()
+    days = [today - timedelta(ago) for ago in (900, 800, 700, 452, 449, 1)]
+
+    async def days_left():
+        await tidy(settings, [READER])
+        return [
+            row.date for row in (await snapshot(DailyCharges, settings=settings)).rows(DailyCharges)
+        ]
+
+    async with Publisher(settings) as publisher:
+        await publisher.publish([charges("A", 1, 1).model_copy(update={"date": d}) for d in days])
+    assert await days_left() == days
+    with Stack(servers, [READER.name], settings=settings) as stack:
+        await stack.drain()
+    assert await days_left() == days[-2:]

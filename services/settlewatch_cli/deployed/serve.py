@@ -1,6 +1,7 @@
 """`settlewatch serve`: one long-running process."""
 
 import gc
+from collections.abc import Awaitable, Callable
 from pkgutil import resolve_name
 from typing import Annotated
 
@@ -42,7 +43,8 @@ async def _main(name: str, settings: Settings) -> None:
         from settlewatch.kafka.presence import stay_present
         from settlewatch.kafka.tidy import keep_tidy
 
-        own = {"clock": publish_time, "tidy": keep_tidy}
+        own: dict[str, Callable[[Settings], Awaitable[object]]]
+        own = {"clock": publish_time, "tidy": lambda s: keep_tidy(s, catalogue.services())}
         main = own.get(name) or resolve_name(catalogue.SUBSCRIBERS[name])
         await together(main(settings), stay_present(settings, name))
         return

@@ -16,6 +16,7 @@ from settlewatch.events.results.alerts import Alert
 from settlewatch.events.topics import FACTS
 from settlewatch.kafka.clients import Kafka
 from settlewatch.kafka.clock import is_clock_alert
+from settlewatch.kafka.expiry import Expiry
 from settlewatch.kafka.reading import partitions_of, records_between
 from settlewatch.kafka.routing import from_first_date
 from settlewatch.kafka.status import Monitor, open_monitor
@@ -60,7 +61,11 @@ async def _verify(settings: Settings, patience_s: float) -> bool:
 
     published = published.comparable()
     models = dict.fromkeys(model for service in services for model in service.publishes)
-    found = [(m.topic, each) for m in models for each in _differences(m, published, expected)]
+    found = [
+        (model.topic, each)
+        for model in models
+        for each in _differences(model, published, expected, Expiry(settings, model))
+    ]
     for topic, difference in found[:_SHOWN]:
         typer.echo(f"{topic} {difference}")
     total = sum(len(expected.identifiers(model)) for model in models)
@@ -112,12 +117,15 @@ async def _recomputed(kafka: Kafka, services: list[Service], ends: Offsets) -> H
     return host.results
 
 
-def _differences(model: type[Result], published: Holdings, expected: Holdings) -> Iterator[str]:
+def _differences(
+    model: type[Result], published: Holdings, expected: Holdings, expiry: Expiry
+) -> Iterator[str]:
     for name in sorted({*published.identifiers(model), *expected.identifiers(model)}):
         label = " ".join(name)
         theirs, ours = published.get(model, *name), expected.get(model, *name)
         if theirs is None:
-            yield f"{label}: not published"
+            if not expiry.has_expired(name):
+                yield f"{label}: not published"
         elif ours is None:
             if not (isinstance(theirs, Alert) and is_clock_alert(theirs)):
                 yield f"{label}: published, but the inputs do not give it"

@@ -7,7 +7,7 @@ to its end, and only then is the old part deleted. To a subscriber the copies ar
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from hashlib import blake2b
 from typing import Any
 
@@ -21,9 +21,11 @@ from settlewatch.events.results.alerts import Alert
 from settlewatch.events.topics import RESULTS
 from settlewatch.events.wire import SCHEMA_VERSION, encode_texts
 from settlewatch.kafka.clients import Kafka, open_kafka
+from settlewatch.kafka.expiry import Expiry
 from settlewatch.kafka.publisher import Publisher
 from settlewatch.kafka.reading import partitions_of, records_between
 from settlewatch.ops import health
+from settlewatch.runtime.service import Service
 from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
@@ -42,17 +44,17 @@ class _UnreadableError(Exception):
     """An event that this release cannot judge, and so must not delete."""
 
 
-async def keep_tidy(settings: Settings) -> None:
+async def keep_tidy(settings: Settings, services: Sequence[Service]) -> None:
     """At once, and then daily."""
     health.ready = True
     while True:
-        await tidy(settings)
+        await tidy(settings, services)
         for _ in range(_DAY_S):
             health.beat("tidy")
             await asyncio.sleep(1)
 
 
-async def tidy(settings: Settings) -> None:
+async def tidy(settings: Settings, services: Sequence[Service]) -> None:
     """Alerts are left whole: they are few, and the notifier dates them by Kafka's timestamps."""
     async with open_kafka(settings) as kafka, Publisher(settings, "tidy") as publisher:
         counts = await kafka.survey()
@@ -60,13 +62,17 @@ async def tidy(settings: Settings) -> None:
             places = partitions_of([settings.topic(model.topic)], counts)
             if places and model is not Alert:
                 try:
-                    await _tidy_topic(kafka, publisher, model, places)
+                    await _tidy_topic(kafka, publisher, model, places, services)
                 except _UnreadableError as error:
                     log.warning("left as it is", topic=model.topic, cause=str(error))
 
 
 async def _tidy_topic(
-    kafka: Kafka, publisher: Publisher, model: type[Result], places: list[TopicPartition]
+    kafka: Kafka,
+    publisher: Publisher,
+    model: type[Result],
+    places: list[TopicPartition],
+    services: Sequence[Service],
 ) -> None:
     starts = await kafka.consumer.beginning_offsets(places)
     ends = await kafka.consumer.end_offsets(places)
@@ -76,25 +82,31 @@ async def _tidy_topic(
 
     # Withdrawals stand too, or a replayed step could bring back what they withdrew.
     standing: dict[bytes, tuple[int, int]] = {}
-    old_rows = 0
-    async for name, version, _ in _rows(kafka, model, starts, cuts):
+    expiry, expired, old_rows = Expiry(kafka.settings, model), set(), 0
+    async for identity, version, _ in _rows(kafka, model, starts, cuts):
+        name = _digest(identity)
+        if expiry.has_expired(identity):
+            expired.add(name)
         standing[name] = max(version, standing.get(name, version))
         old_rows += 1
     if not old_rows:
         return
     newest = max(generation for generation, _ in standing.values())
-    async for name, version, _ in _rows(kafka, model, cuts, ends):
-        newest = max(newest, version[0])
+    async for identity, version, _ in _rows(kafka, model, cuts, ends):
+        name, newest = _digest(identity), max(newest, version[0])
+        expired.discard(name)  # Else a replayed revision could outlast the one that replaced it.
         if name in standing and version >= standing[name]:
             del standing[name]
     standing = {name: version for name, version in standing.items() if version[0] == newest}
+    if expired and not await expiry.waits_for_a_reader(kafka, services, newest, cuts):
+        standing = {name: version for name, version in standing.items() if name not in expired}
     if 2 * len(standing) > old_rows:
         return  # Waiting until half is waste keeps the copying in proportion to what is published.
 
     copied, size = len(standing), 0
     texts: list[bytes] = []
-    async for name, version, text in _rows(kafka, model, starts, cuts):
-        if standing.get(name) == version:
+    async for identity, version, text in _rows(kafka, model, starts, cuts):
+        if standing.get(name := _digest(identity)) == version:
             del standing[name]
             texts.append(bytes(text))
             if (size := size + len(text)) > _COPIED_AT_ONCE_BYTES or not standing:
@@ -105,10 +117,14 @@ async def _tidy_topic(
         log.info("tidied", topic=model.topic, deleted_rows=old_rows, copied_rows=copied)
 
 
+def _digest(identity: list[object]) -> bytes:
+    return blake2b(msgspec.json.encode(identity), digest_size=16).digest()
+
+
 async def _rows(
     kafka: Kafka, model: type[Result], starts: Offsets, ends: Offsets
-) -> AsyncIterator[tuple[bytes, tuple[int, int], msgspec.Raw]]:
-    """Each row's digest of its identity, its generation and revision, and its JSON."""
+) -> AsyncIterator[tuple[list[object], tuple[int, int], msgspec.Raw]]:
+    """Each row's identity, its generation and revision, and its JSON."""
     fields: list[Any] = [(model.model_fields[n].alias or n, object, None) for n in model.identity]
     fields += [("generation", int, 0), ("revision", int, 0)]
     head = msgspec.json.Decoder(msgspec.defstruct("Head", fields))
@@ -122,5 +138,4 @@ async def _rows(
         if event.schema_version != SCHEMA_VERSION:
             raise _UnreadableError(f"offset {record.offset} is of another schema_version")
         for (*identity, generation, revision), text in zip(heads, event.rows, strict=True):
-            name = blake2b(msgspec.json.encode(identity), digest_size=16).digest()
-            yield name, (generation, revision), text
+            yield identity, (generation, revision), text
