@@ -77,7 +77,7 @@ class Shard:
 
     def stage(self, publisher):
         settings = Settings(kafka="unused:1", prefix="simulated.", generation=1)
-        return inbox.Inbox(self.service, settings, self, publisher, archive=None)
+        return inbox.Inbox(self.service, settings, self, publisher, None, Inline())
 
     def commit(self, changes, offset, dirty):
         self.commits.append((changes, offset, dirty))

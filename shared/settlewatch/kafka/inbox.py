@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from settlewatch.events.wire import encode_texts
@@ -19,7 +20,7 @@ from settlewatch.runtime.service import Service
 from settlewatch.runtime.state import CACHE_BYTES
 from settlewatch.settings import Settings
 
-_VERIFY_EVERY_S = 2
+_VERIFY_EVERY_S, _VERIFY_WHEN_BUSY_S = 2, 30
 _LONGEST_DEFERRAL_S = 30  # A step waits for a backlog to clear, but not for ever.
 
 
@@ -44,6 +45,7 @@ class Inbox:
         redis: Connection,
         publisher: Publisher,
         archive: Archive,
+        computing: Executor,
     ) -> None:
         names = Names.of(settings, service)
         self._archive, self._checkpoint_records = archive, settings.checkpoint_records
@@ -52,7 +54,7 @@ class Inbox:
         self._redis, self._publisher = redis, publisher
         self._assigned: set[Place] = set()
         self._owned: dict[Place, _Owned] = {}
-        self._computing = asyncio.Lock()  # More threads at once would only contend for the GIL.
+        self._computing = computing
 
     def assign(self, partitions: set[Place]) -> None:
         self._assigned, self._owned = partitions, {}
@@ -76,6 +78,11 @@ class Inbox:
         for outcome in outcomes:
             if isinstance(outcome, BaseException):
                 raise outcome
+        patience_s = _VERIFY_WHEN_BUSY_S if messages or backlog else _VERIFY_EVERY_S
+        for held in self._owned.values():
+            if time.monotonic() - held.verified_s > patience_s:
+                await asyncio.to_thread(held.partition.store.verify)
+                held.verified_s = time.monotonic()
 
     async def _open(self, place: Place, cache_bytes: int) -> _Owned:
         key, generation = self._names.partition_key(place.partition), self._names.generation
@@ -90,8 +97,7 @@ class Inbox:
     async def _advance(self, held: _Owned, records: list[Record], backlog: bool) -> None:
         partition, key = held.partition, f"{self._service.name}/{held.place.partition}".encode()
         for run in partition.runs(records):
-            async with self._computing:
-                events = await asyncio.to_thread(_apply, partition, run)
+            events = await asyncio.wrap_future(self._computing.submit(_apply, partition, run))
             await self._publisher.send(events, key)
             # A step is always safe, so it need not wait for the commit.
             last = run[-1] is records[-1]
@@ -101,9 +107,6 @@ class Inbox:
             held.verified_s = time.monotonic()
         await self._ask_for_step(held, backlog)
         await held.checkpoints.advance(partition.dirty, backlog=backlog)
-        if time.monotonic() - held.verified_s > _VERIFY_EVERY_S:
-            await asyncio.to_thread(partition.store.verify)
-            held.verified_s = time.monotonic()
 
     async def _ask_for_step(self, held: _Owned, backlog: bool) -> None:
         now_s = time.monotonic()

@@ -1,4 +1,4 @@
-"""The Lua that changes a partition's state, all at once or not at all.
+"""The Lua that checks or changes a partition's state, all at once or not at all.
 
 KEYS[1] is the partition's own hash, and any other keys are its buckets. ARGV[1] is the offset that
 the caller expects. Redis does not roll a script back, so every check comes before the first write.
@@ -50,6 +50,19 @@ while i <= #ARGV do
     redis.call('HINCRBY', KEYS[1], 'n:' .. names[k], ARGV[i] == 'HDEL' and -count or count)
   end
   i = last + 1
+end
+return 1
+"""
+
+# Gives 0 if the offset has moved; else the first bucket whose size is not as the index says, with
+# the index's figure and its own; else 1.
+AUDIT = """
+if (redis.call('HGET', KEYS[1], 'offset') or '0') ~= ARGV[1] then return 0 end
+for k = 2, #KEYS do
+  local name = string.sub(KEYS[k], #KEYS[1] + 2)
+  local count = redis.call('HGET', KEYS[1], 'n:' .. name) or '0'
+  local size = redis.call('HLEN', KEYS[k])
+  if size ~= tonumber(count) then return {name, count, size} end
 end
 return 1
 """

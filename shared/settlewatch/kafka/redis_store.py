@@ -71,6 +71,7 @@ class RedisStore:
         self._connection, self._key, self._fetch = connection, key, fetch
         self._commit = connection.client.register_script(redis_scripts.COMMIT)
         self._amendment = connection.client.register_script(redis_scripts.AMEND)
+        self._audit = connection.client.register_script(redis_scripts.AUDIT)
         progress = Progress.read(connection, key)
         self.offset = progress.offset
         if progress.layout == _WITHOUT_INDEX:
@@ -148,13 +149,12 @@ class RedisStore:
             scan, self._key, self._audit_cursor, "n:*", _AUDITED_AT_ONCE
         )
         buckets = [field.decode().removeprefix("n:") for field in found]
-        (offset, *counts), *sizes = self._connection.together(
-            ("HMGET", self._key, "offset", *found),
-            *(("HLEN", key) for key in self._keys(buckets)[1:]),
-        )
-        self._expect(offset)
-        for bucket, count, size in zip(buckets, counts, sizes, strict=True):
-            self._check_size(bucket, count, size)
+        outcome = self._connection.call(self._audit, self._keys(buckets), [self.offset])
+        if not outcome:
+            raise self._moved()
+        if isinstance(outcome, list):
+            bucket, count, size = outcome
+            self._check_size(bucket.decode(), count, size)
 
     def index(self) -> Index:
         stored = self._connection.call(self._connection.client.hgetall, self._key)

@@ -1,5 +1,8 @@
 """The Kafka host: one worker of one service."""
 
+import asyncio
+from concurrent.futures import Executor, ThreadPoolExecutor
+
 import structlog
 
 from settlewatch.events.topics import DEAD_LETTERS
@@ -29,6 +32,15 @@ log = structlog.get_logger(__name__)
 
 async def work(service: Service, settings: Settings) -> None:
     """Run until cancelled. Any other ending is an exception, after which a restart is safe."""
+    # More threads would only contend for the GIL, and each would keep the memory that it freed.
+    computing = ThreadPoolExecutor(1)
+    try:
+        await _work(service, settings, computing)
+    finally:
+        await asyncio.to_thread(computing.shutdown)  # Now, while the watchdog can still end it.
+
+
+async def _work(service: Service, settings: Settings, computing: Executor) -> None:
     names = Names.of(settings, service)
     with Connection(settings) as redis:
         redis.refuse_eviction()
@@ -53,7 +65,7 @@ async def work(service: Service, settings: Settings) -> None:
                 publisher,
             )
             archive = Archive(settings, names, publisher.producer, reader)
-            inbox = Inbox(service, settings, redis, publisher, archive)
+            inbox = Inbox(service, settings, redis, publisher, archive, computing)
             feed = Feed(settings, names.group, [router, inbox], floors)
             await together(feed.run(), keep_inspecting(settings, service))
 
