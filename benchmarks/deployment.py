@@ -157,9 +157,11 @@ async def recompute_cpu_s(stack: Stack, load: Load) -> float:
     start = load.market.last_day - 28 * DAY
     same = Parameter(name="band_mwh", value="1", effective_from=start, issued_at=datetime.now(UTC))
     topics = {stack.settings.topic(m.topic) for each in stack.services for m in each.publishes}
+    await stack.drain(PATIENCE_S)
     async with open_consumer(stack.settings, *topics) as consumer:
         before = await consumer.end_offsets(list(consumer.assignment()))
         cpu = await cpu_spent_s(stack, absorb(stack, list(events_of([same]))))
-        agree("result topics before and after", before, await consumer.end_offsets(list(before)))
+        after = await consumer.end_offsets(list(before))
+        agree("result topics that grew", [p.topic for p in before if after[p] != before[p]], [])
         agree("result topics watched", len(before), len(topics))
     return cpu
