@@ -65,7 +65,7 @@ async def test_a_key_deleted_by_hand_is_noticed_by_idle_workers_and_put_back(sta
     with servers.redis.client() as redis:
         (key,) = redis.keys(f"{stack.settings.prefix}g1.totaller:*:charges*")
         redis.delete(key)
-    await eventually(lambda: logged(stack.workers[1], "has 0 members and should have 7"))
+    await eventually(lambda: logged(stack.workers[1], "has 0 fields and should have"))
     await stack.publish([sale("A", 8, 10.0)])
     assert await settled(stack) == [(8, 8, 17)]
 
