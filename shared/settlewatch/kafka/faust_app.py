@@ -127,14 +127,14 @@ class App(faust.App):
         quiet = cast(_Consumer, self.consumer).quiet
         return {tp: at for tp, (fetched, at) in quiet.items() if fetched <= handled.get(tp, 0)}
 
-    def has_more_after(self, message: Message) -> bool:
-        """As of the last fetch. The very next offset may be only a transaction's marker."""
+    def offsets_after(self, message: Message) -> int:
+        """How many more its partition had, as of the last fetch."""
         try:
             consumer = cast(_Consumer, self.consumer).thread._ensure_consumer()
             end = consumer.last_stable_offset(TopicPartition(*message.place))
         except (AssertionError, AttributeError):  # A rebalance has taken the partition.
-            return False
-        return bool(end and end > message.offset + 2)
+            return 0
+        return int(end - message.offset - 1) if end else 0
 
     def _new_transport(self) -> driver.Transport:
         return _Transport(self.conf.broker_consumer, self)

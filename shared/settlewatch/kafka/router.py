@@ -9,6 +9,7 @@ import structlog
 from settlewatch.kafka import metrics
 from settlewatch.kafka.breaker import Breaker
 from settlewatch.kafka.messages import Message, Place
+from settlewatch.kafka.partition import STEP
 from settlewatch.kafka.publisher import Publisher
 from settlewatch.kafka.routing import Arrival, Routing
 from settlewatch.ops import health
@@ -19,6 +20,7 @@ log = structlog.get_logger(__name__)
 class Router:
     name = "router"
     batch_bytes = 8 << 20  # It holds the decoded rows of only one event at a time.
+    may_meet_markers = True
 
     def __init__(
         self,
@@ -40,7 +42,7 @@ class Router:
         return {}
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
-        deliveries, letters = [], []
+        deliveries, letters, written = [], [], set[int]()
         send = self._publisher.producer.send
         for message in messages:
             arrival = self._arrival(message)
@@ -49,12 +51,16 @@ class Router:
                 records, refused = self._routing.route(arrival)
             for partition, kind, payload in records:
                 deliveries.append(await send(self._inbox, payload, kind.encode(), partition))
+                written.add(partition)
             metrics.saw_input(arrival.topic, arrival.received_at.timestamp())
             self._breaker.count(message.sent_at_s, refused=bool(refused) and not records)
             if refused:
                 letters += refused
                 metrics.DEAD_LETTERS.labels(arrival.topic).inc(len(refused))
                 log.warning("refused", place=place, count=len(refused), cause=refused[0].cause)
+        # The inbox would ask for these steps itself, but only after a further trip through Kafka.
+        for partition in () if backlog else written:
+            deliveries.append(await send(self._inbox, b"", STEP.encode(), partition))
         await asyncio.gather(*deliveries)
         await self._publisher.publish(letters)
         await self._breaker.stop_if_tripped()
