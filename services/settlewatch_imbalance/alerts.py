@@ -53,7 +53,7 @@ def market_alerts(
     day: SettlementDay, volumes: DayVolumes, whole_market: Sequence[SettledRun]
 ) -> Iterator[Alert]:
     """`whole_market` is every party's day, if residuals are shared out between them."""
-    if unregistered := sorted(filter(volumes.holds, volumes.units() - day.register.units)):
+    if unregistered := sorted(filter(volumes.holds, volumes.units_other_than(day.register.units))):
         message = (
             f"Volumes for {day.day} are left out because their BM Units are not registered: "
             f"{some(unregistered, _MOST_UNITS)}. Send them in the units table, or load Elexon's "

@@ -80,7 +80,7 @@ def coverage(state: State, day: date) -> Coverage:
         contracted.add(party)
         if len(contracted) == 2:
             break
-    unregistered = volumes.units() - reference.register(state).units
+    unregistered = volumes.units_other_than(reference.register(state).units)
     return Coverage(any(map(volumes.flows, unregistered)), len(contracted), volumes.awaits_ii())
 
 

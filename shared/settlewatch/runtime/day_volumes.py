@@ -1,7 +1,9 @@
 """A day's metered, corrected and estimated volumes as they are stored."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
+from functools import lru_cache
+from itertools import filterfalse
 
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume
@@ -47,6 +49,11 @@ def _keep_part(
         groups[row.gsp_group] = Series.parse(mwh, KWH)
     day = Day.holding(periods_in(row.date), dict(sorted(groups.items()))) if groups else None
     return bucket.put(row.bm_unit, day)
+
+
+def _other_than(bucket: Bucket[Day]) -> Callable[[frozenset[str]], list[str]]:
+    units = bucket.unordered()
+    return lru_cache(1)(lambda known: list(filterfalse(known.__contains__, units)))
 
 
 class DayVolumes:
@@ -96,8 +103,11 @@ class DayVolumes:
 
     def units(self) -> set[str]:
         """Every unit that has, or once had, a volume."""
-        buckets = (*self._metered.values(), *self._corrected.values(), self._estimated)
-        return set[str]().union(*(bucket.unordered() for bucket in buckets))
+        return set[str]().union(*(bucket.unordered() for bucket in self._buckets()))
+
+    def units_other_than(self, known: frozenset[str]) -> set[str]:
+        """Of `units`. A run is looked through again only when it, or `known`, has changed."""
+        return set[str]().union(*(bucket.view(_other_than)(known) for bucket in self._buckets()))
 
     def holds(self, bm_unit: str) -> bool:
         return self.was_estimated(bm_unit) or any(kwh.known.any() for kwh in self._all(bm_unit))
@@ -112,6 +122,9 @@ class DayVolumes:
             if day := bucket.get(bm_unit):
                 kwh = kwh.otherwise(day["mwh"])
         return kwh
+
+    def _buckets(self) -> list[Bucket[Day]]:
+        return [*self._metered.values(), *self._corrected.values(), self._estimated]
 
     def _all(self, bm_unit: str) -> Iterator[Series]:
         for bucket in self._metered.values():
