@@ -244,12 +244,17 @@ def test_withdrawn_cover_withdraws_the_ledger_and_forecast():
 
 
 @pytest.mark.parametrize(("bought", "cover"), [(-9, COVER), (-11, COVER), (-9, 178_000)])
+@pytest.mark.parametrize(
+    "today",
+    [[-12] * 12 + [-7] * 12 + [-11] * 24, dict.fromkeys(range(1, 20), -7), None],
+    ids=["all its contracts", "some", "none"],
+)
 @pytest.mark.slow
-def test_a_forecast_kept_from_tick_to_tick_is_the_one_that_would_be_worked_out(bought, cover):
+def test_a_forecast_kept_from_tick_to_tick_is_the_one_that_would_be_worked_out(
+    bought, cover, today
+):
     days = dict.fromkeys(days_from(TODAY - 45 * DAY, TODAY + DAY), bought)
-    host = host_of(
-        bought=days | {TODAY: [-12] * 12 + [-7] * 12 + [-11] * 24}, cover=cover, period=1
-    )
+    host = host_of(bought=days | {TODAY: today}, cover=cover, period=1)
     for period in range(3, 49, 3):
         move(host, b.clock(TODAY, period))
         published = ahead(host).model_dump(exclude={"generation", "revision"})

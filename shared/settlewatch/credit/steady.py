@@ -1,7 +1,7 @@
 """A forecast that needs no working out again as the clock moves, until there is news.
 
-Most half hours bring none. If today is wholly known and below the line, and no deadline passes,
-the only figures that change are those that look at the rest of today.
+Most half hours bring none. If today has all its contracts or is unknown, CCP is below the line,
+and no deadline passes, the only figures that change are those that look at the rest of today.
 """
 
 import datetime as dt
@@ -74,8 +74,10 @@ def _last_steady_period(outlook: Outlook) -> int:
     starts = [step.start for step in book.cover] + [each.start for each in book.instruments]
     hidden_gbp = max(outlook.revisions.understated_pence, 0) / PENCE
     most_gbp = course.owed_gbp[0, course.real[0]].max() + hidden_gbp
+    # Otherwise each period that passes without a contract ceases to be expected to have one.
+    fixed = book.periods_on(day).contracted.all() or day in outlook.now.unknown_days
     if (
-        not book.periods_on(day).contracted.all()
+        not fixed
         or any(now < start < end for start in starts)
         or most_gbp * 100 >= float(rules.level_1_ccp) * course.cover_gbp.flat[course.now] - 1
     ):
