@@ -1,6 +1,8 @@
 """`settlewatch serve`: one long-running process."""
 
+import ctypes
 import gc
+import platform
 from collections.abc import Awaitable, Callable
 from pkgutil import resolve_name
 from typing import Annotated
@@ -15,6 +17,8 @@ from settlewatch_cli.deployed.supervisor import supervise
 
 _EACH, _ALL = (*catalogue.COMPUTING, *OTHER_PROCESSES), "all"
 _NAMES = (*_EACH, _ALL)
+
+_M_ARENA_MAX = -8
 
 
 def serve(service: Annotated[str, typer.Argument(help=f"One of: {', '.join(_NAMES)}.")]) -> None:
@@ -57,4 +61,6 @@ async def _main(name: str, settings: Settings) -> None:
     # Decoding makes many short-lived lists and no cycles, so frequent collections find nothing.
     gc.freeze()
     gc.set_threshold(50_000)
+    if platform.libc_ver()[0] == "glibc":  # Else each thread keeps the memory that it frees.
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     await together(*jobs)
