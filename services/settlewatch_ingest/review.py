@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
+from itertools import groupby
 
 from settlewatch.events import facts
 from settlewatch.events.base import Fact
@@ -19,6 +20,8 @@ _TIMES_TOO_FAR = 100
 _LEAST_OPPOSITE_SHARE = 0.2
 # How long before a party's first data a record may start. Instruments are kept for years.
 _EARLIEST_YEARS = {facts.Cover: 1, facts.CoverInstrument: 5}
+# Any of these can be a real price, but seldom for so many periods on end.
+_PLACEHOLDER_PRICES, _PLACEHOLDER_PERIODS = {0, 999, 999.99, 9999, 9999.99, 99999}, 12
 
 
 @dataclass(slots=True)
@@ -53,6 +56,7 @@ class Review:
         self._books: dict[str, str] = {}
         """The parties that have deals or invoices, each with a file that names it."""
         self._examples: list[str] = []
+        self._placeholders: dict[str, set[str]] = defaultdict(set)
 
     @property
     def newest_day(self) -> date | None:
@@ -71,6 +75,11 @@ class Review:
         if max(self._newest.values(), default=EXAMPLE_DAY) > EXAMPLE_DAY:
             yield from map(Caution, self._examples)
         yield from map(Caution, [*self._unknown_parties(), *self._early_cover(), *self._sizes()])
+        for file, spells in self._placeholders.items():
+            yield Caution(
+                f"{file} has prices that look like placeholders: {some(sorted(spells), 3)}. They "
+                "were used as given. Leave a price that is not yet published empty."
+            )
 
     def _note(self, fact: Fact) -> None:
         if harm := harm_if_forgotten(fact):
@@ -108,6 +117,8 @@ class Review:
                 self._saw(2, fact.effective_from)
                 earlier = self._declarations.get(fact.bm_unit, fact)
                 self._declarations[fact.bm_unit] = max(earlier, fact, key=_recency)
+            case facts.Prices() if spells := set(_placeholders(fact)):
+                self._placeholders[self._file] |= spells
             case facts.Reallocation():
                 self._subsidiaries.add(fact.party)
             case facts.Parameter(name="synthetic"):
@@ -204,6 +215,19 @@ def _slips(table: str, mw: float, capability_mw: float) -> Iterator[str]:
             "are under a hundredth of its capability. Are they in GWh, not MWh, "
             "or is the capability in kW?"
         )
+
+
+def _placeholders(prices: facts.Prices) -> Iterator[str]:
+    for column in (prices.ssp, prices.sbp):
+        last = 0
+        for price, alike in groupby(column):
+            last += (count := len(list(alike)))
+            if (
+                price is not None
+                and abs(price) in _PLACEHOLDER_PRICES
+                and count >= _PLACEHOLDER_PERIODS
+            ):
+                yield f"{prices.date} periods {last - count + 1} to {last} at {price:g}"
 
 
 def _keep_first(days: dict[str, date], name: str, day: date) -> None:

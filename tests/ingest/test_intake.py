@@ -158,3 +158,20 @@ def test_a_declaration_for_no_unit_and_a_table_with_no_rows_are_warned_of(taken)
     declared = "bm_unit,effective_from,dc_mw\nW,1/3/25,5"
     empty, unused = taken(units=UNITS, declared=declared, cover=COVER)[0].warnings
     assert ("has a header but no rows" in empty, unused.startswith("W: declared")) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("prices", "spell"),
+    [
+        ([80] * 24 + [0] * 24, "periods 25 to 48 at 0"),
+        ([9999] * 48, "periods 1 to 48 at 9999"),
+        ([80] + [-999.99] * 12 + [80] * 35, "periods 2 to 13 at -999.99"),
+        (([0] * 11 + [80]) * 4, None),
+        ([80] * 48, None),
+    ],
+)
+def test_a_long_spell_of_zeros_or_nines_in_prices_is_used_with_a_warning(taken, prices, spell):
+    rows = "".join(f"2025-03-17,{n},{price},{price}\n" for n, price in enumerate(prices, 1))
+    intake, (found,) = taken(prices=f"date,period,ssp,sbp\n{rows}")
+    assert found.ssp == prices
+    assert [f": 2025-03-17 {spell}. " in w for w in intake.warnings] == [True] * bool(spell)
