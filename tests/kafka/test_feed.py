@@ -11,7 +11,7 @@ from tests import builders as b
 
 
 class Failing:
-    name, batch_bytes, may_meet_markers, failed = "stage", 1000, True, False
+    name, batch_bytes, trailing_markers, failed = "stage", 1000, 1, False
 
     def __init__(self, topic):
         self.topics, self.stopping = [topic], asyncio.Event()

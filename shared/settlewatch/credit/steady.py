@@ -74,7 +74,7 @@ def _last_steady_period(outlook: Outlook) -> int:
     starts = [step.start for step in book.cover] + [each.start for each in book.instruments]
     hidden_gbp = max(outlook.revisions.understated_pence, 0) / PENCE
     most_gbp = course.owed_gbp[0, course.real[0]].max() + hidden_gbp
-    # Otherwise each period that passes without a contract ceases to be expected to have one.
+    # With only some of today's contracts, each period that passes without one changes the forecast.
     fixed = book.periods_on(day).contracted.all() or day in outlook.now.unknown_days
     if (
         not fixed

@@ -33,8 +33,8 @@ class Stage(Protocol):
     name: str
     topics: Sequence[str]
     batch_bytes: int
-    may_meet_markers: bool
-    """Whether its topics may be written in transactions, each of which ends with a marker."""
+    trailing_markers: int
+    """Offsets after the last message that are no backlog: a transaction ends with one marker."""
 
     def assign(self, partitions: set[Place]) -> None:
         """These are now the stage's partitions. Whatever it held in memory may be stale."""
@@ -177,7 +177,7 @@ class _Lane:
                 while len(batch) < BUFFERED_MESSAGES and size < self.stage.batch_bytes:
                     batch.append(message := await self.queue.get())
                     size += len(message.value)
-                    behind = self._app.offsets_after(message) > self.stage.may_meet_markers
+                    behind = self._app.offsets_after(message) > self.stage.trailing_markers
                     if self.queue.empty() and not behind:
                         break
                     if len(batch) == 1:

@@ -37,7 +37,7 @@ class _Owned:
 class Inbox:
     name = "inbox"
     batch_bytes = 2 << 20  # Redis serves nobody else while it commits one.
-    may_meet_markers = False
+    trailing_markers = 0
 
     def __init__(
         self,

@@ -20,7 +20,7 @@ log = structlog.get_logger(__name__)
 class Router:
     name = "router"
     batch_bytes = 8 << 20  # It holds the decoded rows of only one event at a time.
-    may_meet_markers = True
+    trailing_markers = 1  # Anyone may write to its topics in transactions.
 
     def __init__(
         self,

@@ -52,6 +52,7 @@ def _keep_part(
 
 
 def _other_than(bucket: Bucket[Day]) -> Callable[[frozenset[str]], list[str]]:
+    """The bucket's view forgets this when the run changes, and the cache when `known` does."""
     units = bucket.unordered()
     return lru_cache(1)(lambda known: list(filterfalse(known.__contains__, units)))
 
