@@ -10,6 +10,8 @@ from tests.credit.supplier import SERVICES
 
 TODAY = date(2024, 6, 26)  # a Wednesday
 COVER = 278_400
+# Two days at this price add £96,000, or 34.5 points.
+SPIKE = {TODAY - 2 * DAY: 1100, TODAY - DAY: 1100}
 
 
 def known(today=TODAY, *, period=None, price=None, bought=None, used=None, first=None, cover=COVER):

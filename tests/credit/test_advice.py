@@ -7,11 +7,9 @@ from settlewatch.rules.calendar import DAY, at_local, period_start
 from settlewatch.rules.credit import lodging
 from settlewatch.rules.parameters import Parameters
 from tests import builders as b
-from tests.credit.short_supplier import COVER, TODAY, ahead, host_of, known, move
+from tests.credit.short_supplier import COVER, SPIKE, TODAY, ahead, host_of, known, move
 from tests.credit.supplier import alerts
 
-# Two days at this price add £96,000, or 34.5 points.
-SPIKE = {TODAY - 2 * DAY: 1100, TODAY - DAY: 1100}
 NEEDED = (139_200 + 96_000) / 0.8 - COVER
 
 

@@ -8,6 +8,8 @@ from settlewatch_ingest.reading import Refusal, read
 
 ISSUED = datetime(2025, 12, 1, tzinfo=UTC)
 VOLUMES = "bm_unit,date,run,period,mwh\n"
+KEYS, KEY = "bm_unit,date,run", "U,2025-06-10,II"
+LONG, ROW = f"{KEYS},period", f"{KEY},5"
 
 
 @dataclass
@@ -48,6 +50,11 @@ def found_in(*paths, **options):
 def stated(values):
     """{period: value}"""
     return {period: value for period, value in enumerate(values, 1) if value is not None}
+
+
+def wide(day, values, columns=None):
+    headings = ",".join(map(str, columns or range(1, len(values) + 1)))
+    return f"{KEYS},{headings}\nU,{day},II,{','.join(map(str, values))}\n"
 
 
 def flow(kind, *records, to="GOLD"):
