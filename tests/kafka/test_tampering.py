@@ -83,7 +83,7 @@ async def test_facts_deleted_before_they_were_read_are_not_counted_as_routed(sta
     worker.thaw()
     await eventually(lambda: worker.exit_status == 2, timeout_s=180)
     assert (await refused(stack, "has lost its records before offset 4"))["to_route"] >= 2
-    assert logged(worker, "stopped early")
+    assert logged(worker, "stopped early"), worker.log_tail(10_000)
     assert not logged(worker, "stuck")
 
 

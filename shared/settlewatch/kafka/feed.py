@@ -23,6 +23,7 @@ _FILL_S = 0.2  # Each batch costs a wait for Kafka or for Redis's disk.
 _IDLE_S = 1.0
 _LULL_S = 0.1  # Work put off during a backlog starts this soon after it ends.
 _COMMIT_EVERY_S = 0.2
+_WATCH_EVERY_S = 0.5
 _TURNS_WHEN_IDLE = 5  # Even a commit of nothing brings news of the group's errors.
 _STOP_PATIENCE_S = 10
 
@@ -62,9 +63,15 @@ class Feed:
         """Run until cancelled, or until anything fails: a failure is never acknowledged."""
         health.beat("fetch")
         tasks = [asyncio.create_task(self._pump(lane)) for lane in self._lanes]
-        tasks.append(asyncio.create_task(self._start_and_watch()))
+        tasks.append(asyncio.create_task(self._start_and_commit()))
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done: set[asyncio.Task[None]] = set()
+            while not done:
+                done, _ = await asyncio.wait(
+                    tasks, timeout=_WATCH_EVERY_S, return_when=asyncio.FIRST_COMPLETED
+                )
+                # First, since a crash makes every later call to Faust fail or hang.
+                self._app.raise_if_crashed()
             done.pop().result()
         except Exception as error:
             health.begin_stopping(repr(error))  # Faust can hang if stopped during a rebalance.
@@ -125,11 +132,10 @@ class Feed:
                 lane.finished()
                 self._handled.update({message.place: message.offset + 1 for message in batch})
 
-    async def _start_and_watch(self) -> None:
+    async def _start_and_commit(self) -> None:
         starting = asyncio.create_task(self._app.start())
         try:
             for turn in count():
-                self._app.raise_if_crashed()
                 await asyncio.sleep(_COMMIT_EVERY_S)
                 if starting.done():
                     starting.result()
