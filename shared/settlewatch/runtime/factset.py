@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 from settlewatch.events.base import DayFact, Fact
+from settlewatch.events.batch import Batch, rows_in
 from settlewatch.events.facts import Declaration, Parameter, Reallocation, Unit
 from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.register import Register
@@ -18,7 +19,7 @@ F = TypeVar("F", bound=Fact)
 class FactSet:
     """Merges by the same rules as the services do."""
 
-    def __init__(self, facts: Iterable[Fact] = ()) -> None:
+    def __init__(self, facts: Iterable[Fact | Batch[Any]] = ()) -> None:
         self._state = State()
         self._days: dict[type[DayFact], DayTable] = {}
         self._records: dict[type[Fact], RecordTable[Any]] = {
@@ -27,7 +28,7 @@ class FactSet:
             Reallocation: reference.REALLOCATIONS,
             Declaration: reference.DECLARATIONS,
         }
-        for fact in facts:
+        for fact in rows_in(facts):
             self.add(fact)
 
     def add(self, fact: Fact) -> None:

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from itertools import count, groupby, islice
+from typing import Any
 
 from settlewatch.events.base import Result, Row
+from settlewatch.events.batch import Batch, rows_in
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.runtime.service import Service
@@ -46,12 +48,12 @@ class LocalHost:
         """Have `subscriber` called with each result from now on, withdrawals among them."""
         self._subscribers.append(subscriber)
 
-    def publish(self, rows: Iterable[Row]) -> None:
+    def publish(self, rows: Iterable[Row | Batch[Any]]) -> None:
         """Merge rows into the services that read them. Nothing is computed until `drain`.
 
         They are taken in batches, so if `rows` raises, the last few that it gave are not merged.
         """
-        for model, alike in groupby(rows, type):
+        for model, alike in groupby(rows_in(rows), type):
             while batch := list(islice(alike, BATCH_ROWS)):
                 for service in self._readers[model]:
                     engines = self.engines[service.name]

@@ -1,0 +1,135 @@
+"""Facts of one model as columns: the form in which they go from a reader or router to state."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import compress, groupby, islice, repeat
+from math import isnan
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from settlewatch.events.base import DayFact, Fact, Row
+from settlewatch.events.facts import Deal
+from settlewatch.rules.calendar import periods_in
+
+F = TypeVar("F", bound=Fact)
+R = TypeVar("R", bound=Row)
+Floats = NDArray[np.float64]
+
+PERIODS = 50
+"""The places that every day has in `Batch.figures`."""
+
+_ROWS_AT_ONCE = 256  # so that they stay in the processor's cache
+_GATHERED_ROWS = 8192
+
+
+def in_columns(model: type) -> bool:
+    """Whether such facts are so many that a service merges them as a `Batch`, and not as rows."""
+    return issubclass(model, DayFact | Deal)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Batch(Generic[F]):
+    """Every value is already valid. Batches share their columns, so treat those as read-only."""
+
+    model: type[F]
+    fields: dict[str, list[Any]]
+    """Each field that is not among the model's `scales`, with a value for each fact."""
+    figures: dict[str, Floats] = field(default_factory=dict)
+    """A row of `PERIODS` for each fact. What is NaN, or has no column here, is not stated."""
+
+    @classmethod
+    def of(cls, rows: Sequence[F]) -> Self:
+        """From one or more rows."""
+        model = type(rows[0])
+        fields = {name: [vars(row)[name] for row in rows] for name in model.model_fields}
+        lists = {name: fields.pop(name) for name in getattr(model, "scales", ())}
+        return cls(model, fields, {n: as_figures(days) for n, days in lists.items() if any(days)})
+
+    def __len__(self) -> int:
+        return len(self.fields["issued_at"])
+
+    def __getitem__(self, name: str) -> list[Any]:
+        return self.fields[name]
+
+    def take(self, places: Sequence[int]) -> Self:
+        fields = {name: [own[n] for n in places] for name, own in self.fields.items()}
+        return type(self)(self.model, fields, {n: f[places] for n, f in self.figures.items()})
+
+    def where(self, wanted: Iterable[object]) -> Self:
+        places = list(compress(range(len(self)), wanted))
+        return self if len(places) == len(self) else self.take(places)
+
+    def slices(self, size: int) -> Iterator[Self]:
+        for some in (slice(start, start + size) for start in range(0, len(self), size)):
+            fields = {name: own[some] for name, own in self.fields.items()}
+            yield type(self)(self.model, fields, {n: f[some] for n, f in self.figures.items()})
+
+    def heads(self) -> list[F]:
+        """The facts as rows that lack their figures, which cost far less to make."""
+        return self._rows(self.fields)
+
+    def rows(self) -> Iterator[F]:
+        for some in self.slices(_ROWS_AT_ONCE):
+            names = self.model.model_fields
+            yield from self._rows({n: some.fields.get(n) or some._lists(n) for n in names})
+
+    def _rows(self, columns: dict[str, list[Any]]) -> list[F]:
+        pairs = map(zip, repeat(list(columns)), zip(*columns.values(), strict=True))
+        return self.model.all_restored(list(map(dict, pairs)))
+
+    def _lists(self, name: str) -> list[Any]:
+        """Each day's values, or None if it states none and need not."""
+        is_required = self.model.model_fields[name].is_required()
+        kind = int if vars(self.model)["scales"][name] == 1 else float
+        days = self.figures.get(name, np.full((len(self), PERIODS), np.nan))
+        counts = (~np.isnan(days)).sum(axis=1).tolist()
+        lists: list[Any] = []
+        for day, periods, stated in zip(days, map(periods_in, self["date"]), counts, strict=True):
+            if stated == periods and kind is float:
+                lists.append(day[:periods].tolist())
+            elif stated or is_required:
+                lists.append([None if isnan(n) else kind(n) for n in day[:periods].tolist()])
+            else:
+                lists.append(None)
+        return lists
+
+
+def as_figures(days: Sequence[Sequence[float | None] | None]) -> Floats:
+    figures = np.full((len(days), PERIODS), np.nan)
+    for periods, places in places_of(len(day or ()) for day in days).items():
+        if periods:
+            figures[places, :periods] = [days[place] for place in places]
+    return figures
+
+
+def places_of(values: Iterable[Hashable]) -> dict[Any, list[int]]:
+    """Where each different value comes."""
+    places = defaultdict(list)
+    for place, value in enumerate(values):
+        places[value].append(place)
+    return places
+
+
+def rows_in(items: Iterable[R | Batch[Any]]) -> Iterator[R]:
+    """The same things, with each batch as its rows."""
+    for item in items:
+        if isinstance(item, Batch):
+            yield from item.rows()
+        else:
+            yield item
+
+
+def gathered(items: Iterable[Row | Batch[Any]]) -> Iterator[tuple[type[Row], Any]]:
+    """Runs of one model, each in the form that services merge: a `Batch`, or a list of rows."""
+    kind: Any
+    alike: Iterator[Any]
+    for kind, alike in groupby(items, type):
+        if kind is Batch:
+            for batch in filter(None, alike):
+                yield batch.model, batch if in_columns(batch.model) else list(batch.rows())
+        else:
+            while rows := list(islice(alike, _GATHERED_ROWS)):
+                yield kind, Batch.of(rows) if in_columns(kind) else rows
