@@ -65,7 +65,7 @@ class Inputs:
         """Says whether a page could now look different."""
         if kept := isinstance(fact, _KEPT):
             with self._lock:
-                self._facts.add(fact)
+                self._facts.add([fact])
                 if isinstance(fact, Prices):
                     self._repriced.add(fact.date)
         if fact.withdrawn or isinstance(fact, Parameter | InputFault):

@@ -2,36 +2,23 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
-from functools import cache, lru_cache
+from functools import cache
+from itertools import starmap
 from typing import NamedTuple
 
-from settlewatch.events.facts import LossFactor, PublishedFactor, Take
+from settlewatch.events.facts import Consumption, LossFactor, PublishedFactor, Take
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.correction.day import Published
 from settlewatch.rules.correction.factors import Line
 from settlewatch.rules.exact import Series
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable, month_of
-from settlewatch.runtime.sheets import CONSUMPTION
-from settlewatch.runtime.state import SEPARATOR, State, Table, join, split
+from settlewatch.runtime.state import State, Table, join, split
 
-
-@lru_cache(maxsize=8192)
-def _shared(raw: bytes) -> bytes:
-    return raw
-
-
-class _LossFactors(DayTable):
-    """A year of a class's factors is a few days repeated, so equal days share their memory."""
-
-    def __init__(self) -> None:
-        super().__init__(LossFactor, by=("date", "distributor"))
-        self._table = Table(LossFactor.table, lambda day: _shared(day.encode()), Day.decode)
-
-
+CONSUMPTION = DayTable(Consumption, by=("date", "gsp_group", "run"))
 TAKES = DayTable(Take, by=("date",))
 PUBLISHED = DayTable(PublishedFactor, by=("date",))
-LOSS_FACTORS = _LossFactors()
+LOSS_FACTORS = DayTable(LossFactor, by=("date", "distributor"))
 
 # Where there is consumption. No other fact makes any work without it.
 _MONTHS = Table.of("months", bool)
@@ -49,9 +36,10 @@ class GroupRun(NamedTuple):
         return dt.date.fromisoformat(self.date)
 
 
-def note_consumption(state: State, where: GroupRun, lines: Iterable[str]) -> None:
+def note_consumption(state: State, where: GroupRun, classes: Iterable[tuple[str, str]]) -> None:
+    """Each class is a distributor and an LLFC."""
     users = _USERS.open(state, where.date)
-    for loss_class in {line.split(SEPARATOR, 2)[2] for line in lines}:
+    for loss_class in starmap(join, classes):
         before = users.get(loss_class) or []
         if where[1:] not in before:
             users.put(loss_class, sorted([*before, where[1:]]))

@@ -1,11 +1,12 @@
 """On consumption, a take, a factor or a weight: correct again the groups and runs that use it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 import numpy as np
 
 from settlewatch.events.base import DayFact, Result, Row
+from settlewatch.events.batch import Batch, Rows, places_of
 from settlewatch.events.facts import (
     Clock,
     Consumption,
@@ -24,11 +25,6 @@ from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.editions import is_new_edition
 from settlewatch.runtime.service import Key, Service, each_key, each_row
-from settlewatch.runtime.sheets import (
-    CONSUMPTION_SHEETING,
-    ConsumptionSheet,
-    merge_consumption_sheet,
-)
 from settlewatch.runtime.state import State
 from settlewatch_correction import alerts, held
 from settlewatch_correction.findings import findings
@@ -40,27 +36,31 @@ _EDITION = 2  # raise it when stored facts come to give different results
 
 
 def key(row: Row) -> str | None:
-    return row.date.isoformat() if isinstance(row, DayFact | ConsumptionSheet) else None
+    return row.date.isoformat() if isinstance(row, DayFact) else None
 
 
-def merge(state: State, rows: Sequence[Row]) -> Iterator[Key]:
+def merge(state: State, rows: Rows) -> Iterator[Key]:
     if is_new_edition(state, _EDITION):
         yield from held.group_runs_from(state, FIRST_DAY)
-    yield from each_row(_merge)(state, rows)
+    if not (isinstance(rows, Batch) and rows.model is Consumption):
+        yield from each_row(_merge, held.LOSS_FACTORS, held.TAKES, held.PUBLISHED)(state, rows)
+        return
+    lines = held.CONSUMPTION.merge(state, rows)
+    classes = list(zip(lines["distributor"], lines["llfc"], strict=True))
+    group_runs = zip(lines["date"], lines["gsp_group"], lines["run"], strict=True)
+    for group_run, places in places_of(group_runs).items():
+        where = GroupRun(*map(str, group_run))
+        held.note_consumption(state, where, {classes[place] for place in places})
+        yield where
 
 
 def _merge(state: State, row: Row) -> Iterable[Key]:
     match row:
-        case LossFactor() if held.LOSS_FACTORS.merge(state, row):
+        case LossFactor():
             return held.users_of(state, row)
-        case ConsumptionSheet():
-            if lines := merge_consumption_sheet(state, row):
-                held.note_consumption(state, _place(row), lines)
-                return [_place(row)]
         case Take() | PublishedFactor():
-            table = held.TAKES if isinstance(row, Take) else held.PUBLISHED
-            if table.merge(state, row) and held.has_consumption(state, _place(row)):
-                return [_place(row)]
+            where = GroupRun(row.date.isoformat(), row.gsp_group, row.run)
+            return [where] if held.has_consumption(state, where) else []
         case Parameter() if reads(Reader.CORRECTION, row.name):
             if reference.PARAMETERS.merge(state, row):
                 return held.group_runs_from(state, row.effective_from)
@@ -86,10 +86,6 @@ def compute(state: State, key: Key) -> Iterator[Result | Key]:
         outcome = alerts.RunFindings(corrected, list(findings(result, parameters)))
     alerts.OUTCOMES.open(state, day, gsp_group).put(where.run, outcome)
     yield day, gsp_group, _ALERTS
-
-
-def _place(row: ConsumptionSheet | Take | PublishedFactor) -> GroupRun:
-    return GroupRun(row.date.isoformat(), row.gsp_group, row.run)
 
 
 def _results(where: GroupRun, result: Correction, *, computed: bool) -> Iterator[Result]:
@@ -120,5 +116,4 @@ SERVICE = Service(
     key=key,
     merge=merge,
     compute=each_key(compute),
-    sheeting=CONSUMPTION_SHEETING,
 )

@@ -7,8 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Prices
-from settlewatch.rules.calendar import DAY, at_local, days_from, period_at
+from settlewatch.rules.calendar import DAY, at_local, days_from, period_at, periods_in
 from settlewatch.rules.credit import book as rules
 from settlewatch.rules.credit import cover
 from settlewatch.rules.credit.assess import Assessment
@@ -89,19 +90,17 @@ def rests_on_elexon(state: State, party: str, day: date) -> bool:
     return any(e.has_units and not e.has_contracts for e in entries.entries(state, party, days))
 
 
-def merge_prices(state: State, row: Prices) -> tuple[bool, bool]:
-    """Says whether they have changed as the forecast uses them, and as they are examined."""
+def merge_prices(state: State, prices: Batch[Prices]) -> Iterator[tuple[date, bool, bool]]:
+    """Each day that changed, and whether as the forecast uses it, and as it is examined."""
 
-    def held() -> Day:
-        day = tables.PRICES.open(state, month_of(row.date)).get(str(row.date))
-        return day or Day(len(row.ssp), {})
+    def held(day: date) -> Day:
+        return tables.PRICES.open(state, month_of(day)).get(str(day)) or Day(periods_in(day), {})
 
-    before = held()
-    if not tables.PRICES.merge(state, row):
-        return False, False
-    after = held()
-    same = np.array_equal(_prices_in_use(before), _prices_in_use(after), equal_nan=True)
-    return not same, _priced_day(before) != _priced_day(after)
+    earlier = {day: held(day) for day in prices["date"]}
+    for day in set(tables.PRICES.merge(state, prices)["date"]):
+        before, after = earlier[day], held(day)
+        same = np.array_equal(_prices_in_use(before), _prices_in_use(after), equal_nan=True)
+        yield day, not same, _priced_day(before) != _priced_day(after)
 
 
 def priced_days(state: State, first: date, last: date) -> dict[date, PricedDay]:

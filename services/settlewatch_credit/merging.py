@@ -7,6 +7,7 @@ from operator import attrgetter
 
 from settlewatch.events import facts
 from settlewatch.events.base import Row
+from settlewatch.events.batch import Batch, Rows
 from settlewatch.events.dead_letters import DeadLetter
 from settlewatch.events.faults import Fault
 from settlewatch.events.results.absences import Absences
@@ -22,7 +23,7 @@ from settlewatch.runtime import day_inputs, reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.editions import is_new_edition
 from settlewatch.runtime.facts import live, month_of
-from settlewatch.runtime.service import Key
+from settlewatch.runtime.service import Key, each_row
 from settlewatch.runtime.state import State, join
 from settlewatch_credit import books, letters, tables
 from settlewatch_credit.alerts.absences import keep_absences
@@ -32,23 +33,41 @@ from settlewatch_credit.stages import EVERYONE, OVERDUE, Stage
 
 _EDITION = 2  # raise it when stored facts come to give different results
 
-PartyDay = facts.Contract | DealPosition | facts.ReportedCharges | DailyCharges | QualifyingVolume
+PartyDay = DealPosition | facts.ReportedCharges | DailyCharges | QualifyingVolume
+Expectation = facts.Contract | facts.ExpectedVolume
 CoverRow = facts.Cover | facts.CoverInstrument
 FromElexon = facts.ReportedCredit | facts.DefaultNotice
 
+_DAY_TABLES = (
+    tables.CONTRACTS,
+    tables.EXPECTED,
+    tables.REPORTED_CREDIT,
+    tables.DAY_AHEAD,
+    day_inputs.BALANCING_CASHFLOWS,
+)
+
 
 def key(row: Row) -> str | None:
-    if isinstance(row, PartyDay | CoverRow | FromElexon | facts.ExpectedVolume | facts.Vouch):
+    if isinstance(row, PartyDay | Expectation | CoverRow | FromElexon | facts.Vouch):
         return row.party
     if isinstance(row, Absences):
         return row.subject
     return MARKET if isinstance(row, facts.SettlementRun) else None
 
 
-def merge(state: State, row: Row) -> Iterator[Key]:
+def merge(state: State, rows: Rows) -> Iterator[Key]:
     if is_new_edition(state, _EDITION):
         yield from [(EVERYONE, Stage.ALL_SINCE, str(FIRST_DAY)), OVERDUE]
+    if isinstance(rows, Batch) and rows.model is facts.Prices:
+        yield from _merge_prices(state, rows)
+    else:
+        yield from each_row(_merge, *_DAY_TABLES)(state, rows)
+
+
+def _merge(state: State, row: Row) -> Iterator[Key]:
     match row:
+        case facts.Contract() | facts.ExpectedVolume():
+            yield row.party, Stage.ASSESSMENT, str(row.date)
         case _ if isinstance(row, PartyDay) and _merge_party_day(state, row):
             charges = isinstance(row, DailyCharges | facts.ReportedCharges)
             yield row.party, Stage.CHARGES if charges else Stage.ASSESSMENT, str(row.date)
@@ -64,7 +83,7 @@ def merge(state: State, row: Row) -> Iterator[Key]:
             since = min(each.effective_from for each in (row, *amended))
             if tables.INSTRUMENTS.merge(state, row):
                 yield _cover_changed(state, row.party, since)
-        case facts.ReportedCredit() if tables.REPORTED_CREDIT.merge(state, row):
+        case facts.ReportedCredit():
             held_for_day = books.reported_on(state, row.party, row.date)
             tables.REPORTED_DAYS.open(state, row.party).put(
                 str(row.date), True if held_for_day else None
@@ -72,8 +91,6 @@ def merge(state: State, row: Row) -> Iterator[Key]:
             yield row.party, Stage.REPORTED, str(row.date)
         case facts.DefaultNotice() if tables.NOTICES.merge(state, row):
             yield row.party, Stage.POSITIONS_SINCE, str(row.entered_date)
-        case facts.ExpectedVolume() if tables.EXPECTED.merge(state, row):
-            yield row.party, Stage.ASSESSMENT, str(row.date)
         case facts.Vouch() if tables.VOUCHES.merge(state, row):
             yield row.party, Stage.POSITIONS_SINCE, str(FIRST_DAY)
         case facts.InputFault() | FoundFault():
@@ -81,13 +98,10 @@ def merge(state: State, row: Row) -> Iterator[Key]:
                 yield EVERYONE, Stage.POSITIONS_SINCE, str(first)
         case DeadLetter():
             for fault in letters.merge(state, row):
-                yield from merge(state, fault)
-        case facts.Prices():
-            yield from _merge_prices(state, row)
-        case facts.DayAheadPrices() if tables.DAY_AHEAD.merge(state, row):
-            if _is_forecast_from(state, row.date):
-                yield EVERYONE, Stage.NEWS, ""
-        case facts.BalancingCashflow() if day_inputs.BALANCING_CASHFLOWS.merge(state, row):
+                yield from _merge(state, fault)
+        case facts.DayAheadPrices() if _is_forecast_from(state, row.date):
+            yield EVERYONE, Stage.NEWS, ""
+        case facts.BalancingCashflow():
             holders = reference.register(state).holders(row.bm_unit, row.date)
             if _is_forecast_from(state, row.date):
                 yield from ((each, Stage.NEWS, "") for each in holders if has_ledger(state, each))
@@ -128,12 +142,12 @@ def _merge_clock(state: State, row: facts.Clock) -> Iterator[Key]:
             yield EVERYONE, Stage.POSITION, str(day)
 
 
-def _merge_prices(state: State, row: facts.Prices) -> Iterator[Key]:
-    used, examined = books.merge_prices(state, row)
-    if used and _is_forecast_from(state, row.date):
-        yield EVERYONE, Stage.NEWS, ""
-    if examined and reference.today(state):
-        yield EVERYONE, Stage.PRICED, str(row.date)
+def _merge_prices(state: State, prices: Batch[facts.Prices]) -> Iterator[Key]:
+    for day, used, examined in books.merge_prices(state, prices):
+        if used and _is_forecast_from(state, day):
+            yield EVERYONE, Stage.NEWS, ""
+        if examined and reference.today(state):
+            yield EVERYONE, Stage.PRICED, str(day)
 
 
 def _is_forecast_from(state: State, day: date) -> bool:
@@ -160,8 +174,6 @@ def _merge_fault(state: State, row: facts.InputFault | FoundFault) -> Iterator[d
 
 
 def _merge_party_day(state: State, row: PartyDay) -> bool:
-    if isinstance(row, facts.Contract):
-        return tables.CONTRACTS.merge(state, row)
     if isinstance(row, DealPosition):
         dealt = _day_of(row.date, mwh=row.mwh, forward=row.forward_mwh)
         bucket = tables.DEALS.open(state, row.party, month_of(row.date))

@@ -9,7 +9,7 @@ from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.faults import FoundFault
 from settlewatch.events.results.imbalance import DailyCharges, QualifyingVolume
 from settlewatch.events.results.outlook import Forecast, Ledger
-from settlewatch.runtime.service import Service, each_key, each_row
+from settlewatch.runtime.service import Service, each_key
 from settlewatch_credit.computing import compute
 from settlewatch_credit.merging import key, merge
 
@@ -44,6 +44,6 @@ SERVICE = Service(
     ),
     publishes=(Indebtedness, CreditPosition, Owed, Ledger, Forecast, Alert, FoundFault),
     key=key,
-    merge=each_row(merge),
+    merge=merge,
     compute=each_key(compute),
 )

@@ -5,13 +5,14 @@ deal away undoes it exactly, and a position never needs the deals themselves.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
 from typing import get_args
 
 import numpy as np
 
 from settlewatch.events.base import Result, Row
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Deal
 from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.faults import FoundFault
@@ -44,9 +45,9 @@ def key(row: Row) -> str:
     return row.party
 
 
-def merge(state: State, rows: Sequence[Deal]) -> Iterator[Key]:
+def merge(state: State, rows: Batch[Deal]) -> Iterator[Key]:
     by_party = defaultdict(list)
-    for row in rows:
+    for row in rows.rows():
         by_party[row.party].append(row)
     for party, deals in by_party.items():
         # State that was stored without forward totals gains them with the party's next deal.

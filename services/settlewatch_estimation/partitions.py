@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from settlewatch.events.base import Row
-from settlewatch.events.facts import Unit
+from settlewatch.events.facts import MeteredVolume, Unit
 from settlewatch.events.results.alerts import Alert, AlertKind, alert_id
 from settlewatch.presentation.words import some
 from settlewatch.rules.register import Registration
 from settlewatch.runtime import reference
-from settlewatch.runtime.sheets import Sheet
 from settlewatch.runtime.state import Bucket, State
 
 _SUPPLIER_UNIT = re.compile(r"[2C]_(_[A-HJ-NP])")
@@ -27,8 +26,8 @@ def group_in_id(bm_unit: str) -> str | None:
 
 
 def key(row: Row) -> str | None:
-    if isinstance(row, Sheet):
-        return group_in_id(row.volumes[0][0])
+    if isinstance(row, MeteredVolume):
+        return group_in_id(row.bm_unit)
     return vars(row)["gsp_group"] if "gsp_group" in row.identity else None
 
 

@@ -5,6 +5,7 @@ from datetime import date
 from hashlib import blake2b
 
 from settlewatch.events.base import Result, Row
+from settlewatch.events.batch import Batch, Rows, places_of
 from settlewatch.events.facts import Clock, MeteredVolume, Parameter, Take, Unit
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
@@ -14,7 +15,6 @@ from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key, Service, each_key, each_row
-from settlewatch.runtime.sheets import Sheet, volume_sheeting
 from settlewatch.runtime.state import State, Table, join
 from settlewatch_estimation import alerts, moves, partitions, results, takes, volumes
 
@@ -30,22 +30,28 @@ UNIT_IDS = "6 unit ids"  # (stage, group)
 _DIGESTS = Table.of("reference_digests", bytes)
 _NOT_READ = b"-"
 
-Volume = MeteredVolume | CorrectedVolume
+
+def merge(state: State, rows: Rows) -> Iterator[Key]:
+    if not (isinstance(rows, Batch) and rows.model is MeteredVolume):
+        yield from each_row(_merge, takes.TAKES)(state, rows)
+        return
+    changed = volumes.merge_metered(state, rows)
+    for day, places in places_of(changed["date"]).items():
+        if takes.any_on(state, day):
+            units = [changed["bm_unit"][place] for place in places]
+            yield from _references(state, day, _groups_of(state, units, day))
 
 
-def merge(state: State, row: Row) -> Iterator[Key]:
+def _merge(state: State, row: Row) -> Iterator[Key]:
     match row:
-        case Sheet():
-            if (units := volumes.merge_metered(state, row)) and takes.any_on(state, row.date):
-                yield from _references(state, row.date, _groups_of(state, units, row.date))
         case CorrectedVolume():
             if volumes.merge_corrected(state, row):
                 yield from _references(state, row.date, [row.gsp_group])
         case Take():
             if not takes.ever_held(state, row.gsp_group):
                 yield UNIT_IDS, row.gsp_group
-            if takes.merge(state, row):
-                yield ESTIMATE if row.run == "II" else REFERENCE, str(row.date), row.gsp_group
+            takes.note(state, row)
+            yield ESTIMATE if row.run == "II" else REFERENCE, str(row.date), row.gsp_group
         case Unit():
             yield from _merge_unit(state, row)
         case Parameter():
@@ -137,9 +143,11 @@ SERVICE = Service(
     reads=(Take, MeteredVolume, CorrectedVolume, Unit, Parameter, Clock),
     publishes=(EstimatedVolume, EstimationScore, Alert),
     key=partitions.key,
-    merge=each_row(merge),
+    merge=merge,
     compute=each_key(compute),
-    uses=lambda row: not isinstance(row, Volume) or volumes.matters(row),
-    unused_fields={CorrectedVolume: {"correction_mwh"}},
-    sheeting=volume_sheeting(volumes.COLUMNS, partitions.group_in_id),
+    uses={MeteredVolume: volumes.USED, CorrectedVolume: volumes.USED},
+    unused_fields={
+        MeteredVolume: MeteredVolume.scales.keys() - volumes.COLUMNS,
+        CorrectedVolume: {"correction_mwh"},
+    },
 )

@@ -9,28 +9,26 @@ from settlewatch.rules.exact import Series
 from settlewatch.runtime.facts import DayTable, month_of
 from settlewatch.runtime.state import State, Table, join
 
-_TAKES = DayTable(Take, by=("date",))
+TAKES = DayTable(Take, by=("date",))
 _GROUPS = Table.of("take_groups", bool)
 _MONTHS = Table.of("take_months", bool)  # of a group
 _DAYS = Table.of("take_days", bool)  # of a group and month
 
 
-def merge(state: State, row: Take) -> bool:
-    """Says whether any value changed."""
+def note(state: State, row: Take) -> None:
     month = month_of(row.date)
     _GROUPS.open(state).put(row.gsp_group, True)
     _MONTHS.open(state, row.gsp_group).put(month, True)
     _DAYS.open(state, row.gsp_group, month).put(str(row.date), True)
-    return _TAKES.merge(state, row)
 
 
 def take(state: State, gsp_group: str, day: date, run: Run) -> Series:
-    held = _TAKES.open(state, day).get(join(gsp_group, run))
+    held = TAKES.open(state, day).get(join(gsp_group, run))
     return held["take_mwh"] if held else Series.unknown(periods_in(day))
 
 
 def any_on(state: State, day: date) -> bool:
-    return len(_TAKES.open(state, day)) > 0
+    return len(TAKES.open(state, day)) > 0
 
 
 def is_held(state: State, gsp_group: str, day: date) -> bool:

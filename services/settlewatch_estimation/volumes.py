@@ -1,10 +1,12 @@
 """The volumes held at SF and later, and how they are gathered into a GSP Group's day."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import Any
 
+from settlewatch.events.batch import Batch, places_of
 from settlewatch.events.facts import MeteredVolume, Unit
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.rules.calendar import Run, periods_in
@@ -19,11 +21,16 @@ from settlewatch.rules.exact import KWH, Series
 from settlewatch.rules.volumes import within_run
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day, stack
-from settlewatch.runtime.sheets import VOLUMES, Sheet, merge_sheet
+from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import Bucket, State, Table
 from settlewatch_estimation import takes
 
 COLUMNS = ("mwh", "import_mwh", "export_mwh")
+USED: dict[str, Callable[[Any], bool]] = {
+    "run": LATER_RUNS.__contains__,
+    "bm_unit": is_supplier_unit,
+}
+VOLUMES = DayTable(MeteredVolume, by=("date", "run"), columns=COLUMNS)
 _CORRECTED = Table("corrected_volumes", Day.encode, Day.decode)
 
 
@@ -40,19 +47,17 @@ _FOOTPRINTS = Table.of("footprints", Footprint)
 _SLACK = timedelta(days=31)  # so that a footprint is not written again with each new day
 
 
-def matters(row: MeteredVolume | CorrectedVolume) -> bool:
-    return row.run in LATER_RUNS and is_supplier_unit(row.bm_unit)
-
-
-def merge_metered(state: State, sheet: Sheet) -> list[str]:
-    """Names the units of which any value changed."""
-    _widen_footprints(state, (unit for unit, _, _ in sheet.volumes), sheet.date, set())
-    return merge_sheet(state, sheet)
+def merge_metered(state: State, batch: Batch[MeteredVolume]) -> Batch[MeteredVolume]:
+    """Gives those by which any value changed."""
+    changed = VOLUMES.merge(state, batch)
+    for unit, places in places_of(changed["bm_unit"]).items():
+        _widen_footprint(state, unit, list(map(changed["date"].__getitem__, places)), set())
+    return changed
 
 
 def merge_corrected(state: State, row: CorrectedVolume) -> bool:
     """Says whether any value changed."""
-    _widen_footprints(state, [row.bm_unit], row.date, {row.gsp_group})
+    _widen_footprint(state, row.bm_unit, [row.date], {row.gsp_group})
     day, periods = None, periods_in(row.date)
     if not row.withdrawn and len(row.mwh) == periods:
         day = Day.holding(periods, {"mwh": Series.parse(row.mwh, KWH)})
@@ -87,13 +92,12 @@ def may_belong(state: State, gsp_group: str, day: date, units: tuple[str, ...]) 
     return [r is not None and r.gsp_group in (gsp_group, None) for r in held]
 
 
-def _widen_footprints(state: State, units: Iterable[str], day: date, groups: set[str]) -> None:
-    footprints = _FOOTPRINTS.open(state)
-    for unit in units:
-        held = footprints.shared(unit) or Footprint(date.max, date.min, frozenset())
-        if not (held.first <= day <= held.last and groups <= held.corrected_in):
-            last = day + _SLACK if day > held.last else held.last
-            footprints.put(unit, Footprint(min(held.first, day), last, held.corrected_in | groups))
+def _widen_footprint(state: State, unit: str, days: list[date], groups: set[str]) -> None:
+    footprints, first, last = _FOOTPRINTS.open(state), min(days), max(days)
+    held = footprints.shared(unit) or Footprint(date.max, date.min, frozenset())
+    if not (held.first <= first and last <= held.last and groups <= held.corrected_in):
+        last = last + _SLACK if last > held.last else held.last
+        footprints.put(unit, Footprint(min(held.first, first), last, held.corrected_in | groups))
 
 
 def _members(state: State, gsp_group: str, day: date) -> list[str]:

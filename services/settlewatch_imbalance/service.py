@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from itertools import product
+from typing import Any
 
 from settlewatch.events import facts
-from settlewatch.events.base import DayFact, Result, Row
+from settlewatch.events.base import Result, Row
+from settlewatch.events.batch import Batch, Rows, places_of
 from settlewatch.events.results.absences import Absences
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
@@ -23,11 +25,10 @@ from settlewatch.rules.calendar import FIRST_DAY, LAST_DAY
 from settlewatch.rules.parameters import Reader, reads
 from settlewatch.rules.settlement import SettlementDay, runs_to_settle, settle
 from settlewatch.runtime import day_inputs, reference
-from settlewatch.runtime.day_volumes import METERED_COLUMNS, DayVolumes, is_metered, keep_derived
+from settlewatch.runtime.day_volumes import VOLUMES, DayVolumes, is_metered, keep_derived
 from settlewatch.runtime.editions import has_an_edition, is_new_edition
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Computed, Key, Service, each_row
-from settlewatch.runtime.sheets import Sheet, merge_sheet, volume_sheeting
 from settlewatch.runtime.state import State
 from settlewatch_imbalance import tables
 from settlewatch_imbalance.absences import market_absences, party_absences
@@ -45,47 +46,58 @@ NEW_EDITION: Key = (SINCE, "", "")
 
 _EDITION = 3  # raise it when stored facts come to give different results
 
+_DAY_TABLES = day_inputs.MARKET_WIDE | {
+    facts.MeteredVolume: VOLUMES,
+    facts.PhysicalNotification: tables.NOTIFICATIONS,
+    facts.BalancingCashflow: day_inputs.BALANCING_CASHFLOWS,
+    facts.Contract: day_inputs.CONTRACTS,
+}
+
 
 def key(row: Row) -> str | None:
     day = getattr(row, "date", None)
     return None if day is None else str(day)
 
 
-def merge(state: State, rows: Sequence[Row]) -> Iterator[Key]:
+def merge(state: State, rows: Rows) -> Iterator[Key]:
     used = has_an_edition(state) or bool(tables.DAYS.open(state))
     if is_new_edition(state, _EDITION) and used:
         yield NEW_EDITION
-    yield from each_row(_merge)(state, rows)
+    if isinstance(rows, Batch):
+        changed = _DAY_TABLES[rows.model].merge(state, rows)
+        for day, places in places_of(changed["date"]).items():
+            yield from _day_changed(state, day, changed, places)
+    else:
+        yield from each_row(_merge)(state, rows)
+
+
+def _day_changed(state: State, day: date, changed: Batch[Any], places: list[int]) -> Iterator[Key]:
+    """`places` are those of the day's facts."""
+    if changed.model in (facts.MeteredVolume, facts.PhysicalNotification):
+        yield from _volumes_changed(state, day, list(map(changed["bm_unit"].__getitem__, places)))
+    elif changed.model is facts.BalancingCashflow:
+        units = [changed["bm_unit"][place] for place in places]
+        for party in reference.register(state).holders_of_any(units, day):
+            yield from _if_held(state, day, party)
+    elif changed.model is facts.Contract:
+        for place in places:
+            yield from _if_held(state, day, changed["party"][place])
+    else:
+        yield from _if_held(state, day)
 
 
 def _merge(state: State, row: Row) -> Iterator[Key]:
-    if isinstance(row, Sheet):
-        if changed_units := merge_sheet(state, row):
-            yield from _volumes_changed(state, row.date, changed_units)
-    elif isinstance(row, CorrectedVolume | EstimatedVolume):
+    if isinstance(row, CorrectedVolume | EstimatedVolume):
         if keep_derived(state, row):
             # Even one that does not count can change the day's coverage.
             counting = [] if is_metered(state, row) else [row.bm_unit]
             yield from _volumes_changed(state, row.date, counting)
-    elif isinstance(row, facts.PhysicalNotification):
-        if tables.NOTIFICATIONS.merge(state, row):
-            yield from _volumes_changed(state, row.date, [row.bm_unit])
-    elif isinstance(row, facts.BalancingCashflow):
-        if day_inputs.BALANCING_CASHFLOWS.merge(state, row):
-            for party in reference.register(state).holders(row.bm_unit, row.date):
-                yield from _if_held(state, row.date, party)
     elif isinstance(row, facts.ReportedCharges):
         if day_inputs.REPORTED_CHARGES.merge(state, row):
             yield from _if_held(state, row.date, row.party)
     elif isinstance(row, DealPosition):
         if day_inputs.keep_deals(state, row):
             yield from _if_held(state, row.date, row.party)
-    elif isinstance(row, facts.Contract):
-        if day_inputs.CONTRACTS.merge(state, row):
-            yield from _if_held(state, row.date, row.party)
-    elif isinstance(row, DayFact):
-        if day_inputs.MARKET_WIDE[type(row)].merge(state, row):
-            yield from _if_held(state, row.date)
     elif isinstance(row, facts.SettlementRun):
         if day_inputs.SETTLEMENT_RUNS.merge(state, row):
             yield from _if_held(state, row.date)
@@ -232,6 +244,8 @@ SERVICE = Service(
     merge=merge,
     compute=compute,
     batch_of=batch_of,
-    unused_fields={EstimatedVolume: {"methods", "near_zero_periods"}},
-    sheeting=volume_sheeting(METERED_COLUMNS),
+    unused_fields={
+        EstimatedVolume: {"methods", "near_zero_periods"},
+        facts.MeteredVolume: {"import_mwh", "export_mwh"},
+    },
 )

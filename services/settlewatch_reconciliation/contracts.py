@@ -29,17 +29,16 @@ class _Review(msgspec.Struct, array_like=True):
     """When the month's alerts next change, if no fact does."""
 
 
-_NOTIFIED = DayTable(Contract, by=("party", "month"))
+NOTIFIED = DayTable(Contract, by=("party", "month"))
 _DEALT = Table("deal_positions", Day.encode, Day.decode)  # by party and month
 _REVIEWS = Table.of("deal_reviews", _Review)  # each month and party with deals
 
 
 def keep(state: State, row: Contract | DealPosition) -> set[str]:
-    """Names the months to reconcile again."""
+    """Names the months to reconcile again. A contract is already stored."""
     if isinstance(row, Contract):
         months = {month_of(row.date), month_of(row.date + _RECENT_DAYS * DAY)}
-        changed = _NOTIFIED.merge(state, row)
-        return {m for m in months if changed and join(m, row.party) in _REVIEWS.open(state)}
+        return {m for m in months if join(m, row.party) in _REVIEWS.open(state)}
     day = None
     if not row.withdrawn:
         day = Day.holding(len(row.mwh), {"mwh": Series.parse(row.mwh, KWH)})
@@ -89,7 +88,7 @@ def reconcile(state: State, party: str, month: str) -> Iterator[Result]:
 
 
 def _notified(state: State, party: str, account: str, day: date) -> Series:
-    held = _NOTIFIED.open(state, party, month_of(day)).get(join(account, day))
+    held = NOTIFIED.open(state, party, month_of(day)).get(join(account, day))
     return held["mwh"] if held else Series.unknown(periods_in(day))
 
 

@@ -24,6 +24,7 @@ ReportedRow = ReportedCredit | ReportedImbalance | ReportedCharges | PublishedFa
 _CREDIT = DayTable(ReportedCredit, by=("date",))
 _IMBALANCE = DayTable(ReportedImbalance, by=("date",))
 _FACTORS = DayTable(PublishedFactor, by=("date",))
+DAY_TABLES = _CREDIT, _IMBALANCE, _FACTORS
 _CHARGES = RecordTable(ReportedCharges, member=("party",), by=("date",))
 _SUBJECTS = Table.of("reported_subjects", bool)  # by day
 _DAYS = Table.of("reported_days", bool)  # by month
@@ -47,19 +48,11 @@ class Statement:
 
 
 def keep(state: State, subject: str, row: ReportedRow) -> bool:
-    """Says whether any value changed."""
+    """Says whether any value changed. A day fact has, and is already stored."""
     if _SUBJECTS.open(state, row.date).put(subject, True):
         _DAYS.open(state, month_of(row.date)).put(str(row.date), True)
         _MONTHS.open(state).put(month_of(row.date), True)
-    match row:
-        case ReportedCharges():
-            return _CHARGES.merge(state, row)
-        case ReportedCredit():
-            return _CREDIT.merge(state, row)
-        case ReportedImbalance():
-            return _IMBALANCE.merge(state, row)
-        case PublishedFactor():
-            return _FACTORS.merge(state, row)
+    return not isinstance(row, ReportedCharges) or _CHARGES.merge(state, row)
 
 
 def covers(state: State, subject: str, day: date) -> bool:

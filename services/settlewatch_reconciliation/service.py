@@ -74,7 +74,7 @@ SERVICE = Service(
     ),
     publishes=(Reconciliation, RunChange, Alert),
     key=key,
-    merge=each_row(merge),
+    merge=each_row(merge, contracts.NOTIFIED, *reported.DAY_TABLES),
     compute=each_key(compute),
     unused_fields={
         ImbalanceCashflow: {

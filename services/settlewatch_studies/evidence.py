@@ -1,6 +1,5 @@
 """Keeps account of what a study was given, for its report to state."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -19,11 +18,7 @@ class StudyError(Exception):
 
 class Evidence:
     def __init__(self, facts: Iterable[Fact]) -> None:
-        self.facts = FactSet()
-        self._counts: Counter[str] = Counter()
-        for fact in facts:
-            self.facts.add(fact)
-            self._counts[fact.table] += 1
+        self.facts = FactSet(facts)
 
     def provenance(
         self, paths: Sequence[Path], parameters: Sequence[str], *, refused: bool = False
@@ -42,7 +37,7 @@ class Evidence:
             for row in given
             if row.name == "synthetic"
         )
-        return Provenance([str(path) for path in paths], self._counts, stated, synthetic, refused)
+        return Provenance([*map(str, paths)], self.facts.counts, stated, synthetic, refused)
 
 
 def _history(rows: list[Parameter]) -> str:

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from settlewatch.events.base import DayFact, Fact
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import (
     Contract,
     Declaration,
@@ -17,11 +18,10 @@ from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.deals import DealPosition
 from settlewatch.rules.calendar import FIRST_DAY, at_local
 from settlewatch.runtime import day_inputs, reference
-from settlewatch.runtime.day_volumes import keep_derived
+from settlewatch.runtime.day_volumes import VOLUMES, keep_derived
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.service import Service
-from settlewatch.runtime.sheets import VOLUMES
 from settlewatch.runtime.state import State
 
 # The facts are merged already, so nothing turns on when they were issued.
@@ -60,8 +60,8 @@ def settlement_inputs(facts: FactSet, services: Sequence[Service]) -> tuple[Stat
     for ownership in owned:
         reference.merge_ownership(state, ownership)
     for model, table in (day_inputs.MARKET_WIDE | {Contract: day_inputs.CONTRACTS}).items():
-        for row in _days(facts, model):
-            table.merge(state, row)
+        if rows := list(_days(facts, model)):
+            table.merge(state, Batch.of(rows))
     for (bm_unit, day, run), volume in facts.days(MeteredVolume):
         VOLUMES.open(state, day, run).put(bm_unit, volume)
         days.add(date.fromisoformat(day))

@@ -21,7 +21,7 @@ def merge_facts(state, row):
         days = PARTIES.open(state, row.party).members() if COVER.merge(state, row) else []
         return [(day, row.party) for day in days]
     PARTIES.open(state, row.party).put(str(row.date), True)
-    return [(str(row.date), row.party)] if CONTRACTS.merge(state, row) else []
+    return [(str(row.date), row.party)]
 
 
 def charge_a_day(state, key):
@@ -55,7 +55,7 @@ CHARGER = Service(
     reads=(Contract, Cover),
     publishes=(DailyCharges,),
     key=lambda row: None if isinstance(row, Cover) else str(row.date),
-    merge=each_row(merge_facts),
+    merge=each_row(merge_facts, CONTRACTS),
     compute=each_key(charge_a_day),
 )
 TOTALLER = Service(

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Deal
 from settlewatch.events.results.deals import DealPosition
 from settlewatch.rules.shapes import Shape
@@ -216,8 +217,8 @@ def test_deals_that_span_several_days_are_also_given_apart():
 
 def test_state_stored_without_forward_totals_gains_them_with_the_next_deal():
     state = State()
-    list(service.merge(state, [block(10, end=MONDAY + DAY)]))
+    list(service.merge(state, Batch.of([block(10, end=MONDAY + DAY)])))
     service._FORWARD.open(state, "GOLD", "C", MONDAY.replace(day=1)).put("baseload", None)
     service._HAS_FORWARD.open(state).put("GOLD", None)
-    work = {*service.merge(state, [block(2, end=MONDAY + DAY, deal_id="D2")])}.pop()
+    work = {*service.merge(state, Batch.of([block(2, end=MONDAY + DAY, deal_id="D2")]))}.pop()
     assert {row.forward_mwh[0] for row in service.compute(state, work)} == {-6}

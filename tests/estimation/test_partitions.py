@@ -1,7 +1,7 @@
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.estimation import EstimatedVolume
-from settlewatch.runtime.sheets import VOLUMES
 from settlewatch_estimation.service import SERVICE
+from settlewatch_estimation.volumes import VOLUMES
 from tests.builders import drained, unit, volume
 from tests.estimation.helpers import DAY, take, weeks_before
 

@@ -4,6 +4,7 @@ from datetime import date
 
 import pytest
 
+from settlewatch.events.batch import Batch
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.payments import Payment
@@ -63,8 +64,8 @@ def test_days_that_an_earlier_release_stored_and_never_settled_are_settled():
     host = LocalHost([SERVICE])
     state = host.engines["imbalance"][0].state
     is_new_edition(state, 2)
-    day_inputs.CONTRACTS.merge(state, SALES)
-    day_inputs.PRICES.merge(state, PRICES)
+    day_inputs.CONTRACTS.merge(state, Batch.of([SALES]))
+    day_inputs.PRICES.merge(state, Batch.of([PRICES]))
     host.publish([b.prices(TUESDAY + DAY, 50)])
     host.drain()
     assert host.results.get(DailyCharges, "TED", TUESDAY, "II").charges_gbp == 600_000

@@ -25,7 +25,7 @@ def days_that_count(*deals):
     """Those whose positions reach the imbalance service."""
     service, reader = (from_first_date(catalogue.service(n), FIRST) for n in ("deals", "imbalance"))
     positions = b.drained([service], deals).results.rows(DealPosition)
-    return [row.date for row in reader.batch(positions)]
+    return [row.date for row in reader.batch(list(positions))]
 
 
 def test_a_block_that_runs_past_the_first_date_counts_from_then():
@@ -49,4 +49,5 @@ def test_a_deal_that_was_moved_to_an_earlier_day_does_not_come_back():
     ],
 )
 def test_only_what_is_wholly_about_earlier_days_is_left_out(row, kept):
-    assert from_first_date(catalogue.service("payments"), FIRST).uses(row) == kept
+    readers = [service for service in catalogue.services() if type(row) in service.reads]
+    assert any(from_first_date(s, FIRST).batch([row]) for s in readers) == kept

@@ -1,10 +1,10 @@
 import pytest
 
+from settlewatch.events.batch import Batch
 from settlewatch.events.packing import pack
 from settlewatch.events.wire import dump
 from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.ops import StopError
-from settlewatch.runtime.sheets import Sheet
 from tests.contract.toys import CHARGER, sale
 
 
@@ -44,7 +44,8 @@ def test_a_gap_in_the_inbox_stops_the_worker():
         Record(0, "contracts", next(pack([sale("A", 1, 2.0)])).replace(b"withdrawn", b"cancelled")),
         Record(0, "contracts", b"[]"),
         Record(0, "new", b""),
-        Record(0, Sheet.topic, next(pack([Sheet(date="2025-01-01", run="II", volumes=[])]))),
+        Record(0, "contracts", next(pack(Batch.of([sale("A", 1, 2.0)]))).replace(b"mwh", b"kwh")),
+        Record(0, "metered-volumes/sheet", b"\x90"),
     ],
 )
 def test_an_inbox_record_from_another_release_stops_the_worker_rather_than_be_skipped(record):

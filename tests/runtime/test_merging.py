@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Cover, MeteredVolume, Parameter, Unit
-from settlewatch.runtime.cells import Day
+from settlewatch.runtime.cells import Day, encoded_days
 from settlewatch.runtime.facts import DayTable, RecordTable, live
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.state import State
@@ -35,7 +36,7 @@ RECORDS = {
 
 
 def day(row):
-    return Day.of(row, COLUMNS)
+    return Day.decode(*encoded_days(Batch.of([row]), COLUMNS))
 
 
 def merge(*days):
@@ -77,12 +78,12 @@ def test_a_stored_day_holds_the_winning_statement_and_reports_every_change(rows)
     state, table = State(), DayTable(MeteredVolume, ("date", "run"), COLUMNS)
     before = None
     for count, row in enumerate(rows, 1):
-        changed = table.merge(state, row)
+        changed = table.merge(state, Batch.of([row]))
         held = table.open(state, DAY, "II").get("A")
         now = [kwh(held, name) for name in COLUMNS]
         assert now == [by_hand(rows[:count], name) for name in COLUMNS]
         assert changed or now == before
-        assert not table.merge(state, row)
+        assert not table.merge(state, Batch.of([row]))
         before = now
 
 
@@ -103,7 +104,5 @@ def test_records_end_the_same_in_any_order_and_report_every_change(model, data):
 
 def test_the_same_values_issued_again_make_no_work_but_outrank_what_lies_between():
     state, table = State(), DayTable(MeteredVolume, ("date", "run"))
-    changes = [
-        table.merge(state, volume("A", DAY, mwh, at=at)) for mwh, at in [(1, 0), (1, 2), (5, 1)]
-    ]
-    assert changes == [True, False, False]
+    rows = [volume("A", DAY, mwh, at=at) for mwh, at in [(1, 0), (1, 2), (5, 1)]]
+    assert [len(table.merge(state, Batch.of([row]))) for row in rows] == [1, 0, 0]

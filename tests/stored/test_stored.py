@@ -12,7 +12,7 @@ from settlewatch.kafka.connect import open_admin, open_producer
 from settlewatch.kafka.names import Names
 from settlewatch.kafka.partition import Partition, Record
 from settlewatch.kafka.topics import COMPACTED, PERMANENT, create_missing
-from settlewatch.runtime.sheets import VOLUMES
+from settlewatch.runtime.day_volumes import VOLUMES
 from settlewatch_pipeline import catalogue
 from tests.builders import drained
 from tests.runtime.support import MemoryStore
@@ -89,7 +89,7 @@ def test_untrimmed_inboxes_refill_an_empty_redis_with_the_volumes_that_it_held(p
             held = {
                 key.removeprefix(prefix): {member.decode(): v for member, v in members.items()}
                 for key, members in recording.hashes.items()
-                if key.startswith(prefix + VOLUMES.name)
+                if key.startswith(prefix + VOLUMES.model.table)
             }
             assert {bucket: store.buckets[bucket] for bucket in held} == held != {}
 

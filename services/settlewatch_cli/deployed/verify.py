@@ -9,8 +9,9 @@ import typer
 
 from settlewatch.client import snapshot
 from settlewatch.events.base import Result, Row
+from settlewatch.events.batch import Batch
 from settlewatch.events.dead_letters import DeadLetter
-from settlewatch.events.future import screen
+from settlewatch.events.future import screen_for_services
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.faults import FoundFault
 from settlewatch.events.topics import FACTS
@@ -113,8 +114,8 @@ async def _recomputed(
     starts = await kafka.consumer.beginning_offsets(list(ends))
     async for record in records_between(kafka.consumer, starts, ends):
         model = _INPUTS[record.topic.removeprefix(settings.prefix)]
-        rows, _ = screen(model, record.value or b"", received_at(record))
-        host.publish(rows)
+        rows, _ = screen_for_services(model, record.value or b"", received_at(record))
+        host.publish([rows] if isinstance(rows, Batch) else rows)
     if stale:
         host.results.add(fault := stale.model_copy(update={"generation": 1}))
         host.publish([fault])

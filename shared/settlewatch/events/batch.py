@@ -1,7 +1,7 @@
 """Facts of one model as columns: the form in which they go from a reader or router to state."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, groupby, islice, repeat
 from math import isnan
@@ -62,6 +62,12 @@ class Batch(Generic[F]):
         places = list(compress(range(len(self)), wanted))
         return self if len(places) == len(self) else self.take(places)
 
+    def having(self, name: str, test: Callable[[Any], object]) -> Self:
+        """Those whose field passes a test, which each different value is put to once."""
+        values = set(self[name])
+        passed = set(filter(test, values))
+        return self if passed == values else self.where(map(passed.__contains__, self[name]))
+
     def slices(self, size: int) -> Iterator[Self]:
         for some in (slice(start, start + size) for start in range(0, len(self), size)):
             fields = {name: own[some] for name, own in self.fields.items()}
@@ -97,6 +103,10 @@ class Batch(Generic[F]):
         return lists
 
 
+Rows = Sequence[Row] | Batch[Any]
+"""Of one model."""
+
+
 def as_figures(days: Sequence[Sequence[float | None] | None]) -> Floats:
     figures = np.full((len(days), PERIODS), np.nan)
     for periods, places in places_of(len(day or ()) for day in days).items():
@@ -122,11 +132,10 @@ def rows_in(items: Iterable[R | Batch[Any]]) -> Iterator[R]:
             yield item
 
 
-def gathered(items: Iterable[Row | Batch[Any]]) -> Iterator[tuple[type[Row], Any]]:
+def gathered(items: Iterable[Row | Batch[Any]]) -> Iterator[tuple[type[Row], Rows]]:
     """Runs of one model, each in the form that services merge: a `Batch`, or a list of rows."""
-    kind: Any
-    alike: Iterator[Any]
-    for kind, alike in groupby(items, type):
+    runs: Iterable[tuple[Any, Iterator[Any]]] = groupby(items, type)
+    for kind, alike in runs:
         if kind is Batch:
             for batch in filter(None, alike):
                 yield batch.model, batch if in_columns(batch.model) else list(batch.rows())

@@ -3,12 +3,14 @@
 A future `issued_at` or clock would outrank every honest one after it.
 """
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 
-from settlewatch.events.base import Fact, Row
+from settlewatch.events.base import DayFact, Fact, Row
+from settlewatch.events.batch import Rows
+from settlewatch.events.columns import decode_columns
 from settlewatch.events.envelopes import unframed
 from settlewatch.events.facts import Clock, MeteredVolume
-from settlewatch.events.quick import quickly
 from settlewatch.events.wire import Rejection, decode, encode
 from settlewatch.rules.calendar import period_at
 
@@ -17,8 +19,7 @@ CLOCK_SKEW = timedelta(minutes=5)
 
 def screen(model: type[Row], payload: bytes, now: datetime) -> tuple[list[Row], list[Rejection]]:
     """An event's usable rows, and what is wrong with the rest."""
-    faultless = quickly(model, unframed(payload))
-    decoded, rejections = decode(model, payload) if faultless is None else (faultless, [])
+    decoded, rejections = decode(model, payload)
     rows = []
     for row in decoded:
         if cause := from_the_future(row, now):
@@ -26,6 +27,17 @@ def screen(model: type[Row], payload: bytes, now: datetime) -> tuple[list[Row], 
         else:
             rows.append(row)
     return rows, rejections
+
+
+def screen_for_services(
+    model: type[Row], payload: bytes, now: datetime, unused: Collection[str] = ()
+) -> tuple[Rows, list[Rejection]]:
+    """As `screen`, but day facts come as a batch if nothing can be wrong with any of them."""
+    if issubclass(model, DayFact) and (batch := decode_columns(model, unframed(payload), unused)):
+        is_past = model is not MeteredVolume or max(batch["date"]) < now.date()
+        if is_past and max(batch["issued_at"]) <= now + CLOCK_SKEW:
+            return batch, []
+    return screen(model, payload, now)
 
 
 def from_the_future(row: Row, now: datetime) -> str | None:

@@ -9,6 +9,7 @@ import msgspec
 from settlewatch.events.base import Row
 from settlewatch.events.packing import unpack
 from settlewatch.events.wire import Dumped
+from settlewatch.kafka.sheets import SHEET, unpack_sheets
 from settlewatch.ops import StopError, health
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.service import Service
@@ -50,7 +51,7 @@ class Partition:
     ) -> None:
         self.store, self._name = store, name
         self._engine = Engine(service, State(store, cache_bytes), generation)
-        self._models = {model.topic: model for model in service.inbox_models}
+        self._models = {model.topic: model for model in service.reads}
         self.offset = store.offset
         self.dirty = self._engine.dirty
 
@@ -96,9 +97,10 @@ class Partition:
 
     def _merge(self, record: Record) -> None:
         cause = f"this release does not read {record.kind!r:.80}"
-        if model := self._models.get(record.kind):
+        if model := self._models.get(record.kind.removesuffix(SHEET)):
+            read = unpack_sheets if record.kind.endswith(SHEET) else unpack
             try:
-                rows = unpack(model, record.payload)
+                rows = read(model, record.payload)
             except msgspec.DecodeError as error:
                 cause = str(error)
             else:

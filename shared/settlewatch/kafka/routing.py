@@ -6,8 +6,9 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from settlewatch.events.base import Result, Row
+from settlewatch.events.batch import Rows
 from settlewatch.events.dead_letters import KEPT_PAYLOAD_BYTES, DeadLetter
-from settlewatch.events.future import screen
+from settlewatch.events.future import screen_for_services
 from settlewatch.events.packing import pack
 from settlewatch.events.wire import Rejection
 from settlewatch.kafka.first_date import from_first_date
@@ -42,18 +43,18 @@ class Routing:
     def route(self, arrival: Arrival) -> tuple[list[Routed], list[DeadLetter]]:
         """Records for the inbox, and a dead letter for each thing refused."""
         model = self._models[arrival.topic]
-        rows, rejections = screen(model, arrival.payload, arrival.received_at)
-        shares = self._service.shares(self._wanted(model, rows), self._partitions)
         unused = self._service.unused_fields.get(model, ())
+        rows, rejections = screen_for_services(model, arrival.payload, arrival.received_at, unused)
+        shares = self._service.shares(self._wanted(model, rows), self._partitions)
         records = [
-            Routed(partition, share[0].topic, payload)
+            Routed(partition, model.topic, payload)
             for partition, share in shares.items()
             for payload in pack(share, unused)
         ]
         return records, [self._letter(arrival, rejection) for rejection in rejections]
 
-    def _wanted(self, model: type[Row], rows: list[Row]) -> list[Row]:
-        if issubclass(model, Result):
+    def _wanted(self, model: type[Row], rows: Rows) -> Rows:
+        if issubclass(model, Result) and isinstance(rows, list):
             return [row for row in rows if vars(row)["generation"] == self._generation]
         return rows
 

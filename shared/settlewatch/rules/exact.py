@@ -144,12 +144,18 @@ class Series:
         """From natural units, rounding each number as it was written in decimal."""
         if (values := plainly_scaled([numbers], scale)) is not None:
             return cls(values[0], np.ones(len(numbers), np.bool_))
-        exact = np.array(numbers, np.float64) * scale
-        known = ~np.isnan(exact)
-        nearest = np.where(known, np.rint(exact), 0)
-        for index in np.flatnonzero(np.abs(exact - nearest) >= _CLEAR_OF_A_HALF).tolist():
-            nearest[index] = scaled(numbers[index] or 0, scale)
-        return cls(nearest.astype(np.int64), known)
+        return cls.rounding(np.array(numbers, np.float64), scale)
+
+    @classmethod
+    def rounding(cls, numbers: NDArray[np.float64], scale: int) -> Self:
+        """As `parse`, for an array of any shape in which NaN is unknown."""
+        exact, unknown = numbers * scale, np.isnan(numbers)
+        exact[unknown] = 0
+        nearest = np.rint(exact)
+        exact -= nearest
+        for index in np.flatnonzero(np.abs(exact, out=exact) >= _CLEAR_OF_A_HALF).tolist():
+            nearest.flat[index] = scaled(float(numbers.flat[index]), scale)
+        return cls(nearest.astype(np.int64), ~unknown)
 
     def natural(self, scale: int) -> list[float | None]:
         """In natural units, with None for an unknown period."""

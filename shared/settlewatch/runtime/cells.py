@@ -6,23 +6,24 @@ duplicate can change what is held.
 """
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache, lru_cache
-from itertools import chain
 from typing import Any, Self
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
-from settlewatch.events.base import DayFact
+from settlewatch.events.batch import PERIODS, Batch
 from settlewatch.rules.calendar import periods_in
-from settlewatch.rules.exact import Ints, Mask, Series, plainly_scaled
+from settlewatch.rules.exact import Ints, Mask, Series
 
 _UNSTATED = np.iinfo(np.int64).min
 _WITHDRAWN = np.iinfo(np.int64).max  # the greatest value, so that it wins a tie
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+_DAYS_AT_ONCE = 512  # so that they stay in the processor's cache
 
 # Issue times, then values. Each is one integer if it holds for every period, else packed
 # little-endian integers, whose width follows from their length.
@@ -36,19 +37,6 @@ _decode = msgspec.msgpack.Decoder(tuple[int, dict[str, _Column]]).decode
 class Day:
     periods: int
     columns: dict[str, _Column]
-
-    @classmethod
-    def of(cls, row: DayFact, names: Iterable[str]) -> Self:
-        """The named columns of a row."""
-        periods, issued = periods_in(row.date), _microseconds(row.issued_at)
-        if row.withdrawn:
-            cells = _pack(np.where(_withdrawn_periods(row), _WITHDRAWN, _UNSTATED))
-            return cls(periods, dict.fromkeys(names, (issued, cells)))
-        columns: dict[str, _Column] = {}
-        for name in names:
-            if (numbers := getattr(row, name)) is not None:
-                columns[name] = issued, _pack(_scaled([numbers], row.scales[name])[0])
-        return cls(periods, columns)
 
     @classmethod
     def holding(cls, periods: int, columns: dict[str, Series]) -> Self:
@@ -75,6 +63,10 @@ class Day:
         if isinstance(packed, bytes) and len(packed) < 8 * self.periods:
             return Series(values, _all_known(self.periods))  # too narrow to hold a marker
         return _series(values)
+
+    def withdrawn(self, name: str) -> Mask:
+        periods: Mask = self._cells(name)[1] == _WITHDRAWN
+        return periods
 
     def merged(self, other: "Day", lower_wins: Container[str] = ()) -> tuple["Day", bool]:
         """Both days together, and whether they gave different values with the same issue time."""
@@ -110,26 +102,43 @@ class Day:
         return np.where(values == _UNSTATED, _UNSTATED, times), values
 
 
-def encoded_days(rows: Sequence[DayFact], names: Sequence[str]) -> list[bytes]:
-    """As `Day.of` and `encode` for rows of one model, but packing each column all at once."""
-    encoded, by_length = [b""] * len(rows), defaultdict(list)
-    for place, row in enumerate(rows):
-        if row.withdrawn:
-            encoded[place] = Day.of(row, names).encode()
-        else:
-            by_length[periods_in(row.date)].append(place)
-    for periods, places in by_length.items():
-        fields = [vars(rows[place]) for place in places]
-        issued = [_microseconds(each["issued_at"]) for each in fields]
-        days: list[dict[str, _Column]] = [{} for _ in places]
-        for name in names:
-            if stating := [n for n, each in enumerate(fields) if each[name] is not None]:
-                cells = _scaled([fields[n][name] for n in stating], rows[0].scales[name])
-                for n, packed in zip(stating, _pack_each(cells), strict=True):
-                    days[n][name] = issued[n], packed
-        for place, columns in zip(places, days, strict=True):
-            encoded[place] = _encode((periods, columns))
+def encoded_days(batch: Batch[Any], names: tuple[str, ...]) -> list[bytes]:
+    """The named columns of each fact, as `Day.encode` would give them."""
+    model, encoded = batch.model, list[bytes]()
+    names_stated = (n for n in names if n in batch.figures or model.model_fields[n].is_required())
+    names = names if any(batch["withdrawn"]) else tuple(names_stated)
+    for some in batch.slices(_DAYS_AT_ONCE):
+        periods = list(map(periods_in, some["date"]))
+        issued = list(map(_microseconds, some["issued_at"]))
+        columns = (_columns(some, name, np.array(periods), issued) for name in names)
+        encoded += map(_encode, zip(periods, map(_named(names), *columns), strict=True))
     return encoded
+
+
+def _columns(batch: Batch[Any], name: str, periods: Ints, issued: list[int]) -> Sequence[Any]:
+    """One `_Column` for each fact, or None if the fact states nothing in it and need not."""
+    cells = np.full((len(batch), PERIODS), _UNSTATED)
+    if name in batch.figures:
+        scaled = Series.rounding(batch.figures[name], batch.model.scales[name])
+        np.copyto(cells, scaled.values, where=scaled.known)
+    if any(batch["withdrawn"]):
+        gone = np.array(batch["withdrawn"])
+        cells[gone] = np.where(_withdrawn_periods(batch)[gone], _WITHDRAWN, _UNSTATED)
+    packed = np.empty(len(batch), object)
+    for count in set(periods.tolist()):
+        alike = periods == count
+        packed[alike] = _pack_each(cells[alike, :count])
+    columns: list[Any] = list(zip(issued, packed.tolist(), strict=True))
+    if not batch.model.model_fields[name].is_required():
+        for place in np.flatnonzero(cells.max(axis=1) == _UNSTATED).tolist():
+            columns[place] = None
+    return columns
+
+
+@cache
+def _named(names: tuple[str, ...]) -> Any:
+    """It is encoded as a dictionary of these would be, but is quicker to make."""
+    return msgspec.defstruct("Columns", [(name, Any, None) for name in names], omit_defaults=True)
 
 
 def stack(days: Sequence[Day | None], name: str) -> Series | None:
@@ -158,23 +167,17 @@ def _microseconds(instant: datetime) -> int:
     return (instant - _EPOCH) // _MICROSECOND
 
 
-def _scaled(rows: Sequence[Sequence[float | None]], scale: int) -> Ints:
-    if (values := plainly_scaled(rows, scale)) is not None:
-        return values
-    series = Series.parse(list(chain.from_iterable(rows)), scale)
-    return np.where(series.known, series.values, _UNSTATED).reshape(len(rows), -1)
-
-
 def _series(cells: Ints) -> Series:
     known = (cells != _UNSTATED) & (cells != _WITHDRAWN)
     return Series(cells * known, known)
 
 
-def _withdrawn_periods(row: DayFact) -> Mask:
-    """Those in which the row states anything; if it states nothing, the whole day."""
-    columns = (getattr(row, name) for name in row.scales)
-    stated: Mask = np.any([[v is not None for v in c] for c in columns if c is not None], axis=0)
-    return stated if stated.any() else ~stated
+def _withdrawn_periods(batch: Batch[Any]) -> Mask:
+    """Those in which a fact states anything; if it states nothing, the whole day."""
+    stated = np.zeros((len(batch), PERIODS), np.bool_)
+    for figures in batch.figures.values():
+        stated |= ~np.isnan(figures)
+    return stated | ~stated.any(axis=1, keepdims=True)
 
 
 def _pack(values: Ints) -> int | bytes:
@@ -182,17 +185,16 @@ def _pack(values: Ints) -> int | bytes:
     return low if low == high else values.astype(_WIDTHS[_width(low, high)]).tobytes()
 
 
-def _pack_each(rows: Ints) -> list[int | bytes]:
+def _pack_each(rows: Ints) -> NDArray[np.object_]:
     low, high = rows.min(axis=1), rows.max(axis=1)
-    packed: list[int | bytes] = low.tolist()
+    packed: NDArray[np.object_] = low.astype(object)
     left = low != high
     for width, kind in _WIDTHS.items():
-        limit = 2 ** (8 * width - 1)
-        fits = left if width == 8 else left & (low > -limit) & (high < limit)
-        cells = rows[fits].astype(kind).view(f"V{width * rows.shape[1]}").ravel()
-        for row, raw in zip(np.flatnonzero(fits).tolist(), cells.tolist(), strict=True):
-            packed[row] = raw
-        left = left & ~fits
+        if left.any():
+            limit = 2 ** (8 * width - 1)
+            fits = left if width == 8 else left & (low > -limit) & (high < limit)
+            packed[fits] = rows[fits].astype(kind).view(f"V{width * rows.shape[1]}").ravel()
+            left = left & ~fits
     return packed
 
 

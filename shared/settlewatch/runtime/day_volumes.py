@@ -4,17 +4,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from itertools import filterfalse
 
+from settlewatch.events.facts import MeteredVolume
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.rules.calendar import RUNS, Run, periods_in
 from settlewatch.rules.exact import KWH, Series
 from settlewatch.rules.volumes import Detail, Volumes, across_groups
 from settlewatch.runtime.cells import Day, stack
-from settlewatch.runtime.sheets import VOLUMES
+from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import Bucket, State, Table
 
 _DETAILS: tuple[Detail, ...] = ("tlm", "balancing_mwh", "trading_unit_direction")
-METERED_COLUMNS = ("mwh", *_DETAILS)
+VOLUMES = DayTable(MeteredVolume, by=("date", "run"), columns=("mwh", *_DETAILS))
 
 # By date and run. A member is a unit, with a column for each GSP Group.
 _CORRECTED = Table("corrected", Day.encode, Day.decode)

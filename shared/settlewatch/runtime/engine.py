@@ -8,10 +8,10 @@ import heapq
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from hashlib import blake2b
-from itertools import groupby
 from typing import Any
 
 from settlewatch.events.base import Result, Row
+from settlewatch.events.batch import Batch, gathered, in_columns
 from settlewatch.events.results.faults import FoundFault
 from settlewatch.events.wire import Dumped, dump, numbered
 from settlewatch.runtime import rivals
@@ -41,14 +41,14 @@ class Engine:
         """How many keys await a step."""
         return len(_DIRTY.open(self.state))
 
-    def merge(self, rows: Iterable[Row]) -> None:
+    def merge(self, rows: Iterable[Row] | Batch[Any]) -> None:
         keys: set[Key] = set()
-        for model, alike in groupby(rows, type):
-            batch = self.service.batch(alike)
+        for model, alike in gathered([rows] if isinstance(rows, Batch) else rows):
+            batch: Any = self.service.batch(alike)
             if issubclass(model, Result):
                 batch = list(filter(self._is_news, batch))
             if batch:
-                self.state.begin(batch[0])
+                self.state.begin((batch.take([0]).heads() if in_columns(model) else batch)[0])
                 keys.update(self.service.merge(self.state, batch))
         keys.update(self._pass_on_rivals())
         _DIRTY.open(self.state).put_all({join(*key): True for key in keys})

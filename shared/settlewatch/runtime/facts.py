@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import lru_cache
 from operator import attrgetter
@@ -11,9 +11,10 @@ from typing import Any, Generic, TypeVar
 from pydantic import TypeAdapter
 
 from settlewatch.events.base import DayFact, Fact
+from settlewatch.events.batch import Batch, places_of
 from settlewatch.runtime import rivals
-from settlewatch.runtime.cells import Day
-from settlewatch.runtime.state import Bucket, State, Table, join
+from settlewatch.runtime.cells import Day, encoded_days
+from settlewatch.runtime.state import SEPARATOR, Bucket, State, Table, join
 
 F = TypeVar("F", bound=Fact)
 
@@ -32,30 +33,6 @@ def month_of(day: date | str) -> str:
     return str(day)[:7]
 
 
-def merge_day(
-    state: State,
-    model: type[DayFact],
-    subject: Mapping[str, object],
-    bucket: Bucket[Day],
-    member: str,
-    day: Day,
-) -> bool:
-    """Says whether any value changed. `subject` has the fields of the fact's identity."""
-    if (held := bucket.get(member)) is None:
-        return bucket.put(member, day)
-    winner, has_rivals = held.merged(day, model.lower_wins)
-    bucket.put(member, winner)
-    disputes = _LOSING_DAYS.open(state, model.table)
-    name = join(*(subject[field] for field in model.identity))
-    if has_rivals or name in disputes:
-        other_way = model.scales.keys() - model.lower_wins
-        loser, _ = (disputes.get(name) or held).merged(day, other_way)
-        settled = loser.says_the_same_as(winner)
-        disputes.put(name, None if settled else loser)
-        rivals.report(state, model, subject, settled=settled)
-    return not winner.says_the_same_as(held)
-
-
 def _subject(row: Fact) -> dict[str, object]:
     return {name: getattr(row, name) for name in row.identity}
 
@@ -66,18 +43,61 @@ class DayTable:
     def __init__(
         self, model: type[DayFact], by: tuple[str, ...], columns: tuple[str, ...] | None = None
     ) -> None:
-        self._by, self._columns = by, columns or tuple(model.scales)
+        self.model, self._by, self._columns = model, by, columns or tuple(model.scales)
         self._member = tuple(name for name in model.identity if name not in by)
         self._table = Table(model.table, Day.encode, Day.decode)
 
     def open(self, state: State, *bucket: object) -> Bucket[Day]:
         return self._table.open(state, *bucket)
 
-    def merge(self, state: State, row: DayFact) -> bool:
-        """Says whether any value changed."""
-        bucket, member = self.open(state, *_parts(row, self._by)), join(*_parts(row, self._member))
-        day = Day.of(row, self._columns)
-        return merge_day(state, type(row), _subject(row), bucket, member, day)
+    def merge(self, state: State, batch: Batch[Any]) -> Batch[Any]:
+        """Gives the facts by which any value changed, without their figures."""
+        days = encoded_days(batch, self._columns)
+        # Equal days share their memory: a year of loss factors is a few days repeated.
+        days = list(map(dict[bytes, bytes]().setdefault, days, days))
+        members = list(map(SEPARATOR.join, _texts(batch, self._member)))
+        changed = [True] * len(batch)
+        for parts, places in places_of(_texts(batch, self._by)).items():
+            state.trim()
+            bucket = self.open(state, *parts)
+            held, new, repeats = bucket.unordered(), {}, []
+            for place in places:
+                if (member := members[place]) in held or member in new:
+                    repeats.append(place)
+                else:
+                    new[member] = days[place]
+            bucket.add_encoded(new)
+            for place in repeats:
+                subject = {name: batch[name][place] for name in self.model.identity}
+                day = Day.decode(days[place])
+                changed[place] = self._merge_again(state, subject, bucket, members[place], day)
+        return Batch(batch.model, batch.fields).where(changed)
+
+    def _merge_again(
+        self, state: State, subject: dict[str, object], bucket: Bucket[Day], member: str, day: Day
+    ) -> bool:
+        """Says whether any value changed. `subject` has the fields of the fact's identity."""
+        model, held = self.model, bucket.get(member)
+        assert held
+        winner, has_rivals = held.merged(day, model.lower_wins)
+        bucket.put(member, winner)
+        disputes, name = _LOSING_DAYS.open(state, model.table), join(*subject.values())
+        if has_rivals or name in disputes:
+            other_way = model.scales.keys() - model.lower_wins
+            loser, _ = (disputes.get(name) or held).merged(day, other_way)
+            settled = loser.says_the_same_as(winner)
+            disputes.put(name, None if settled else loser)
+            rivals.report(state, model, subject, settled=settled)
+        return not winner.says_the_same_as(held)
+
+
+def _texts(batch: Batch[Any], names: tuple[str, ...]) -> Iterable[tuple[str, ...]]:
+    """The `_parts` of each fact, as text. Each different value is written out once."""
+    columns = []
+    for name in names:
+        values, write = (batch["date"], month_of) if name == "month" else (batch[name], str)
+        columns.append(map({value: write(value) for value in set(values)}.__getitem__, values))
+    return zip(*columns, strict=True) if names else [()] * len(batch)
 
 
 class RecordTable(Generic[F]):

@@ -1,10 +1,11 @@
 """Facts merged in memory, for studies and checks that want them all at once."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 from settlewatch.events.base import DayFact, Fact
-from settlewatch.events.batch import Batch, rows_in
+from settlewatch.events.batch import Batch, gathered
 from settlewatch.events.facts import Declaration, Parameter, Reallocation, Unit
 from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.register import Register
@@ -28,14 +29,19 @@ class FactSet:
             Reallocation: reference.REALLOCATIONS,
             Declaration: reference.DECLARATIONS,
         }
-        for fact in rows_in(facts):
-            self.add(fact)
+        self.counts: Counter[str] = Counter()
+        """How many facts of each table it has been given."""
+        self.add(facts)
 
-    def add(self, fact: Fact) -> None:
-        if isinstance(fact, DayFact):
-            self._day_table(type(fact)).merge(self._state, fact)
-        else:
-            self._record_table(type(fact)).merge(self._state, fact)
+    def add(self, facts: Iterable[Fact | Batch[Any]]) -> None:
+        model: Any
+        for model, some in gathered(facts):
+            self.counts[model.table] += len(some)
+            if isinstance(some, Batch) and issubclass(model, DayFact):
+                self._day_table(model).merge(self._state, some)
+            else:
+                for row in some.rows() if isinstance(some, Batch) else some:
+                    self._record_table(model).merge(self._state, row)
 
     @property
     def parameters(self) -> ParameterHistory:

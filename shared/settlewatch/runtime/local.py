@@ -2,17 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from itertools import count, groupby, islice
+from itertools import count
 from typing import Any
 
 from settlewatch.events.base import Result, Row
-from settlewatch.events.batch import Batch, rows_in
+from settlewatch.events.batch import Batch, gathered
 from settlewatch.runtime.engine import Engine
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.runtime.service import Service
 from settlewatch.runtime.state import State
-
-BATCH_ROWS = 8192
 
 
 class LocalHost:
@@ -53,12 +51,11 @@ class LocalHost:
 
         They are taken in batches, so if `rows` raises, the last few that it gave are not merged.
         """
-        for model, alike in groupby(rows_in(rows), type):
-            while batch := list(islice(alike, BATCH_ROWS)):
-                for service in self._readers[model]:
-                    engines = self.engines[service.name]
-                    for partition, share in service.shares(batch, len(engines)).items():
-                        engines[partition].merge(share)
+        for model, batch in gathered(rows):
+            for service in self._readers[model]:
+                engines = self.engines[service.name]
+                for partition, share in service.shares(batch, len(engines)).items():
+                    engines[partition].merge(share)
 
     def drain(self) -> None:
         """Step each service in turn until nothing is dirty. One may read its own results."""

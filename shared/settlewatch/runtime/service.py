@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 from zlib import crc32
 
 from settlewatch.events.base import Fact, Result, Row
-from settlewatch.runtime.sheets import Sheeting
+from settlewatch.events.batch import Batch, Rows, in_columns
+from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import State
 
 Key = tuple[str, ...]
@@ -22,14 +23,21 @@ class Unchanged:
 
 
 Computed = Iterable[Result | Key | Unchanged]
-Merge = Callable[[State, Sequence[Any]], Iterable[Key]]
+Merge = Callable[[State, Any], Iterable[Key]]
 Compute = Callable[[State, Sequence[Key]], Mapping[Key, Computed]]
 
 
-def each_row(merge: Callable[[State, Any], Iterable[Key]]) -> Merge:
-    """For rows that gain nothing from being merged together."""
+def each_row(merge: Callable[[State, Any], Iterable[Key]], *days: DayTable) -> Merge:
+    """For work that is named a row at a time.
 
-    def merge_batch(state: State, rows: Sequence[Row]) -> Iterator[Key]:
+    Day facts are first stored together, in the one of `days` that is for their model. `merge` is
+    then given those by which any value changed, without their figures.
+    """
+    tables = {table.model: table for table in days}
+
+    def merge_batch(state: State, rows: Rows) -> Iterator[Key]:
+        if isinstance(rows, Batch):
+            rows = tables[rows.model].merge(state, rows).heads()
         for row in rows:
             state.begin(row)
             yield from merge(state, row)
@@ -52,9 +60,10 @@ class Service:
     """The inbox key of a row, from its identity alone. None sends it to every partition."""
 
     merge: Merge
-    """Store a batch of rows of one model, and name the work that they make.
+    """Store facts or results of one model, and name the work that they make.
 
-    The batch is never empty, and a stale result never gets this far.
+    Day facts and deals come as a `Batch`, and the rest as a list of rows. Neither is ever empty,
+    and a stale result never gets this far.
     """
 
     compute: Compute
@@ -76,34 +85,34 @@ class Service:
     single_partition: bool = False
 
     # These keep an inbox small. A release that comes to use what they left out needs a rebuild.
-    uses: Callable[[Row], bool] = lambda row: True
+    uses: Mapping[type[Row], Mapping[str, Callable[[Any], bool]]] = field(default_factory=dict)
+    """For a model of which it uses only some rows, the test that each named field must pass."""
     unused_fields: Mapping[type[Row], set[str]] = field(default_factory=dict)
 
-    sheeting: Sheeting | None = None
-    """The one kind of row that it has so many of that `merge` is given them as sheets."""
+    def batch(self, rows: Rows) -> Rows:
+        """What it uses of them, as `merge` takes it. Doing this twice changes nothing."""
+        if rows and not isinstance(rows, Batch) and in_columns(type(rows[0])):
+            rows = Batch.of(cast(Sequence[Fact], rows))
+        if isinstance(rows, Batch):
+            for name, test in self.uses.get(rows.model, {}).items():
+                rows = rows.having(name, test)
+        elif rows:
+            for name, test in self.uses.get(type(rows[0]), {}).items():
+                rows = [row for row in rows if test(getattr(row, name))]
+        return rows
 
-    @property
-    def inbox_models(self) -> list[type[Row]]:
-        """Every kind of row that its inbox may hold."""
-        return [*self.reads, self.sheeting.sheet] if self.sheeting else [*self.reads]
-
-    def batch(self, rows: Iterable[Row]) -> list[Row]:
-        """Rows of one model, as `merge` takes them. Doing this twice changes nothing."""
-        used = list(filter(self.uses, rows))
-        if used and self.sheeting and type(used[0]) is self.sheeting.model:
-            return list(self.sheeting.make(used))
-        return used
-
-    def shares(self, rows: Iterable[Row], count: int) -> Mapping[int, list[Row]]:
-        """Rows of one model, as a batch for each of `count` partitions that has any."""
+    def shares(self, rows: Rows, count: int) -> Mapping[int, Rows]:
+        """The `batch` of each of `count` partitions that has any."""
         batch = self.batch(rows)
         if count == 1 and batch:
             return {0: batch}
-        shares = defaultdict(list)
-        for row in batch:
+        places = defaultdict(list)
+        for place, row in enumerate(batch.heads() if isinstance(batch, Batch) else batch):
             for partition in self.partitions_for(row, count):
-                shares[partition].append(row)
-        return shares
+                places[partition].append(place)
+        if isinstance(batch, Batch):
+            return {partition: batch.take(own) for partition, own in places.items()}
+        return {partition: [batch[place] for place in own] for partition, own in places.items()}
 
     def partitions_for(self, row: Row, count: int) -> range:
         key = self.key(row)

@@ -1,15 +1,21 @@
-"""The quick decoder gives what the model gives, or leaves the event to it."""
+"""Decoding into columns gives what the model gives, or leaves the event to it."""
 
 import json
 
 import pytest
 
-from settlewatch.events.quick import MODELS, quickly
+from settlewatch.events.base import DayFact
+from settlewatch.events.batch import Batch
+from settlewatch.events.columns import decode_columns
+from settlewatch.events.facts import MeteredVolume
+from settlewatch.events.topics import FACTS
 from settlewatch.events.wire import decode
 
+MODELS = [model for model in FACTS.values() if issubclass(model, DayFact)]
 NAMES = {"bm_unit": " t_a", "party": "acme", "account": "C", "run": "II", "gsp_group": "_A"}
 NAMES |= {"class": "1", "distributor": "d", "llfc": "x", "date": "2024-03-31"}
 NAMES |= {"issued_at": "2024-04-02T10:00:00", "withdrawn": False}
+NAMES |= {"side": "bid", "provider": "n2ex", "type": "mhhs_import_gcf"}
 ODD = [None, True, 0, 1, -1, 1.0, 2, 2.5, -0.0, 1e7, 1e8, -1e8, 10**30, float("nan"), "1", "", {}]
 ODD += ["SF", "2024-04-01", "1900-01-01", "a\x1fb", "ß" * 40, [], [1] * 46, [1] * 48, [None] * 46]
 
@@ -40,7 +46,16 @@ def variants(row):
 def test_it_accepts_nothing_that_the_model_would_refuse_or_read_otherwise(model):
     assert not model.__pydantic_decorators__.field_validators
     assert len(model.__pydantic_decorators__.model_validators) == 1
-    assert quickly(model, event(row_of(model)))
+    assert decode_columns(model, event(row_of(model)))
     for payload in variants(row_of(model)):
-        if (rows := quickly(model, payload)) is not None:
-            assert repr(decode(model, payload)) == repr((rows, []))
+        if batch := decode_columns(model, payload):
+            rows, rejections = decode(model, payload)
+            assert rejections == []
+            assert list(batch.rows()) == list(Batch.of(rows).rows())
+
+
+def test_an_unused_column_is_checked_but_kept_only_for_a_withdrawal():
+    row, unused = row_of(MeteredVolume), {"tlm"}
+    assert "tlm" not in decode_columns(MeteredVolume, event(row), unused).figures
+    assert "tlm" in decode_columns(MeteredVolume, event(row | {"withdrawn": True}), unused).figures
+    assert decode_columns(MeteredVolume, event(row | {"tlm": [3] * 46}), unused) is None

@@ -1,19 +1,23 @@
-"""Volumes merged a sheet at a time end as they would have a row at a time."""
+"""Volumes that cross an inbox as a batch end as they would have a row at a time."""
 
 from datetime import UTC, date, datetime
 
+import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import MeteredVolume
 from settlewatch.events.packing import pack, unpack
 from settlewatch.events.wire import MAX_EVENT_ROWS
 from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.kafka.publisher import events_of
 from settlewatch.kafka.routing import Arrival, Routing
+from settlewatch.kafka.sheets import unpack_sheets
+from settlewatch.runtime.cells import encoded_days
+from settlewatch.runtime.day_volumes import VOLUMES
 from settlewatch.runtime.facts import DayTable
-from settlewatch.runtime.sheets import VOLUMES, Sheet, merge_sheet, sheets_of
 from settlewatch.runtime.state import State
 from settlewatch_pipeline import catalogue
 from settlewatch_synthetic.market import Market
@@ -55,37 +59,43 @@ def volumes(draw):
 
 @given(st.lists(st.lists(volumes(), min_size=1, max_size=12), min_size=1, max_size=3))
 @pytest.mark.slow
-def test_sheets_store_the_same_bytes_and_report_the_same_changes_as_rows(events):
-    by_row, by_sheet = State(MemoryStore()), State(MemoryStore())
+def test_a_batch_stores_the_same_bytes_and_reports_the_same_changes_as_rows(events):
+    by_row, by_batch = State(MemoryStore()), State(MemoryStore())
     table = DayTable(MeteredVolume, ("date", "run"), COLUMNS)
     for rows in events:
-        expected = {(r.date, r.run, r.bm_unit) for r in rows if table.merge(by_row, r)}
-        (payload,) = pack(list(sheets_of(rows, COLUMNS)))
-        sheets = unpack(Sheet, payload)
-        assert {(s.date, s.run, u) for s in sheets for u in merge_sheet(by_sheet, s)} == expected
-        assert by_sheet.take_changes() == by_row.take_changes()
+        expected = [row.identifier for row in rows if table.merge(by_row, Batch.of([row]))]
+        (payload,) = pack(Batch.of(rows))
+        changed = table.merge(by_batch, unpack(MeteredVolume, payload))
+        assert [row.identifier for row in changed.heads()] == expected
+        assert by_batch.take_changes() == by_row.take_changes()
 
 
-def test_a_half_is_rounded_as_written_whatever_shares_its_sheet():
+@given(volumes())
+def test_a_sheet_from_an_earlier_release_gives_the_day_that_it_holds(row):
+    days = encoded_days(Batch.of([row]), COLUMNS)
+    sheet = {"date": row.date, "run": row.run, "volumes": [(row.bm_unit, row.issued_at, *days)]}
+    (read,) = unpack_sheets(MeteredVolume, msgspec.msgpack.encode([sheet | {"withdrawn": False}]))
+    assert (read.identifier, encoded_days(Batch.of([read]), COLUMNS)) == (row.identifier, days)
+
+
+def test_a_half_is_rounded_as_written_whatever_shares_its_batch():
     rows = [volume(name, DAYS[1], mwh) for name, mwh in [("A", 2), ("B", 1.0005), ("C", -1.0005)]]
     state = State()
-    (sheet,) = sheets_of(rows, COLUMNS)
-    merge_sheet(state, sheet)
+    VOLUMES.merge(state, Batch.of(rows))
     held = VOLUMES.open(state, DAYS[1], "II")
     assert [held.get(name)["mwh"].values[0] for name in "ABC"] == [2000, 1001, -1001]
 
 
 def test_the_widest_volumes_fit_in_kafka_records():
-    gappy = dict.fromkeys(MeteredVolume.scales.keys() - {"mwh"}, {1: 1})  # noqa: RUF024
-    rows = [volume(f"{n:\U0001f600>64}", DAYS[-1], {1: 1}, **gappy) for n in range(MAX_EVENT_ROWS)]
-    payloads = list(pack(list(sheets_of(rows, MeteredVolume.scales))))
+    wide = dict.fromkeys(("balancing_mwh", "import_mwh", "export_mwh"), 1e7)
+    rows = [volume(f"{n:\U0001f600>64}", DAYS[-1], -1e7, **wide) for n in range(MAX_EVENT_ROWS)]
+    payloads = list(pack(Batch.of(rows)))
     assert max(map(len, payloads)) < 900_000
-    sheets = [sheet for payload in payloads for sheet in unpack(Sheet, payload)]
-    assert [unit for s in sheets for unit, _, _ in s.volumes] == [row.bm_unit for row in rows]
+    assert [row for payload in payloads for row in unpack(MeteredVolume, payload).rows()] == rows
 
 
 @pytest.mark.slow
-def test_an_inbox_gives_the_same_results_whether_it_holds_rows_or_sheets():
+def test_an_inbox_gives_the_same_results_whether_it_holds_rows_or_batches():
     facts = list(Market(parties=3, units=8, groups=2, days=32).facts())
 
     def results(service, records):
@@ -100,5 +110,5 @@ def test_an_inbox_gives_the_same_results_whether_it_holds_rows_or_sheets():
         route = Routing(service, partitions=1, generation=1).route
         arrivals = (Arrival(topic, 0, 0, NOW, payload) for topic, payload in events_of(read))
         routed = [(r.kind, r.payload) for arrival in arrivals for r in route(arrival)[0]]
-        assert Sheet.topic in dict(routed)
+        assert isinstance(unpack(MeteredVolume, dict(routed)[MeteredVolume.topic]), Batch)
         assert results(service, routed) == results(service, as_rows) != []

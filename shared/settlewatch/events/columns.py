@@ -1,10 +1,10 @@
-"""Decode a faultless event of volumes in half the time that its model takes.
+"""Decode a faultless event of day facts straight into a batch, with no row made.
 
 The limits are the model's own. msgspec applies them to the figures, and the model's field checks
-each other value once, however many rows repeat it. Any doubt is left to the model.
+each other value once, however many rows repeat it. Any doubt is left to the model to explain.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache, lru_cache
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -12,45 +12,51 @@ import msgspec
 from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
-from settlewatch.events.facts import Consumption, Contract, MeteredVolume, PhysicalNotification
+from settlewatch.events.base import DayFact
+from settlewatch.events.batch import Batch, as_figures
 from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION
-
-MODELS = MeteredVolume, Consumption, Contract, PhysicalNotification
-"""The bulk of the input. None has a check across its fields, other than of their lengths."""
+from settlewatch.rules.calendar import periods_in
 
 _BOUNDS = "ge", "gt", "le", "lt"
 
 Reader = Callable[[Any], Any]
 
 
-def quickly(model: Any, payload: bytes) -> list[Any] | None:
-    """The rows, or None if the model itself must judge them."""
-    if model not in MODELS or len(payload) > MAX_EVENT_BYTES:
+def decode_columns(
+    model: type[DayFact], payload: bytes, unused: Collection[str] = ()
+) -> Batch[DayFact] | None:
+    """None if the model itself must judge the rows. `unused` figures are checked, but not kept."""
+    if len(payload) > MAX_EVENT_BYTES:
         return None
-    (decode, readers), rows = _readers(model), []
+    decode, readers = _readers(model)
     try:
         event = decode(payload)
-        if event.schema_version != SCHEMA_VERSION or len(event.rows) > MAX_EVENT_ROWS:
-            return None
-        for fields in map(msgspec.structs.asdict, event.rows):
-            for name, read in readers:
-                fields[name] = read(fields[name])
-            rows.append(model.restored(fields).check_lengths())
+        columns = zip(*map(msgspec.structs.astuple, event.rows), strict=True)
+        lists = dict(zip(model.model_fields, columns, strict=True))
+        fields = {name: list(map(read, lists.pop(name))) for name, read in readers.items()}
     except (ValueError, msgspec.DecodeError):
         return None
-    return rows
+    if event.schema_version != SCHEMA_VERSION or len(event.rows) > MAX_EVENT_ROWS:
+        return None
+    periods = list(map(periods_in, fields["date"]))
+    for days in lists.values():
+        if any(day is not None and len(day) != n for day, n in zip(days, periods, strict=True)):
+            return None
+    # A withdrawal may name its periods in any column.
+    kept = lists.keys() - (() if any(fields["withdrawn"]) else unused)
+    return Batch(model, fields, {n: as_figures(lists[n]) for n in kept if any(lists[n])})
 
 
 @cache
-def _readers(model: Any) -> tuple[Reader, list[tuple[str, Reader]]]:
-    """One for the event, and one for each field that is written as text."""
+def _readers(model: type[DayFact]) -> tuple[Reader, dict[str, Reader]]:
+    """One for the event, and one for each field that is not a list of figures."""
     fields: list[Any] = []
-    readers = []
+    readers = {}
     for name, field in model.model_fields.items():
-        kind = _figures(field.annotation) if name in model.scales else field.annotation
-        if name not in model.scales and kind is not bool:
-            kind = str
-            readers.append((name, _reader(field)))
+        if name in model.scales:
+            kind = _figures(field.annotation)
+        else:
+            kind, readers[name] = str | bool | None, _reader(field)
         default = msgspec.NODEFAULT if field.is_required() else field.default
         fields.append((name, kind, msgspec.field(default=default, name=field.alias)))
     row: Any = msgspec.defstruct("Row", fields, kw_only=True, forbid_unknown_fields=True, gc=False)
@@ -62,7 +68,7 @@ def _readers(model: Any) -> tuple[Reader, list[tuple[str, Reader]]]:
 def _reader(field: FieldInfo) -> Reader:
     checked: Any = Annotated[field.annotation, *field.metadata, None]
     validate = TypeAdapter(checked).validate_json
-    return lru_cache(2**13)(lambda text: validate(msgspec.json.encode(text)))
+    return lru_cache(2**13)(lambda value: validate(msgspec.json.encode(value)))
 
 
 def _figures(annotation: Any) -> Any:
