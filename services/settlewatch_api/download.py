@@ -6,12 +6,12 @@ from functools import cache
 from typing import get_args, get_origin
 
 from pydantic import BaseModel
-from pydantic_core import to_json
 
 from settlewatch.events.base import Result
 from settlewatch.events.results.outlook import Forecast
 from settlewatch.events.topics import RESULTS
-from settlewatch.tables import RESULT_LAYOUTS, Fields, ResultLayout
+from settlewatch.events.wire import dump
+from settlewatch.tables import RESULT_LAYOUTS, ResultLayout
 
 
 @cache
@@ -32,19 +32,14 @@ def downloads() -> dict[str, ResultLayout]:
 def csv_chunks(layout: ResultLayout, rows: Iterable[Result]) -> Iterator[bytes]:
     from settlewatch import result_csv  # Polars is large, and only a download needs it.
 
-    return result_csv.csv_chunks(layout, rows)
+    return result_csv.csv_chunks(layout, map(dump, rows))
 
 
 def _line_for_each_row(model: type[Result]) -> ResultLayout:
-    """A series or a structure is written as JSON, which never starts like a formula."""
+    """A series or a structure is written as JSON."""
     fields = {n: f for n, f in model.model_fields.items() if n not in Result.model_fields}
     nested = tuple(n for n, f in fields.items() if n != "missing" and _is_nested(f.annotation))
-
-    def lay_out(row: Result) -> list[Fields]:
-        values = vars(row)
-        return [values | {n: to_json(values[n]).decode() for n in nested if values[n] is not None}]
-
-    return ResultLayout(model, " ".join(fields), lay_out=lay_out, texts=nested)
+    return ResultLayout(model, " ".join(fields), lay_out="nested_as_json", texts=nested)
 
 
 def _is_nested(annotation: object) -> bool:

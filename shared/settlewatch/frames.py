@@ -3,23 +3,19 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from functools import cache
-from itertools import chain, repeat
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from settlewatch.events.base import Result
-from settlewatch.tables import NAME_LISTS, Fields, ResultLayout, decimals
+from settlewatch import lay_outs
+from settlewatch.lay_outs import JSON_TYPES, Texts, json_types, leaves
+from settlewatch.tables import NAME_LISTS, ResultLayout, decimals
 
-_TYPES: dict[type, Any] = {
-    bool: pl.Boolean,
-    int: pl.Int64,
-    float: pl.Float64,
-    date: pl.Date,
-    datetime: pl.Datetime("us", "UTC"),
-}
+PIECE_BYTES = 2 << 20
+
+_TYPES: dict[type, Any] = {**JSON_TYPES, date: pl.Date, datetime: pl.Datetime}
 # Columns that a layout makes, where no field has the name or its field is of another type.
 _LAID_OUT = {
     "period": pl.Int64,
@@ -28,13 +24,10 @@ _LAID_OUT = {
 }
 
 
-def frame(layout: ResultLayout, rows: Iterable[Result]) -> pl.DataFrame:
-    """The lines of these rows, in their order. An unknown value is null, and times are London's."""
-    lines = [(place, line) for place, row in enumerate(rows) for line in layout.lay_out(row)]
-    schema = _schema(layout.model, *layout.columns) | dict.fromkeys(layout.texts, pl.String)
-    if layout.per_period:
-        return _as_shown(_by_period(schema, lines, layout.per_period), layout.measured_by)
-    return _as_shown(_by_line(schema, [line for _, line in lines]))
+def frame(layout: ResultLayout, texts: Iterable[bytes]) -> pl.DataFrame:
+    """The lines of these rows of JSON, in their order. Unknown is null, and times are London's."""
+    parts = [lines(layout, piece) for piece in list(pieces(texts)) or [[]]]
+    return _dated(pl.concat(parts), column_types(layout))
 
 
 def of_models(
@@ -42,80 +35,64 @@ def of_models(
 ) -> pl.DataFrame:
     """A line for each row, and a column for each field."""
     columns = [name for name in model.model_fields if name not in without]
-    return _as_shown(_by_line(_schema(model, *columns), [dict(row) for row in rows]))
+    texts = [row.model_dump_json(include=set(columns)).encode() for row in rows]
+    types = _types(model, *columns)
+    return _dated(_as_shown(lay_outs.read(texts, json_types(model, columns)), types), types)
 
 
-def _by_line(schema: dict[str, Any], lines: Sequence[Fields]) -> pl.DataFrame:
-    return pl.DataFrame(
-        [_series(name, kind, [line.get(name) for line in lines]) for name, kind in schema.items()]
-    )
+def pieces(texts: Iterable[bytes]) -> Iterator[Texts]:
+    """A few rows at a time, since their lines take many times the room."""
+    piece, size = [], 0
+    for text in texts:
+        piece.append(text)
+        if (size := size + len(text)) >= PIECE_BYTES:
+            yield piece
+            piece, size = [], 0
+    if piece:
+        yield piece
 
 
-def _by_period(
-    schema: dict[str, Any], days: Sequence[tuple[int, Fields]], anchor: str
-) -> pl.DataFrame:
-    """Each day is spread over the periods in which its `anchor` column has a value.
-
-    Days from one row are interleaved, period by period. One figure for a whole day has no period.
-    """
-    counts = np.array([len(day[anchor]) for _, day in days], np.int64)
-    day_of_line = np.repeat(np.arange(len(days)), counts)
-    periods = np.arange(len(day_of_line)) - (counts.cumsum() - counts)[day_of_line] + 1
-    table = pl.DataFrame({"period": periods}).with_columns(
-        pl.when(pl.Series(counts[day_of_line] > 1)).then("period")
-    )
-    for name, kind in schema.items():
-        if name == "period":
-            continue
-        values: list[Any] = [day.get(name) for _, day in days]
-        series = [_is_by_period(name, value) for value in values]
-        if any(series):
-            spread = zip(values, series, counts.tolist(), strict=True)
-            cells = chain.from_iterable(
-                v if whole else repeat(None if v == [] else v, n) for v, whole, n in spread
-            )
-            table = table.with_columns(_series(name, kind, list(cells)))
-        else:
-            values = [None if value == [] else value for value in values]
-            table = table.with_columns(_series(name, kind, values).gather(day_of_line))
-    rows = np.array([place for place, _ in days], np.int64)
-    if len(set(rows.tolist())) < len(days):
-        table = table[np.argsort(rows[day_of_line] * 64 + periods, kind="stable")]
-    return table.select(list(schema)).drop_nulls(anchor)
+def lines(layout: ResultLayout, texts: Texts) -> pl.DataFrame:
+    """As `frame`, but dates and times are still text."""
+    table: pl.DataFrame = getattr(lay_outs, layout.lay_out)(layout, texts)
+    if layout.per_period:
+        table = table.drop_nulls(layout.per_period)
+    return _as_shown(table, column_types(layout), layout.measured_by)
 
 
-def _is_by_period(name: str, value: object) -> bool:
-    if not (isinstance(value, list) and value):
-        return False
-    return name not in NAME_LISTS or isinstance(value[0], list)
+def column_types(layout: ResultLayout) -> dict[str, Any]:
+    return _types(layout.model, *layout.columns) | dict.fromkeys(layout.texts, pl.String)
 
 
-def _series(name: str, kind: Any, values: list[Any]) -> pl.Series:
-    if kind == pl.String and not {str, type(None)}.issuperset(map(type, values)):
-        values = list(map(_text, values))
-    return pl.Series(name, values, kind)
+def as_time(name: str) -> pl.Expr:
+    return pl.col(name).str.to_datetime("%Y-%m-%dT%H:%M:%S%.f%#z", time_unit="us", time_zone="UTC")
 
 
-def _text(value: object) -> str | None:
-    if isinstance(value, list):
-        return ";".join(map(str, value))
-    return None if value is None else str(value)
-
-
-def _as_shown(table: pl.DataFrame, measured_by: str | None = None) -> pl.DataFrame:
-    figures = [name for name, kind in table.schema.items() if kind == pl.Float64]
-    for name in figures:
-        if (places := decimals(name)) is not None:
-            table = table.with_columns(_rounded(table[name], places))
-        elif measured_by:
-            for unit in table[measured_by].unique():
-                rounded = _rounded(table[name], decimals(unit) or 0)
-                chosen = pl.when(pl.col(measured_by) == unit).then(rounded).otherwise(name)
-                table = table.with_columns(chosen)
+def _dated(table: pl.DataFrame, types: dict[str, Any]) -> pl.DataFrame:
+    dates, times = ([n for n in types if types[n] == kind] for kind in (pl.Date, pl.Datetime))
     return table.with_columns(
-        pl.when(pl.col(pl.String) != "").then(pl.col(pl.String)),
-        pl.col(pl.Datetime("us", "UTC")).dt.convert_time_zone("Europe/London"),
+        *(pl.col(name).str.to_date("%Y-%m-%d") for name in dates),
+        *(as_time(name).dt.convert_time_zone("Europe/London") for name in times),
     )
+
+
+def _as_shown(
+    table: pl.DataFrame, types: dict[str, Any], measured_by: str | None = None
+) -> pl.DataFrame:
+    def shown(name: str) -> pl.Expr | pl.Series:
+        if types[name] == pl.String:
+            return pl.when(pl.col(name) != "").then(name)
+        if types[name] != pl.Float64:
+            return pl.col(name)
+        if (places := decimals(name)) is not None:
+            return _rounded(table[name], places)
+        figure = pl.col(name)
+        for unit in table[measured_by].unique() if measured_by else ():
+            rounded = _rounded(table[name], decimals(unit) or 0)
+            figure = pl.when(pl.col(str(measured_by)) == unit).then(rounded).otherwise(figure)
+        return figure
+
+    return table.select(map(shown, types))
 
 
 def _rounded(column: pl.Series, places: int) -> pl.Series:
@@ -130,7 +107,7 @@ def _rounded(column: pl.Series, places: int) -> pl.Series:
 
 
 @cache
-def _schema(model: type[BaseModel], *columns: str) -> dict[str, Any]:
+def _types(model: type[BaseModel], *columns: str) -> dict[str, Any]:
     """A column has the type of the field with its name. Any other is a figure."""
     fields = dict(reversed(list(_fields(model)))) | _LAID_OUT
     return {column: fields.get(column, pl.Float64) for column in columns}
@@ -138,17 +115,9 @@ def _schema(model: type[BaseModel], *columns: str) -> dict[str, Any]:
 
 def _fields(model: type[BaseModel]) -> Iterator[tuple[str, Any]]:
     """The model's own, and then those of the models inside it."""
-    leaves = {name: list(_leaves(field.annotation)) for name, field in model.model_fields.items()}
-    for name, types in leaves.items():
+    parts = {name: list(leaves(field.annotation)) for name, field in model.model_fields.items()}
+    for name, types in parts.items():
         yield name, next((_TYPES[each] for each in types if each in _TYPES), pl.String)
-    for each in (each for types in leaves.values() for each in types):
+    for each in (each for types in parts.values() for each in types):
         if issubclass(each, BaseModel):
             yield from _fields(each)
-
-
-def _leaves(annotation: object) -> Iterator[type]:
-    if inner := get_args(annotation):
-        for each in inner:
-            yield from _leaves(each)
-    elif isinstance(annotation, type):
-        yield annotation

@@ -1,46 +1,50 @@
 """Result frames as CSV, which a spreadsheet shows as it was written."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from io import BytesIO
-from itertools import islice
+from typing import Any
 
 import polars as pl
 
-from settlewatch.events.base import Result
-from settlewatch.frames import frame
+from settlewatch.frames import as_time, column_types, lines, pieces
+from settlewatch.lay_outs import Texts
 from settlewatch.spreadsheet import as_text, without_pound_signs
 from settlewatch.tables import ResultLayout, decimals
 
-_ROWS_AT_ONCE = 2000
+_AT_ONCE = 3  # Polars lets other threads run, and no one piece keeps every core busy.
 
 
-def csv_chunks(layout: ResultLayout, rows: Iterable[Result]) -> Iterator[bytes]:
-    """The header, and then the lines of a few rows at a time, in UTF-8."""
+def csv_chunks(layout: ResultLayout, texts: Iterable[bytes]) -> Iterator[bytes]:
+    """The header, and then the lines of a few rows of JSON at a time, in UTF-8."""
     yield ",".join(layout.columns).encode() + b"\n"
-    remaining = iter(rows)
-    while some := list(islice(remaining, _ROWS_AT_ONCE)):
-        table, chunk = frame(layout, some), BytesIO()
-        table.select(_written(table, name, layout.measured_by) for name in table.columns).write_csv(
-            chunk, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z"
-        )
-        yield chunk.getvalue()
+    begun = deque[Future[bytes]]()
+    with ThreadPoolExecutor(_AT_ONCE) as threads:
+        for piece in pieces(texts):
+            begun.append(threads.submit(_csv, layout, piece))
+            if len(begun) == _AT_ONCE:
+                yield begun.popleft().result()
+        yield from map(Future.result, begun)
 
 
-def _distinct(column: pl.Series) -> pl.Series:
-    return column.unique().drop_nulls()
+def _csv(layout: ResultLayout, texts: Texts) -> bytes:
+    table, chunk = lines(layout, texts), BytesIO()
+    columns = column_types(layout).items()
+    written = table.select(_written(table, *column, layout.measured_by) for column in columns)
+    written.write_csv(chunk, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z")
+    return chunk.getvalue()
 
 
-def _written(table: pl.DataFrame, name: str, measured_by: str | None) -> pl.Expr:
-    column, kind = pl.col(name), table[name].dtype
+def _written(table: pl.DataFrame, name: str, kind: Any, measured_by: str | None) -> pl.Expr:
+    column = pl.col(name)
     if kind == pl.String:
-        safe = {text: without_pound_signs(as_text(text)) for text in _distinct(table[name])}
+        distinct = table[name].unique().drop_nulls()
+        safe = {text: without_pound_signs(as_text(text)) for text in distinct}
         changed = {text: shown for text, shown in safe.items() if shown != text}
         return column.replace(changed) if changed else column
-    if kind == pl.Date:  # Writing each date afresh would be half the time taken.
-        days = _distinct(table[name])
-        return column.replace_strict(days, days.cast(pl.String), default=None)
     if kind == pl.Datetime:
-        return column.dt.convert_time_zone("UTC")
+        return as_time(name)
     if kind != pl.Float64:
         return column
     if (places := decimals(name)) is not None:

@@ -1,26 +1,19 @@
 """Result frames as Parquet, for a warehouse or a notebook."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from io import BytesIO
-from itertools import islice
 from pathlib import Path
 
 import polars as pl
 
-from settlewatch.events.base import Result
-from settlewatch.frames import frame
-from settlewatch.tables import PARQUET_MARK, ResultLayout
-
-_ROWS_AT_ONCE = 2000
+from settlewatch.tables import PARQUET_MARK
 
 
-def write_parquet(layout: ResultLayout, rows: Iterable[Result], path: Path) -> None:
-    remaining, parts = iter(rows), [frame(layout, [])]
-    while some := list(islice(remaining, _ROWS_AT_ONCE)):
-        parts.append(frame(layout, some))
+def write_parquet(table: Callable[[], pl.DataFrame], path: Path) -> None:
+    lines = table()
     with path.open("wb") as file:
-        pl.concat(parts).write_parquet(file, metadata={PARQUET_MARK: ",".join(layout.columns)})
+        lines.write_parquet(file, metadata={PARQUET_MARK: ",".join(lines.columns)})
 
 
 def is_ours(path: Path) -> bool:

@@ -1,12 +1,15 @@
 """The result files: rows that hold a day, laid out as a line for each period."""
 
 from codecs import BOM_UTF8
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from settlewatch.events.base import Result
 from settlewatch.events.results.alerts import Alert
@@ -23,14 +26,12 @@ from settlewatch.own_files import OwnFile, write_together
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.spreadsheet import has_header
 
-Fields = Mapping[str, Any]
-"""The values of one line, or of one day's lines, by column."""
-
 _DECIMALS = {
     **dict.fromkeys(("gbp", "ccp", "p10", "p50", "p90", "p99", "percent"), 2),
     **{"mwh": 3, "probability": 4, "price": 5, "gcf": 7},
 }
-NAME_LISTS = {"missing", "doubts", "unknown_days"}
+_UNDATED = str(date.max)
+NAME_LISTS = {"missing", "doubts", "unknown_days", "missing_units", "carried_units"}
 
 
 def decimals(column: str) -> int | None:
@@ -46,10 +47,10 @@ class ResultLayout:
     header: str
     per_period: str | None = None
     """The column whose values say which periods have a line. None for a line a row."""
-    lay_out: Callable[[Any], Iterable[Fields]] = lambda row: [vars(row)]
-    """For a row whose fields are not themselves the columns."""
-    sort_key: Callable[[Any], tuple[Any, ...]] | None = None
-    """For a file whose leading columns are not all part of the row's identity."""
+    lay_out: str = "plain"
+    """The function of `lay_outs.py` that makes its lines. That needs Polars, which is large."""
+    sort_key: Callable[[dict[str, Any]], tuple[Any, ...]] | None = None
+    """Of a row's JSON, for a file whose leading columns are not all part of the row's identity."""
     measured_by: str | None = None
     """The column that gives each line's unit, for figures that have none in their own names."""
     texts: tuple[str, ...] = ()
@@ -59,65 +60,14 @@ class ResultLayout:
     def columns(self) -> list[str]:
         return self.header.split()
 
-    def rows(self, results: Holdings) -> Iterator[Result]:
-        """In the order of the leading columns."""
-        if self.sort_key:
-            yield from sorted(results.rows(self.model), key=self.sort_key)
-            return
-        identity = self.model.identity
-        order = [identity.index(column) for column in self.columns if column in identity]
-        for name in sorted(results.identifiers(self.model), key=lambda n: [n[i] for i in order]):
-            if row := results.get(self.model, *name):
-                yield row
-
-
-def _imbalance(row: ImbalanceCashflow) -> list[Fields]:
-    if not row.missing_periods:
-        return [vars(row)]
-    missing = [
-        [name for name in row.missing if period in row.missing_periods.get(name, [period])]
-        for period in range(1, len(row.imbalance_mwh) + 1)
-    ]
-    return [vars(row) | {"missing": missing}]
-
-
-def _estimates(row: EstimatedVolume) -> Iterator[Fields]:
-    for method, mwh in sorted(row.methods.items()):
-        exploded = row.near_zero_periods.get(method)
-        flags = [n in exploded for n in range(1, len(mwh) + 1)] if exploded else False
-        yield vars(row) | {"method": method, "mwh": mwh, "near_zero": flags}
-
-
-def _reconciliation(row: Reconciliation) -> list[Fields]:
-    """Each value has its own status."""
-
-    def status(difference: float | None) -> str:
-        if difference is None:
-            return "not_compared"
-        return "differs" if abs(difference) > (row.tolerance or 0) else "matches"
-
-    return [vars(row) | {"status": list(map(status, row.difference))}]
-
-
-def _deals(row: DealPosition) -> list[Fields]:
-    """Under `mwh`, the file could not be told from a table of contracts."""
-    return [vars(row) | {"deal_mwh": row.mwh}]
-
-
-def _forecast(row: Forecast) -> list[Fields]:
-    return [vars(row) | vars(day) for day in row.days]
-
-
-def _advice(row: Forecast) -> list[Fields]:
-    """A party that cannot be advised still has its line, so that `missing` can say why."""
-    fields: dict[str, object] = {"party": row.party, "missing": row.missing}
-    fields["verdict"], fields["doubts"] = row.verdict, [doubt.id for doubt in row.doubts]
-    fields["vouched"] = [each.doubt.id for each in row.vouched]
-    fields["agreed_with_elexon_on"] = row.agreed_with_elexon_on
-    if advice := row.advice:
-        fields |= vars(advice)
-        fields |= {f"lodge_{level}_gbp": gbp for level, gbp in advice.by_confidence.items()}
-    return [fields]
+    def rows(self, results: Holdings) -> list[bytes]:
+        """As JSON, in the order of the leading columns."""
+        held, identity = results.texts(self.model), self.model.identity
+        leading = dict.fromkeys(name for name in (*self.columns, *identity) if name in identity)
+        texts = [held[name] for name in sorted(held, key=itemgetter(*map(identity.index, leading)))]
+        if sort_key := self.sort_key:
+            texts.sort(key=lambda text: sort_key(msgspec.json.decode(text)))
+        return texts
 
 
 RESULT_LAYOUTS = {
@@ -126,7 +76,7 @@ RESULT_LAYOUTS = {
         "party account date run period imbalance_mwh neutral_price cashflow_gbp band_cashflow_gbp"
         " residual_gbp band_residual_gbp missing neutral_source estimated",
         per_period="imbalance_mwh",
-        lay_out=_imbalance,
+        lay_out="imbalance",
     ),
     "charges.csv": ResultLayout(
         DailyCharges,
@@ -152,7 +102,7 @@ RESULT_LAYOUTS = {
         Forecast,
         "party date ccp p10 p50 p90 p99 breach_probability missing"
         " expected_mwh contract_mwh hedged_percent",
-        lay_out=_forecast,
+        lay_out="forecast",
     ),
     "advice.csv": ResultLayout(
         Forecast,
@@ -160,12 +110,12 @@ RESULT_LAYOUTS = {
         " missing late certain_gbp lodge_50_gbp lodge_90_gbp lodge_95_gbp lodge_99_gbp arranged_gbp"
         " withdrawable_on minimum_eligible_gbp yearly_cost_gbp text"
         " verdict doubts vouched agreed_with_elexon_on cover_lasts_days",
-        lay_out=_advice,
+        lay_out="advice",
     ),
     "payments.csv": ResultLayout(
         Payment,
         "party payment_date date run amount_gbp basis missing previous_run excludes",
-        sort_key=lambda p: (p.party, p.payment_date or date.max, p.date, p.run),
+        sort_key=lambda p: (p["party"], p["payment_date"] or _UNDATED, p["date"], p["run"]),
     ),
     "net_payments.csv": ResultLayout(
         NetPayment,
@@ -173,7 +123,7 @@ RESULT_LAYOUTS = {
         " payable_gbp basis invoiced_gbp difference_gbp status unknown_days excludes missing",
     ),
     "deal_positions.csv": ResultLayout(
-        DealPosition, "party account date period deal_mwh", per_period="deal_mwh", lay_out=_deals
+        DealPosition, "party account date period deal_mwh", per_period="deal_mwh", lay_out="deals"
     ),
     "correction.csv": ResultLayout(
         CorrectionFactor,
@@ -187,13 +137,13 @@ RESULT_LAYOUTS = {
         EstimatedVolume,
         "bm_unit date period method reference_date mwh near_zero",
         per_period="mwh",
-        lay_out=_estimates,
+        lay_out="estimates",
     ),
     "reconciliation.csv": ResultLayout(
         Reconciliation,
         "subject date figure run account period ours reported difference status missing note",
         per_period="reported",
-        lay_out=_reconciliation,
+        lay_out="reconciliation",
         measured_by="figure",
     ),
     "run_changes.csv": ResultLayout(
@@ -207,12 +157,12 @@ RESULT_LAYOUTS = {
         " loss_multiplier_gbp price_gbp residual_gbp rounding_gbp volume_mwh correction_mwh"
         " loss_multiplier_mwh before_mwh after_mwh periods largest_period gsp_group estimated"
         " missing balancing_gbp carried_units",
-        lay_out=ChangeCauses.lines,
+        lay_out="change_causes",
     ),
     "alerts.csv": ResultLayout(
         Alert,
         "subject kind date period status id message severity deadline amount_gbp missing",
-        sort_key=lambda a: (a.subject, a.kind, a.date or date.max, a.period or 0, a.id),
+        sort_key=lambda a: (a["subject"], a["kind"], a["date"] or _UNDATED, a["period"] or 0),
     ),
 }
 WORKBOOK = "settlewatch-results.xlsx"
@@ -255,6 +205,11 @@ def result_files(
             file.write(BOM_UTF8 if excel else b"")
             file.writelines(csv_chunks(layout, layout.rows(results)))
 
+    def table(layout: ResultLayout) -> Any:
+        from settlewatch.frames import frame
+
+        return frame(layout, layout.rows(results))
+
     files = [
         OwnFile(
             folder / name, partial(write_csv, layout), has_header(layout.columns, *former(name))
@@ -262,11 +217,10 @@ def result_files(
         for name, layout in RESULT_LAYOUTS.items()
     ]
     if workbook or (folder / WORKBOOK).exists():
-        from settlewatch.frames import frame
         from settlewatch.workbook import is_ours, workbook_file
 
         tables = {
-            name.removesuffix(".csv"): partial(frame, layout, layout.rows(results))
+            name.removesuffix(".csv"): partial(table, layout)
             for name, layout in RESULT_LAYOUTS.items()
         }
         if workbook or is_ours(folder / WORKBOOK):
@@ -277,6 +231,6 @@ def result_files(
             from settlewatch import result_parquet
 
             if parquet or result_parquet.is_ours(path):
-                write = partial(result_parquet.write_parquet, layout, layout.rows(results))
+                write = partial(result_parquet.write_parquet, partial(table, layout))
                 files.append(OwnFile(path, write, result_parquet.is_ours))
     return files

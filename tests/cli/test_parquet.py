@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import polars as pl
 import pytest
 
-from settlewatch import result_parquet
+from settlewatch import frames
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.tables import RESULT_LAYOUTS, write_files
 from settlewatch_ingest import own_results
@@ -24,7 +24,7 @@ def test_each_result_file_has_a_typed_twin_with_text_as_it_was(tmp_path, party):
 
 
 def test_a_long_table_is_written_whole_and_in_order(tmp_path, monkeypatch):
-    monkeypatch.setattr(result_parquet, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(frames, "PIECE_BYTES", 1)
     rows = (ADVISED.model_copy(update={"party": party}) for party in "CAB")
     write_files(holding(*rows), tmp_path, parquet=True)
     assert pl.read_parquet(tmp_path / "advice.parquet")["party"].to_list() == ["A", "B", "C"]

@@ -79,7 +79,7 @@ def test_ctrl_c_while_writing_leaves_the_old_files(tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setitem(
-        RESULT_LAYOUTS, "last.csv", ResultLayout(Forecast, "party", lay_out=interrupt)
+        RESULT_LAYOUTS, "last.csv", ResultLayout(Forecast, "party", sort_key=interrupt)
     )
     with pytest.raises(KeyboardInterrupt):
         write_files(holding(ADVISED), tmp_path)

@@ -7,7 +7,9 @@ from settlewatch.events import facts
 from settlewatch.events.results.imbalance import ChangeCauses, DailyCharges
 from settlewatch.events.results.reconciliation import RunChange
 from settlewatch.events.wire import MAX_EVENT_BYTES, dump
+from settlewatch.frames import frame
 from settlewatch.runtime.local import LocalHost
+from settlewatch.tables import RESULT_LAYOUTS
 from settlewatch_pipeline.catalogue import service
 from tests.batch.scenario import STARTS, scenario
 from tests.builders import contract, drained, fact, prices, settled, unit, volume
@@ -89,7 +91,8 @@ def test_the_causes_sum_exactly_to_the_change_in_charges(seed):
         )
         whole = exactly([now.charges_gbp, -was.charges_gbp])
         assert exactly(parts(row).values()) == exactly([row.change_gbp]) == whole
-        assert exactly(line["change_gbp"] for line in row.lines()) == whole
+        lines = frame(RESULT_LAYOUTS["change_causes.csv"], [dump(row)])
+        assert exactly(lines["change_gbp"]) == whole
         by_unit = exactly(each.change_gbp for each in row.units)
         assert by_unit == exactly([row.volume_gbp, row.correction_gbp, row.loss_multiplier_gbp])
         assert abs(row.rounding_gbp) < 0.5

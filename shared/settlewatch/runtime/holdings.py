@@ -1,7 +1,7 @@
 """What a subscriber ends up holding: the newest revision of each result."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
 from settlewatch.events.base import Result
@@ -63,6 +63,10 @@ class Holdings:
         """In order of identity."""
         held = self._rows[model.topic]
         return (model.model_validate_json(held[name]) for name in sorted(held))
+
+    def texts(self, model: type[Result]) -> Mapping[tuple[str, ...], bytes]:
+        """Each row's JSON, by its identifier."""
+        return self._rows[model.topic]
 
     def identifiers(self, model: type[Result]) -> list[tuple[str, ...]]:
         return sorted(self._rows[model.topic])

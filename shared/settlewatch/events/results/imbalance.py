@@ -134,18 +134,6 @@ class ChangeCauses(Result):
     missing: list[str] = []
     carried_units: list[str] = Field([], description="Units that `run` does not state in full")
 
-    def lines(self) -> list[dict[str, object]]:
-        """The fields of each unit, then of the rest of the change. They sum to the whole."""
-        shared = "previous_run", "estimated", "missing", "carried_units"
-        about = {name: getattr(self, name) for name in (*self.identity, *shared)}
-        amounts = {name: gbp for name, gbp in vars(self).items() if name.endswith("_gbp")}
-        units = list(map(vars, self.units))
-        rest = {
-            name: round((gbp or 0.0) - sum(unit.get(name, 0) for unit in units), 2)
-            for name, gbp in amounts.items()
-        }
-        return [about | line for line in (*units, rest)]
-
 
 class QualifyingVolume(Result):
     """What stands in for the capability of a party's credit-qualifying unit or interconnector.
