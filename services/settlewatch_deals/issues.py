@@ -1,167 +1,101 @@
-"""The latest issue of each deal, and how new rows change what the deals deliver.
+"""The latest issue of each deal, and the legs that it has.
 
-A party's deals are spread over many buckets, and a deal's half hours are held by day, so that a
-row costs the same however many deals the party has and however many rows the deal has.
+A party's deals are spread over many buckets, and their legs are held by day. So a row costs the
+same however long the party's history is, and however many days the deal has.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
-from datetime import date, datetime
-from functools import lru_cache
-from typing import NamedTuple
+from datetime import date
+from itertools import count
 from zlib import crc32
 
-import msgspec
+import numpy as np
 
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Deal
-from settlewatch.rules.deals import WATTS_PER_MWH, Delivery
-from settlewatch.rules.exact import WATTS, scaled
-from settlewatch.rules.register import Account
+from settlewatch.rules.exact import Ints, Mask
 from settlewatch.runtime import rivals
-from settlewatch.runtime.state import SEPARATOR, State, Table, join
+from settlewatch.runtime.cells import microseconds
+from settlewatch.runtime.state import Bucket, State, Table
+from settlewatch_deals.legs import LEG, Legs, legs_of, winners
 
-_BUCKETS = 256
+BUCKETS = 256
+_DAYS_IN_A_BUCKET = 32
 
+# Twice the time of issue, plus one for a cancellation; and the first and last `day` of its legs.
+_ISSUE = np.dtype([("rank", "<i8"), ("first", "<i4"), ("last", "<i4")])
+_Issues = tuple[list[str], bytes]  # ids, in the order in which they came, and an `_ISSUE` for each
 
-class _Leg(NamedTuple):
-    """One row of a deal. Of two issued together for the same delivery, one counts."""
-
-    watts: int
-    account: Account
-    delivery: Delivery
-
-
-class _Issue(msgspec.Struct, array_like=True):
-    issued_at: datetime
-    cancelled: bool = False
-    days: list[date | None] = []
-    """Those that have half hours, and None if there are blocks."""
-    disputed: dict[str, date] = {}
-    """The deliveries that have two different rows, each with the last day that either reaches."""
+_ISSUES = Table.of("latest_deal_issues", _Issues)  # by party and bucket, which has one member
+_LEGS = Table("daily_deal_legs", bytes, bytes)  # by party and bucket; a member is a day
+_DISPUTES = Table.of("deal_disputes", list[tuple[int, int]])  # a deal's days, and `disputed`
 
 
-Changes = dict[tuple[Account, Delivery], list[int]]
-"""For each account and delivery, the watts and the count of deals that are added to it."""
-
-_ISSUES = Table.of("deal_issues", _Issue)
-_LEGS = Table.of("deal_legs", dict[str, _Leg | None])  # None: the row is withdrawn
-
-
-def merge(state: State, party: str, rows: Iterable[Deal]) -> Changes:
-    """Keep the rows that are of their deals' latest issues, and say what that changes."""
-    by_bucket, changes = defaultdict(list), Changes()
-    for row in rows:
-        by_bucket[crc32(row.deal_id.encode()) % _BUCKETS].append(row)
-    for bucket, some in by_bucket.items():
-        state.begin(some[0])
-        deals = _Deals(state, party, bucket, changes)
-        for row in some:
-            deals.merge(row)
-        deals.store()
-    return changes
-
-
-def blocks_held(state: State, party: str) -> Changes:
-    """Every block of the party's deals, as if each had just been added."""
-    changes = Changes()
-    for bucket in range(_BUCKETS):
-        for name, legs in _LEGS.open(state, party, bucket).items():
-            for leg in legs.values() if name.endswith(join("", None)) else ():
-                _count(changes, leg, 1)
-    return changes
+def merge(state: State, party: str, deals: Batch[Deal]) -> tuple[Legs, Legs]:
+    """Keep the rows of latest issues. Gives the legs of the days concerned, before and after."""
+    ids, legs = np.array(deals["deal_id"], object), legs_of(deals)
+    cancels = deals.numbers("start", bool) + deals.numbers("date", bool) == 0
+    ranks = 2 * deals.numbers("issued_at", microseconds) + cancels
+    buckets = np.fromiter(map(crc32, map(str.encode, deals["deal_id"])), int) % BUCKETS
+    counts, replaced, days = np.zeros(len(deals), np.bool_), list[int](), set[int]()
+    for bucket in np.unique(buckets).tolist():
+        own, issues = np.flatnonzero(buckets == bucket), _ISSUES.open(state, party, bucket)
+        places, counts[own], gone = _keep_latest(issues, ids[own], ranks[own], legs["day"][own])
+        legs["deal"][own] = places * BUCKETS + bucket
+        replaced += [place * BUCKETS + bucket for place in gone]
+        days.update(*(range(first, last + 1) for first, last in set(gone.values())))
+    new = legs.compress(counts)
+    days.update(np.unique(new["day"]).tolist())
+    held = {day: _LEGS.open(state, party, day // _DAYS_IN_A_BUCKET) for day in sorted(days)}
+    before = np.frombuffer(b"".join(own.get(str(day)) or b"" for day, own in held.items()), LEG)
+    after = winners(np.concatenate([before.compress(~np.isin(before["deal"], replaced)), new]))
+    starts, ends = (after["day"].searchsorted([*held], side) for side in ("left", "right"))
+    for day, start, end in zip(held, starts, ends, strict=True):
+        held[day].put(str(day), after[start:end].tobytes() or None)
+    if before["disputed"].any() or after["disputed"].any():
+        named = dict(zip(legs["deal"].tolist(), ids, strict=True))
+        _follow_disputes(state, party, named, before, after)
+    return before, after
 
 
-class _Deals:
-    """One bucket's deals. Each is decoded once and encoded once, however many rows it has."""
+def _keep_latest(
+    bucket: Bucket[_Issues], ids: Ints, ranks: Ints, days: Ints
+) -> tuple[Ints, Mask, dict[int, tuple[int, int]]]:
+    """Gives each row's deal, as its place in the bucket, and whether its leg is to be kept.
 
-    def __init__(self, state: State, party: str, bucket: int, changes: Changes) -> None:
-        self._state, self._party, self._changes = state, party, changes
-        self._held_issues = _ISSUES.open(state, party, bucket)
-        self._held_legs = _LEGS.open(state, party, bucket)
-        self._issues: dict[str, _Issue] = {}
-        self._legs: dict[str, dict[str, _Leg | None] | None] = {}
-
-    def store(self) -> None:
-        self._held_issues.put_all(self._issues)
-        self._held_legs.put_all(self._legs)
-
-    def merge(self, row: Deal) -> None:
-        deal_id, issued_at = row.deal_id, row.issued_at
-        issue = self._issues.get(deal_id) or self._held_issues.get(deal_id) or _Issue(issued_at)
-        if (issue.issued_at, issue.cancelled) > (issued_at, False):
-            return
-        was_disputed = bool(issue.disputed)
-        cancels = row.withdrawn and row.start is None and row.date is None
-        if cancels or issued_at > issue.issued_at:
-            self._remove_legs(deal_id, issue)
-            issue = _Issue(issued_at, cancels)
-        if not cancels:
-            self._add_leg(row, issue)
-        self._issues[deal_id] = issue
-        if was_disputed or issue.disputed:
-            subject = {"party": self._party, "deal_id": deal_id}
-            last_day = max(issue.disputed.values(), default=None)
-            rivals.report(self._state, Deal, subject, settled=not issue.disputed, last_day=last_day)
-
-    def _remove_legs(self, deal_id: str, issue: _Issue) -> None:
-        for day in issue.days:
-            for leg in self._legs_of(of_the_day := join(deal_id, day)).values():
-                _count(self._changes, leg, -1)
-            self._legs[of_the_day] = None
-
-    def _add_leg(self, row: Deal, issue: _Issue) -> None:
-        day = _text(row.date)
-        of_the_day = row.deal_id + SEPARATOR + day
-        legs = self._legs[of_the_day] = self._legs_of(of_the_day)
-        if not legs:
-            issue.days.append(row.date)
-        name, leg = _leg_name(row.account, row.shape, row.start, row.period), _leg(row)
-        if name in legs:
-            _count(self._changes, legs[name], -1)
-            leg = _winner(issue, join(day, name), legs[name], leg)
-        _count(self._changes, leg, 1)
-        legs[name] = leg
-
-    def _legs_of(self, name: str) -> dict[str, _Leg | None]:
-        return (self._legs[name] if name in self._legs else self._held_legs.get(name)) or {}
+    Then, for each place whose issue has been replaced, the first and last days of that issue.
+    """
+    held_ids, raw = bucket.get("") or ([], b"")
+    known = dict(zip(held_ids, count()))
+    places = np.array([known.setdefault(each, len(known)) for each in ids.tolist()])
+    before = np.frombuffer(raw.ljust(len(known) * _ISSUE.itemsize, b"\0"), _ISSUE)
+    after = before.copy()
+    np.maximum.at(after["rank"], places, ranks)
+    renewed = np.flatnonzero(after["rank"] > before["rank"])
+    after["first"][renewed], after["last"][renewed] = date.max.toordinal(), 0
+    kept = (ranks == after["rank"][places]) & (days > 0)
+    np.minimum.at(after["first"], places[kept], days[kept])
+    np.maximum.at(after["last"], places[kept], days[kept])
+    bucket.put("", (list(known), after.tobytes()))
+    gone = renewed[renewed < len(held_ids)]
+    spans = zip(before["first"][gone].tolist(), before["last"][gone].tolist(), strict=True)
+    return places, kept, dict(zip(gone.tolist(), spans, strict=True))
 
 
-# Many deals share each of these, and writing one out would be much of a deal's cost.
-_text, _leg_name = lru_cache(2**12)(str), lru_cache(2**12)(join)
-
-
-def _count(changes: Changes, leg: _Leg | None, sign: int) -> None:
-    if leg:
-        totals = changes.setdefault(leg[1:], [0, 0])
-        totals[0] += sign * leg.watts
-        totals[1] += sign
-
-
-def _leg(row: Deal) -> _Leg | None:
-    sign = 1 if row.side == "sell" else -1
-    if row.withdrawn:
-        return None
-    if row.start and row.end:
-        delivery, watts = Delivery(row.shape, row.start, row.end), scaled(row.mw or 0, WATTS)
-    else:
-        assert row.date and row.period
-        delivery = Delivery(row.period, row.date, row.date)
-        watts = scaled(row.mwh or 0, WATTS_PER_MWH)
-    return _Leg(sign * watts, row.account, delivery)
-
-
-def _winner(issue: _Issue, name: str, held: _Leg | None, new: _Leg | None) -> _Leg | None:
-    """As for any facts issued together: a withdrawal, else the one that leaves it shorter."""
-    if held is None or new is None:
-        issue.disputed.pop(name, None)
-        return None
-    if held != new:
-        ends = held.delivery.end, new.delivery.end
-        issue.disputed[name] = max(*ends, issue.disputed.get(name, date.min))
-    return max(held, new, key=_shortness)
-
-
-def _shortness(leg: _Leg) -> tuple[int, int]:
-    """The greater sale or the smaller purchase; then the longer sale or the briefer purchase."""
-    last_day = leg.delivery.end.toordinal()
-    return leg.watts, last_day if leg.watts > 0 else -last_day
+def _follow_disputes(
+    state: State, party: str, ids: dict[int, str], before: Legs, after: Legs
+) -> None:
+    """Of the deals in `ids`. Each is in dispute for as long as any of its legs has a rival."""
+    changes: dict[int, dict[int, int]] = defaultdict(dict)
+    for deal, day in before[before["disputed"] > 0][["deal", "day"]].tolist():
+        changes[deal][day] = 0
+    for deal, day, last in after[after["disputed"] > 0][["deal", "day", "disputed"]].tolist():
+        changes[deal][day] = max(last, changes[deal].get(day, 0))
+    disputes = _DISPUTES.open(state, party)
+    for deal in changes.keys() & ids.keys():
+        days = dict(disputes.get(ids[deal]) or ()) | changes[deal]
+        days = {day: last for day, last in days.items() if last}
+        disputes.put(ids[deal], sorted(days.items()) or None)
+        last_day = date.fromordinal(max(days.values())) if days else None
+        subject = {"party": party, "deal_id": ids[deal]}
+        rivals.report(state, Deal, subject, settled=not days, last_day=last_day)

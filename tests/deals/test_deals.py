@@ -5,20 +5,24 @@ from collections import defaultdict
 from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction
 from math import floor
+from pathlib import Path
 from typing import get_args
 from zoneinfo import ZoneInfo
 
+import msgspec
 import pytest
 
 from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Deal
 from settlewatch.events.results.deals import DealPosition
+from settlewatch.events.results.faults import FoundFault
 from settlewatch.rules.shapes import Shape
 from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.state import State
 from settlewatch_deals import service
 from settlewatch_deals.service import SERVICE
 from tests.builders import drained, fact
+from tests.runtime.support import MemoryStore
 
 MONDAY, SPRING, AUTUMN = date(2025, 6, 9), date(2025, 3, 30), date(2025, 10, 26)
 DAY = timedelta(days=1)
@@ -215,10 +219,58 @@ def test_deals_that_span_several_days_are_also_given_apart():
     assert host.results.get(DealPosition, "GOLD", "C", MONDAY).forward_mwh == []
 
 
-def test_state_stored_without_forward_totals_gains_them_with_the_next_deal():
-    state = State()
-    list(service.merge(state, Batch.of([block(10, end=MONDAY + DAY)])))
-    service._FORWARD.open(state, "GOLD", "C", MONDAY.replace(day=1)).put("baseload", None)
-    service._HAS_FORWARD.open(state).put("GOLD", None)
-    work = {*service.merge(state, Batch.of([block(2, end=MONDAY + DAY, deal_id="D2")]))}.pop()
-    assert {row.forward_mwh[0] for row in service.compute(state, work)} == {-6}
+def test_a_deal_is_in_doubt_for_as_long_as_any_of_its_days_has_rivals():
+    tuesday = MONDAY + DAY
+    rows = [half_hour(1, mwh, day) for day in (MONDAY, tuesday) for mwh in (4, 5)]
+    host = drained([SERVICE], [*rows, half_hour(1, 1, deal_id="D2")])
+
+    def last_days(*more):
+        host.publish(more)
+        host.drain()
+        return [fault.last_day for fault in host.results.rows(FoundFault)]
+
+    assert last_days() == last_days(rows[0]) == last_days(half_hour(2, 1, deal_id="D2"))
+    assert last_days() == [tuesday]
+    assert last_days(half_hour(1, 4, tuesday, withdrawn=True)) == [MONDAY]
+    assert last_days(half_hour(1, 4, tuesday + DAY, at=1)) == []
+
+
+def test_an_update_to_a_long_deal_writes_only_its_own_day():
+    state = State(MemoryStore())
+    year = [half_hour(n, 1, MONDAY + d * DAY) for d in range(365) for n in (1, 2)]
+    list(service.merge(state, Batch.of(year)))
+    state.take_changes()
+    assert list(service.merge(state, Batch.of([half_hour(3, 1)]))) == [("GOLD", "C", "2025-06-01")]
+    assert sum(map(len, state.take_changes().values())) == 2  # its legs and its totals
+
+
+# released.msgpack is the state that version 0.1.0 of the deals service made of these.
+STORED = [
+    block(10, end=MONDAY + DAY, side="sell", shape="peak"),
+    block(3, shape="efa2", withdrawn=True),
+    *(half_hour(n, 0.1235 * n, MONDAY + n * DAY, deal_id="D2", account="P") for n in (1, 2)),
+    deal("D3", at=1, withdrawn=True),
+]
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        block(2, end=MONDAY + DAY, deal_id="D4"),
+        block(1, at=1),
+        block(3, shape="efa2"),
+        half_hour(1, 1, deal_id="D2", at=1),
+        half_hour(1, 1, deal_id="D3", at=1),
+    ],
+)
+def test_deals_that_the_last_release_stored_are_carried_on_from(later):
+    store = MemoryStore()
+    store.write(msgspec.msgpack.decode(Path(__file__).with_name("released.msgpack").read_bytes()))
+    state, fresh = State(store), State()
+    list(service.merge(state, Batch.of([later])))
+    list(service.merge(fresh, Batch.of([*STORED, later])))
+    works = [("GOLD", account, "2025-06-01") for account in "PC"]
+    found, expected = (
+        [row for w in works for row in service.compute(s, w)] for s in (state, fresh)
+    )
+    assert found == expected != []

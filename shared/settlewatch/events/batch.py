@@ -1,9 +1,10 @@
 """Facts of one model as columns: the form in which they go from a reader or router to state."""
 
+import struct
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import compress, groupby, islice, repeat
+from itertools import compress, groupby, islice, repeat, starmap
 from math import isnan
 from typing import Any, Generic, Self, TypeVar
 
@@ -54,13 +55,22 @@ class Batch(Generic[F]):
     def __getitem__(self, name: str) -> list[Any]:
         return self.fields[name]
 
+    def numbers(self, name: str, number: Callable[[Any], int]) -> NDArray[np.int64]:
+        """A field as an array. Each different value is converted once."""
+        numbers = {value: number(value) for value in set(self[name])}
+        if len(numbers) == 1:
+            return np.full(len(self), numbers.popitem()[1], np.int64)
+        return np.fromiter(map(numbers.__getitem__, self[name]), np.int64, len(self))
+
     def take(self, places: Sequence[int]) -> Self:
+        """`places` are in order, and none comes twice."""
+        if len(places) == len(self):
+            return self
         fields = {name: [own[n] for n in places] for name, own in self.fields.items()}
         return type(self)(self.model, fields, {n: f[places] for n, f in self.figures.items()})
 
     def where(self, wanted: Iterable[object]) -> Self:
-        places = list(compress(range(len(self)), wanted))
-        return self if len(places) == len(self) else self.take(places)
+        return self.take(list(compress(range(len(self)), wanted)))
 
     def having(self, name: str, test: Callable[[Any], object]) -> Self:
         """Those whose field passes a test, which each different value is put to once."""
@@ -109,9 +119,13 @@ Rows = Sequence[Row] | Batch[Any]
 
 def as_figures(days: Sequence[Sequence[float | None] | None]) -> Floats:
     figures = np.full((len(days), PERIODS), np.nan)
-    for periods, places in places_of(len(day or ()) for day in days).items():
-        if periods:
-            figures[places, :periods] = [days[place] for place in places]
+    for periods, places in places_of([len(day or ()) for day in days]).items():
+        alike: list[Any] = [days[place] for place in places] if periods else []
+        try:  # Three times as fast as NumPy, which alone takes a None.
+            values = np.frombuffer(b"".join(starmap(struct.Struct(f"{periods}d").pack, alike)))
+        except struct.error:
+            values = np.array(alike, np.float64)
+        figures[places, :periods] = values.reshape(len(places), periods)
     return figures
 
 

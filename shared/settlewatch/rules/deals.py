@@ -6,7 +6,6 @@ Deals are summed as power in whole watts, a sale positive, and each period is ro
 from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
 
 from settlewatch.rules.calendar import DAY, periods_in
 from settlewatch.rules.exact import KWH, WATTS, Ints, Mask, Series, divide
@@ -14,19 +13,6 @@ from settlewatch.rules.shapes import Shape, delivering
 
 WATTS_PER_MWH = 2 * WATTS
 """The power that delivers one MWh in a half hour."""
-
-
-class Delivery(NamedTuple):
-    """When a deal delivers: a shape from `start` to `end`, or one period of the day `start`."""
-
-    periods: Shape | int
-    start: date
-    end: date
-
-    @property
-    def first_day(self) -> date:
-        """The first settlement day. The first EFA block begins at 23:00 on the day before."""
-        return self.start - DAY if self.periods == "efa1" else self.start
 
 
 def position_kwh(day: date, half_hours: Ints, blocks: Mapping[Shape, Ints]) -> Series:

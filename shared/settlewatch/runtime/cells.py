@@ -109,7 +109,7 @@ def encoded_days(batch: Batch[Any], names: tuple[str, ...]) -> list[bytes]:
     names = names if any(batch["withdrawn"]) else tuple(names_stated)
     for some in batch.slices(_DAYS_AT_ONCE):
         periods = list(map(periods_in, some["date"]))
-        issued = list(map(_microseconds, some["issued_at"]))
+        issued = list(map(microseconds, some["issued_at"]))
         columns = (_columns(some, name, np.array(periods), issued) for name in names)
         encoded += map(_encode, zip(periods, map(_named(names), *columns), strict=True))
     return encoded
@@ -163,7 +163,7 @@ def stack(days: Sequence[Day | None], name: str) -> Series | None:
 
 
 @lru_cache(maxsize=256)  # a whole run is issued at once
-def _microseconds(instant: datetime) -> int:
+def microseconds(instant: datetime) -> int:
     return (instant - _EPOCH) // _MICROSECOND
 
 
