@@ -7,6 +7,7 @@ same however long the party's history is, and however many days the deal has.
 from collections import defaultdict
 from datetime import date
 from itertools import count
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -24,7 +25,14 @@ _DAYS_IN_A_BUCKET = 32
 
 # Twice the time of issue, plus one for a cancellation; and the first and last `day` of its legs.
 _ISSUE = np.dtype([("rank", "<i8"), ("first", "<i4"), ("last", "<i4")])
-_Issues = tuple[list[str], bytes]  # ids, in the order in which they came, and an `_ISSUE` for each
+
+
+class _Issues(NamedTuple):
+    ids: list[str]
+    """In the order in which they came."""
+    issues: bytes
+    """An `_ISSUE` for each."""
+
 
 _ISSUES = Table.of("latest_deal_issues", _Issues)  # by party and bucket, which has one member
 _LEGS = Table("daily_deal_legs", bytes, bytes)  # by party and bucket; a member is a day
@@ -37,9 +45,10 @@ def merge(state: State, party: str, deals: Batch[Deal]) -> tuple[Legs, Legs]:
     cancels = deals.numbers("start", bool) + deals.numbers("date", bool) == 0
     ranks = 2 * deals.numbers("issued_at", microseconds) + cancels
     buckets = np.fromiter(map(crc32, map(str.encode, deals["deal_id"])), int) % BUCKETS
+    in_turn = buckets.astype(np.uint16).argsort(kind="stable")
     counts, replaced, days = np.zeros(len(deals), np.bool_), list[int](), set[int]()
-    for bucket in np.unique(buckets).tolist():
-        own, issues = np.flatnonzero(buckets == bucket), _ISSUES.open(state, party, bucket)
+    for own in np.split(in_turn, np.flatnonzero(np.diff(buckets[in_turn])) + 1):
+        issues = _ISSUES.open(state, party, bucket := int(buckets[own[0]]))
         places, counts[own], gone = _keep_latest(issues, ids[own], ranks[own], legs["day"][own])
         legs["deal"][own] = places * BUCKETS + bucket
         replaced += [place * BUCKETS + bucket for place in gone]
@@ -76,7 +85,7 @@ def _keep_latest(
     kept = (ranks == after["rank"][places]) & (days > 0)
     np.minimum.at(after["first"], places[kept], days[kept])
     np.maximum.at(after["last"], places[kept], days[kept])
-    bucket.put("", (list(known), after.tobytes()))
+    bucket.put("", _Issues(list(known), after.tobytes()))
     gone = renewed[renewed < len(held_ids)]
     spans = zip(before["first"][gone].tolist(), before["last"][gone].tolist(), strict=True)
     return places, kept, dict(zip(gone.tolist(), spans, strict=True))
