@@ -1,91 +1,82 @@
-"""The rows that the imbalance service publishes for a day."""
+"""The rows that the imbalance service publishes for parties' days."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
+from settlewatch.rules.accounts import ACCOUNTS, PartyDay
+from settlewatch.rules.calendar import RUNS, periods_in
 from settlewatch.rules.completeness import estimates_suffice
 from settlewatch.rules.credit.doubts.units import implausible_units
 from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, natural, rounded, total
-from settlewatch.rules.imbalance import value_pence
-from settlewatch.rules.settlement import SettledRun, SettlementDay, charges_pence, peak_kwh
-from settlewatch.runtime.day_volumes import DayVolumes
+from settlewatch.rules.imbalance import values_pence
+from settlewatch.rules.settlement import Settled, charges_pence, peak_kwh
+from settlewatch.runtime.cells import stack
+from settlewatch.runtime.day_volumes import VOLUMES
 from settlewatch.runtime.state import State
 from settlewatch_imbalance import tables
 from settlewatch_imbalance.residuals import Residuals
 
 
-def cashflows(
-    day: SettlementDay, figures: SettledRun, shares: Residuals
-) -> Iterator[ImbalanceCashflow]:
+def cashflows(figures: Settled, shares: Residuals) -> list[ImbalanceCashflow]:
     """One for each account with a period that could be settled."""
-    settled, lacking = figures.settled, shares.lacking
-    neutral = day.prices.neutral.values[None].repeat(len(settled), 0)
-    columns = {
-        "imbalance_mwh": Series(figures.imbalance_kwh, settled).natural_rows(KWH),
-        "neutral_price": Series(neutral, settled).natural_rows(PRICE),
-        "cashflow_gbp": Series(figures.cashflow_pence, settled).natural_rows(PENCE),
-        "band_cashflow_gbp": Series(figures.band_cashflow_pence, settled).natural_rows(PENCE),
-        "residual_gbp": shares.plain_pence.natural_rows(PENCE),
-        "band_residual_gbp": shares.banded_pence.natural_rows(PENCE),
-    }
-    counts = {name: periods.sum(axis=1).tolist() for name, periods in sorted(lacking.items())}
-    for row, periods in enumerate(settled.sum(axis=1).tolist()):
-        if not periods:
-            continue
-        missing = [name for name in counts if counts[name][row]]
-        sources = zip(day.prices.neutral_source, settled[row].tolist(), strict=True)
-        party, account = figures.accounts.names[row]
-        yield ImbalanceCashflow(
-            party=party,
-            account=account,
-            date=day.day,
-            run=figures.run,
-            **{name: column[row] for name, column in columns.items()},
-            neutral_source=[source if held else None for source, held in sources],
-            estimated=figures.estimated[row],
-            missing=missing,
-            missing_periods={
-                name: (np.flatnonzero(lacking[name][row]) + 1).tolist()
-                for name in missing
-                if counts[name][row] < periods
-            },
-        )
+    rows = parties, accounts = np.nonzero(figures.settled.any(axis=2))
+    settled, prices = figures.settled[rows], figures.inputs.prices.at((parties, 0))
+    about = [figures.accounts.parties[row] for row in parties.tolist()]
+    missing: list[list[str]] = [[] for _ in about]
+    missing_periods: list[dict[str, list[int]]] = [{} for _ in about]
+    for name, by_account in sorted(shares.lacking.items()):
+        lacking = by_account[rows]
+        for row in np.flatnonzero(lacking.any(axis=1)).tolist():
+            missing[row].append(name)
+        for row in np.flatnonzero(lacking.any(axis=1) & (lacking != settled).any(axis=1)).tolist():
+            missing_periods[row][name] = (np.flatnonzero(lacking[row]) + 1).tolist()
+    return ImbalanceCashflow.from_columns(
+        party=[each.party for each in about],
+        account=[ACCOUNTS[account] for account in accounts.tolist()],
+        date=[each.day.date for each in about],
+        run=[each.run for each in about],
+        imbalance_mwh=Series(figures.imbalance_kwh[rows], settled).natural_rows(KWH),
+        neutral_price=Series(prices.neutral.values, settled).natural_rows(PRICE),
+        neutral_source=np.where(settled, prices.neutral_source, np.array(None)).tolist(),
+        cashflow_gbp=Series(figures.cashflow_pence[rows], settled).natural_rows(PENCE),
+        band_cashflow_gbp=Series(figures.band_cashflow_pence[rows], settled).natural_rows(PENCE),
+        residual_gbp=shares.plain_pence.at(rows).natural_rows(PENCE),
+        band_residual_gbp=shares.banded_pence.at(rows).natural_rows(PENCE),
+        estimated=figures.estimated[rows].tolist(),
+        missing=missing,
+        missing_periods=missing_periods,
+    )
 
 
-def charges(day: SettlementDay, figures: SettledRun, shares: Residuals) -> Iterator[DailyCharges]:
-    """One for each party with a volume or contract. With no priced period it only says why."""
-    plain_pence, banded_pence, settled = shares.plain_pence, shares.banded_pence, figures.settled
-    summed = [
-        Series(figures.cashflow_pence, settled),
-        Series(figures.band_cashflow_pence, settled),
-        plain_pence,
-        banded_pence,
-        Series(figures.imbalance_kwh, settled),
-    ]
-    columns = Series.stacked(summed)
-    sums = Series(total(columns.values, 2), np.any(columns.known, 2))
-    by_account = list(zip(sums.values.tolist(), sums.known.tolist(), strict=True))
-    named = (*figures.lacking.items(), *shares.lacking.items())
-    lacks = [(name, np.any(periods, 1)) for name, periods in named]
-    market_gaps = np.any(shares.market_lacks_volumes, 1)
+def charges(figures: Settled, shares: Residuals) -> dict[int, DailyCharges]:
+    """By party, if it has a volume or contract. With no priced period it only says why."""
+    amounts = figures.cashflow_pence, figures.band_cashflow_pence, figures.imbalance_kwh
+    series = *(Series(each, figures.settled) for each in amounts), *shares[:2]
+    sums = list(zip(*map(_by_party, series), strict=True))
+    missing = defaultdict(set)
+    for name, periods in (*figures.lacking.items(), *shares.lacking.items()):
+        for row in np.flatnonzero(periods.any(axis=(1, 2))).tolist():
+            missing[row].add(name)
+    market_gaps = np.any(shares.market_lacks_volumes, (1, 2)).tolist()
+    periods_mwh = (figures.imbalance_kwh.sum(axis=1) / KWH).tolist()
+    metered_kwh = [party.metered_kwh for party in figures.parties]
+    values = values_pence(metered_kwh, figures.inputs.prices.sbp.at(np.s_[:, 0]))
     imports, exports = peak_kwh(figures, export=False), peak_kwh(figures, export=True)
-    implausible = implausible_units(day.day, figures)
-    for name, party in figures.parties.items():
+    implausible, charged = implausible_units(figures), {}
+    for row, party in enumerate(figures.parties):
         if not party.active:
             continue
-        rows, money = figures.accounts.rows_of[name], party.balancing
-        cashflow, band_cashflow, plain, banded, imbalance = (
-            _added(*each, rows) for each in by_account
-        )
+        (day, name, run, *_), money = figures.accounts.parties[row], party.balancing
+        cashflow, band_cashflow, imbalance, plain, banded = sums[row]
         owed, paid = (band_cashflow, banded) if day.rules.band_in_force else (cashflow, plain)
-        sound = estimates_suffice(party.estimated, any(market_gaps[row] for row in rows))
-        missing = {table for table, accounts in lacks if any(accounts[row] for row in rows)}
-        yield DailyCharges(
+        charged[row] = DailyCharges(
             party=name,
-            date=day.day,
-            run=figures.run,
+            date=day.date,
+            run=run,
             charges_gbp=None if owed is None else charges_pence(owed, paid, money) / PENCE,
             cashflow_gbp=natural(cashflow, PENCE),
             band_cashflow_gbp=natural(band_cashflow, PENCE),
@@ -96,51 +87,65 @@ def charges(day: SettlementDay, figures: SettledRun, shares: Residuals) -> Itera
             bm_gross_gbp=money.gross_pence / PENCE,
             balancing_gross_mwh=money.gross_kwh / KWH,
             imbalance_mwh=natural(imbalance, KWH),
-            imbalance_periods_mwh=(figures.imbalance_kwh[rows].sum(axis=0) / KWH).tolist(),
+            imbalance_periods_mwh=periods_mwh[row],
             volume_mwh=rounded(party.metered_kwh) / KWH,
             volume_exact_kwh=str(party.metered_kwh),
-            value_gbp=natural(value_pence(party.metered_kwh, day.prices.sbp), PENCE),
-            complete=sound and not party.obstacles,
+            value_gbp=natural(values[row], PENCE),
+            complete=estimates_suffice(party.estimated, market_gaps[row]) and not party.obstacles,
             volumes_complete=party.volumes_complete,
             has_units=party.has_units,
             estimated=party.estimated,
-            missing=sorted(missing | party.obstacles | party.left_out),
+            missing=sorted(missing[row] | party.obstacles | party.left_out),
             missing_units=sorted({gap.bm_unit for gap in party.gaps}),
-            carried_units=sorted(gap.bm_unit for gap in party.gaps if gap.kind == "carried"),
-            implausible_units=implausible.get(name, {}),
-            peak_import_mw={unit: 2 * kwh / KWH for unit, kwh in imports.get(name, {}).items()},
-            peak_export_mw={unit: 2 * kwh / KWH for unit, kwh in exports.get(name, {}).items()},
+            carried_units=sorted([gap.bm_unit for gap in party.gaps if gap.kind == "carried"]),
+            implausible_units=implausible[row],
+            peak_import_mw={unit: 2 * kwh / KWH for unit, kwh in imports[row].items()},
+            peak_export_mw={unit: 2 * kwh / KWH for unit, kwh in exports[row].items()},
         )
+    return charged
 
 
-def _added(amounts: list[int], known: list[bool], rows: range) -> int | None:
-    held = [amounts[row] for row in rows if known[row]]
-    return sum(held) if held else None
+def _by_party(by_account: Series) -> list[int | None]:
+    """The sum over both accounts and every period, or None if none is known."""
+    sums = total(total(by_account.values, 2), 1).tolist()
+    known = np.any(by_account.known, (1, 2)).tolist()
+    return [each if held else None for each, held in zip(sums, known, strict=True)]
 
 
-def qualifying_volumes(
-    state: State, day: SettlementDay, parties: Iterable[str]
-) -> Iterator[QualifyingVolume]:
-    def shown(kwh: Series | None) -> list[float | None] | None:
-        return kwh.natural(KWH) if kwh and kwh.known.any() else None
-
-    notifications = tables.NOTIFICATIONS.open(state, day.day)
-    volumes = DayVolumes(state, day.day, day.runs)
-    for party in parties:
-        for unit in day.register.units_of(party, day.day):
-            qualifies = unit.credit_qualifying or unit.interconnector
-            if not (qualifies or unit.account == "P"):
-                continue
-            notified = notifications.get(unit.bm_unit)
-            if not (qualifies or (notified and (notified["fpn_mwh"].values > 0).any())):
-                continue
-            metered = volumes.earliest_metered(unit.bm_unit) if unit.credit_qualifying else None
-            row = QualifyingVolume(
-                party=party,
-                date=day.day,
-                bm_unit=unit.bm_unit,
-                metered_mwh=shown(metered),
-                fpn_mwh=shown(notified["fpn_mwh"] if notified else None),
+def qualifying_volumes(state: State, party_days: Sequence[PartyDay]) -> Iterator[QualifyingVolume]:
+    about = [
+        (day, party, unit)
+        for day, party, _ in party_days
+        for unit in day.register.units_of(party, day.date)
+        if unit.account == "P" or unit.credit_qualifying or unit.interconnector
+    ]
+    if not about:
+        return
+    unknown = Series.unknown((len(about), periods_in(party_days[0].day.date)))
+    notified = [tables.NOTIFICATIONS.open(state, day.date).get(u.bm_unit) for day, _, u in about]
+    fpn_kwh = stack(notified, "fpn_mwh") or unknown
+    by_run = (
+        [
+            VOLUMES.open(state, day.date, run).get(unit.bm_unit)
+            if unit.credit_qualifying and run in day.runs
+            else None
+            for day, _, unit in about
+        ]
+        for run in RUNS
+    )
+    earliest = reduce(Series.otherwise, filter(None, (stack(d, "mwh") for d in by_run)), unknown)
+    exports = np.any(fpn_kwh.values > 0, 1).tolist()
+    for (day, party, unit), notifies, metered, fpn in zip(
+        about, exports, _stated_mwh(earliest), _stated_mwh(fpn_kwh), strict=True
+    ):
+        if (unit.credit_qualifying or unit.interconnector or notifies) and (metered or fpn):
+            yield QualifyingVolume(
+                party=party, date=day.date, bm_unit=unit.bm_unit, metered_mwh=metered, fpn_mwh=fpn
             )
-            if row.metered_mwh or row.fpn_mwh:
-                yield row
+
+
+def _stated_mwh(kwh: Series) -> Iterator[list[float | None] | None]:
+    """None for a row that states nothing."""
+    stated = np.any(kwh.known, 1)
+    rows = iter(kwh.at(stated).natural_rows(KWH))
+    return (next(rows) if held else None for held in stated.tolist())

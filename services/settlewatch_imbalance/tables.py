@@ -4,8 +4,8 @@ Its partitions divide the settlement days between them.
 """
 
 from settlewatch.events import facts
+from settlewatch.rules.accounts import Coverage
 from settlewatch.rules.calendar import Run
-from settlewatch.rules.settlement import Coverage
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import Table

@@ -65,11 +65,9 @@ def settlement_inputs(facts: FactSet, services: Sequence[Service]) -> tuple[Stat
     for (bm_unit, day, run), volume in facts.days(MeteredVolume):
         VOLUMES.open(state, day, run).put(bm_unit, volume)
         days.add(date.fromisoformat(day))
-    for corrected in host.results.rows(CorrectedVolume):
-        keep_derived(state, corrected)
-        days.add(corrected.date)
-    for position in host.results.rows(DealPosition):
-        day_inputs.keep_deals(state, position)
+    keep_derived(state, corrected := list(host.results.rows(CorrectedVolume)))
+    days.update(row.date for row in corrected)
+    day_inputs.keep_deals(state, list(host.results.rows(DealPosition)))
     return state, sorted(days)
 
 

@@ -8,15 +8,15 @@ from decimal import Decimal
 
 import numpy as np
 
+from settlewatch.rules.accounts import Accounts, Coverage, PartyDay, SettlementDay
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.exact import KWH, PENCE, PERCENT, PRICE, RATE, TLM, Series
-from settlewatch.rules.loss_multipliers import ZonalMultipliers
 from settlewatch.rules.neutral_price import day_prices
 from settlewatch.rules.parameters import Parameters
 from settlewatch.rules.register import Notification, Register, Registration
 from settlewatch.rules.residual import at_published_rate_pence, residual_weight_kwh, share_out_pence
-from settlewatch.rules.settlement import Coverage, SettlementDay, charges_pence, settle
-from settlewatch.rules.volumes import Volumes, at_last_run, within_run
+from settlewatch.rules.settlement import Inputs, charges_pence, settle
+from settlewatch.rules.volumes import Volumes, at_last_run, carried_forward, within_run
 from tests.rules.worked import worked
 
 WINTER, REGISTERED = date(2025, 1, 15), date(2020, 1, 1)
@@ -35,7 +35,7 @@ qm    | tlm  | qbs  | contract | qaei   | working
 """)
 def test_imbalance_is_credited_volume_less_balancing_and_contracts(qm, tlm, qbs, contract, qaei):
     run = settled(qm, tlm=tlm, qbs=qbs, contract=contract)
-    assert run.imbalance_kwh[0, 0] == qaei * KWH
+    assert run.imbalance_kwh[0, 0, 0] == qaei * KWH
 
 
 @worked("""
@@ -52,8 +52,8 @@ def test_a_subsidiary_is_credited_first_and_the_lead_party_has_the_rest(
 ):
     notice = Notification("UNIT", "SUB", REGISTERED, None, int(percent * PERCENT), int(fixed * KWH))
     run = settled(qm, tlm=tlm, qbs=qbs, notices=[notice])
-    assert run.accounts.names == [("LEAD", "C"), ("SUB", "C")]
-    assert run.credited_kwh[:, 0].tolist() == [lead * KWH, subsidiary * KWH]
+    assert [each.party for each in run.accounts.parties] == ["LEAD", "SUB"]
+    assert run.credited_kwh[:, 0, 0].tolist() == [lead * KWH, subsidiary * KWH]
 
 
 @worked("""
@@ -71,8 +71,8 @@ def test_cashflow_is_given_without_the_band_and_with_it(
     qaei, ssp, sbp, neutral, band, cashflow, with_band
 ):
     run = settled(qaei, ssp=ssp, sbp=sbp, neutral=neutral, band=band)
-    assert run.cashflow_pence[0, 0] == cashflow * PENCE
-    assert run.band_cashflow_pence[0, 0] == with_band * PENCE
+    assert run.cashflow_pence[0, 0, 0] == cashflow * PENCE
+    assert run.band_cashflow_pence[0, 0, 0] == with_band * PENCE
 
 
 @worked("""
@@ -106,7 +106,7 @@ def test_a_days_charges_are_its_cashflows_less_its_residuals(day, cashflow, resi
     owed = run.cashflow_pence.sum()
     paid = at_published_rate_pence(run.gross_kwh[0], flat(0.5, RATE, day)).values.sum()
     assert (owed, paid) == (cashflow * PENCE, residual * PENCE)
-    assert charges_pence(owed, paid, run.parties["LEAD"].balancing) == charges * PENCE
+    assert charges_pence(owed, paid, run.parties[0].balancing) == charges * PENCE
 
 
 @worked("""
@@ -144,6 +144,8 @@ def test_which_volume_counts_at_sf(estimated, corrected, metered, at_sf, counts)
     ii = within_run(*(Volumes(flat(mwh, KWH)) for mwh in (metered, corrected, estimated)))
     sf = within_run(None, Volumes(flat(at_sf, KWH)))
     assert at_last_run([ii, sf]).kwh.natural(KWH)[0] == counts
+    rows = carried_forward(Volumes(Series.stacked([ii.kwh, sf.kwh])), np.array([0, 0]))
+    assert rows.kwh.at(1).natural(KWH)[0] == counts
 
 
 @worked("""
@@ -158,31 +160,13 @@ day        | volumes | prices | run_event | lacks           | working
 """)
 def test_charges_are_complete_only_with_every_period(day, volumes, prices, run_event, lacks):
     run = settled(-10, day=day, metered=int(volumes), priced=int(prices), announced=run_event)
-    assert run.parties["LEAD"].obstacles == ({lacks} if lacks else set())
+    assert run.parties[0].obstacles == ({lacks} if lacks else set())
 
 
 def flat(value, scale, day=WINTER, held=50):
     """One figure in each of the first `held` periods of a day."""
     figure = None if value is None else float(value)
     return Series.parse([figure if n < held else None for n in range(periods_in(day))], scale)
-
-
-class Metered:
-    def __init__(self, volumes):
-        self.volumes = volumes
-
-    def metered(self, units, run):
-        def by_unit(series):
-            return Series.stacked([series] * len(units))
-
-        details = {name: by_unit(series) for name, series in self.volumes.details.items()}
-        return Volumes(by_unit(self.volumes.kwh), details)
-
-    def corrected(self, units, run):
-        return None
-
-    def estimated(self, units):
-        return None
 
 
 def settled(
@@ -202,20 +186,34 @@ def settled(
     announced=True,
 ):
     """The II run of a day on which the party LEAD has one unit, and every period is alike."""
-    details = {"tlm": flat(tlm, TLM, day), "balancing_mwh": flat(qbs, KWH, day)}
-    contracts = {("LEAD", "C"): flat(contract, KWH, day)}
-    inputs = SettlementDay(
-        day=day,
+    register = Register([Registration("UNIT", "LEAD", "C", REGISTERED)], notices)
+    prices = day_prices(*(flat(price, PRICE, day, priced) for price in (ssp, sbp, neutral)))
+    about = SettlementDay(
+        date=day,
         rules=Parameters(band_mwh=band),
-        register=Register([Registration("UNIT", "LEAD", "C", REGISTERED)], notices),
-        prices=day_prices(*(flat(price, PRICE, day, priced) for price in (ssp, sbp, neutral))),
-        multipliers=ZonalMultipliers({}),
-        volumes=Metered(Volumes(flat(qm, KWH, day, metered), details)),
-        contract=lambda party, account: contracts.get((party, account)),
-        balancing={},
-        reported=set(),
+        register=register,
         runs=["II"],
         announced={"II"} if announced else set(),
+        reported=set(),
+        priced=prices.known,
+        estimated_units=set(),
         coverage=Coverage(),
     )
-    return settle(inputs, inputs.register.parties)[0]
+    parties, none = register.parties, flat(None, KWH, day)
+
+    def each_party(series):
+        return Series.stacked([series] * len(parties))
+
+    details = {"tlm": flat(tlm, TLM, day), "balancing_mwh": flat(qbs, KWH, day)}
+    own = Series.stacked([flat(contract, KWH, day), none])
+    inputs = Inputs(
+        volumes=Volumes(
+            each_party(flat(qm, KWH, day, metered)),
+            {name: each_party(series) for name, series in details.items()},
+        ),
+        contract=Series.stacked([own, Series.stacked([none, none])][: len(parties)]),
+        prices=prices.at(np.s_[None, None]).at([0] * len(parties)),
+        multipliers={},
+        balancing={},
+    )
+    return settle(Accounts([PartyDay(about, party, ["II"]) for party in parties]), inputs)

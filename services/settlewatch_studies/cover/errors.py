@@ -8,8 +8,8 @@ from math import fsum
 from settlewatch.events.facts import Prices
 from settlewatch.presentation.document import Cell, Column, DocumentTable, Section
 from settlewatch.presentation.plots import Plot, Points
-from settlewatch.rules.exact import KWH, PENCE, rounded
-from settlewatch.rules.imbalance import value_pence
+from settlewatch.rules.exact import KWH, PENCE, Series, rounded
+from settlewatch.rules.imbalance import values_pence
 from settlewatch.rules.parameters import Parameters
 from settlewatch.rules.studies import cover as rule
 from settlewatch.runtime.factset import FactSet
@@ -59,7 +59,7 @@ def error_sections(
 def _errors(party: PartyDays, way: str, facts: FactSet, rules: Parameters) -> _Errors:
     def worth(day: date, kwh: Fraction) -> Fraction:
         prices = facts.day(Prices, day)
-        pence = value_pence(kwh, prices["sbp"]) if prices else None
+        pence = values_pence([kwh], Series.stacked([prices["sbp"]]))[0] if prices else None
         assert pence is not None, "a day with complete charges has every price"
         return Fraction(pence)
 

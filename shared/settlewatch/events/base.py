@@ -1,6 +1,7 @@
 """What all rows have in common: facts come from outside, results from a service."""
 
 from collections import deque
+from collections.abc import Iterable
 from functools import cache
 from itertools import repeat
 from typing import Any, ClassVar, Self
@@ -119,3 +120,10 @@ class Result(Row):
 
     generation: Count = 0
     revision: Count = 0
+
+    @classmethod
+    def from_columns(cls, **columns: Iterable[Any]) -> list[Self]:
+        """From every other field's values, already valid. Checking lists of figures is slow."""
+        own = {name: repeat(field.default) for name, field in Result.model_fields.items()}
+        values = zip(*((own | columns)[name] for name in cls.model_fields), strict=False)
+        return cls.all_restored(list(map(dict, map(zip, repeat(list(cls.model_fields)), values))))

@@ -1,78 +1,143 @@
-"""Some parties' energy accounts on one day, laid out so that all are settled at once."""
+"""Many parties' days and runs, laid out so that all are settled in one set of arrays."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence, Set
+from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from settlewatch.rules.calendar import periods_in
-from settlewatch.rules.exact import Ints, Mask, Series
-from settlewatch.rules.register import Account, Register, Registration
+from settlewatch.rules.calendar import Run, periods_in
+from settlewatch.rules.exact import KWH, Ints, Mask, scaled
+from settlewatch.rules.parameters import Parameters
+from settlewatch.rules.register import Account, Register, Registration, Share
 
 ACCOUNTS: tuple[Account, ...] = ("C", "P")
 
 
-class Accounts:
-    """Arrays come in two shapes: a row for each of `names`, or a row for each of `units`.
+@dataclass(frozen=True)
+class Coverage:
+    """What the day's data covers, across all parties."""
 
-    An account is here if it has a primary unit or a contract. A unit has a row for each party that
-    leads or shares it, in the account with the unit's P or C flag [Code T4.5].
+    unregistered: bool = False
+    """An unregistered unit has a volume other than zero."""
+    parties_with_contracts: int = 0
+    """Counted no further than two."""
+    awaits_ii: bool = False
+    """Units have estimates, and none of them has its II volume yet. Estimates are then no gap."""
+
+
+@dataclass(slots=True, eq=False)
+class SettlementDay:
+    """What holds for every party on one day."""
+
+    date: date
+    rules: Parameters
+    register: Register
+    runs: Sequence[Run]
+    """Those that hold a volume, in order."""
+    announced: Set[Run]
+    """Those whose settlement-run event has arrived."""
+    reported: Set[tuple[str, Run]]
+    """The parties and runs for which Elexon's own charges are held."""
+    priced: Mask
+    """The periods that have both system prices."""
+    estimated_units: Set[str]
+    """Those for which an estimate was made, even if it was not passed on."""
+    coverage: Coverage
+
+    def runs_of(self, party: str) -> Sequence[Run]:
+        """A party without units has its II as soon as there are prices [ours]."""
+        if "II" in self.runs or not self.priced.any():
+            return self.runs
+        has_units = any(not unit.secondary for unit in self.register.units_of(party, self.date))
+        return self.runs if has_units else ("II", *self.runs)
+
+
+class PartyDay(NamedTuple):
+    day: SettlementDay
+    party: str
+    runs: Sequence[Run]
+    """Those to settle, in order."""
+
+
+class PartyRun(NamedTuple):
+    day: SettlementDay
+    party: str
+    run: Run
+    units: slice
+    """Its rows, in an array by unit."""
+    secondary_units: list[str]
+    """Those that it leads. They have no rows."""
+
+
+class Accounts:
+    """The days must be of one length, and under the same parameters.
+
+    An array *by party* has a row for each of `parties`, and one *by account* has two within each of
+    those, C and then P. An array *by unit* has a row for each of `units`: a unit is there for each
+    run of each party that leads or shares it, in the account with its P or C flag [Code T4.5].
     """
 
-    def __init__(
-        self,
-        parties: Iterable[str],
-        day: date,
-        register: Register,
-        contract: Callable[[str, Account], Series | None],
-    ) -> None:
-        self.names: list[tuple[str, Account]] = []
+    def __init__(self, party_days: Sequence[PartyDay]) -> None:
+        first = party_days[0].day
+        self.party_days, self.periods, self.rules = party_days, periods_in(first.date), first.rules
+        self.band_kwh = scaled(self.rules.band_mwh, KWH)
+        self.parties: list[PartyRun] = []
         self.units: list[Registration] = []
         self.holders: list[str] = []
-        """The party of each of `units`."""
-        self.rows_of: dict[str, range] = {}
-        self.unit_rows_of: dict[str, range] = {}
-        self.with_contracts: set[str] = set()
-        self.secondary_units: dict[str, list[str]] = {}
-        """For each party that leads any, their names. They have no rows."""
-        contracts, bounds, unknown = [], [0], Series.unknown(periods_in(day))
-        for party in parties:
-            first, every = len(self.names), register.units_of(party, day)
-            units = [unit for unit in every if not unit.secondary]
-            if secondary := [u.bm_unit for u in every if u.party == party and u.secondary]:
-                self.secondary_units[party] = secondary
-            for account in ACCOUNTS:
-                own, stated = [u for u in units if u.account == account], contract(party, account)
-                if stated:
-                    self.with_contracts.add(party)
-                if own or stated:
-                    self.names.append((party, account))
-                    self.units += own
-                    bounds.append(len(self.units))
-                    contracts.append(stated or unknown)
-            self.holders += [party] * len(units)
-            self.rows_of[party] = range(first, len(self.names))
-            self.unit_rows_of[party] = range(bounds[first], bounds[-1])
-        self.shares = [register.shares(unit.bm_unit, day) for unit in self.units]
-        empty = Series.unknown((0, periods_in(day)))
-        self.contract = Series.stacked(contracts) if contracts else empty
-        """QABC."""
-        sizes = np.diff(bounds)
-        self.account_of_unit: Ints = np.repeat(np.arange(len(sizes)), sizes)
-        self._with_units = np.flatnonzero(sizes)
-        self._starts = np.array(bounds, np.int64)[self._with_units]
+        self.shares: list[dict[str, Share]] = []
+        self.capability_watts: list[int | None] = []
+        sizes, runs_before, runs_after = list[int](), list[int](), list[int]()
+        for day, party, runs in party_days:
+            every = day.register.units_of(party, day.date)
+            units = sorted([u for u in every if not u.secondary], key=attrgetter("account"))
+            secondary = [u.bm_unit for u in every if u.party == party and u.secondary]
+            for run in runs:
+                rows = slice(len(self.units), len(self.units) + len(units))
+                self.parties.append(PartyRun(day, party, run, rows, secondary))
+                self.units += units
+            self.holders += [party] * len(units) * len(runs)
+            self.shares += [day.register.shares(u.bm_unit, day.date) for u in units] * len(runs)
+            self.capability_watts += [u.capability_watts(day.date) for u in units] * len(runs)
+            consuming = [unit.account for unit in units].count("C")
+            sizes += [consuming, len(units) - consuming] * len(runs)
+            runs_before += range(len(runs))
+            runs_after += reversed(range(len(runs)))
+
+        self._sizes = np.array(sizes, np.int64)
+        self.party_of_unit, self.account_of_unit = np.divmod(
+            np.arange(len(sizes)).repeat(self._sizes), len(ACCOUNTS)
+        )
+        self.unit_counts: Ints = self._sizes.reshape(-1, len(ACCOUNTS)).sum(axis=1)
+        own, apart = np.arange(len(self.units)), self.unit_counts[self.party_of_unit]
+        self.at_run_before: Ints = own - apart * self.for_units(np.array(runs_before) > 0)
+        """For each unit's row, its row at the run before. At the first run, that is its own."""
+        self.at_last_run: Ints = own + apart * self.for_units(np.array(runs_after, np.int64))
+
+    def party_of(self, unit_row: int) -> PartyRun:
+        return self.parties[int(self.party_of_unit[unit_row])]
+
+    def for_units(self, by_party: NDArray[Any] | Sequence[object]) -> NDArray[Any]:
+        """Each party's value, for each of its units."""
+        return np.asarray(by_party)[self.party_of_unit]
+
+    def flag(self, name: str) -> Mask:
+        """By unit, whether its registration has this flag."""
+        return np.fromiter(map(attrgetter(name), self.units), np.bool_, len(self.units))
 
     def total(self, by_unit: Ints) -> Ints:
-        """Each account's sum over its units."""
+        """By account, the sum over its units."""
         return self._reduced(np.add, by_unit)
 
     def any(self, by_unit: Mask) -> Mask:
         return self._reduced(np.logical_or, by_unit)
 
     def _reduced(self, operation: np.ufunc, by_unit: NDArray[Any]) -> NDArray[Any]:
-        by_account = np.zeros((len(self.names), *by_unit.shape[1:]), by_unit.dtype)
+        sizes, rest = self._sizes, by_unit.shape[1:]
+        by_account = np.zeros((len(sizes), *rest), by_unit.dtype)
         if self.units:
-            by_account[self._with_units] = operation.reduceat(by_unit, self._starts)
-        return by_account
+            by_account[sizes > 0] = operation.reduceat(by_unit, (sizes.cumsum() - sizes)[sizes > 0])
+        return by_account.reshape(len(self.parties), len(ACCOUNTS), *rest)

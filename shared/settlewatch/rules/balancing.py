@@ -3,8 +3,9 @@
 BM Unit cashflow (CBM) is paid to it, and non-delivery charges (CND) are owed by it.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -54,8 +55,6 @@ class BalancingMoney:
     """The sizes of each period's cashflow and balancing volume, added up."""
     lacks_cashflows: bool = False
     """A period has a balancing volume but no cashflow."""
-    gaps: list[Gap] = field(default_factory=list)
-    """Periods with a cashflow but no balancing volume, in which the energy passes for imbalance."""
 
     def add(self, unit: UnitCashflows) -> None:
         self.cashflow_pence = _plus(self.cashflow_pence, unit.cashflow)
@@ -67,29 +66,37 @@ class BalancingMoney:
 
 
 def balancing_money(
-    statements: Mapping[str, Statements], accounts: Accounts, run: Run, counted: Volumes
-) -> dict[str, BalancingMoney]:
-    """Each party's. A subsidiary party has no share of it."""
-    money = {party: BalancingMoney() for party in accounts.rows_of}
-    if not statements and "balancing_mwh" not in counted.details:
-        return money
-    balancing, periods = counted.detail("balancing_mwh"), counted.kwh.known.shape[1]
-    balancing_kwh = balancing.values * counted.kwh.known
-    accepted = np.any(balancing_kwh, 1).tolist()
-    for row, (unit, holder) in enumerate(zip(accounts.units, accounts.holders, strict=True)):
-        if unit.party == holder and (accepted[row] or unit.bm_unit in statements):
-            held = _at_run(statements.get(unit.bm_unit, {}), run, periods)
-            money[holder].add(held)
-            money[holder].gross_pence += int(abs(held.cashflow.values).sum())
-            money[holder].gross_kwh += int(abs(balancing_kwh[row]).sum())
-            money[holder].lacks_cashflows |= bool(held.lacking(balancing_kwh[row]).any())
-            unmatched = (held.cashflow.values != 0) & counted.kwh.known[row] & ~balancing.known[row]
-            if unmatched.any():
-                money[holder].gaps.append(Gap(row, unit.bm_unit, unmatched, "balancing"))
-    for party, names in accounts.secondary_units.items():
-        for name in statements.keys() & names:
-            money[party].add(_at_run(statements[name], run, periods))
+    accounts: Accounts, counted: Volumes, held: Mapping[date, Mapping[str, Statements]]
+) -> list[BalancingMoney]:
+    """By party. A subsidiary party has no share of it."""
+    money = [BalancingMoney() for _ in accounts.parties]
+    balancing = counted.detail("balancing_mwh")
+    accepted = np.flatnonzero(balancing.known.any(axis=1)).tolist()
+    stated = dict(_stated(accounts, held))
+    for row in {*accepted, *stated}:
+        if accounts.units[row].party == accounts.holders[row]:
+            own, kwh = money[accounts.party_of_unit[row]], balancing.values[row]
+            kwh = kwh * counted.kwh.known[row]
+            own.gross_kwh += int(abs(kwh).sum())
+            if unit := stated.get(row):
+                own.add(unit)
+                own.gross_pence += int(abs(unit.cashflow.values).sum())
+            own.lacks_cashflows |= bool((unit.lacking(kwh) if unit else kwh).any())
+    for own, party in zip(money, accounts.parties, strict=True):
+        for name in party.secondary_units:
+            if statements := held.get(party.day.date, {}).get(name):
+                own.add(_at_run(statements, party.run, accounts.periods))
     return money
+
+
+def balancing_gaps(
+    accounts: Accounts, counted: Volumes, held: Mapping[date, Mapping[str, Statements]]
+) -> Iterator[Gap]:
+    """Periods with a cashflow but no balancing volume, in which the energy passes for imbalance."""
+    unstated = counted.kwh.known & ~counted.detail("balancing_mwh").known
+    for row, unit in _stated(accounts, held):
+        if (unmatched := (unit.cashflow.values != 0) & unstated[row]).any():
+            yield Gap(row, accounts.units[row].bm_unit, unmatched, "balancing")
 
 
 def owed_pence(statements: Statements, run: Run, periods: int) -> Series:
@@ -97,6 +104,17 @@ def owed_pence(statements: Statements, run: Run, periods: int) -> Series:
     held = _at_run(statements, run, periods)
     owed = held.non_delivery.values - held.cashflow.values
     return Series(owed, held.non_delivery.known | held.cashflow.known)
+
+
+def _stated(
+    accounts: Accounts, held: Mapping[date, Mapping[str, Statements]]
+) -> Iterator[tuple[int, UnitCashflows]]:
+    """The row and the cashflows of each unit that has any, for its lead party."""
+    for party in accounts.parties:
+        if by_unit := held.get(party.day.date):
+            for row, unit in enumerate(accounts.units[party.units], party.units.start):
+                if unit.party == party.party and unit.bm_unit in by_unit:
+                    yield row, _at_run(by_unit[unit.bm_unit], party.run, accounts.periods)
 
 
 def _at_run(statements: Statements, run: Run, periods: int) -> UnitCashflows:
@@ -108,6 +126,8 @@ def _at_run(statements: Statements, run: Run, periods: int) -> UnitCashflows:
     nothing = Stated(unknown, unknown)
     held = UnitCashflows(unknown, unknown, unknown.known, unknown.known)
     for each in (None, *RUNS[: RUNS.index(run) + 1]):
+        if not any((each, side) in statements for side in _SIDES):
+            continue
         both, bids, offers = (statements.get((each, side), nothing) for side in _SIDES)
         cashflow, non_delivery = map(_together, both, bids, offers)
         held = UnitCashflows(

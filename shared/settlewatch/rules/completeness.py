@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
-from itertools import compress
 from typing import Literal
 
 import numpy as np
 
 from settlewatch.rules.accounts import Accounts
 from settlewatch.rules.exact import Mask
-from settlewatch.rules.register import Registration
-from settlewatch.rules.volumes import HeldVolumes, Volumes
+from settlewatch.rules.volumes import Volumes
 
 GapKind = Literal["required", "possible", "estimated", "carried", "balancing"]
 
@@ -31,55 +28,54 @@ class Gap:
     kind: GapKind
 
 
-def volume_gaps(
-    day: date, units: Sequence[Registration], counted: Volumes, at_any_run: Volumes
-) -> Iterator[Gap]:
-    """The periods without a volume, among those that count at one run.
+def volume_gaps(accounts: Accounts, counted: Volumes) -> Iterator[Gap]:
+    """The periods without a volume, among those that count at a run.
 
     A unit must have a volume in every period if it has any that day, or if a registration in
     force gives it a capability other than zero. It may be idle if its capability is not stated,
     or comes from a registration that begins later. With a capability of zero it is taken to be.
     """
     absent = ~counted.kwh.known
-    for row in np.flatnonzero(absent.any(axis=1)).tolist():
-        unit = units[row]
-        capability = unit.capability_watts(day)
-        if at_any_run.kwh.known[row].any() or (capability and unit.effective_from <= day):
+    has_any = np.any(counted.kwh.known, 1)[accounts.at_last_run]
+    for row in _rows_with(absent):
+        unit, capability = accounts.units[row], accounts.capability_watts[row]
+        if has_any[row] or (capability and unit.effective_from <= accounts.party_of(row).day.date):
             yield Gap(row, unit.bm_unit, absent[row], "required")
         elif capability != 0:
             yield Gap(row, unit.bm_unit, absent[row], "possible")
 
 
-def estimated_gaps(units: Sequence[Registration], counted: Volumes) -> Iterator[Gap]:
-    if estimate := counted.details.get("estimate"):
-        for row in np.flatnonzero(estimate.known.any(axis=1)).tolist():
-            yield Gap(row, units[row].bm_unit, estimate.known[row], "estimated")
+def estimated_gaps(accounts: Accounts, counted: Volumes) -> Iterator[Gap]:
+    """Estimates are no gap while the II run is awaited."""
+    estimated = counted.detail("estimate").known
+    for row in _rows_with(estimated):
+        party = accounts.party_of(row)
+        if party.run != "II" or not party.day.coverage.awaits_ii:
+            yield Gap(row, accounts.units[row].bm_unit, estimated[row], "estimated")
 
 
-def carried_gaps(accounts: Accounts, own: Volumes, counted: Volumes) -> Iterator[Gap]:
+def carried_gaps(accounts: Accounts, stated: Volumes, counted: Volumes) -> Iterator[Gap]:
     """Periods that a run does not state, and so takes from an earlier run.
 
     A run that states none of a party's volumes is another party's run, and carries nothing.
     """
-    if own is counted:
-        return
-    carried = counted.kwh.known & ~own.kwh.known & ~counted.detail("estimate").known
-    stating = set(compress(accounts.holders, np.any(own.kwh.known, 1)))
-    for row in np.flatnonzero(carried.any(axis=1)).tolist():
-        if accounts.holders[row] in stating:
-            yield Gap(row, accounts.units[row].bm_unit, carried[row], "carried")
+    carried = counted.kwh.known & ~stated.kwh.known & ~counted.detail("estimate").known
+    stating = np.any(accounts.any(np.any(stated.kwh.known, 1)), 1)
+    for row in _rows_with(carried & accounts.for_units(stating)[:, None]):
+        yield Gap(row, accounts.units[row].bm_unit, carried[row], "carried")
 
 
 def withheld_estimates(
-    units: Sequence[Registration], counted: Volumes, held: HeldVolumes
+    accounts: Accounts, counted: Volumes, rests_on_estimates: Sequence[bool]
 ) -> Iterator[Gap]:
     """Units that were not idle on the reference day, but whose estimates were not passed on.
 
     Beside other units' estimates they would count as zero, and make the party look long.
     """
-    for row in np.flatnonzero(~counted.kwh.known.any(axis=1)).tolist():
-        if held.was_estimated(units[row].bm_unit):
-            yield Gap(row, units[row].bm_unit, ~counted.kwh.known[row], "required")
+    empty = ~counted.kwh.known.any(axis=1)
+    for row in np.flatnonzero(empty * accounts.for_units(rests_on_estimates)).tolist():
+        if (name := accounts.units[row].bm_unit) in accounts.party_of(row).day.estimated_units:
+            yield Gap(row, name, ~counted.kwh.known[row], "required")
 
 
 def estimates_suffice(estimated: bool, market_lacks_volumes: bool) -> bool:
@@ -97,3 +93,8 @@ def may_own_unregistered_volumes(has_units: bool, is_only_party_with_contracts: 
     Then its day is incomplete. Any other party's day only names `units` in `missing`.
     """
     return not has_units or is_only_party_with_contracts
+
+
+def _rows_with(periods: Mask) -> list[int]:
+    rows: list[int] = np.flatnonzero(periods.any(axis=1)).tolist()
+    return rows

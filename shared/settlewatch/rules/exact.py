@@ -174,6 +174,10 @@ class Series:
             rows[row] = [number if known else None for number, known in pairs]
         return rows
 
+    def at(self, index: Any) -> "Series":
+        """Some rows or periods, picked as from an array."""
+        return Series(self.values[index], self.known[index])
+
     def otherwise(self, fallback: "Series") -> "Series":
         """These values where they are known, and the fallback's elsewhere."""
         values = np.where(self.known, self.values, fallback.values)

@@ -26,7 +26,7 @@ PRICED_KWH_IN_A_PENNY = KWH * PRICE // PENCE
 
 @dataclass(frozen=True, slots=True)
 class StackedVolumes:
-    """The volumes that count on one day and run: a row for each unit, a column for each period."""
+    """The volumes that count: a row for each unit, day and run, and a column for each period."""
 
     registrations: Sequence[Registration]
     holders: Sequence[str]
@@ -39,6 +39,16 @@ class StackedVolumes:
     """QBS."""
     direction: Ints
     """1 in a delivering trading unit, -1 in an offtaking one, and 0 where that is not known."""
+
+    def at(self, rows: Ints) -> "StackedVolumes":
+        listed = rows.tolist()
+        return StackedVolumes(
+            [self.registrations[row] for row in listed],
+            [self.holders[row] for row in listed],
+            [self.shares[row] for row in listed],
+            self.kwh.at(rows),
+            *(array[rows] for array in (self.tlm, self.balancing_kwh, self.direction)),
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,8 +113,8 @@ def system_price(imbalance_kwh: Ints, prices: DayPrices) -> Ints:
     return np.where(imbalance_kwh > 0, prices.ssp.values, prices.sbp.values)
 
 
-def value_pence(metered_kwh: Fraction | int, sbp: Series) -> int | None:
-    """A day's volume at the day's mean SBP, if every period has one [P253]."""
-    if not sbp.known.all():
-        return None
-    return rounded(metered_kwh * int(sbp.values.sum()), len(sbp.values) * PRICED_KWH_IN_A_PENNY)
+def values_pence(metered_kwh: Sequence[Fraction | int], sbp: Series) -> list[int | None]:
+    """Each day's volume at its mean SBP, if every period has one [P253]. `sbp` has a row each."""
+    per = sbp.values.shape[1] * PRICED_KWH_IN_A_PENNY
+    days = zip(metered_kwh, sbp.values.sum(1).tolist(), np.all(sbp.known, 1).tolist(), strict=True)
+    return [rounded(kwh * prices, per) if whole else None for kwh, prices, whole in days]

@@ -1,8 +1,12 @@
 """The transmission loss multiplier (TLM) of a volume that states none of its own."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from datetime import date
 
+import numpy as np
+
+from settlewatch.rules.accounts import Accounts
 from settlewatch.rules.calendar import RUNS, Run
 from settlewatch.rules.exact import Series
 from settlewatch.rules.register import Registration
@@ -15,47 +19,51 @@ EVERY_ZONE = "ALL"
 class ZonalMultipliers:
     """One day's multipliers. False if it has none."""
 
-    def __init__(self, stated: Mapping[tuple[str, str], tuple[Series, Series]]) -> None:
-        """`stated` gives the delivering and offtaking multipliers by zone and run."""
-        pairs = {key: Series.stacked(pair) for key, pair in stated.items()}
-        self._stated = {key: pair for key, pair in pairs.items() if pair.known.any()}
-        zones = [EVERY_ZONE, *sorted({zone for zone, _ in self._stated} - {EVERY_ZONE})]
+    def __init__(self, about: Sequence[Sequence[str]], *sides: Series) -> None:
+        """`sides` are the delivering and the offtaking ones, with a row for each zone and run."""
+        zones = [EVERY_ZONE, *sorted({zone for zone, _ in about} - {EVERY_ZONE})]
         self._rows = {zone: row for row, zone in enumerate(zones)}
-        self._by_run: dict[Run, Series] = {}
+        runs, rows = [RUNS.index(run) for _, run in about], [self._rows[zone] for zone, _ in about]
+        self._stated = Series.unknown((len(RUNS), len(zones), 2, sides[0].values.shape[1]))
+        for side, stated in enumerate(sides):
+            self._stated.values[runs, rows, side] = stated.values
+            self._stated.known[runs, rows, side] = stated.known
+        self._runs = np.flatnonzero(self._stated.known.any(axis=(1, 2, 3))).tolist()
 
     def __bool__(self) -> bool:
-        return bool(self._stated)
+        return bool(self._runs)
 
-    def applied_to(self, volumes: Volumes, units: Sequence[Registration], run: Run) -> Volumes:
-        """The volumes that `run` states, each with its own TLM or else its zone's.
-
-        A unit is delivering if its trading unit is, or failing that if it exports [unchecked].
-        Interconnectors bear no transmission losses, so they take no zone's [unchecked].
-        """
-        own = volumes.details.get("tlm")
-        if not self or not units or (own and own.known.all()):
-            return volumes
-        if run not in self._by_run:
-            self._by_run[run] = Series.stacked([self._of_zone(zone, run) for zone in self._rows])
-        rows = [self._rows.get(unit.loss_zone or unit.gsp_group or "", 0) for unit in units]
-        values, known = self._by_run[run].values[rows], self._by_run[run].known[rows]
-        exempt = [unit.interconnector for unit in units]
-        values[exempt], known[exempt] = 0, False
-        direction = volumes.details.get("trading_unit_direction")
-        flow = direction.otherwise(volumes.kwh) if direction else volumes.kwh
-        delivering, offtaking = (Series(values[:, side], known[:, side]) for side in (0, 1))
-        zonal = Series.either(flow.values > 0, delivering, offtaking)
-        return Volumes(
-            volumes.kwh, {**volumes.details, "tlm": own.otherwise(zonal) if own else zonal}
-        )
-
-    def _of_zone(self, zone: str, run: Run) -> Series:
+    def of(self, units: Sequence[Registration], run: Run) -> Series:
         """Each period at the latest run up to `run` that states it, else the earliest after [ours].
 
         Runs differ far less from each other than any does from 1.
         """
-        place = RUNS.index(run)
-        keys = [(z, r) for r in (*RUNS[place::-1], *RUNS[place + 1 :]) for z in (zone, EVERY_ZONE)]
-        nothing = Series.unknown(next(iter(self._stated.values())).values.shape)
-        held = [self._stated[key] for key in keys if key in self._stated]
-        return reduce(Series.otherwise, held, nothing)
+        place, by_zone = RUNS.index(run), Series.unknown(self._stated.values.shape[1:])
+        for each in sorted(self._runs, key=lambda each: (each > place, abs(each - place))):
+            by_zone = by_zone.otherwise(self._stated.at(each)).otherwise(self._stated.at((each, 0)))
+        return by_zone.at([self._rows.get(u.loss_zone or u.gsp_group or "", 0) for u in units])
+
+
+def with_zonal_multipliers(
+    accounts: Accounts, volumes: Volumes, by_day: Mapping[date, ZonalMultipliers]
+) -> Volumes:
+    """Each volume with its own TLM, or else its zone's.
+
+    A unit is delivering if its trading unit is, or failing that if it exports [unchecked].
+    Interconnectors bear no transmission losses, so they take no zone's [unchecked].
+    """
+    if not by_day:
+        return volumes
+    own, lacking = volumes.detail("tlm"), defaultdict(list)
+    for row in np.flatnonzero(~own.known.all(axis=1) & ~accounts.flag("interconnector")).tolist():
+        if (party := accounts.party_of(row)).day.date in by_day:
+            lacking[party.day.date, party.run].append(row)
+    if not lacking:
+        return volumes
+    zonal = Series.unknown((len(accounts.units), 2, accounts.periods))
+    for (day, run), rows in lacking.items():
+        found = by_day[day].of([accounts.units[row] for row in rows], run)
+        zonal.values[rows], zonal.known[rows] = found.values, found.known
+    delivering = volumes.detail("trading_unit_direction").otherwise(volumes.kwh).values > 0
+    tlm = Series.either(delivering, zonal.at(np.s_[:, 0]), zonal.at(np.s_[:, 1]))
+    return Volumes(volumes.kwh, {**volumes.details, "tlm": own.otherwise(tlm)})

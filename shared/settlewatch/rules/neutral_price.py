@@ -2,34 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from settlewatch.rules.exact import Mask, Series, divide, product, total
 
 NeutralSource = Literal["supplied", "market_index", "system_prices"]
+_SOURCES = np.array(get_args(NeutralSource), object)
 
 
 @dataclass(frozen=True)
 class DayPrices:
+    """Of one day, or of several with a row each."""
+
     ssp: Series
     sbp: Series
     neutral: Series
-    neutral_source: list[NeutralSource]
+    neutral_source: NDArray[np.object_]
 
-    @cached_property
+    @property
     def known(self) -> Mask:
         return self.ssp.known & self.sbp.known
 
-    @cached_property
-    def whole(self) -> bool:
-        """Every period has a price."""
-        return bool(self.known.all())
+    def at(self, rows: Any) -> "DayPrices":
+        prices = self.ssp.at(rows), self.sbp.at(rows), self.neutral.at(rows)
+        return DayPrices(*prices, self.neutral_source[rows])
 
 
-def market_index_price(providers: Sequence[tuple[Series, Series]], periods: int) -> Series:
+def market_index_price(
+    providers: Sequence[tuple[Series, Series]], periods: int | tuple[int, ...]
+) -> Series:
     """The mean of (volume, price) pairs by volume. A provider that traded nothing has no say."""
     if not providers:
         return Series.unknown(periods)
@@ -47,10 +51,7 @@ def day_prices(
     ssp: Series, sbp: Series, supplied: Series, providers: Sequence[tuple[Series, Series]] = ()
 ) -> DayPrices:
     """The neutral price is the first there is of: one supplied, the market index, the mean."""
-    index = market_index_price(providers, len(ssp.values))
-    sources: list[NeutralSource] = [
-        "supplied" if given else "market_index" if indexed else "system_prices"
-        for given, indexed in zip(supplied.known.tolist(), index.known.tolist(), strict=True)
-    ]
+    index = market_index_price(providers, ssp.values.shape)
+    sources = _SOURCES[np.select([supplied.known, index.known], [0, 1], 2)]
     neutral = supplied.otherwise(index).otherwise(mean_system_price(ssp, sbp))
     return DayPrices(ssp, sbp, neutral, sources)

@@ -5,13 +5,14 @@ Correction, then the correction, then the loss multiplier. Each step is valued a
 that the account paid at the earlier run.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from settlewatch.rules.exact import Ints, Series, divide, product, rounded, total
+from settlewatch.rules.exact import Ints, Series, divide, product, total
 from settlewatch.rules.imbalance import (
     PRICED_KWH_IN_A_PENNY,
     credit_volumes,
@@ -19,7 +20,7 @@ from settlewatch.rules.imbalance import (
     worth,
 )
 from settlewatch.rules.register import Registration
-from settlewatch.rules.settlement import SettledRun, SettlementDay, stacked
+from settlewatch.rules.settlement import Settled, stacked
 
 
 class UnitCauses(NamedTuple):
@@ -40,72 +41,61 @@ class UnitCauses(NamedTuple):
 class Causes:
     """These sum exactly to the change in cashflow. Positive means that the party owes more."""
 
-    party: str
     units: list[UnitCauses]
+    pence: list[int]
+    """The sums of the units' `pence`."""
     price_pence: int
     """From imbalance that moved between SSP, SBP and the neutral price."""
     rounding_pence: int
     """Cashflows are rounded in each period, and the causes once for the day."""
 
 
-class RunPair(NamedTuple):
-    old: SettledRun
-    new: SettledRun
-    parties: Iterable[str]
-    """Those whose charges are complete at both."""
+def causes(settled: Settled, pairs: Sequence[tuple[int, int]]) -> Iterator[Causes]:
+    """For each pair of rows, which are one party's day at an earlier run and at a later one."""
+    accounts, (olds, news) = settled.accounts, np.array(pairs).T
+    banded, prices = accounts.rules.band_in_force, settled.inputs.prices.at(olds)
+    before, after = settled.imbalance_kwh[olds], settled.imbalance_kwh[news]
+    price = system_price(before, prices)
+    was, now = (worth(kwh, accounts.band_kwh if banded else 0, prices) for kwh in (before, after))
+    repriced = (was - now + product(after - before, price)).reshape(len(pairs), -1)
+    price_pence = divide(total(repriced, 1), PRICED_KWH_IN_A_PENNY).tolist()
+    paid = settled.band_cashflow_pence if banded else settled.cashflow_pence
+    change_pence = total((paid[news] - paid[olds]).reshape(len(pairs), -1), 1).tolist()
 
-
-def causes(day: SettlementDay, pairs: Sequence[RunPair]) -> Iterator[list[Causes]]:
-    """For each pair of runs. All are worked out at once, in arrays by pair, account and period."""
-    olds, news = [pair.old for pair in pairs], [pair.new for pair in pairs]
-    accounts, banded = news[0].accounts, day.rules.band_in_force
-    both = np.array([[run.imbalance_kwh for run in runs] for runs in (olds, news)])
-    price = system_price(both[0], day.prices)
-    units = _units(olds, news, price[:, accounts.account_of_unit].reshape(-1, day.periods))
-    paid_before, paid_now = (
-        np.array([run.band_cashflow_pence if banded else run.cashflow_pence for run in runs])
-        for runs in (olds, news)
+    counts, rows = accounts.unit_counts[olds], np.arange(len(accounts.units))
+    old_rows, new_rows = (
+        np.concatenate([rows[accounts.parties[party].units] for party in parties])
+        for parties in zip(*pairs, strict=True)
     )
-    was, now = worth(both, day.band_kwh if banded else 0, day.prices)
-    repriced = total(was - now + product(both[1] - both[0], price), 2).tolist()
-    cashflows = total(paid_now - paid_before, 2).tolist()
-
-    def of_party(pair: int, party: str) -> Causes:
-        rows, first = accounts.rows_of[party], pair * len(accounts.units)
-        held = (units[first + row] for row in accounts.unit_rows_of[party])
-        own = [unit for unit in held if unit.periods]
-        price_pence = rounded(sum(repriced[pair][row] for row in rows), PRICED_KWH_IN_A_PENNY)
-        explained = price_pence + sum(sum(unit.pence) for unit in own)
-        return Causes(
-            party, own, price_pence, sum(cashflows[pair][row] for row in rows) - explained
-        )
-
-    return ([of_party(n, party) for party in pair.parties] for n, pair in enumerate(pairs))
+    unit_price = price[np.arange(len(pairs)).repeat(counts), accounts.account_of_unit[old_rows]]
+    units = _units(settled, old_rows, new_rows, unit_price)
+    for count, repricing, change in zip(counts.tolist(), price_pence, change_pence, strict=True):
+        own = [unit for unit in islice(units, count) if unit.periods]
+        pence = list(map(sum, zip([0, 0, 0], *(unit.pence for unit in own), strict=True)))
+        yield Causes(own, pence, repricing, change - repricing - sum(pence))
 
 
-def _units(olds: list[SettledRun], news: list[SettledRun], price: Ints) -> list[UnitCauses]:
-    """Each pair's in turn."""
-    accounts = news[0].accounts
-    earlier, later = (stacked(accounts, [run.volumes for run in runs]) for runs in (olds, news))
-    before, after = (np.concatenate([run.position_kwh for run in runs]) for runs in (olds, news))
-    kwh, same_tlm = later.kwh, np.array_equal(earlier.tlm, later.tlm)
-    later = replace(later, tlm=earlier.tlm)
+def _units(settled: Settled, olds: Ints, news: Ints, price: Ints) -> Iterator[UnitCauses]:
+    every = stacked(settled.accounts, settled.volumes)
+    before, after = settled.position_kwh[olds], settled.position_kwh[news]
+    later = replace(every.at(news), tlm=every.tlm[olds])
+    same_tlm = np.array_equal(later.tlm, every.tlm[news])
     uncorrected = corrected = after if same_tlm else credit_volumes(later).position_kwh
-    was, now = (
-        Series.joined([run.volumes.detail("correction") for run in runs]) for runs in (olds, news)
-    )
-    if (added := np.where(was.known & now.known, now.values - was.values, 0)).any():
-        as_before = replace(later, kwh=Series(kwh.values - added, kwh.known))
+    if correction := settled.volumes.details.get("correction"):
+        was, now = correction.at(olds), correction.at(news)
+        added = np.where(was.known & now.known, now.values - was.values, 0)
+        as_before = replace(later, kwh=Series(later.kwh.values - added, later.kwh.known))
         uncorrected = credit_volumes(as_before).position_kwh
 
-    steps = np.diff([before, uncorrected, corrected, after], axis=0)
+    steps = np.array([uncorrected - before, corrected - uncorrected, after - corrected])
     pence = divide(-total(product(steps, price), axis=2), PRICED_KWH_IN_A_PENNY)
+    day_kwh = every.kwh.values.sum(axis=1)
     columns = (
-        earlier.kwh.values.sum(axis=1),
-        kwh.values.sum(axis=1),
+        day_kwh[olds],
+        day_kwh[news],
         steps.any(axis=0).sum(axis=1),
         abs(after - before).argmax(axis=1) + 1,
         steps.sum(axis=2).T,
         pence.T,
     )
-    return list(map(UnitCauses, later.registrations, *(column.tolist() for column in columns)))
+    return map(UnitCauses, later.registrations, *(column.tolist() for column in columns))

@@ -4,23 +4,21 @@ Within a run, metered beats corrected, which beats estimated. At a run, each per
 volume from the latest run so far that holds one.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import accumulate
-from typing import Literal, Protocol, Self, TypeVar
+from typing import Any, Literal, Protocol, Self, TypeVar
 
 import numpy as np
 
-from settlewatch.rules.calendar import Run
-from settlewatch.rules.exact import Series
+from settlewatch.rules.calendar import RUNS
+from settlewatch.rules.exact import Ints, Series
 
 Detail = Literal["tlm", "balancing_mwh", "trading_unit_direction", "correction", "estimate"]
 
 
 @dataclass(frozen=True, slots=True)
 class Volumes:
-    """Some units' volumes on one day: a row for each unit and a column for each period."""
+    """A row for each unit, day and run, and a column for each period."""
 
     kwh: Series
     """QM, export positive."""
@@ -31,15 +29,12 @@ class Volumes:
     known where the volume is an estimate.
     """
 
-    @classmethod
-    def joined(cls, parts: Sequence["Volumes"]) -> "Volumes":
-        """The rows of each in turn."""
-        names = {name for part in parts for name in part.details}
-        details = {name: Series.joined([part.detail(name) for part in parts]) for name in names}
-        return cls(Series.joined([part.kwh for part in parts]), details)
+    def at(self, index: Any) -> "Volumes":
+        details = {name: series.at(index) for name, series in self.details.items()}
+        return Volumes(self.kwh.at(index), details)
 
     def detail(self, name: Detail) -> Series:
-        return self.details.get(name) or _unknown(self.kwh.values.shape)
+        return self.details.get(name) or Series.unknown(self.kwh.values.shape)
 
     def otherwise(self, fallback: "Volumes") -> "Volumes":
         """These volumes where they are known, and the fallback's elsewhere."""
@@ -51,23 +46,6 @@ class Volumes:
             for name in {*self.details, *fallback.details}
         }
         return Volumes(self.kwh.otherwise(fallback.kwh), details)
-
-
-@lru_cache(maxsize=8)
-def _unknown(shape: tuple[int, ...]) -> Series:
-    unknown = Series.unknown(shape)
-    unknown.values.flags.writeable = unknown.known.flags.writeable = False
-    return unknown
-
-
-class HeldVolumes(Protocol):
-    """Every volume held for one day. None means that none of `units` has one of that kind."""
-
-    def metered(self, units: Sequence[str], run: Run) -> Volumes | None: ...
-    def corrected(self, units: Sequence[str], run: Run) -> Volumes | None: ...
-    def estimated(self, units: Sequence[str]) -> Volumes | None: ...
-    def was_estimated(self, bm_unit: str) -> bool:
-        """Whether an estimate was made, even if it was not passed on."""
 
 
 class _Layered(Protocol):
@@ -82,22 +60,24 @@ def within_run(metered: V | None, corrected: V | None, estimated: V | None = Non
     return _prefer(_prefer(metered, corrected), estimated)
 
 
-def stated_at(held: HeldVolumes, units: Sequence[str], run: Run) -> Volumes | None:
-    """`within_run` for some of a day's units. Only II volumes are ever estimated."""
-    metered = held.metered(units, run)
-    if metered and metered.kwh.known.all():
-        return metered
-    estimated = held.estimated(units) if run == "II" else None
-    return within_run(metered, held.corrected(units, run), estimated)
-
-
-def at_each_run(stated: Iterable[V | None]) -> Iterator[V | None]:
-    """Given what each run states, in order: the volumes that count at each."""
-    return accumulate(stated, lambda earlier, later: _prefer(later, earlier))
-
-
 def at_last_run(stated: Iterable[V | None]) -> V | None:
-    return [None, *at_each_run(stated)][-1]
+    """Given what each run states, in order: the volumes that count at the last."""
+    counted = None
+    for later in stated:
+        counted = _prefer(later, counted)
+    return counted
+
+
+def carried_forward(stated: Volumes, at_run_before: Ints) -> Volumes:
+    """As `at_last_run` for every row at once, given for each row that of the run before."""
+    known = stated.kwh.known
+    rows = np.flatnonzero(~known.all(axis=1))
+    if not known[at_run_before[rows]].any():
+        return stated
+    source: Ints = np.indices(known.shape)[0]  # the row from which each period is taken
+    for _ in RUNS[1:]:
+        source[rows] = np.where(known[rows], source[rows], source[at_run_before[rows]])
+    return stated.at((source, np.arange(known.shape[1])))
 
 
 def across_groups(parts: Sequence[Series]) -> Series:

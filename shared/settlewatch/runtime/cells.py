@@ -5,9 +5,7 @@ lower. That is commutative, associative and idempotent, which is why no order of
 duplicate can change what is held.
 """
 
-from collections import defaultdict
 from collections.abc import Container, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache, lru_cache
 from typing import Any, Self
@@ -16,7 +14,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from settlewatch.events.batch import PERIODS, Batch
+from settlewatch.events.batch import PERIODS, Batch, places_of
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.exact import Ints, Mask, Series
 
@@ -30,11 +28,9 @@ _DAYS_AT_ONCE = 512  # so that they stay in the processor's cache
 _Column = tuple[int | bytes, int | bytes]
 _WIDTHS = {width: np.dtype(f"<i{width}") for width in (2, 4, 8)}
 _encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(tuple[int, dict[str, _Column]]).decode
 
 
-@dataclass(slots=True)  # Never changed, but a frozen one takes twice as long to make.
-class Day:
+class Day(msgspec.Struct, array_like=True, gc=False):
     periods: int
     columns: dict[str, _Column]
 
@@ -44,12 +40,12 @@ class Day:
         cells = {name: np.where(s.known, s.values, _UNSTATED) for name, s in columns.items()}
         return cls(periods, {name: (0, _pack(values)) for name, values in cells.items()})
 
-    @classmethod
-    def decode(cls, raw: bytes) -> Self:
-        return cls(*_decode(raw))
+    @staticmethod
+    def decode(raw: bytes) -> "Day":
+        return _decode(raw)
 
     def encode(self) -> bytes:
-        return _encode((self.periods, self.columns))
+        return _encode(self)
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -58,11 +54,17 @@ class Day:
         """A column's scaled values: unknown where they were never stated or are withdrawn."""
         if name not in self.columns:
             return Series.unknown(self.periods)
-        packed = self.columns[name][1]
-        values = _unpack(packed, self.periods)
-        if isinstance(packed, bytes) and len(packed) < 8 * self.periods:
-            return Series(values, _all_known(self.periods))  # too narrow to hold a marker
-        return _series(values)
+        values = _unpack(self.columns[name][1], self.periods)
+        return (
+            Series(values, _all_known(self.periods)) if self._is_narrow(name) else _series(values)
+        )
+
+    def has_all(self, name: str) -> bool:
+        """Whether a column is known in every period."""
+        return self._is_narrow(name) or bool(self[name].known.all())
+
+    def has_any(self, name: str) -> bool:
+        return self._is_narrow(name) or bool(self[name].known.any())
 
     def withdrawn(self, name: str) -> Mask:
         periods: Mask = self._cells(name)[1] == _WITHDRAWN
@@ -97,9 +99,17 @@ class Day:
             n: c[1] for n, c in other.columns.items()
         }
 
+    def _is_narrow(self, name: str) -> bool:
+        """Too narrow to hold a marker, and so known in every period."""
+        packed = self.columns[name][1] if name in self.columns else 0
+        return isinstance(packed, bytes) and len(packed) < 8 * self.periods
+
     def _cells(self, name: str) -> tuple[Ints, Ints]:
         times, values = (_unpack(part, self.periods) for part in self.columns[name])
         return np.where(values == _UNSTATED, _UNSTATED, times), values
+
+
+_decode = msgspec.msgpack.Decoder(Day).decode
 
 
 def encoded_days(batch: Batch[Any], names: tuple[str, ...]) -> list[bytes]:
@@ -141,24 +151,32 @@ def _named(names: tuple[str, ...]) -> Any:
     return msgspec.defstruct("Columns", [(name, Any, None) for name in names], omit_defaults=True)
 
 
+def holding_each(
+    names: Sequence[str], days: Sequence[Sequence[float | None]], scale: int
+) -> list[Day | None]:
+    """As `Day.holding`, for many days of one column in natural units. An empty one gives None."""
+    held: list[Day | None] = [None] * len(days)
+    for periods, places in places_of(map(len, days)).items():
+        if periods:
+            scaled = Series.rounding(np.array([days[n] for n in places], np.float64), scale)
+            packed = _pack_each(np.where(scaled.known, scaled.values, _UNSTATED)).tolist()
+            for place, cells in zip(places, packed, strict=True):
+                held[place] = Day(periods, {names[place]: (0, cells)})
+    return held
+
+
 def stack(days: Sequence[Day | None], name: str) -> Series | None:
-    """One column of several days, a row each. None if no day has the column."""
-    by_size: dict[int, dict[int, Any]] = defaultdict(dict)
-    periods = 0
-    for row, day in enumerate(days):
-        if day is not None and (column := day.columns.get(name)):
-            packed, periods = column[1], day.periods
-            by_size[len(packed) if isinstance(packed, bytes) else 0][row] = packed
-    if not by_size:
+    """One column of several days of one length, a row each. None if no day has the column."""
+    packed: list[Any] = [d.columns[name][1] if d and name in d.columns else None for d in days]
+    if packed.count(None) == len(days):
         return None
-    cells = np.full((len(days), periods), _UNSTATED)
-    for size, alike in by_size.items():
-        rows = slice(None) if len(alike) == len(days) else list(alike)
-        if size:
-            values = np.frombuffer(b"".join(alike.values()), _WIDTHS[size // periods])
-        else:
-            values = np.array(list(alike.values()), np.int64)
-        cells[rows] = values.reshape(len(alike), -1)
+    periods = next(day.periods for day in days if day)
+    widths = [len(each) // periods if type(each) is bytes else 0 for each in packed]
+    cells = np.empty((len(days), periods), np.int64)
+    for width, rows in places_of(widths).items():
+        alike: list[Any] = [_UNSTATED if packed[row] is None else packed[row] for row in rows]
+        values = np.frombuffer(b"".join(alike), _WIDTHS[width]) if width else np.array(alike)
+        cells[rows] = values.reshape(len(rows), -1)
     return _series(cells)
 
 

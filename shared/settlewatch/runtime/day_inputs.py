@@ -5,23 +5,25 @@ The imbalance service and the studies each keep these tables in a state of their
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import lru_cache
+from itertools import zip_longest
 from typing import Any
+
+import numpy as np
 
 from settlewatch.events import facts
 from settlewatch.events.base import DayFact
 from settlewatch.events.results.deals import DealPosition
+from settlewatch.rules.accounts import ACCOUNTS, Accounts, Coverage, PartyDay, SettlementDay
 from settlewatch.rules.balancing import Stated, Statements
 from settlewatch.rules.calendar import Run, periods_in
 from settlewatch.rules.contracts import contract_volume
 from settlewatch.rules.exact import KWH, Series
 from settlewatch.rules.loss_multipliers import ZonalMultipliers
 from settlewatch.rules.neutral_price import DayPrices, day_prices
-from settlewatch.rules.register import Account
-from settlewatch.rules.settlement import Coverage, SettlementDay
+from settlewatch.rules.settlement import Inputs, Settled, settle
 from settlewatch.runtime import reference
-from settlewatch.runtime.cells import Day
-from settlewatch.runtime.day_volumes import DayVolumes
+from settlewatch.runtime.cells import Day, holding_each, stack
+from settlewatch.runtime.day_volumes import DayVolumes, estimated_units, stated_volumes
 from settlewatch.runtime.facts import DayTable, RecordTable, live, month_of
 from settlewatch.runtime.state import Bucket, State, Table, join, split
 
@@ -43,41 +45,48 @@ MARKET_WIDE: dict[type[DayFact], DayTable] = {
 }
 
 
-def keep_deals(state: State, row: DealPosition) -> bool:
-    """Says whether the position changed."""
-    day = None
-    if any(mwh is not None for mwh in row.mwh):
-        day = Day.holding(periods_in(row.date), {"mwh": Series.parse(row.mwh, KWH)})
-    return _DEALT.open(state, row.date).put(join(row.party, row.account), day)
+def keep_deals(state: State, rows: Sequence[DealPosition]) -> list[DealPosition]:
+    """Gives those by which a position changed."""
+    mwh = [row.mwh if row.mwh.count(None) < len(row.mwh) else [] for row in rows]
+    changed = []
+    for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
+        state.begin(row)
+        if _DEALT.open(state, row.date).put(join(row.party, row.account), day):
+            changed.append(row)
+    return changed
 
 
 def settlement_day(
     state: State, day: date, runs: Sequence[Run], covered: Coverage
 ) -> SettlementDay:
-    notified, dealt = CONTRACTS.open(state, day), _DEALT.open(state, day)
-    unknown = Series.unknown(periods_in(day))
-
-    def contract(party: str, account: Account) -> Series | None:
-        held = [bucket.get(join(party, account)) for bucket in (notified, dealt)]
-        if held == [None, None]:
-            return None
-        kwh = contract_volume(*(each["mwh"] if each else unknown for each in held))
-        return kwh if kwh.known.any() else None
-
+    prices = _prices_held(state, day) or Day(periods_in(day), {})
     return SettlementDay(
-        day=day,
+        date=day,
         rules=reference.parameters(state).on(day),
         register=reference.register(state),
-        prices=_prices(state, day),
-        multipliers=LOSS_MULTIPLIERS.open(state, day).view(_multipliers),
-        volumes=DayVolumes(state, day, runs),
-        contract=contract,
-        balancing=balancing(state, day),
-        reported=REPORTED_CHARGES.open(state, day).view(_reported),
         runs=runs,
         announced=SETTLEMENT_RUNS.open(state, day).view(_announced),
+        reported=REPORTED_CHARGES.open(state, day).view(_reported),
+        priced=prices["ssp"].known & prices["sbp"].known,
+        estimated_units=estimated_units(state, day),
         coverage=covered,
     )
+
+
+def settled(state: State, party_days: Sequence[PartyDay]) -> Settled:
+    """One or more parties' days, as `Accounts` takes them."""
+    accounts = Accounts(party_days)
+    days = {day: row for row, day in enumerate(dict.fromkeys(each.day.date for each in party_days))}
+    day_of_party = np.array([days[each.day.date] for each in accounts.parties], np.int64)
+    zonal = {day: held.view(_zonal) for day in days if (held := LOSS_MULTIPLIERS.open(state, day))}
+    inputs = Inputs(
+        volumes=stated_volumes(state, accounts),
+        contract=_contracts(state, accounts),
+        prices=_prices(state, list(days), accounts.periods).at(day_of_party[:, None]),
+        multipliers={day: multipliers for day, multipliers in zonal.items() if multipliers},
+        balancing={day: by_unit for day in days if (by_unit := balancing(state, day))},
+    )
+    return settle(accounts, inputs)
 
 
 def balancing(state: State, day: date) -> dict[str, Statements]:
@@ -85,9 +94,9 @@ def balancing(state: State, day: date) -> dict[str, Statements]:
     return BALANCING_CASHFLOWS.open(state, day).view(_statements)
 
 
-def coverage(state: State, day: date) -> Coverage:
-    volumes, contracted = DayVolumes(state, day), set()
-    for party in _parties_with_contracts(state, day):
+def coverage(state: State, volumes: DayVolumes) -> Coverage:
+    contracted = set()
+    for party in _parties_with_contracts(state, volumes.day):
         contracted.add(party)
         if len(contracted) == 2:
             break
@@ -95,9 +104,9 @@ def coverage(state: State, day: date) -> Coverage:
     return Coverage(any(map(volumes.flows, unregistered)), len(contracted), volumes.awaits_ii())
 
 
-def parties(state: State, day: date, other_units: Sequence[str] = ()) -> list[str]:
+def parties(state: State, volumes: DayVolumes, other_units: Sequence[str] = ()) -> list[str]:
     """Everyone who has, or once had, a volume or a contract, or holds one of `other_units`."""
-    units = DayVolumes(state, day).units().union(other_units)
+    day, units = volumes.day, volumes.units().union(other_units)
     accounts = {*CONTRACTS.open(state, day).unordered(), *_DEALT.open(state, day).unordered()}
     holders = reference.register(state).holders_of_any(units, day)
     return sorted(holders | {split(account)[0] for account in accounts})
@@ -108,14 +117,29 @@ def has_prices_and_contracts(state: State, day: date) -> bool:
     return priced and bool(CONTRACTS.open(state, day) or _DEALT.open(state, day))
 
 
-def residual_rate(state: State, day: date, run: Run) -> Series:
-    held = RESIDUAL_RATES.open(state, day).get(run)
-    return held["residual_rate"] if held else Series.unknown(periods_in(day))
+def residual_rates(state: State, accounts: Accounts) -> Series:
+    """By party, with one row that serves both accounts."""
+    held = [RESIDUAL_RATES.open(state, each.day.date).get(each.run) for each in accounts.parties]
+    return _column(held, "residual_rate", accounts.periods).at(np.s_[:, None])
+
+
+def _contracts(state: State, accounts: Accounts) -> Series:
+    names = [
+        (d.date, join(party, each)) for d, party, _ in accounts.party_days for each in ACCOUNTS
+    ]
+    notified, dealt = (
+        _column([table.open(state, day).get(name) for day, name in names], "mwh", accounts.periods)
+        for table in (CONTRACTS, _DEALT)
+    )
+    rows = np.arange(len(names)).reshape(-1, len(ACCOUNTS))
+    runs = [len(each.runs) for each in accounts.party_days]
+    return contract_volume(notified, dealt).at(rows.repeat(runs, axis=0))
 
 
 def _parties_with_contracts(state: State, day: date) -> Iterator[str]:
     for bucket in (CONTRACTS.open(state, day), _DEALT.open(state, day)):
-        yield from (split(name)[0] for name, held in bucket.items() if held["mwh"].known.any())
+        held = ((name, bucket.get(name)) for name in bucket.unordered())
+        yield from (split(name)[0] for name, kwh in held if kwh and kwh.has_any("mwh"))
 
 
 def _announced(bucket: Bucket[list[facts.SettlementRun]]) -> frozenset[Run]:
@@ -136,21 +160,26 @@ def _statements(bucket: Bucket[Day]) -> dict[str, Statements]:
     return by_unit
 
 
-def _multipliers(bucket: Bucket[Day]) -> ZonalMultipliers:
-    named = ((split(name), day) for name, day in bucket.items())
-    return ZonalMultipliers(
-        {(zone, run): (day["delivering"], day["offtaking"]) for (zone, run), day in named}
-    )
+def _zonal(bucket: Bucket[Day]) -> ZonalMultipliers:
+    names, days = zip(*bucket.items(), strict=True)
+    sides = [_column(days, side, days[0].periods) for side in ("delivering", "offtaking")]
+    return ZonalMultipliers(list(map(split, names)), *sides)
 
 
-def _prices(state: State, day: date) -> DayPrices:
-    held = PRICES.open(state, month_of(day)).get(str(day)) or Day(periods_in(day), {})
-    index = MARKET_INDEX.open(state, day)
-    return _derive_prices(held.encode(), *(provider.encode() for _, provider in index.items()))
+def _prices_held(state: State, day: date) -> Day | None:
+    return PRICES.open(state, month_of(day)).get(str(day))
 
 
-@lru_cache(maxsize=16)  # every party of a day asks for the same
-def _derive_prices(prices: bytes, *providers: bytes) -> DayPrices:
-    held, index = Day.decode(prices), map(Day.decode, providers)
-    traded = [(each["mwh"], each["price"]) for each in index]
-    return day_prices(held["ssp"], held["sbp"], held["neutral_price"], traded)
+def _prices(state: State, days: Sequence[date], periods: int) -> DayPrices:
+    held = [_prices_held(state, day) for day in days]
+    index = ([each for _, each in MARKET_INDEX.open(state, day).items()] for day in days)
+    providers = [
+        (_column(nth, "mwh", periods), _column(nth, "price", periods))
+        for nth in zip_longest(*index)
+    ]
+    ssp, sbp, supplied = (_column(held, name, periods) for name in ("ssp", "sbp", "neutral_price"))
+    return day_prices(ssp, sbp, supplied, providers)
+
+
+def _column(days: Sequence[Day | None], name: str, periods: int) -> Series:
+    return stack(days, name) or Series.unknown((len(days), periods))

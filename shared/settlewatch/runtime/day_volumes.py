@@ -1,16 +1,19 @@
 """A day's metered, corrected and estimated volumes as they are stored."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from datetime import date
 from itertools import filterfalse
+
+import numpy as np
 
 from settlewatch.events.facts import MeteredVolume
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume
-from settlewatch.rules.calendar import RUNS, Run, periods_in
+from settlewatch.rules.accounts import Accounts
+from settlewatch.rules.calendar import RUNS, Run
 from settlewatch.rules.exact import KWH, Series
-from settlewatch.rules.volumes import Detail, Volumes, across_groups
-from settlewatch.runtime.cells import Day, stack
+from settlewatch.rules.volumes import Detail, Volumes, across_groups, within_run
+from settlewatch.runtime.cells import Day, holding_each, stack
 from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import Bucket, State, Table
 
@@ -22,33 +25,81 @@ _CORRECTED = Table("corrected", Day.encode, Day.decode)
 _CORRECTIONS = Table("corrections", Day.encode, Day.decode)
 _ESTIMATED = Table("estimated", Day.encode, Day.decode)
 
-
-def keep_derived(state: State, row: CorrectedVolume | EstimatedVolume) -> bool:
-    """Says whether any value changed."""
-    if isinstance(row, EstimatedVolume):
-        # An estimate withheld in every period is kept, as a sign that the unit is not idle.
-        return _keep_part(_ESTIMATED.open(state, row.date, "II"), row, row.mwh)
-    stated = any(mwh is not None for mwh in row.mwh)
-    mwh, added = (row.mwh, row.correction_mwh) if stated else ([], [])
-    changed = _keep_part(_CORRECTED.open(state, row.date, row.run), row, mwh)
-    return _keep_part(_CORRECTIONS.open(state, row.date, row.run), row, added) or changed
+Derived = CorrectedVolume | EstimatedVolume
 
 
-def is_metered(state: State, row: CorrectedVolume | EstimatedVolume) -> bool:
+def keep_derived(state: State, rows: Sequence[Derived]) -> list[Derived]:
+    """Rows of one model. Gives those by which any value changed."""
+    if corrected := [row for row in rows if isinstance(row, CorrectedVolume)]:
+        stating = [row if row.mwh.count(None) < len(row.mwh) else None for row in corrected]
+        mwh = _keep_parts(state, _CORRECTED, rows, [row.mwh if row else [] for row in stating])
+        added = [row.correction_mwh if row else [] for row in stating]
+        changed = mwh | _keep_parts(state, _CORRECTIONS, rows, added)
+    else:  # An estimate withheld in every period is kept, as a sign that the unit is not idle.
+        changed = _keep_parts(state, _ESTIMATED, rows, [row.mwh for row in rows])
+    return [rows[place] for place in sorted(changed)]
+
+
+def is_metered(state: State, row: Derived) -> bool:
     """Then the row does not count now, though it is kept in case the reading is withdrawn."""
-    held = VOLUMES.open(state, row.date, getattr(row, "run", "II")).get(row.bm_unit)
-    return held is not None and bool(held["mwh"].known.all())
+    held = VOLUMES.open(state, row.date, _run_of(row)).get(row.bm_unit)
+    return held is not None and held.has_all("mwh")
 
 
-def _keep_part(
-    bucket: Bucket[Day], row: CorrectedVolume | EstimatedVolume, mwh: list[float | None]
-) -> bool:
-    held = bucket.get(row.bm_unit)
-    groups = {name: held[name] for name in held.columns if name != row.gsp_group} if held else {}
-    if mwh:
-        groups[row.gsp_group] = Series.parse(mwh, KWH)
-    day = Day.holding(periods_in(row.date), dict(sorted(groups.items()))) if groups else None
-    return bucket.put(row.bm_unit, day)
+def estimated_units(state: State, day: date) -> Set[str]:
+    return _ESTIMATED.open(state, day, "II").unordered()
+
+
+def stated_volumes(state: State, accounts: Accounts) -> Volumes:
+    """By unit, what its run itself states. Only II volumes are ever estimated."""
+    names, days = [unit.bm_unit for unit in accounts.units], list[Day | None]()
+    for day, _, run, rows, _ in accounts.parties:
+        days += map(VOLUMES.open(state, day.date, run).get, names[rows])
+    kwh = stack(days, "mwh") or Series.unknown((len(days), accounts.periods))
+    metered = Volumes(kwh, {name: column for name in _DETAILS if (column := stack(days, name))})
+
+    lacking = np.flatnonzero(~kwh.known.all(axis=1)).tolist()
+    corrected = estimated = None
+    if corrected_kwh := _summed(state, _CORRECTED, accounts, lacking):
+        added = _summed(state, _CORRECTIONS, accounts, lacking)
+        corrected = Volumes(corrected_kwh, {"correction": added} if added else {})
+    at_ii = [row for row in lacking if accounts.party_of(row).run == "II"]
+    if estimated_kwh := _summed(state, _ESTIMATED, accounts, at_ii):
+        estimated = Volumes(estimated_kwh, {"estimate": estimated_kwh})
+    return within_run(metered, corrected, estimated) or metered
+
+
+def _summed(state: State, table: Table[Day], accounts: Accounts, rows: list[int]) -> Series | None:
+    """By unit, its parts together. Only `rows` are looked for."""
+    days: list[Day | None] = [None] * len(accounts.units)
+    for row in rows:
+        party = accounts.party_of(row)
+        if day := table.open(state, party.day.date, party.run).get(accounts.units[row].bm_unit):
+            whole = day if len(day.columns) == 1 else Day.holding(day.periods, {"": _whole(day)})
+            days[row] = Day(day.periods, dict.fromkeys(["mwh"], *whole.columns.values()))
+    return stack(days, "mwh")
+
+
+def _run_of(row: Derived) -> Run:
+    return row.run if isinstance(row, CorrectedVolume) else "II"
+
+
+def _keep_parts(
+    state: State, table: Table[Day], rows: Sequence[Derived], mwh: Sequence[list[float | None]]
+) -> set[int]:
+    """Gives the places of the rows that changed anything."""
+    changed = set()
+    parts = holding_each([row.gsp_group for row in rows], mwh, KWH)
+    for place, (row, day) in enumerate(zip(rows, parts, strict=True)):
+        state.begin(row)
+        bucket = table.open(state, row.date, _run_of(row))
+        if held := bucket.get(row.bm_unit):
+            held.columns.pop(row.gsp_group, None)
+            groups = sorted((held.columns | (day.columns if day else {})).items())
+            day = Day(held.periods, dict(groups)) if groups else None
+        if bucket.put(row.bm_unit, day):
+            changed.add(place)
+    return changed
 
 
 def _other_than(bucket: Bucket[Day]) -> Callable[[frozenset[str]], list[str]]:
@@ -65,32 +116,16 @@ def _other_than(bucket: Bucket[Day]) -> Callable[[frozenset[str]], list[str]]:
 
 
 class DayVolumes:
-    """The `HeldVolumes` of one day."""
+    """Which volumes one day holds."""
 
     def __init__(self, state: State, day: date, runs: Iterable[Run] = RUNS) -> None:
-        self._state, self._day, self._periods = state, day, periods_in(day)
+        self.day = day
         self._metered = {run: VOLUMES.open(state, day, run) for run in runs}
         self._corrected = {run: _CORRECTED.open(state, day, run) for run in self._metered}
         self._estimated = _ESTIMATED.open(state, day, "II")
 
-    def metered(self, units: Sequence[str], run: Run) -> Volumes | None:
-        days = [self._metered[run].get(unit) for unit in units]
-        if (kwh := stack(days, "mwh")) is None:
-            return None
-        return Volumes(kwh, {name: column for name in _DETAILS if (column := stack(days, name))})
-
-    def corrected(self, units: Sequence[str], run: Run) -> Volumes | None:
-        if (kwh := self._summed(self._corrected[run], units)) is None:
-            return None
-        added = self._summed(_CORRECTIONS.open(self._state, self._day, run), units)
-        return Volumes(kwh, {"correction": added} if added else {})
-
-    def estimated(self, units: Sequence[str]) -> Volumes | None:
-        kwh = self._summed(self._estimated, units)
-        return Volumes(kwh, {"estimate": kwh}) if kwh else None
-
-    def was_estimated(self, bm_unit: str) -> bool:
-        return bm_unit in self._estimated
+    def count(self) -> int:
+        return sum(map(len, self._buckets()))
 
     def runs_held(self) -> list[Run]:
         """The runs that hold any volume."""
@@ -100,14 +135,15 @@ class DayVolumes:
     def _measured(self, run: Run) -> bool:
         """Whether the run holds any volume that is not an estimate."""
         days = map(self._metered[run].get, self._metered[run].unordered())
-        return bool(self._corrected[run]) or any(d and d["mwh"].known.any() for d in days)
+        return bool(self._corrected[run]) or any(day and day.has_any("mwh") for day in days)
 
     def awaits_ii(self) -> bool:
         """Whether units have estimates, and none of those has any other II volume."""
-        estimated = self._estimated.unordered()
-        metered = map(self._metered["II"].get, estimated & self._metered["II"].unordered())
+        if not (estimated := self._estimated.unordered()):
+            return False
+        metered = map(self._metered["II"].get, filter(self._metered["II"].__contains__, estimated))
         arrived = not estimated.isdisjoint(self._corrected["II"].unordered())
-        return bool(estimated) and not (arrived or any(d and d["mwh"].known.any() for d in metered))
+        return not (arrived or any(day and day.has_any("mwh") for day in metered))
 
     def units(self) -> set[str]:
         """Every unit that has, or once had, a volume."""
@@ -118,18 +154,11 @@ class DayVolumes:
         return set[str]().union(*(bucket.view(_other_than)(known) for bucket in self._buckets()))
 
     def holds(self, bm_unit: str) -> bool:
-        return self.was_estimated(bm_unit) or any(kwh.known.any() for kwh in self._all(bm_unit))
+        return bm_unit in self._estimated or any(kwh.known.any() for kwh in self._all(bm_unit))
 
     def flows(self, bm_unit: str) -> bool:
         """Whether any of the unit's volumes is other than zero."""
         return any(kwh.values.any() for kwh in self._all(bm_unit))
-
-    def earliest_metered(self, bm_unit: str) -> Series:
-        kwh = Series.unknown(self._periods)
-        for bucket in self._metered.values():
-            if day := bucket.get(bm_unit):
-                kwh = kwh.otherwise(day["mwh"])
-        return kwh
 
     def _buckets(self) -> list[Bucket[Day]]:
         """Those that hold anything."""
@@ -144,12 +173,6 @@ class DayVolumes:
         for bucket in (*self._corrected.values(), self._estimated):
             if day := bucket.get(bm_unit):
                 yield from (day[group] for group in day.columns)
-
-    def _summed(self, bucket: Bucket[Day], units: Sequence[str]) -> Series | None:
-        if not any(unit in bucket for unit in units):
-            return None
-        unknown = Series.unknown(self._periods)
-        return Series.stacked([_whole(day) if day else unknown for day in map(bucket.get, units)])
 
 
 def _whole(day: Day) -> Series:
