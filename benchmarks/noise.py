@@ -33,8 +33,7 @@ _COVER_DAYS = 5
 
 def _without_forecast(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
     """No doubt depends on the forecast, which would be most of the time taken."""
-    wanted = [key for key in keys if key[1] != Stage.OUTLOOK]
-    return {**dict.fromkeys(keys, ()), **CREDIT.compute(state, wanted)}
+    return dict.fromkeys(keys, ()) if keys[0][1] == Stage.OUTLOOK else CREDIT.compute(state, keys)
 
 
 def doubts_by_day(party: Party, days: Sequence[date]) -> Iterator[list[str]]:

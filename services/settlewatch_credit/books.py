@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date, datetime
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,7 +20,6 @@ from settlewatch.rules.credit.doubt import Findings
 from settlewatch.rules.credit.doubts.prices import PricedDay, priced_day
 from settlewatch.rules.credit.uptake import in_use
 from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, scaled
-from settlewatch.rules.register import Register
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import F, RecordTable, month_of
@@ -31,18 +29,14 @@ from settlewatch_credit.generation import balancing_gbp, notified_mwh
 
 _YEAR = 365 * DAY
 
-# For each party, its capability on the days of its last Book: the costliest part to work out.
-_Capabilities = dict[tuple[str, bool], dict[tuple[date, date | None], float]]
-_capabilities: WeakKeyDictionary[Register, _Capabilities] = WeakKeyDictionary()
 
-
-def _records(table: RecordTable[F], state: State, party: str) -> list[F]:
+def records(table: RecordTable[F], state: State, party: str) -> list[F]:
     """Each of a party's days asks for them, so they are decoded once."""
     return [row for row in table.open(state).shared(party) or () if not row.withdrawn]
 
 
 def totals(state: State, party: str) -> list[cover.CoverStep]:
-    rows = _records(tables.COVER, state, party)
+    rows = records(tables.COVER, state, party)
     return sorted(cover.CoverStep(r.effective_from, scaled(r.cover_gbp, PENCE)) for r in rows)
 
 
@@ -56,13 +50,13 @@ def instruments(state: State, party: str) -> list[cover.Instrument]:
             row.expires,
             row.yearly_cost_percent,
         )
-        for row in _records(tables.INSTRUMENTS, state, party)
+        for row in records(tables.INSTRUMENTS, state, party)
     ]
 
 
 def first_covered(state: State, party: str) -> date | None:
-    records = (_records(table, state, party) for table in (tables.COVER, tables.INSTRUMENTS))
-    first: datetime | None = min((r.effective_from for rows in records for r in rows), default=None)
+    held = (records(table, state, party) for table in (tables.COVER, tables.INSTRUMENTS))
+    first: datetime | None = min((r.effective_from for rows in held for r in rows), default=None)
     return first and period_at(first)[0]
 
 
@@ -108,11 +102,12 @@ def priced_days(state: State, first: date, last: date) -> dict[date, PricedDay]:
     return {day: each for month in months for day, each in month.view(_priced_days).items()}
 
 
-def to_assess(state: State, party: str, day: date, *, is_today: bool) -> Book:
-    """Today's has the days ahead too, so that a slip in them is doubted before it counts."""
-    rules = reference.parameters(state).on(day)
-    first, ahead = day - (rules.credit_days - 1) * DAY, rules.advice_days * is_today
-    return _book(state, party, first, day + ahead * DAY, day)
+def to_assess(state: State, party: str, days: list[date], today: date) -> Book:
+    """With today among the days it has those ahead too, so that a slip in them can be doubted."""
+    history = reference.parameters(state)
+    first = days[0] - (history.longest("credit_days") - 1) * DAY
+    last = today + history.on(today).advice_days * DAY if today in days else days[-1]
+    return _book(state, party, first, max(last, days[-1]), days)
 
 
 def reported_on(state: State, party: str, day: date) -> rules.Reported | None:
@@ -124,12 +119,12 @@ def reported_on(state: State, party: str, day: date) -> rules.Reported | None:
 
 def reported_in(state: State, now: Assessment) -> dict[date, rules.Reported]:
     """Elexon's figures for the days of the window before the one assessed."""
-    return dict(_reported(state, now.book.party, now.book.dates[0], now.date - DAY))
+    return dict(_reported(state, now.book.party, now.first_day, now.date - DAY))
 
 
 def to_project(state: State, party: str, today: date, process: Process, findings: Findings) -> Book:
     first, last = rules.span(reference.parameters(state), today)
-    book, register = _book(state, party, first, last, today), reference.register(state)
+    book, register = _book(state, party, first, last, [today]), reference.register(state)
     dates, imports, exports = book.dates, dict[str, float](), dict[str, float]()
 
     def held(opened: Callable[[str], dict[date, Floats]]) -> Floats:
@@ -149,7 +144,7 @@ def to_project(state: State, party: str, today: date, process: Process, findings
             imports[unit] = max(mw, imports.get(unit, 0))
         for unit, mw in each.peak_export_mw.items():
             exports[unit] = max(mw, exports.get(unit, 0))
-    capability = _capability_mwh(register, party, dates)
+    capability = capability_mwh(party, dates, register)
     half_hours = rules.HalfHours(
         contract_mwh=held(lambda month: _contracts(state, party, month)),
         imbalance_mwh=grid(metering[day][0] if day in metering else None for day in dates),
@@ -161,7 +156,7 @@ def to_project(state: State, party: str, today: date, process: Process, findings
         notified_mwh=notified_mwh(state, book, capability),
         balancing_gbp=balancing_gbp(state, book, today),
         capability_mwh=capability,
-        portfolio_mwh=_capability_mwh(register, party, dates, today)
+        portfolio_mwh=capability_mwh(party, dates, register, today)
         if register.changes_hands(party)
         else None,
         metered_mwh=np.array(
@@ -196,9 +191,9 @@ def _later(
                 yield day, rules.LaterDay(mwh, forward.get(day))
 
 
-def _book(state: State, party: str, first: date, last: date, today: date) -> Book:
+def _book(state: State, party: str, first: date, last: date, assessed: list[date]) -> Book:
     """Elexon's figures are loaded only while a day is unknown, and then with their own windows."""
-    history = reference.parameters(state)
+    history, today = reference.parameters(state), assessed[-1]
     days, reported = entries.entries(state, party, list(days_from(first, last))), {}
     if any(day.has_units and not day.has_contracts for day in days if day.date <= today):
         reported = dict(_reported(state, party, first, today))
@@ -211,7 +206,7 @@ def _book(state: State, party: str, first: date, last: date, today: date) -> Boo
         cover=cover.counted(totals(state, party), instruments(state, party)),
         parameters=history,
         timetable=reference.timetable(state),
-        periods={day: entries.periods(state, party, day) for day in {today, *reported}},
+        periods={day: entries.periods(state, party, day) for day in {*assessed, *reported}},
         reported=reported,
     )
 
@@ -309,17 +304,3 @@ def _contracts(state: State, party: str, month: str) -> dict[date, Floats]:
             for day in notified.days | dealt.days
         }
     return notified.mwh
-
-
-def _capability_mwh(
-    register: Register, party: str, days: list[date], as_on: date | None = None
-) -> Floats:
-    parties, name = _capabilities.setdefault(register, {}), (party, as_on is None)
-    known = parties.get(name, {})
-    parties[name] = {
-        (day, as_on): known[day, as_on]
-        if (day, as_on) in known
-        else capability_mwh(party, day, register, as_on)
-        for day in days
-    }
-    return np.array([*parties[name].values()])

@@ -1,14 +1,15 @@
-"""What each stage of the work does, for one party."""
+"""What each stage of the work does, for one party and up to a month of its days."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from functools import partial
 
 from settlewatch.events.base import Result
-from settlewatch.rules.calendar import DAY, days_from
+from settlewatch.events.results.credit import Indebtedness
+from settlewatch.rules.calendar import DAY
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import month_of
-from settlewatch.runtime.service import Key, Unchanged
+from settlewatch.runtime.service import Computed, Key, Unchanged
 from settlewatch.runtime.state import State
 from settlewatch_credit import books, entries, tables
 from settlewatch_credit.alerts.absences import absence_alerts
@@ -17,8 +18,7 @@ from settlewatch_credit.alerts.records import unassessed
 from settlewatch_credit.evidence import stranger
 from settlewatch_credit.outlook import note_news, outlook
 from settlewatch_credit.overdue import overdue_runs
-from settlewatch_credit.owed import owed
-from settlewatch_credit.position import judge_day
+from settlewatch_credit.position import positions
 from settlewatch_credit.stages import EVERYONE, OVERDUE, Stage
 
 Work = Iterator[Result | Key | Unchanged]
@@ -26,20 +26,28 @@ Work = Iterator[Result | Key | Unchanged]
 _NEWS = Stage.POSITIONS_SINCE, Stage.NEWS, Stage.ASSESSMENT, Stage.CHARGES, Stage.REPORTED
 
 
-def compute(state: State, key: Key) -> Work:
+def batch_of(key: Key) -> Key:
     party, stage, when = key
-    if key == OVERDUE:
-        yield from overdue_runs(state)
-    elif party == EVERYONE:
-        yield from ((each, stage, when) for each in _concerned(state, stage, when))
-    else:
-        if stage in _NEWS:
-            note_news(state, party)
-            yield from [(party, Stage.OUTLOOK, ""), (party, Stage.IDENTITY, "")]
-        if stage in _OF_A_DAY:
-            yield from _OF_A_DAY[stage](state, party, date.fromisoformat(when))
-        elif stage in _OF_THE_PRESENT:
-            yield from _OF_THE_PRESENT[stage](state, party)
+    return party, stage, month_of(when)
+
+
+def compute(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
+    party, stage, _ = first = keys[0]
+    if first == OVERDUE:
+        return {first: overdue_runs(state)}
+    if party == EVERYONE:
+        return {key: [(each, *key[1:]) for each in _concerned(state, *key[1:])] for key in keys}
+    if stage in _OF_THE_PRESENT:
+        return {first: _OF_THE_PRESENT[stage](state, party)}
+    done: dict[Key, list[Result | Key]] = {key: [] for key in keys}
+    if stage in _NEWS:
+        note_news(state, party)
+        done[first] += [(party, Stage.OUTLOOK, ""), (party, Stage.IDENTITY, "")]
+    if stage in _OF_DAYS:
+        by_day = {date.fromisoformat(key[2]): items for key, items in done.items()}
+        for item in _OF_DAYS[stage](state, party, [*by_day]):
+            (done[first] if isinstance(item, tuple) else by_day[vars(item)["date"]]).append(item)
+    return done
 
 
 def _concerned(state: State, stage: str, when: str) -> set[str]:
@@ -48,28 +56,29 @@ def _concerned(state: State, stage: str, when: str) -> set[str]:
         last = date.fromisoformat(when) + _window(state)
         return {party for party, start in tables.STARTS.open(state).items() if start <= last}
     lists = tables.PARTIES, tables.COVER, tables.INSTRUMENTS
-    return {member for table in lists for member in table.open(state).members()}
+    return {member for table in lists for member in table.open(state).unordered()}
 
 
-def _all_since(state: State, party: str, first: date) -> Work:
+def _all_since(state: State, party: str, days: list[date]) -> Iterator[Key]:
     stages = Stage.ASSESSMENT, Stage.CHARGES, Stage.INDEBTEDNESS
-    for day in entries.entered_days(state, party, first):
+    for day in entries.entered_days(state, party, days[0]):
         yield from ((party, stage, day) for stage in stages)
-    yield party, Stage.POSITIONS_SINCE, str(first)
+    yield party, Stage.POSITIONS_SINCE, str(days[0])
 
 
-def _positions_since(state: State, party: str, first: date) -> Work:
-    return _positions(state, party, first, date.max)
+def _positions_since(state: State, party: str, days: list[date]) -> Iterator[Key]:
+    return _positions(state, party, [(days[0], date.max)])
 
 
-def _priced(state: State, party: str, day: date) -> Work:
-    return _positions(state, party, day, day + _window(state))
+def _priced(state: State, party: str, days: list[date]) -> Iterator[Key]:
+    return _positions(state, party, [(day, day + _window(state)) for day in days])
 
 
-def _reported(state: State, party: str, day: date) -> Work:
-    start = books.first_covered(state, party) or day
-    reach = _window(state) * (day < start or books.rests_on_elexon(state, party, day))
-    return _positions(state, party, day, day + reach)
+def _reported(state: State, party: str, days: list[date]) -> Iterator[Key]:
+    start = books.first_covered(state, party) or date.min
+    far = (day < start or books.rests_on_elexon(state, party, day) for day in days)
+    spans = [(day, day + _window(state) * tells) for day, tells in zip(days, far, strict=True)]
+    return _positions(state, party, spans)
 
 
 def _outlook(state: State, party: str) -> Work:
@@ -83,46 +92,25 @@ def _identity(state: State, party: str) -> Work:
     yield from unassessed(state, party)
 
 
-def _enter(stage: Stage, state: State, party: str, day: date) -> Iterator[Key]:
-    """Update a day's entry in the ledger and, if it changed, name the windows that hold it."""
-    last = day  # a change within the day can leave its totals as they were
-    if (entries.enter_charges if stage == Stage.CHARGES else entries.enter_assessment)(
-        state, party, day
-    ):
-        history, last = reference.parameters(state), day + _window(state)
-        if books.rests_on_elexon(state, party, day):
-            last += _window(state)  # through the shares of any figure whose window holds the day
-        if stage == Stage.CHARGES:
-            end = day + (history.longest("indebtedness_days") - 1) * DAY
-            windows = {day, *entries.settled_days(state, party, day, end)}
-            yield from ((party, Stage.INDEBTEDNESS, str(each)) for each in windows)
-    # Today's doubts take in the days ahead.
-    yield from _positions(state, party, min(day, reference.today(state) or day), last)
+def _enter(stage: Stage, state: State, party: str, days: list[date]) -> Iterator[Key]:
+    """Update these days' entries in the ledger, and name the windows that hold any that changed."""
+    enter = entries.enter_charges if stage == Stage.CHARGES else entries.enter_assessment
+    changed = [day for day in days if enter(state, party, day)]
+    # A change within a day can leave its totals as they were. Today's doubts take in days ahead.
+    today, window = reference.today(state) or date.max, _window(state)
+    spans = [(min(day, today), day) for day in days]
+    for day in changed:
+        # It also tells through the shares of any figure of Elexon's whose window holds the day.
+        spans.append((day, day + window * (1 + books.rests_on_elexon(state, party, day))))
+    yield from _positions(state, party, spans)
+    if changed and stage == Stage.CHARGES and Indebtedness not in state.unread:
+        reach = (reference.parameters(state).longest("indebtedness_days") - 1) * DAY
+        settled = entries.settled_days(state, party, changed[0], changed[-1] + reach)
+        windows = _days_in((day, day + reach) for day in changed).intersection(settled)
+        yield from ((party, Stage.INDEBTEDNESS, str(day)) for day in windows.union(changed))
 
 
-def _position(state: State, party: str, day: date) -> Iterator[Result | Key]:
-    """The default process runs on from day to day, so a change is passed on until it dies out."""
-    yield party, Stage.OUTLOOK, ""
-    judged = judge_day(state, party, day)
-    month, name = month_of(day), str(day)
-    tables.PEAKS.open(state, party, month).put(name, judged.peak_mwh if judged else None)
-    moved = tables.STANDINGS.open(state, party, month).put(
-        name, judged.standing if judged else None
-    )
-    tables.ENDED.open(state, party).put(name, (judged and judged.ended) or None)
-    if day == reference.today(state):
-        presents, present = tables.PRESENT.open(state), judged.present if judged else None
-        if (before := presents.get(party)) and present and before.findings != present.findings:
-            note_news(state, party)
-        presents.put(party, present)
-    elif moved:
-        yield party, Stage.POSITION, str(day + DAY)
-    if judged:
-        yield judged.position
-    yield from owed(state, party, day, judged)
-
-
-def _positions(state: State, party: str, first: date, last: date) -> Iterator[Key]:
+def _positions(state: State, party: str, spans: Iterable[tuple[date, date]]) -> Iterator[Key]:
     """For those of the days that are assessed, and for any that have just begun or ceased to be."""
     if (today := reference.today(state)) is None:
         return
@@ -132,11 +120,16 @@ def _positions(state: State, party: str, first: date, last: date) -> Iterator[Ke
     if before is None and party in tables.PRESENT.open(state):
         before = books.first_covered(state, party)  # in state stored by the first release
     starts.put(party, start)
-    days = set(days_from(max(first, start), min(last, today)) if start else ())
+    spans = [(max(first, start), min(last, today)) for first, last in spans] if start else []
     if before != start:
         ends = sorted([before or today, start or today])
-        days.update([today, *days_from(ends[0], min(ends[1], today))])
-    yield from ((party, Stage.POSITION, str(day)) for day in days)
+        spans += [(today, today), (ends[0], min(ends[1], today))]
+    yield from ((party, Stage.POSITION, str(day)) for day in _days_in(spans))
+
+
+def _days_in(spans: Iterable[tuple[date, date]]) -> set[date]:
+    ordinals = set[int]().union(*(range(a.toordinal(), b.toordinal() + 1) for a, b in spans))
+    return set(map(date.fromordinal, ordinals))
 
 
 def _window(state: State) -> timedelta:
@@ -144,7 +137,8 @@ def _window(state: State) -> timedelta:
     return (reference.parameters(state).longest("credit_days") - 1) * DAY
 
 
-_OF_A_DAY: dict[str, Callable[[State, str, date], Work]] = {
+# Each is given days of one month, in order. Its results have the date of their key.
+_OF_DAYS: dict[str, Callable[[State, str, list[date]], Iterable[Result | Key]]] = {
     Stage.ALL_SINCE: _all_since,
     Stage.POSITIONS_SINCE: _positions_since,
     Stage.PRICED: _priced,
@@ -153,7 +147,7 @@ _OF_A_DAY: dict[str, Callable[[State, str, date], Work]] = {
     Stage.CHARGES: partial(_enter, Stage.CHARGES),
     Stage.REPORTED: _reported,
     Stage.INDEBTEDNESS: entries.indebtedness,
-    Stage.POSITION: _position,
+    Stage.POSITION: positions,
 }
 _OF_THE_PRESENT: dict[str, Callable[[State, str], Work]] = {
     Stage.ALERTS: credit_alerts,

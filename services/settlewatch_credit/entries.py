@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
+
+import numpy as np
 
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
-from settlewatch.rules.calendar import DAY, RUNS, periods_in
+from settlewatch.rules.calendar import DAY, RUNS
 from settlewatch.rules.contracts import contract_volume
 from settlewatch.rules.credit.assumed import DayAssumed, assessed_day, together
 from settlewatch.rules.credit.book import CreditDay, Measured, Periods
@@ -29,18 +31,18 @@ def contracts(state: State, party: str, day: date) -> dict[str, Series]:
     buckets = [
         table.open(state, party, month_of(day)) for table in (tables.CONTRACTS, tables.DEALS)
     ]
-    accounts, nothing = {}, Series.unknown(periods_in(day))
+    accounts = {}
     for account in "CP":
-        notified, dealt = (bucket.get(join(account, day)) for bucket in buckets)
-        if notified or dealt:
-            kwh = contract_volume(*(held["mwh"] if held else nothing for held in (notified, dealt)))
-            if kwh.known.any():
-                accounts[account] = kwh
+        member = join(account, day)
+        stated = [held["mwh"] for bucket in buckets if (held := bucket.get(member))]
+        if stated and np.count_nonzero((kwh := reduce(contract_volume, stated)).known):
+            accounts[account] = kwh
     return accounts
 
 
 def periods(state: State, party: str, day: date) -> Periods:
-    assumed = DayAssumed(party, day, reference.register(state), _qualifying(state, party, day)[0])
+    notified = {u: held["fpn"] for u, held in tables.QUALIFYING.open(state, party, day).items()}
+    assumed = DayAssumed(party, day, reference.register(state), notified)
     return assumed.periods(together(contracts(state, party, day), day))
 
 
@@ -119,18 +121,8 @@ def first_data(state: State, party: str) -> date | None:
             tables.LEDGER.open(state, party, m) for m in tables.MONTHS.open(state, party).members()
         )
         days = (entry for ledger in ledgers for entry in ledger.view(_by_date).values())
-        firsts.put(party, next((entry.date for entry in days if _has_data(entry)), None))
+        firsts.put(party, next((entry.date for entry in days if entry.has_data), None))
     return firsts.get(party)
-
-
-def any_data(state: State, party: str, first: date, last: date) -> bool:
-    """Whether any of these days has contracts or charges."""
-    held = _held(state, party, first, last).values()
-    return any(first <= entry.date <= last and _has_data(entry) for entry in held)
-
-
-def _has_data(entry: CreditDay) -> bool:
-    return entry.has_contracts or entry.incomplete or entry.settled is not None
 
 
 def entries(state: State, party: str, days: list[date]) -> list[CreditDay]:
@@ -152,11 +144,15 @@ def settled_days(state: State, party: str, first: date, last: date) -> list[date
     return [day for day, entry in held.items() if first <= day <= last and entry.settled]
 
 
-def indebtedness(state: State, party: str, day: date) -> Iterator[Indebtedness]:
-    rules = reference.parameters(state).on(day)
-    if rules.reports_on(party) and _entry(state, party, day).settled:
+def indebtedness(state: State, party: str, dates: list[date]) -> Iterator[Indebtedness]:
+    history = reference.parameters(state)
+    held = _held(state, party, dates[0] - history.longest("indebtedness_days") * DAY, dates[-1])
+    for day in dates:
+        rules = history.on(day)
+        if not (rules.reports_on(party) and day in held and held[day].settled):
+            continue
         first = day - (rules.indebtedness_days - 1) * DAY
-        window = [e for e in _held(state, party, first, day).values() if first <= e.date <= day]
+        window = [entry for each, entry in held.items() if first <= each <= day]
         days = [entry.settled for entry in window if entry.settled]
         left_out = {name for e in window if e.incomplete for name in e.unsettled_missing}
         summed = rolling_sum(days, rules.cap)

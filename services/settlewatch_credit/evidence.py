@@ -2,20 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 
-from settlewatch.events.facts import Declaration, InputFault
+from settlewatch.events.facts import Declaration, DefaultNotice, InputFault
 from settlewatch.events.faults import Fault, digest
 from settlewatch.events.results.faults import FoundFault
 from settlewatch.rules.calendar import days_from
 from settlewatch.rules.credit.assess import Assessment
-from settlewatch.rules.credit.doubt import Doubt
+from settlewatch.rules.credit.book import Book
+from settlewatch.rules.credit.doubt import Doubt, Findings
 from settlewatch.rules.credit.doubts.cover import Total
 from settlewatch.rules.credit.doubts.elexon import Comparison
-from settlewatch.rules.credit.doubts.examine import Evidence, Word
+from settlewatch.rules.credit.doubts.examine import Evidence, Word, examine
 from settlewatch.rules.credit.doubts.ids import looks_like
 from settlewatch.rules.credit.notices import Notice
-from settlewatch.rules.register import Register
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import live, month_of
 from settlewatch.runtime.state import Bucket, State
@@ -26,34 +27,64 @@ _CAUSES_SHOWN = 3
 RECENT, _NONE = timedelta(28), timedelta(0)
 
 
-def evidence(state: State, now: Assessment, comparison: Comparison, today: date) -> Evidence:
-    """What belongs to no day in particular bears on today alone."""
-    party, register = now.book.party, reference.register(state)
-    is_today = now.date == today
-    declared = reference.DECLARATIONS.open(state).view(_units) if is_today else set()
-    return Evidence(
-        register=register,
-        cover_totals=_totals(state, party) if is_today else (),
-        instruments=books.instruments(state, party) if is_today else (),
-        declared_unregistered=sorted(declared - register.units),
-        prices=books.priced_days(state, now.book.dates[0], now.date),
-        comparison=comparison,
-        notices=notices(state, party, now.date, now.date),
-        faults=list(_doubts(state, now, today)),
-        vouches={
+class Examiner:
+    """Finds the doubts of any day of one party's Book."""
+
+    def __init__(self, state: State, book: Book, today: date) -> None:
+        self._state, self._book, self._today = state, book, today
+        self._register, self._faults = reference.register(state), faults_held(state)
+        self._prices = books.priced_days(state, book.dates[0], book.dates[-1])
+        self._vouches = {
             row.doubt: Word(row.vouched_by, row.reason, row.effective_to)
-            for row in live(tables.VOUCHES.open(state), party)
-        },
-    )
+            for row in books.records(tables.VOUCHES, state, book.party)
+        }
+        self.notices = [_notice(row) for row in books.records(tables.NOTICES, state, book.party)]
 
+    def findings(self, now: Assessment, comparison: Comparison) -> Findings:
+        evidence = Evidence(
+            register=self._register,
+            prices=self._prices,
+            comparison=comparison,
+            notices=self.notices,
+            faults=list(self._doubts(now)) if self._faults else (),
+            vouches=self._vouches,
+        )
+        return examine(now, self._for_today(evidence) if now.date == self._today else evidence)
 
-def notices(state: State, party: str, first: date, last: date) -> list[Notice]:
-    """Elexon's notices of default that were in force at some time on these days."""
-    return [
-        Notice(r.default_level, r.entered_date, r.entered_period, r.cleared_date, r.cleared_period)
-        for r in tables.NOTICES.open(state).shared(party) or ()
-        if not r.withdrawn and r.entered_date <= last and first <= (r.cleared_date or first)
-    ]
+    def _for_today(self, evidence: Evidence) -> Evidence:
+        """What belongs to no day in particular, or to those ahead, bears on today alone."""
+        state, book = self._state, self._book
+        declared = reference.DECLARATIONS.open(state).view(_units)
+        totals = books.records(tables.COVER, state, book.party)
+        return replace(
+            evidence,
+            ahead=book.days[book.index(self._today) + 1 :],
+            cover_totals=[Total(r.effective_from, r.cover_gbp, r.issued_at) for r in totals],
+            instruments=books.instruments(state, book.party),
+            declared_unregistered=sorted(declared - self._register.units),
+        )
+
+    def _doubts(self, now: Assessment) -> Iterator[Doubt]:
+        first, today = now.window[0].date if now.window else now.date, self._today
+        days = list(
+            days_from(now.first_day, self._book.dates[-1] if now.date == today else now.date)
+        )
+        alike: dict[tuple[str, str], list[Fault]] = defaultdict(list)
+        for fault in self._faults:
+            begun = min(doubted_from(fault, today), today) <= now.date
+            if begun and (fault.last_day or first) >= first and self._concerns(fault, days):
+                alike[fault.kind, fault.about or ""].append(fault)
+        return (_doubt(faults, first, now.date) for _, faults in sorted(alike.items()))
+
+    def _concerns(self, fault: Fault, days: list[date]) -> bool:
+        """A unit that is not registered may be anyone's."""
+        party = self._book.party
+        if fault.id.startswith(_STRANGER):
+            return looks_like(party, fault.party or "")
+        if fault.bm_unit in self._register.units:
+            holders = (self._register.holders(fault.bm_unit or "", day) for day in days)
+            return fault.party == party or any(party in each for each in holders)
+        return fault.party in (None, party)
 
 
 def faults_held(state: State) -> list[Fault]:
@@ -94,44 +125,30 @@ def stranger(state: State, party: str) -> Iterator[FoundFault]:
         )
 
 
-def _doubts(state: State, now: Assessment, today: date) -> Iterator[Doubt]:
-    """One for each kind and table. Its id changes with its causes, so a vouch covers no new one."""
-    first, register = now.days[0][0].date if now.days else now.date, reference.register(state)
-    alike: dict[tuple[str, str], list[Fault]] = defaultdict(list)
-    for fault in faults_held(state):
-        begun = min(doubted_from(fault, today), today) <= now.date
-        if begun and (fault.last_day or first) >= first and _concerns(fault, now, register):
-            alike[fault.kind, fault.about or ""].append(fault)
-    for (kind, table), faults in sorted(alike.items()):
-        causes = sorted({fault.cause or f"Some input is {kind}." for fault in faults})
-        prints = sorted({fault.fingerprint or "" for fault in faults})
-        more = len(causes) - _CAUSES_SHOWN
-        spans = [(f.first_day, f.last_day) for f in faults if f.first_day and f.last_day]
-        days = {day for a, b in spans for day in days_from(max(a, first), min(b, max(a, now.date)))}
-        yield Doubt(
-            ".".join(filter(None, (kind, table, digest(*causes, *prints)[:6]))),
-            faults[0].kind,
-            (table,) if table else (),
-            " ".join(causes[:_CAUSES_SHOWN] + [f"There are {more:,} more like it."] * (more > 0)),
-            " ".join(sorted({f.remedy for f in faults if f.remedy})[:_CAUSES_SHOWN]),
-            tuple(sorted(days)) if len(spans) == len(faults) else (),
-        )
+def _doubt(faults: list[Fault], first: date, last: date) -> Doubt:
+    """For those of one kind and table. Its id changes with them, so a vouch covers no new one."""
+    kind, table = faults[0].kind, faults[0].about
+    causes = sorted({fault.cause or f"Some input is {kind}." for fault in faults})
+    prints = sorted({fault.fingerprint or "" for fault in faults})
+    more = len(causes) - _CAUSES_SHOWN
+    spans = [(f.first_day, f.last_day) for f in faults if f.first_day and f.last_day]
+    days = {day for a, b in spans for day in days_from(max(a, first), min(b, max(a, last)))}
+    return Doubt(
+        ".".join(filter(None, (kind, table, digest(*causes, *prints)[:6]))),
+        kind,
+        (table,) if table else (),
+        " ".join(causes[:_CAUSES_SHOWN] + [f"There are {more:,} more like it."] * (more > 0)),
+        " ".join(sorted({f.remedy for f in faults if f.remedy})[:_CAUSES_SHOWN]),
+        tuple(sorted(days)) if len(spans) == len(faults) else (),
+    )
 
 
-def _concerns(fault: Fault, now: Assessment, register: Register) -> bool:
-    """A unit that is not registered may be anyone's."""
-    party = now.book.party
-    if fault.id.startswith(_STRANGER):
-        return looks_like(party, fault.party or "")
-    if fault.bm_unit in register.units:
-        holders = (register.holders(fault.bm_unit or "", day) for day in now.book.dates)
-        return fault.party == party or any(party in each for each in holders)
-    return fault.party in (None, party)
-
-
-def _totals(state: State, party: str) -> list[Total]:
-    rows = tables.COVER.open(state).shared(party) or ()
-    return [Total(r.effective_from, r.cover_gbp, r.issued_at) for r in rows if not r.withdrawn]
+def _notice(row: DefaultNotice) -> Notice:
+    entered, cleared = (
+        (row.entered_date, row.entered_period),
+        (row.cleared_date, row.cleared_period),
+    )
+    return Notice(row.default_level, *entered, *cleared)
 
 
 def _units(bucket: Bucket[list[Declaration]]) -> set[str]:

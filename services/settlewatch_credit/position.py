@@ -1,108 +1,143 @@
-"""A party's Credit Cover Percentage in each period of one day, and where that leaves it."""
+"""A party's Credit Cover Percentage in each period of some days, and where each day leaves it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from settlewatch.events.results.credit import CreditPosition
+from settlewatch.events.base import Result
+from settlewatch.events.results.credit import CreditPosition, Owed
 from settlewatch.rules.calendar import DAY, period_at, period_start, periods_in
-from settlewatch.rules.credit.assess import Assessment, assess
+from settlewatch.rules.credit.assess import Assessment, assess_each
 from settlewatch.rules.credit.capability import GRAINS
 from settlewatch.rules.credit.default import CreditState
 from settlewatch.rules.credit.doubt import Findings
-from settlewatch.rules.credit.doubts.elexon import before_cover, compared
-from settlewatch.rules.credit.doubts.examine import examine
+from settlewatch.rules.credit.doubts.elexon import Comparison, before_cover, compared
 from settlewatch.rules.credit.episodes import Episode, Standing
 from settlewatch.rules.credit.indebtedness import charges_as_kwh
 from settlewatch.rules.credit.missing import missing
-from settlewatch.rules.credit.notices import declared_level
-from settlewatch.rules.exact import KWH, PENCE, rounded
+from settlewatch.rules.credit.notices import Notice, declared_level
+from settlewatch.rules.exact import KWH, PENCE, rounded_each
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import month_of
+from settlewatch.runtime.service import Key
 from settlewatch.runtime.state import State
 from settlewatch_credit import books, tables
-from settlewatch_credit.evidence import evidence, notices
+from settlewatch_credit.evidence import Examiner
+from settlewatch_credit.outlook import note_news
+from settlewatch_credit.owed import owed, trades
+from settlewatch_credit.stages import Stage
 
 
-@dataclass(frozen=True)
-class Judged:
-    now: Assessment
-    position: CreditPosition
-    standing: Standing
-    ended: list[Episode]
-    present: tables.Present
+def positions(state: State, party: str, days: list[date]) -> Iterator[Result | Key]:
+    """The default process runs on from day to day, so a change is passed on until it dies out.
 
-    @property
-    def peak_mwh(self) -> float | None:
-        row = self.position
-        periods = zip(row.aei_mwh, row.mei_mwh, row.cei_mwh, strict=True)
-        totals = [aei + (mei or 0) + (cei or 0) for aei, mei, cei in periods if aei is not None]
-        return round(max(totals), 3) if totals else None
-
-
-def judge_day(state: State, party: str, day: date) -> Judged | None:
-    """None if no period of the day is assessed: from the first cover record up to the clock."""
-    clock, rules = reference.clock(state), reference.parameters(state).on(day)
-    if clock is None or not rules.reports_on(party):
-        return None
+    A party is assessed from its first cover record up to the clock. Before that it only owes.
+    """
+    yield party, Stage.OUTLOOK, ""
+    if (clock := reference.clock(state)) is None:
+        return
     today, period = period_at(clock)
-    if not (books.first_assessed(state, party, today) or date.max) <= day <= today:
-        return None
-    is_today = day == today
-    book = books.to_assess(state, party, day, is_today=is_today)
-    now = assess(book, day, period if is_today else None)
-    if (first := now.cover_pence.count(None)) == now.period:
-        return None
+    book = books.to_assess(state, party, days, today)
+    examiner, start = Examiner(state, book, today), books.first_assessed(state, party, today)
+    for now in assess_each(
+        book, {day: period if day == today else periods_in(day) for day in days}
+    ):
+        day, shown = now.date, now.rules.reports_on(party) and now.date <= today
+        position, present, ended, uncovered = None, None, list[Episode](), None
+        if shown and start and start <= day and now.cover_pence[-1] is not None:
+            position, present, ended = _judged(state, now, examiner)
+            yield position
+            if Owed not in state.unread and (now.shares or trades(now)):
+                yield owed(now, present.findings, position.missing, examiner.notices)
+        elif shown and Owed not in state.unread and trades(now):
+            uncovered = examiner.findings(now, Comparison())
+            yield owed(now, uncovered, missing(now, uncovered.doubts).tables, examiner.notices)
 
-    yesterday = day - DAY
+        month, name = month_of(day), str(day)
+        tables.PEAKS.open(state, party, month).put(name, position and _peak_mwh(position))
+        tables.ENDED.open(state, party).put(name, ended or None)
+        moved = tables.STANDINGS.open(state, party, month).put(name, present and present.standing)
+        if day == today:
+            _keep_present(state, party, present, uncovered)
+        elif moved and day + DAY not in days:
+            yield party, Stage.POSITION, str(day + DAY)
+
+
+def _keep_present(
+    state: State, party: str, present: tables.Present | None, uncovered: Findings | None
+) -> None:
+    before = tables.PRESENT.open(state).get(party)
+    tables.PRESENT.open(state).put(party, present)
+    changed = before and present and before.findings != present.findings
+    if tables.UNCOVERED.open(state).put(party, uncovered) or changed:
+        note_news(state, party)
+
+
+def _judged(
+    state: State, now: Assessment, examiner: Examiner
+) -> tuple[CreditPosition, tables.Present, list[Episode]]:
+    """With the episodes that ended on the day."""
+    party, day, first = now.book.party, now.date, now.cover_pence.count(None)
+    yesterday, start = day - DAY, period_start(day, first + 1)
     standing = tables.STANDINGS.open(state, party, month_of(yesterday)).get(str(yesterday))
     standing = standing or Standing(elexon=before_cover(now, books.reported_in(state, now)))
     standing.elexon = compared(standing.elexon, now, books.reported_on(state, party, day))
-    findings = examine(now, evidence(state, now, standing.elexon, today))
+    findings = examiner.findings(now, standing.elexon)
     standing.note_doubts(day, findings.doubts)
-    ended = standing.note_gaps(period_start(day, first + 1), now.unknown_days, bool(rules.cap))
-    shown = [ratio and rounded(100 * ratio[0], ratio[1]) / 100 for ratio in now.ratios]
-    judged, over = standing.judge_all(period_start(day, first + 1), now.ratios[first:], rules)
-    sure_from = now.period if findings.doubts else now.shared_from
-    states = [None] * first + [
-        None if each == "normal" and index < sure_from else each
-        for index, each in enumerate(judged, first)
-    ]
+    ended = standing.note_gaps(start, now.unknown_days, bool(now.rules.cap))
+    judged, over = standing.judge_all(start, now.ratios[first:], now.rules)
+    states: list[CreditState | None] = [*[None] * first, *judged]
+    unsure = now.period if findings.doubts else now.shared_from
+    states[:unsure] = [None if each == "normal" else each for each in states[:unsure]]
 
-    position = _position(now, findings, shown, states)
-    position.deadline = standing.process.deadline
-    if declared := notices(state, party, day, day):
-        periods = range(1, periods_in(day) + 1)
-        position.elexon_default_level = [declared_level(declared, day, n) for n in periods]
-    present = tables.Present(standing, shown[-1], findings)
+    position = _position(now, findings, states, standing, examiner.notices)
     ended = [replace(episode, missing=tuple(findings.tables)) for episode in ended + over]
-    return Judged(now, position, standing, ended, present)
+    return position, tables.Present(standing, position.ccp[now.period - 1], findings), ended
 
 
 def _position(
-    now: Assessment, findings: Findings, ccp: list[float | None], states: list[CreditState | None]
+    now: Assessment,
+    findings: Findings,
+    states: list[CreditState | None],
+    standing: Standing,
+    notices: list[Notice],
 ) -> CreditPosition:
-    cap, covered = now.rules.cap, now.cover_pence.count(None)
+    day, cap, covered = now.date, now.rules.cap, now.cover_pence.count(None)
     known, lacking = max(covered, now.known_from), missing(now, findings.doubts)
+    periods, resting = range(periods_in(day)), range(max(covered, now.shared_from), now.period)
+    declared = [each for each in notices if each.holds_between(day, day)]
 
     def whole_day(values: list[Any], first: int = 0) -> list[Any]:
-        return [None] * first + values[first:] + [None] * (periods_in(now.date) - now.period)
+        return [None] * first + values[first:] + [None] * (len(periods) - now.period)
 
     aei = None if cap is None else charges_as_kwh(now.actual_pence, cap) / KWH
-    resting = range(max(covered, now.shared_from), now.period)
+    kwh = rounded_each([(each, GRAINS) for each in (now.metered_grains, *now.assessed_grains)])
+    mei, *cei = [each / KWH for each in kwh]
+    ccp = rounded_each([(100 * top, bottom) for top, bottom in filter(None, now.ratios)])
     return CreditPosition(
         party=now.book.party,
-        date=now.date,
+        date=day,
         cap=None if cap is None else float(cap),
         aei_mwh=whole_day([aei] * now.period, known),
-        mei_mwh=whole_day([rounded(now.metered_grains, GRAINS) / KWH] * now.period, known),
-        cei_mwh=whole_day([rounded(each, GRAINS) / KWH for each in now.assessed_grains], known),
+        mei_mwh=whole_day([mei] * now.period, known),
+        cei_mwh=whole_day(cei, known),
         cover_gbp=whole_day([(pence or 0) / PENCE for pence in now.cover_pence], covered),
-        ccp=whole_day(ccp),
+        ccp=whole_day([None] * (now.period - len(ccp)) + [each / 100 for each in ccp]),
         state=whole_day(states),
+        deadline=standing.process.deadline,
         unknown_days=now.unknown_days,
         estimated=lacking.estimated,
-        from_reported=[n in resting for n in range(periods_in(now.date))] if now.shares else [],
+        from_reported=[n in resting for n in periods] if now.shares else [],
         missing=lacking.tables,
         doubts=[doubt.id for doubt in findings.doubts],
+        elexon_default_level=[declared_level(declared, day, n + 1) for n in periods if declared],
     )
+
+
+def _peak_mwh(row: CreditPosition) -> float | None:
+    """Only CEI moves within a day."""
+    if not (assessed := [mwh for mwh in row.cei_mwh if mwh is not None]):
+        return None
+    aei, mei = (each[row.cei_mwh.index(assessed[0])] for each in (row.aei_mwh, row.mei_mwh))
+    return None if aei is None else round(aei + (mei or 0) + max(assessed), 3)

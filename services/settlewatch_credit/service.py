@@ -9,8 +9,8 @@ from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.faults import FoundFault
 from settlewatch.events.results.imbalance import DailyCharges, QualifyingVolume
 from settlewatch.events.results.outlook import Forecast, Ledger
-from settlewatch.runtime.service import Service, each_key
-from settlewatch_credit.computing import compute
+from settlewatch.runtime.service import Service
+from settlewatch_credit.computing import batch_of, compute
 from settlewatch_credit.merging import key, merge
 
 SERVICE = Service(
@@ -45,5 +45,6 @@ SERVICE = Service(
     publishes=(Indebtedness, CreditPosition, Owed, Ledger, Forecast, Alert, FoundFault),
     key=key,
     merge=merge,
-    compute=each_key(compute),
+    compute=compute,
+    batch_of=batch_of,
 )

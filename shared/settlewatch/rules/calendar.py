@@ -56,6 +56,7 @@ def days_from(first: date, last: date) -> Iterator[date]:
     return map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))
 
 
+@lru_cache(maxsize=8192)
 def season_start(day: date) -> date:
     """Of the BSC Season that holds the day. They begin in March, June, September and December."""
     year, month = divmod((12 * day.year + day.month) // 3 * 3 - 1, 12)

@@ -1,7 +1,7 @@
 """Exact arithmetic on scaled integers, so that no figure depends on binary floating point."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
@@ -66,6 +66,14 @@ def rounded(value: Fraction | int, per: int = 1) -> int:
     if bottom < 0:
         top, bottom = -top, -bottom
     return (2 * top + bottom) // (2 * bottom) if top >= 0 else -((bottom - 2 * top) // (2 * bottom))
+
+
+def rounded_each(ratios: Iterable[tuple[int, int]]) -> list[int]:
+    """As `rounded`, for numerators and positive denominators."""
+    return [
+        (top + bottom // 2) // bottom if top >= 0 else -((bottom // 2 - top) // bottom)
+        for top, bottom in ratios
+    ]
 
 
 def scaled(value: float | Decimal, scale: int) -> int:
@@ -157,17 +165,22 @@ class Series:
             nearest.flat[index] = scaled(float(numbers.flat[index]), scale)
         return cls(nearest.astype(np.int64), ~unknown)
 
+    @property
+    def whole(self) -> bool:
+        """Whether every period is known."""
+        return np.count_nonzero(self.known) == self.known.size
+
     def natural(self, scale: int) -> list[float | None]:
         """In natural units, with None for an unknown period."""
         numbers: list[float | None] = (self.values / scale).tolist()
-        if np.count_nonzero(self.known) == len(numbers):
+        if self.whole:
             return numbers
         return [n if known else None for n, known in zip(numbers, self.known.tolist(), strict=True)]
 
     def natural_rows(self, scale: int) -> list[list[float | None]]:
         """As `natural`, for each row."""
         rows: list[list[float | None]] = (self.values / scale).tolist()
-        if np.count_nonzero(self.known) == self.known.size:
+        if self.whole:
             return rows
         for row in np.flatnonzero(~self.known.all(axis=1)).tolist():
             pairs = zip(rows[row], self.known[row].tolist(), strict=True)

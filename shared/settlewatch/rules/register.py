@@ -1,24 +1,22 @@
 """Whose each BM Unit is on a day, and who shares its volume."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
 from datetime import date
 from functools import cache
-from operator import attrgetter
 from typing import Literal
 
 import numpy as np
 
-from settlewatch.rules.calendar import is_working_day, periods_in
+from settlewatch.rules.calendar import DAY, is_working_day, periods_in
 from settlewatch.rules.exact import PERCENT, Ints
 
 Account = Literal["P", "C"]
 
 # A share of 100%, in the unit that `Share.percent` uses.
 WHOLE = 100 * PERCENT
-
-_NAME = attrgetter("bm_unit")
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,7 +113,9 @@ class Register:
             for unit, history in self._registrations.items()
             if len(history) == 1 and unit not in self._notifications
         }
+        self._changes = cache(self._find_changes)
         self._portfolio = cache(self._find_portfolio)
+        self.changes_hands = cache(self._changes_hands)
         self.units = frozenset(self._registrations)
         self.parties = sorted(self._ever)
 
@@ -172,34 +172,50 @@ class Register:
                 parties |= self.holders(unit, day)
         return parties
 
+    def spell(self, party: str, day: date) -> date:
+        """The first of the days on which the party's units and shares are as they are on this."""
+        changes = self._changes(party)
+        return changes[bisect_right(changes, day) - 1]
+
     def units_of(self, party: str, day: date) -> Sequence[Registration]:
         """The units that a party leads or shares, by name."""
-        settled, changing = self._portfolio(party)
-        held = [self.on(unit, day) for unit in changing if party in self.holders(unit, day)]
-        return sorted([*settled, *filter(None, held)], key=_NAME) if held else settled
+        return self._portfolio(party, self.spell(party, day))
 
     def has_units(self, party: str, day: date) -> bool:
-        settled, changing = self._portfolio(party)
-        return bool(settled) or any(party in self.holders(unit, day) for unit in changing)
+        return bool(self.units_of(party, day))
 
-    def _find_portfolio(self, party: str) -> tuple[tuple[Registration, ...], list[str]]:
-        """The units that are the party's on every day, and the names of the rest."""
-        units = sorted(self._ever.get(party, set()) & self.units)
-        histories = [self._registrations[unit] for unit in units]
-        settled = tuple(first for first, *later in histories if not later and first.party == party)
-        return settled, sorted({*units} - {*map(_NAME, settled)})
+    def changes_after(self, party: str, day: date) -> list[date]:
+        """The later days on which a registration of one of the party's units takes effect.
 
-    def changes_hands(self, party: str) -> bool:
+        A unit's only registration is no change, since it also stands for the days before it.
+        """
+        histories = (self._registrations[unit] for unit in self._ever_held(party))
+        changing = (r for h in histories if len(h) > 1 or h[0].party != party for r in h)
+        return sorted({r.effective_from for r in changing if r.effective_from > day})
+
+    def _ever_held(self, party: str) -> list[str]:
+        return sorted(self._ever.get(party, set()) & self.units)
+
+    def _find_changes(self, party: str) -> list[date]:
+        days = {date.min}
+        for unit in self._ever_held(party):
+            days.update(each.effective_from for each in self._registrations[unit])
+            for notice in self._notifications.get(unit, ()):
+                days.add(notice.effective_from)
+                if notice.effective_to and notice.effective_to < date.max:
+                    days.add(notice.effective_to + DAY)
+        return sorted(days)
+
+    def _find_portfolio(self, party: str, day: date) -> tuple[Registration, ...]:
+        held = (unit for unit in self._ever_held(party) if party in self.holders(unit, day))
+        return tuple(filter(None, (self.on(unit, day) for unit in held)))
+
+    def _changes_hands(self, party: str) -> bool:
         """Whether the party ever gains or loses a unit, or a share of one."""
         return any(
             unit in self._notifications or any(r.party != party for r in self._registrations[unit])
-            for unit in self._ever.get(party, set()) & self.units
+            for unit in self._ever_held(party)
         )
-
-    def changes_after(self, party: str, day: date) -> list[date]:
-        """The later days on which a registration of one of the party's units takes effect."""
-        histories = (self._registrations[unit] for unit in self._portfolio(party)[1])
-        return sorted({r.effective_from for h in histories for r in h if r.effective_from > day})
 
     def units_in(self, gsp_group: str, day: date) -> list[Registration]:
         held = (self.on(unit, day) for unit in sorted(self._registrations))

@@ -4,14 +4,15 @@ CCP = 100 x (AEI + MEI + CEI) x CAP / cover
 """
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate
 from math import ceil, floor
 
-from settlewatch.rules.calendar import periods_in
+from settlewatch.rules.calendar import DAY, periods_in
 from settlewatch.rules.credit import cover
 from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, CreditDay
 from settlewatch.rules.credit.capability import GRAINS
@@ -29,6 +30,9 @@ class Assessment:
     rules: Parameters
     days: Sequence[tuple[CreditDay, Kind]]
     """The window, oldest first. It ends with the day itself."""
+    window: Sequence[CreditDay]
+    """The same days, without how they count."""
+    counted_as: Mapping[Kind, Sequence[CreditDay]]
     actual_pence: int
     metered_grains: int
     assessed_grains: list[int]
@@ -45,14 +49,19 @@ class Assessment:
     def period(self) -> int:
         return len(self.assessed_grains)
 
-    @cached_property
+    @property
+    def first_day(self) -> dt.date:
+        """Of the window, whether or not the party had begun to trade."""
+        return self.date - (self.rules.credit_days - 1) * DAY
+
+    @property
     def unknown_days(self) -> list[dt.date]:
-        return [d.date for d, kind in self.days if kind == "unknown" and d.date not in self.shares]
+        return [day.date for day in self.counted_as["unknown"] if day.date not in self.shares]
 
     @property
     def known_from(self) -> int:
         """The index of the first period in which any day is known; `period` if none is."""
-        if not self.days or any(kind != "unknown" for _, kind in self.days):
+        if not self.days or len(self.counted_as["unknown"]) < len(self.days):
             return 0
         return self.shared_from if self.shares else self.period
 
@@ -91,13 +100,11 @@ class Assessment:
         top, bottom = self.rules.cap.as_integer_ratio()
         pence, per, first = top * PENCE, bottom * GRAINS_IN_MWH, self.known_from
         opening = self.actual_pence * per + self.metered_grains * pence
-        return [
-            None
-            if held is None or index < first
-            else _ratio(opening + grains * pence, per, held, self.rules)
-            for index, (grains, held) in enumerate(
-                zip(self.assessed_grains, self.cover_pence, strict=True)
-            )
+        periods = zip(self.assessed_grains[first:], self.cover_pence[first:], strict=True)
+        owed = [(opening + grains * pence, held) for grains, held in periods]
+        return [None] * first + [
+            (100 * each, held * per) if held else _without_cover(each, held, self.rules)
+            for each, held in owed
         ]
 
     @property
@@ -109,27 +116,37 @@ class Assessment:
 
 def assess(book: Book, day: dt.date, period: int | None = None) -> Assessment:
     """The credit check on `day`, from its first period to `period` or its last."""
-    ours = _on_our_figures(book, day, period or periods_in(day))
-    return _from_elexons_figure(ours) if book.reported and ours.unknown_days else ours
+    return next(assess_each(book, {day: period or periods_in(day)}))
+
+
+def assess_each(book: Book, periods: Mapping[dt.date, int]) -> Iterator[Assessment]:
+    """The credit check on each of these days, up to the period given for it."""
+    for ours in _on_our_figures(book, periods):
+        yield _from_elexons_figure(ours) if book.reported and ours.unknown_days else ours
 
 
 def value_pence(grains: int, cap: Decimal) -> Fraction:
-    return grains * Fraction(cap) * PENCE / GRAINS_IN_MWH
+    top, bottom = cap.as_integer_ratio()
+    return Fraction(grains * top * PENCE, bottom * GRAINS_IN_MWH)
 
 
 def percentage(owed_pence: Fraction, cover_pence: int, rules: Parameters) -> Fraction:
     """CCP, not rounded. With no cover it is `no_cover_ccp` with the debt's sign [unchecked]."""
-    return Fraction(*_ratio(owed_pence.numerator, owed_pence.denominator, cover_pence, rules))
+    if cover_pence:
+        return 100 * owed_pence / cover_pence
+    return Fraction(*_without_cover(owed_pence.numerator, 0, rules) or (0, 1))
 
 
 def cover_needed_pence(owed_pence: Fraction, rules: Parameters) -> int:
     """The least cover with which CCP does not pass `level_1_ccp`."""
-    return max(ceil(owed_pence * 100 / Fraction(rules.level_1_ccp)), 0)
+    top, bottom = rules.level_1_ccp.as_integer_ratio()
+    return max(ceil(owed_pence * Fraction(100 * bottom, top)), 0)
 
 
-def _ratio(owed: int, per: int, cover_pence: int, rules: Parameters) -> tuple[int, int]:
-    if cover_pence:
-        return 100 * owed, cover_pence * per
+def _without_cover(owed: int, cover_pence: int | None, rules: Parameters) -> tuple[int, int] | None:
+    """No cover record is not the same as a record of no cover."""
+    if cover_pence is None:
+        return None
     return (rules.no_cover_ccp * ((owed > 0) - (owed < 0))).as_integer_ratio()
 
 
@@ -137,29 +154,35 @@ def _grains(day: CreditDay, kind: Kind) -> int:
     return day.metered_grains if kind == "metered" else day.assessed_grains
 
 
-def _on_our_figures(book: Book, day: dt.date, period: int) -> Assessment:
-    codes = window(book, [day])[0].tolist()
-    days = [(entry, KINDS[code]) for entry, code in zip(book.days, codes, strict=True) if code]
-    past = days[:-1]
-    opening = sum(entry.assessed_grains for entry, kind in past if kind == "assessed")
-    so_far = [0] * period
-    if days and days[-1][1] != "unknown":
-        so_far = book.periods_on(day).grains[:period].cumsum().tolist()
-    return Assessment(
-        book=book,
-        date=day,
-        rules=book.rules(day),
-        days=days,
-        actual_pence=sum(
-            entry.settled.first.charges_pence
-            for entry, kind in past
-            if kind == "actual" and entry.settled
-        ),
-        metered_grains=sum(entry.metered_grains for entry, kind in past if kind == "metered"),
-        assessed_grains=[opening + grains for grains in so_far],
-        today_grains=so_far[-1],
-        cover_pence=cover.by_period(book.cover, day)[:period],
-    )
+def _on_our_figures(book: Book, periods: Mapping[dt.date, int]) -> Iterator[Assessment]:
+    windows = window(book, [*periods]).tolist()
+    for (day, period), codes in zip(periods.items(), windows, strict=True):
+        days = [(entry, KINDS[code]) for entry, code in zip(book.days, codes, strict=True) if code]
+        counted_as: dict[Kind, list[CreditDay]] = {kind: [] for kind in KINDS.values()}
+        for entry, kind in days[:-1]:
+            counted_as[kind].append(entry)
+        actual = sum([e.settled.first.charges_pence for e in counted_as["actual"] if e.settled])
+        metered = sum([entry.metered_grains for entry in counted_as["metered"]])
+        opening = sum([entry.assessed_grains for entry in counted_as["assessed"]])
+        added = [0] * period
+        for entry, kind in days[-1:]:
+            counted_as[kind].append(entry)
+            if kind != "unknown":
+                added = book.periods_on(day).grains[:period].tolist()
+        assessed = [*accumulate(added, initial=opening)][1:]
+        yield Assessment(
+            book=book,
+            date=day,
+            rules=book.rules(day),
+            days=days,
+            window=[entry for entry, _ in days],
+            counted_as=counted_as,
+            actual_pence=actual,
+            metered_grains=metered,
+            assessed_grains=assessed,
+            today_grains=assessed[-1] - opening,
+            cover_pence=cover.by_period(book.cover, day)[:period],
+        )
 
 
 def _from_elexons_figure(ours: Assessment) -> Assessment:
@@ -173,7 +196,7 @@ def _from_elexons_figure(ours: Assessment) -> Assessment:
     for day in sorted((day for day in book.reported if day < ours.date), reverse=True):
         if day < unknown[0]:
             break
-        then = _on_our_figures(book, day, periods_in(day))
+        then = next(_on_our_figures(book, {day: periods_in(day)}))
         if excess := _excess_grains(then):
             spread = _spread(excess[max(excess)], then.unknown_days)
             shares = {each: spread[each] for each in unknown if each in spread}

@@ -1,12 +1,14 @@
 """What a day adds until it has charges: its contracts less the volumes assumed of its units."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from settlewatch.rules.calendar import DAY, periods_in, season_start
+from settlewatch.rules.calendar import DAY, is_working_day, periods_in, season_start
 from settlewatch.rules.credit.book import GRAINS_IN_MWH, Assumed, CreditDay, Floats, Periods
 from settlewatch.rules.credit.capability import (
     Expected,
@@ -21,10 +23,64 @@ SEASON_NOTICE = 28 * DAY
 
 def together(contracts: Mapping[str, Series], day: date) -> Series:
     """Both accounts' contracts, known where either is."""
-    both = Series.unknown(periods_in(day))
-    for kwh in contracts.values():
+    both, *others = contracts.values() or [Series.unknown(periods_in(day))]
+    for kwh in others:
         both = Series(both.values + kwh.values, both.known | kwh.known)
     return both
+
+
+@dataclass(frozen=True)
+class _Portfolio:
+    """A party's units on one day, which stands for every day that is like it."""
+
+    day: date
+    units: Sequence[Registration]
+
+    @cached_property
+    def notified_watts(self) -> dict[str, int]:
+        """The size of each unit that is assessed on physical notifications."""
+        return {u.bm_unit: _size_watts(u, self.day) for u in self.units if _is_notified(u)}
+
+    @cached_property
+    def on_capability(self) -> list[Registration]:
+        return [unit for unit in self.units if not _is_notified(unit)]
+
+    @cached_property
+    def watts(self) -> int:
+        return sum(_size_watts(unit, self.day) for unit in self.units)
+
+    @cached_property
+    def without_capability(self) -> tuple[str, ...]:
+        return tuple(
+            unit.bm_unit
+            for unit in self.on_capability
+            if unit.capability_watts(self.day) is None or unit.capability_in_doubt
+        )
+
+    @cached_property
+    def stale(self) -> tuple[str, ...]:
+        """Those assessed on a capability that dates from an earlier season than the day's."""
+        began = season_start(self.day)
+        return tuple(
+            unit.bm_unit
+            for unit in self.on_capability
+            if unit.effective_from < began and unit.capability_watts(self.day)
+        )
+
+
+_portfolios = WeakKeyDictionary[Register, dict[object, _Portfolio]]()
+
+
+def _kind_of_day(party: str, day: date, register: Register) -> tuple[date, bool, int]:
+    """On days with the same, a party has the same units, shares and capabilities."""
+    return register.spell(party, day), is_working_day(day), periods_in(day)
+
+
+def _portfolio(party: str, day: date, register: Register) -> _Portfolio:
+    held = _portfolios.setdefault(register, {})
+    if (name := (party, season_start(day), _kind_of_day(party, day, register))) not in held:
+        held[name] = _Portfolio(day, register.units_of(party, day))
+    return held[name]
 
 
 class DayAssumed:
@@ -38,40 +94,47 @@ class DayAssumed:
     def __init__(
         self, party: str, day: date, register: Register, stated: Mapping[str, Series]
     ) -> None:
-        count, self.units = periods_in(day), register.units_of(party, day)
+        count, self.portfolio = periods_in(day), _portfolio(party, day, register)
         self.absent: dict[str, Mask] = {}
-        filled, absent_watts, self.notified_watts = {}, np.zeros(count), 0
-        for unit in filter(_is_notified, self.units):
-            kwh = stated.get(unit.bm_unit) or Series.unknown(count)
-            filled[unit.bm_unit] = Series(kwh.values * kwh.known, np.ones(count, np.bool_))
-            self.notified_watts += _size_watts(unit, day)
-            if not kwh.known.all():
-                self.absent[unit.bm_unit] = ~kwh.known
-                absent_watts += ~kwh.known * _size_watts(unit, day)
-        self.watts = sum(_size_watts(unit, day) for unit in self.units)
+        self._absent_watts: Ints | int = 0
+        filled = {}
+        for unit, watts in self.portfolio.notified_watts.items():
+            if not (kwh := stated.get(unit) or Series.unknown(count)).whole:
+                self.absent[unit] = ~kwh.known
+                self._absent_watts = self._absent_watts + ~kwh.known * watts
+                kwh = Series(kwh.values * kwh.known, np.ones(count, np.bool_))
+            filled[unit] = kwh
+        self.notified_watts = sum(self.portfolio.notified_watts.values())
         self.expected: Expected = expected_volume(party, day, register, filled)
-        self._unnotified = 2 * absent_watts > self.notified_watts
-        self._counted = 2 * absent_watts <= self.watts
 
     def grains(self, contract: Series) -> Ints:
-        owed: Ints = energy_indebtedness_grains(contract.values, self.expected) * self._counted
-        return owed
+        owed = energy_indebtedness_grains(contract.values, self.expected)
+        return owed * (2 * self._absent_watts <= self.portfolio.watts) if self.absent else owed
 
     def notified_mwh(self, capability_mwh: float) -> Floats:
         """The party's share of the notifications, given the capability of its other units."""
         mwh = self.expected.grains.astype(np.float64) / GRAINS_IN_MWH
-        return np.where(self._unnotified, np.nan, (mwh - capability_mwh / len(mwh)).round(6))
+        unnotified = 2 * self._absent_watts > self.notified_watts
+        return np.where(unnotified, np.nan, (mwh - capability_mwh / len(mwh)).round(6))
 
     def periods(self, contract: Series) -> Periods:
         return Periods(self.grains(contract), contract.known)
 
 
-def capability_mwh(party: str, day: date, register: Register, as_on: date | None = None) -> float:
-    """For the whole day, of the units that are assessed on it: as declared then, or on `as_on`."""
-    nothing = Series(np.zeros(periods_in(day), np.int64), np.ones(periods_in(day), np.bool_))
-    notified = {u.bm_unit: nothing for u in register.units_of(party, day) if _is_notified(u)}
-    grains: int = expected_volume(party, day, register, notified, as_on).grains.sum()
-    return grains / GRAINS_IN_MWH
+def capability_mwh(
+    party: str, days: Sequence[date], register: Register, as_on: date | None = None
+) -> Floats:
+    """For each whole day, of the units that are assessed on it: as declared then, or on `as_on`."""
+
+    def on(day: date) -> float:
+        nothing = Series(np.zeros(periods_in(day), np.int64), np.ones(periods_in(day), np.bool_))
+        notified = dict.fromkeys(_portfolio(party, day, register).notified_watts, nothing)
+        grains: int = expected_volume(party, day, register, notified, as_on).grains.sum()
+        return grains / GRAINS_IN_MWH
+
+    kinds = [_kind_of_day(party, day, register) for day in days]
+    mwh = {kind: on(day) for kind, day in dict(zip(kinds, days, strict=True)).items()}
+    return np.array([mwh[kind] for kind in kinds])
 
 
 def assessed_day(
@@ -86,59 +149,49 @@ def assessed_day(
     """`entry` with what it adds while it is assessed (CEI) and metered (MEI). Series are in kWh."""
     day, contract = entry.date, together(contracts, entry.date)
     early = late = DayAssumed(party, day, register, notified)
+    assessed_grains = metered_grains = early.grains(contract).sum()
     if metered:
         late = DayAssumed(party, day, register, metered)
+        metered_grains = late.grains(contract).sum()
+    held, by_account = early.portfolio, [kwh.values.tolist() for kwh in contracts.values()]
     # A party without units need have no contracts. An absent purchase cannot hide a debt.
-    patchy = bool(early.units) and not contract.known.all()
-    sells = any((kwh.values > 0).any() for kwh in contracts.values())
-    on_capability = [unit for unit in early.units if not _is_notified(unit)]
-    forecast = own_forecast or Series.unknown(periods_in(day))
+    patchy = bool(held.units) and not contract.whole
+    sells = any(max(kwh) > 0 for kwh in by_account)
+    forecast = own_forecast if own_forecast and own_forecast.whole else None
     assumed = Assumed(
-        contract_mwh=int(contract.values.sum()) / KWH,
-        traded_mwh=sum(int(abs(kwh.values).sum()) for kwh in contracts.values()) / KWH,
+        contract_mwh=sum(map(sum, by_account)) / KWH,
+        traded_mwh=sum(sum(map(abs, kwh)) for kwh in by_account) / KWH,
         sells=sells,
-        absent_from=_first_periods({name: ~kwh.known for name, kwh in contracts.items()}),
+        absent_from=_first_periods(
+            {a: ~kwh.known for a, kwh in contracts.items() if not kwh.whole}
+        ),
         volume_mwh=round(early.expected.grains.sum() / GRAINS_IN_MWH, 3),
-        capability_mwh=round(_mwh(early.watts, day), 3),
-        expected_mwh=int(forecast.values.sum()) / KWH if forecast.known.all() else None,
-        notified=2 * early.notified_watts > early.watts,
+        capability_mwh=round(_mwh(held.watts, day), 3),
+        expected_mwh=int(forecast.values.sum()) / KWH if forecast else None,
+        notified=2 * early.notified_watts > held.watts,
         unnotified=_first_periods(early.absent),
         unmetered=_first_periods(late.absent),
-        unflagged=tuple(unit.bm_unit for unit in on_capability if unit.bm_unit in notified),
-        without_capability=tuple(
-            unit.bm_unit
-            for unit in on_capability
-            if unit.capability_watts(day) is None or unit.capability_in_doubt
-        ),
-        stale=stale_units(party, day, register),
+        unflagged=tuple(unit.bm_unit for unit in held.on_capability if unit.bm_unit in notified),
+        without_capability=held.without_capability,
+        stale=held.stale,
         lost_mwh=_demand_lost(party, day, register),
     )
     return replace(
         entry,
-        has_units=bool(early.units),
+        has_units=bool(held.units),
         has_contracts=bool(contracts),
         accounts="".join(contracts),
-        assessed_grains=early.grains(contract).sum(),
-        metered_grains=late.grains(contract).sum(),
+        assessed_grains=assessed_grains,
+        metered_grains=metered_grains,
         assessment_missing=_named(contracts=patchy, units=early.expected.doubtful),
         understated_by=_named(contracts=patchy and sells, units=early.expected.lacking),
         assumed=assumed,
     )
 
 
-def stale_units(party: str, day: date, register: Register) -> tuple[str, ...]:
-    """Those assessed on a capability that dates from an earlier season than the day's."""
-    began = season_start(day)
-    return tuple(
-        unit.bm_unit
-        for unit in register.units_of(party, day)
-        if unit.effective_from < began and unit.capability_watts(day) and not _is_notified(unit)
-    )
-
-
 def undeclared_season(party: str, today: date, register: Register) -> date | None:
     begins = season_start(today + SEASON_NOTICE)
-    return begins if begins > today and stale_units(party, begins, register) else None
+    return begins if begins > today and _portfolio(party, begins, register).stale else None
 
 
 def _is_notified(unit: Registration) -> bool:
@@ -155,11 +208,11 @@ def _mwh(watts: int, day: date) -> float:
 
 
 def _first_periods(absent: Mapping[str, Mask]) -> dict[str, int]:
-    return {name: int(periods.argmax()) + 1 for name, periods in absent.items() if periods.any()}
+    return {name: int(periods.argmax()) + 1 for name, periods in absent.items()}
 
 
 def _demand_lost(party: str, day: date, register: Register) -> dict[str, float]:
-    if not register.changes_hands(party):
+    if register.spell(party, day) != day:
         return {}
     led = (unit for unit in register.units_of(party, day - DAY) if unit.party == party)
     gone = (unit for unit in led if party not in register.holders(unit.bm_unit, day))

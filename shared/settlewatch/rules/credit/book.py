@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from settlewatch.rules.calendar import DAY, Timetable, periods_in
+from settlewatch.rules.calendar import DAY, Timetable, days_from, periods_in
 from settlewatch.rules.credit.capability import GRAINS, CapabilityChange, DeclaredUnit
 from settlewatch.rules.credit.cover import CoverApart, CoverStep, Instrument
 from settlewatch.rules.credit.default import Process
@@ -109,6 +109,20 @@ class CreditDay:
     """Those without volumes at the earliest run held."""
     assumed: Assumed = _NOTHING_ASSUMED
     measured: Measured | None = None
+
+    @cached_property
+    def reported(self) -> bool:
+        """Whether its first charges are Elexon's own."""
+        return self.settled is not None and self.settled.first.reported
+
+    @cached_property
+    def energy_mwh(self) -> float:
+        """The greater of its volumes, once they are metered, and its contracts."""
+        return max(abs(self.measured.volume_mwh) if self.measured else 0, self.assumed.traded_mwh)
+
+    @property
+    def has_data(self) -> bool:
+        return self.has_contracts or self.incomplete or self.settled is not None
 
     @property
     def awaits(self) -> tuple[str, ...]:
@@ -233,12 +247,25 @@ class Book:
     @cached_property
     def lengths(self) -> Ints:
         """How many periods each day has."""
-        return np.array([*map(periods_in, self.dates)])
+        return _shape(self.days[0].date, len(self.days))[0]
 
     @cached_property
     def real(self) -> Mask:
         """The cells of a grid that stand for a period."""
-        return np.arange(COLUMNS) < self.lengths[:, None]
+        return _shape(self.days[0].date, len(self.days))[1]
+
+    @cached_property
+    def charged(self) -> Mask:
+        """The days that have complete charges."""
+        return np.array([day.settled is not None for day in self.days])
+
+    @cached_property
+    def contracted(self) -> Mask:
+        return np.array([day.has_contracts for day in self.days])
+
+    @cached_property
+    def with_units(self) -> Mask:
+        return np.array([day.has_units for day in self.days])
 
     @property
     def grids(self) -> HalfHours:
@@ -270,6 +297,14 @@ class Book:
         each, rest = divmod(self.days[self.index(day)].assessed_grains - grains.sum(), len(grains))
         grains[-1] += rest
         return Periods(grains + each, ~np.isnan(contract))
+
+
+@lru_cache(maxsize=64)  # every party has the same days
+def _shape(first: date, count: int) -> tuple[Ints, Mask]:
+    lengths = np.array([*map(periods_in, days_from(first, first + (count - 1) * DAY))])
+    real = np.arange(COLUMNS) < lengths[:, None]
+    lengths.flags.writeable = real.flags.writeable = False
+    return lengths, real
 
 
 def span(parameters: ParameterHistory, today: date) -> tuple[date, date]:

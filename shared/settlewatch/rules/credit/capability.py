@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from settlewatch.rules.calendar import DAY, periods_in
+from settlewatch.rules.calendar import DAY, is_working_day, periods_in
 from settlewatch.rules.declarations import may_lower_dc
 from settlewatch.rules.exact import WATTS, Ints, Series
 from settlewatch.rules.register import WHOLE, Register
@@ -40,15 +40,15 @@ def expected_volume(
 
     The capability is the day's own, or that in force on `as_on`.
     """
-    flat_watts, early, lacking = 0, False, False
+    flat_watts, early, lacking, working = 0, False, False, is_working_day(day)
     varying, reallocated = np.zeros(periods_in(day), np.int64), []
     for unit in register.units_of(party, day):
-        declared = register.on(unit.bm_unit, as_on) if as_on else None
-        watts, volume = (declared or unit).capability_watts(day), stated.get(unit.bm_unit)
-        if volume is None or not volume.known.all():
+        declared = (as_on and register.on(unit.bm_unit, as_on)) or unit
+        watts = declared.working_day_watts if working else declared.non_working_day_watts
+        volume, shares = stated.get(unit.bm_unit), register.shares(unit.bm_unit, day)
+        if volume is None or not volume.whole:
             early |= unit.effective_from > day
             lacking |= watts is None or unit.capability_in_doubt
-        shares = register.shares(unit.bm_unit, day)
         if volume is None and not shares:
             flat_watts += watts or 0
             continue

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 
 from settlewatch.rules.calendar import RUNS, Run
 from settlewatch.rules.exact import KWH, PENCE, rounded
@@ -28,12 +29,12 @@ class SettledDay:
     first: RunCharges
     latest: RunCharges
 
-    @property
+    @cached_property
     def understated_parts(self) -> int | None:
         first, latest = self.first.volume_parts, self.latest.volume_parts
         return None if first is None or latest is None else first - latest
 
-    @property
+    @cached_property
     def values_pence(self) -> tuple[int, int] | None:
         """At the first run and the latest. One alone would look like a revision."""
         first, latest = self.first.value_pence, self.latest.value_pence

@@ -18,6 +18,10 @@ class Notice:
         cleared = self.cleared_date or date.max, self.cleared_period or 51
         return (self.entered_date, self.entered_period) <= (day, period) < cleared
 
+    def holds_between(self, first: date, last: date) -> bool:
+        """At some time on those days."""
+        return self.entered_date <= last and first <= (self.cleared_date or first)
+
 
 def declared_level(notices: Iterable[Notice], day: date, period: int) -> int | None:
     return max((each.level for each in notices if each.in_force(day, period)), default=None)

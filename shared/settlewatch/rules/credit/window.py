@@ -36,17 +36,17 @@ def window(book: Book, days: Sequence[date]) -> Ints:
     units but no contracts, unless Elexon has reported its charges: a gap in the contract feed
     must not look like a supplier that bought nothing. Days before `trading_since` add nothing.
     """
-    date_of, due, metered = _calendar(book.parameters, book.dates[0], len(book.days))
-    if book.timetable.published:
-        due = np.array([charges_due(book, day).toordinal() for day in book.dates])
-    settled = np.array([day.settled is not None for day in book.days])
-    uncontracted = np.array([day.has_units and not day.has_contracts for day in book.days])
+    date_of, due, metered = _calendar(book.parameters, book.days[0].date, len(book.days))
+    if published := book.timetable.published:
+        due = due.copy()
+        for index, day in enumerate(book.dates):
+            if (day, "II") in published:
+                due[index] = published[day, "II"].toordinal()
     today, oldest = np.array([(day.toordinal(), _oldest(book, day)) for day in days]).T[:, :, None]
-    actual = settled & (due < today)
+    actual = book.charged & (due < today)
     kinds = np.where(actual, ACTUAL, np.where(metered < today, METERED, ASSESSED))
-    if uncontracted.any():
-        reported = np.array([bool(d.settled and d.settled.first.reported) for d in book.days])
-        kinds[uncontracted & ~(actual & reported)] = UNKNOWN
+    if (uncontracted := book.with_units & ~book.contracted).any():
+        kinds[uncontracted & ~(actual & [day.reported for day in book.days])] = UNKNOWN
     kinds[(date_of < oldest) | (date_of > today)] = OUTSIDE
     return kinds
 

@@ -29,12 +29,8 @@ _LEAST_MWH = 1
 _SIGNS = "Import and purchases are negative, and figures are MWh in a half hour, not MW or kWh."
 
 
-class _Balance(NamedTuple):
-    day: date
-    long_mwh: float
-    energy_mwh: float
-    """The greater of its volumes and its contracts."""
-    exports: bool
+_Balance = tuple[CreditDay, float, float]
+"""A day; how long it is, in MWh; and the greatest of that, its volumes and its contracts."""
 
 
 class _Habit(NamedTuple):
@@ -48,20 +44,19 @@ class _Habit(NamedTuple):
     swing_mwh: float = 0
 
 
-def out_of_balance(now: Assessment) -> Iterator[Doubt]:
-    """The Book's days after the clock's are examined too, since the advice rests on them."""
-    window = [day for day, _ in now.days if day.has_contracts]
-    ahead = [day for day in now.book.days if day.date > now.date and day.has_contracts]
-    metered = [day for day in window if day.has_units and day.measured]
-    unmetered = [day for day in (*window, *ahead) if day.has_units and not day.measured]
-    habit = _habit([*_as_metered(metered)])
+def out_of_balance(now: Assessment, ahead: Sequence[CreditDay]) -> Iterator[Doubt]:
+    """The days `ahead` of the clock's are examined too, since the advice rests on them."""
+    traded = [day for day in (*now.window, *ahead) if day.has_contracts]
+    metered = [day for day in now.window if day.has_contracts and day.has_units and day.measured]
+    unmetered = [day for day in traded if day.has_units and not day.measured]
+    habit = _habit(_as_metered(metered))
     if too_long := _long_days(habit, habit):
         cause = (
             "On {days}, metered volumes exceed contracts by {mwh:,.0f} MWh, which leaves the "
             "party far longer than is plausible."
         )
         yield _doubt("volumes", ("contracts", "volumes"), cause, too_long)
-    if found := _long_days(_habit([*_as_notified(unmetered)]), habit):
+    if found := _long_days(_habit(_as_notified(unmetered)), habit):
         cause = (
             "On {days}, physical notifications exceed contracts by {mwh:,.0f} MWh, which leaves "
             "the party far longer than is plausible."
@@ -70,7 +65,7 @@ def out_of_balance(now: Assessment) -> Iterator[Doubt]:
     # A day whose volumes are in doubt is no measure of the others.
     sound = [day for day in metered if day.date not in too_long]
     yield from _beyond_its_volumes(unmetered, sound)
-    if found := _long_trader([day for day in (*window, *ahead) if not day.has_units]):
+    if found := _long_trader([day for day in traded if not day.has_units]):
         cause = (
             "On {days}, the party has no units but bought {mwh:,.0f} MWh more than it sold. If it "
             "should have units, they may be unregistered, or under an id that is not assessed."
@@ -89,27 +84,27 @@ def _doubt(name: str, tables: tuple[str, ...], cause: str, found: dict[date, flo
     )
 
 
-def _as_metered(days: Sequence[CreditDay]) -> Iterator[_Balance]:
-    for day in days:
-        if (held := day.measured) and day.settled and not day.settled.first.reported:
-            energy = max(abs(held.volume_mwh), day.assumed.traded_mwh, abs(held.imbalance_mwh))
-            yield _Balance(day.date, held.imbalance_mwh, energy, held.volume_mwh > 0)
+def _as_metered(days: Sequence[CreditDay]) -> list[_Balance]:
+    longs = [(day, day.measured.imbalance_mwh) for day in days if day.measured and not day.reported]
+    return [(day, long, max(day.energy_mwh, abs(long))) for day, long in longs]
 
 
-def _as_notified(days: Sequence[CreditDay]) -> Iterator[_Balance]:
+def _as_notified(days: Sequence[CreditDay]) -> list[_Balance]:
+    balances = []
     for day in days:
         if (held := day.assumed).notified and not (held.unnotified or held.absent_from):
             long = -day.assessed_grains / GRAINS_IN_MWH
-            energy = max(abs(held.volume_mwh), held.traded_mwh, abs(long))
-            yield _Balance(day.date, long, energy, held.volume_mwh > 0)
+            balances.append((day, long, max(abs(held.volume_mwh), held.traded_mwh, abs(long))))
+    return balances
 
 
 def _habit(days: Sequence[_Balance]) -> _Habit:
-    full = _full_day([day.energy_mwh for day in days])
-    if not (active := [day for day in days if day.energy_mwh > max(_IDLE * full, _LEAST_MWH)]):
+    full = _full_day([energy for _, _, energy in days])
+    least = max(_IDLE * full, _LEAST_MWH)
+    if not (active := [(day, long, energy) for day, long, energy in days if energy > least]):
         return _Habit()
-    shares = _usual([day.long_mwh / day.energy_mwh for day in active])
-    return _Habit(active, full, *shares, *_usual([day.long_mwh for day in active]))
+    shares = _usual([long / energy for _, long, energy in active])
+    return _Habit(active, full, *shares, *_usual([long for _, long, _ in active]))
 
 
 def _long_days(habit: _Habit, metered: _Habit) -> dict[date, float]:
@@ -119,41 +114,40 @@ def _long_days(habit: _Habit, metered: _Habit) -> dict[date, float]:
     """
     if not (days := habit.days):
         return {}
-    exports = 2 * sum(day.exports for day in days) > len(days)
+    exports = 2 * sum([(d.measured or d.assumed).volume_mwh > 0 for d, _, _ in days]) > len(days)
     most = _OUTPUT_LONG_ON_MOST_DAYS if exports else _DEMAND_LONG_ON_MOST_DAYS
     most += _SPREADS * max(habit.spread, metered.spread) + _LONG_ON_ONE_DAY / (len(days) + 1)
     if habit.share > most:
-        return {day.day: day.long_mwh for day in days if day.long_mwh > 0}
+        return {day.date: long for day, long, _ in days if long > 0}
     swing = max(habit.swing_mwh, metered.swing_mwh)
     limit = max(habit.long_mwh, 0) + _LONG_ON_ONE_DAY * habit.full_mwh + _SWINGS * swing
     return {
-        day.day: day.long_mwh
-        for day in days
-        if day.long_mwh > max(limit, _LONG_ON_ONE_DAY * day.energy_mwh)
+        day.date: long
+        for day, long, energy in days
+        if long > limit and long > _LONG_ON_ONE_DAY * energy
     }
 
 
 def _beyond_its_volumes(days: Sequence[CreditDay], metered: Sequence[CreditDay]) -> Iterator[Doubt]:
     """A day that is not yet metered is held against those that are, or else its capability."""
-    volumes = {day.date: day.measured.volume_mwh for day in metered if day.measured}
-    alike = {
-        working: [mwh for day, mwh in volumes.items() if is_working_day(day) == working]
-        for working in (True, False)
-    }
-    least_assumed = min((day.assumed.volume_mwh for day in metered), default=0)
-    usual_mwh = max(
-        [*map(abs, volumes.values()), _full_day([d.assumed.traded_mwh for d in metered])]
-    )
+    alike: dict[bool, list[float]] = {True: [], False: []}
+    for day in metered:
+        if day.measured:
+            alike[is_working_day(day.date)].append(day.measured.volume_mwh)
+    volumes = alike[True] + alike[False]
+    least_metered = min([*volumes, 0])
+    least_assumed = min([day.assumed.volume_mwh for day in metered], default=0)
+    usual_mwh = max([*map(abs, volumes), _full_day([d.assumed.traded_mwh for d in metered])])
+    greatest = {working: max(mwh) for working, mwh in alike.items() if mwh}
     bought, assumed, expected = {}, {}, {}
     for day in days:
         held = day.assumed
         energy = max(usual_mwh or abs(held.volume_mwh), _LEAST_MWH)
-        gained = min(held.volume_mwh - least_assumed, 0)
-        least = min([*volumes.values(), 0]) + gained
+        least = least_metered + min(held.volume_mwh - least_assumed, 0)
         if held.contract_mwh < least - _LONG_ON_ONE_DAY * energy and not held.unnotified:
             bought[day.date] = least - held.contract_mwh
-        if history := alike[is_working_day(day.date)]:
-            most = max(*history, held.contract_mwh if not held.absent_from else history[0])
+        if (most := greatest.get(is_working_day(day.date))) is not None:
+            most = most if held.absent_from else max(most, held.contract_mwh)
             # A station's output may be anything up to its capacity. Demand is steady.
             limit = most + _LONG_ON_ONE_DAY * energy if most < 0 else _TIMES_TOO_FAR * energy
             if usual_mwh > _LEAST_MWH and not held.notified and held.volume_mwh > limit:

@@ -33,12 +33,12 @@ def _below_ours(now: Assessment, cap: float) -> Iterator[Doubt]:
     """Reported charges replace ours, and residuals come off them. Neither should undo them."""
     for table, reported in ("reported_charges", True), ("residual_rates", False):
         less, ours, energy = {}, 0.0, 0.0
-        for day, _ in now.days:
-            held, first = day.measured, day.settled and day.settled.first
-            if held and first and first.reported == reported and held.comparable:
-                less[day.date] = held.before_residual_gbp - first.charges_pence / PENCE
+        for day in now.window:
+            if day.reported == reported and (held := day.measured) and held.comparable:
+                pence = day.settled.first.charges_pence if day.settled else 0
+                less[day.date] = held.before_residual_gbp - pence / PENCE
                 ours += held.before_residual_gbp
-                energy += max(abs(held.volume_mwh), day.assumed.traded_mwh)
+                energy += day.energy_mwh
         ordinary = _RESIDUAL_SHARE * energy * cap
         if less and sum(less.values()) > max(ordinary, abs(ours) / 4):
             days = [day for day, gbp in less.items() if gbp > ordinary / len(less)]
@@ -53,8 +53,8 @@ def _below_ours(now: Assessment, cap: float) -> Iterator[Doubt]:
 def _below_the_assessment(now: Assessment, cap: float) -> Iterator[Doubt]:
     """Without volumes, reported charges can be held only against contracts less capability."""
     days, reported, assessed, energy = [], 0.0, 0.0, 0.0
-    for day, _ in now.days:
-        if day.has_contracts and day.settled and day.settled.first.reported and not day.measured:
+    for day in now.window:
+        if day.reported and day.has_contracts and day.settled and not day.measured:
             days.append(day.date)
             reported += day.settled.first.charges_pence / PENCE
             assessed += day.assessed_grains / GRAINS_IN_MWH * cap
@@ -72,12 +72,10 @@ def _below_the_assessment(now: Assessment, cap: float) -> Iterator[Doubt]:
 def _balancing_prices(now: Assessment, cap: float) -> Iterator[Doubt]:
     """Either sign may be right: a station pays to be bid down, but a wind farm is paid."""
     days = []
-    for day, _ in now.days:
-        if not (held := day.measured) or (day.settled and day.settled.first.reported):
+    for day in now.window:
+        if not (held := day.measured) or (paid := held.bm_cashflow_gbp) is None or day.reported:
             continue
-        energy = max(abs(held.volume_mwh), day.assumed.traded_mwh)
-        paid, mwh = held.bm_cashflow_gbp, held.balancing_mwh
-        if paid is not None and mwh > _LEAST_BALANCING_SHARE * energy:
+        if (mwh := held.balancing_mwh) > _LEAST_BALANCING_SHARE * day.energy_mwh:
             too_little = held.bm_gross_gbp < _LEAST_PRICE_GBP * mwh
             days += [day.date] * (too_little or paid > _MOST_PRICE_CAPS * cap * mwh)
     if days:

@@ -45,6 +45,8 @@ def misdated_cover(now: Assessment, totals: Sequence[Total]) -> Iterator[Doubt]:
 
 def counted_twice(now: Assessment, instruments: Sequence[Instrument]) -> Iterator[Doubt]:
     """A spreadsheet's total, or one instrument under two spellings of its id."""
+    if not instruments:
+        return
     clock = period_start(now.date, now.period)
     plain = {i.name: re.sub(r"[\W_]", "", i.name) for i in instruments if i.in_force(clock)}
     counts = Counter(plain.values())
@@ -71,14 +73,15 @@ def cover_too_high(now: Assessment) -> Iterator[Doubt]:
     """Such as pence taken for pounds, or the energy given in GWh."""
     held, remedy = (now.cover_pence[-1] or 0) / PENCE, "Check that they are in pounds and MWh."
     cap = float(now.rules.cap or 0)
-    if cap and 0 < _COVER_DAYS * max((_worth_gbp(d, cap) for d, _ in now.days), default=0) < held:
+    too_little = all(_COVER_DAYS * _worth_gbp(day, cap) < held for day in reversed(now.window))
+    if cap and too_little and any(_worth_gbp(day, cap) for day in now.window):
         cause = f"Cover of {pounds(held)} would pay for over {_COVER_DAYS} days of all its volumes."
         yield Doubt("implausible.cover", "implausible", ("cover",), cause, remedy)
         return
     remedy = "Check that the cover is in pounds."
     for before, after in pairwise(now.book.cover):
-        day = period_at(after.start)[0]
-        if day <= now.date and 0 < _COVER_LEAP * before.pence <= min(after.pence, held * PENCE):
+        leapt = 0 < _COVER_LEAP * before.pence <= min(after.pence, held * PENCE)
+        if leapt and (day := period_at(after.start)[0]) <= now.date:
             cause = (
                 f"Cover leapt from {pounds(before.pence / PENCE)} to {pounds(after.pence / PENCE)} "
                 f"on {day}."

@@ -6,6 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from settlewatch.rules.credit.assess import Assessment
+from settlewatch.rules.credit.book import CreditDay
 from settlewatch.rules.credit.cover import Instrument
 from settlewatch.rules.credit.doubt import NO_COVER, Doubt, Findings, Vouched
 from settlewatch.rules.credit.doubts import cover, records
@@ -43,6 +44,8 @@ class Evidence:
     notices: Sequence[Notice] = ()
     faults: Sequence[Doubt] = ()
     """Those that readers, routers and other services found."""
+    ahead: Sequence[CreditDay] = ()
+    """The days after the clock's, so that a slip in them is doubted before it counts."""
     cover_totals: Sequence[cover.Total] = ()
     instruments: Sequence[Instrument] = ()
     declared_unregistered: Sequence[str] = ()
@@ -72,7 +75,7 @@ def _found(now: Assessment, evidence: Evidence) -> Iterator[Doubt]:
     yield from evidence.faults
     yield from gaps(now, evidence.register)
     yield from price_doubts(now, evidence.prices)
-    yield from out_of_balance(now)
+    yield from out_of_balance(now, evidence.ahead)
     yield from records.unit_volumes(now)
     yield from records.old_capabilities(now, evidence.comparison.agreed_on)
     yield from records.moved_units(now)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import chain
 from typing import NamedTuple
 
 from settlewatch.presentation.words import day_spans, some
@@ -10,7 +11,7 @@ from settlewatch.rules.calendar import is_working_day
 from settlewatch.rules.credit.assess import Assessment
 from settlewatch.rules.credit.book import CreditDay
 from settlewatch.rules.credit.doubt import Doubt
-from settlewatch.rules.credit.window import Kind, charges_due
+from settlewatch.rules.credit.window import charges_due
 from settlewatch.rules.register import Register
 
 NO_CAP, UNKNOWN_DAYS = "gap.cap", "gap.contracts"
@@ -58,7 +59,9 @@ def gaps(now: Assessment, register: Register) -> Iterator[Doubt]:
     yield from _nothing_to_go_on(now)
     days: dict[tuple[str, str], set[date]] = defaultdict(set)
     units: dict[tuple[str, str], set[str]] = defaultdict(set)
-    for day, gap in (*_in_contracts(now), *_in_charges(now, register), *_in_assessments(now)):
+    ours = _ours(now)
+    found = _in_contracts(now, ours), _in_charges(now, ours, register), _in_assessments(now)
+    for day, gap in chain(*found):
         days[gap.cause, gap.table].add(day)
         units[gap.cause, gap.table].update(gap.units)
     for (cause, table), dates in days.items():
@@ -89,34 +92,33 @@ def _nothing_to_go_on(now: Assessment) -> Iterator[Doubt]:
             "party's first day as the parameter trading_since."
         )
         yield Doubt(UNKNOWN_DAYS, "gap", ("contracts",), cause, remedy, tuple(unknown))
-    elif not any(day.has_contracts or day.settled for day, _ in now.days):
+    elif not any(day.has_contracts or day.settled for day in now.window):
         cause = "There is cover, but there are no contracts or charges in the credit window."
         remedy = "Check the party's id in the cover, and send its contracts, with 0 for none."
         yield Doubt("gap.contracts.none", "gap", ("contracts",), cause, remedy)
 
 
-def _ours(now: Assessment) -> Iterator[tuple[CreditDay, Kind]]:
+def _ours(now: Assessment) -> list[CreditDay]:
     """The days that count on our own figures, and not on Elexon's."""
-    for day, kind in now.days:
-        reported = kind == "actual" and day.settled and day.settled.first.reported
-        if kind != "unknown" and not reported:
-            yield day, kind
+    return [
+        d for d, kind in now.days if kind != "unknown" and not (kind == "actual" and d.reported)
+    ]
 
 
-def _in_contracts(now: Assessment) -> Iterator[tuple[date, _Gap]]:
+def _in_contracts(now: Assessment, ours: list[CreditDay]) -> Iterator[tuple[date, _Gap]]:
     """An absent sale hides a debt, and is known only by the account's habit."""
     for account in "CP":
-        held = [day for day, _ in now.days if account in day.accounts]
-        if not held:
+        lacking = [d for d in ours if account not in d.accounts or account in d.assumed.absent_from]
+        if not (lacking and (held := [day for day in now.window if account in day.accounts])):
             continue
-        span = [day for day, _ in now.days if held[0].date <= day.date <= held[-1].date]
+        span = [day for day in now.window if held[0].date <= day.date <= held[-1].date]
         usual = {working: _is_usual(account, span, working) for working in (True, False)}
         usually_whole = 2 * sum(account in day.assumed.absent_from for day in held) < len(held)
-        for day, _ in _ours(now):
+        for day in lacking:
             if account not in day.accounts:
                 if usual[is_working_day(day.date)]:
                     yield day.date, _Gap("account", "contracts")
-            elif _has_come(now, day, day.assumed.absent_from.get(account)):
+            elif _has_come(now, day, day.assumed.absent_from[account]):
                 may_sell = day.assumed.sells or not day.has_units
                 if "contracts" in day.understated_by or (may_sell and usually_whole):
                     yield day.date, _Gap("periods", "contracts")
@@ -128,16 +130,20 @@ def _is_usual(account: str, span: list[CreditDay], working: bool) -> bool:
     return len(span) >= _LEAST_USUAL_DAYS and sum(alike) > _USUAL_SHARE * len(alike)
 
 
-def _has_come(now: Assessment, day: CreditDay, period: int | None) -> bool:
-    return period is not None and (day.date, period) <= (now.date, now.period)
+def _has_come(now: Assessment, day: CreditDay, period: int) -> bool:
+    return (day.date, period) <= (now.date, now.period)
 
 
-def _in_charges(now: Assessment, register: Register) -> Iterator[tuple[date, _Gap]]:
-    firsts = {d.date: d.settled.first for d, kind in now.days if kind == "actual" and d.settled}
+def _in_charges(
+    now: Assessment, ours: list[CreditDay], register: Register
+) -> Iterator[tuple[date, _Gap]]:
+    firsts = {day.date: day.settled.first for day in now.counted_as["actual"] if day.settled}
     metered_ii = [day for day, first in firsts.items() if first.run == "II" and not first.estimated]
-    for day, _ in _ours(now):
+    for day in ours:
         if first := firsts.get(day.date):
-            lacking = [("partial", table) for table in first.missing if table not in _HARMLESS]
+            lacking = []
+            if not _HARMLESS.issuperset(first.missing):
+                lacking = [("partial", table) for table in first.missing if table not in _HARMLESS]
             later_run = first.run != "II" and metered_ii and metered_ii[0] < day.date
             if day.run_passed_over or later_run or (first.estimated and metered_ii):
                 lacking = [("stand_in", "volumes"), *(g for g in lacking if g[1] != "volumes")]
@@ -157,11 +163,10 @@ def _in_charges(now: Assessment, register: Register) -> Iterator[tuple[date, _Ga
 
 
 def _in_assessments(now: Assessment) -> Iterator[tuple[date, _Gap]]:
-    for day, kind in _ours(now):
-        if kind == "actual":
-            continue
-        if "units" in day.understated_by:
-            yield day.date, _Gap("capability", "units", day.assumed.without_capability)
-        absent = day.assumed.unmetered if kind == "metered" else day.assumed.unnotified
-        if units := [unit for unit, period in absent.items() if _has_come(now, day, period)]:
-            yield day.date, _Gap("unnotified", "physical_notifications", units)
+    for day, kind in now.days:
+        if kind in ("metered", "assessed"):
+            if "units" in day.understated_by:
+                yield day.date, _Gap("capability", "units", day.assumed.without_capability)
+            absent = day.assumed.unmetered if kind == "metered" else day.assumed.unnotified
+            if absent and (units := [u for u, n in absent.items() if _has_come(now, day, n)]):
+                yield day.date, _Gap("unnotified", "physical_notifications", units)

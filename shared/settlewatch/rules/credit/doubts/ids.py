@@ -25,8 +25,9 @@ def stray_declarations(
     now: Assessment, register: Register, unregistered: Iterable[str]
 ) -> Iterator[Doubt]:
     """It names the party's own units, since the other id may be someone else's."""
-    own = [unit.bm_unit for unit in register.units_of(now.book.party, now.date)]
-    if meant := sorted({u for name in unregistered for u in own if one_slip_apart(u, name)}):
+    own = register.units_of(now.book.party, now.date)
+    pairs = ((unit.bm_unit, name) for name in unregistered for unit in own)
+    if meant := sorted({unit for unit, name in pairs if one_slip_apart(unit, name)}):
         yield Doubt(
             "implausible.declarations",
             "implausible",

@@ -50,29 +50,26 @@ def priced_day(ssp: Floats, sbp: Floats) -> PricedDay | None:
 
 def _far_too_low(prices: Mapping[date, PricedDay]) -> set[date]:
     """A windy day or two may be. Five in a month are pence per kWh, or a filler."""
-    means = sorted(each.mean_gbp for each in prices.values())
-    usual = means[3 * (len(means) - 1) // 4] if means else 0
-    low = {day for day, each in prices.items() if abs(each.mean_gbp) < usual / _TIMES_TOO_LOW}
+    means = sorted([each.mean_gbp for each in prices.values()])
+    least = means[3 * (len(means) - 1) // 4] / _TIMES_TOO_LOW if means else 0
+    low = {day for day, each in prices.items() if abs(each.mean_gbp) < least}
     return low if len(low) >= _LEAST_DAYS else set()
 
 
 def price_doubts(now: Assessment, prices: Mapping[date, PricedDay]) -> Iterator[Doubt]:
     """A price matters on a day when the party trades, unless Elexon has reported its charges."""
-    ours = [
-        (day, kind)
-        for day, kind in now.days[:-1]
-        if day.has_contracts and not (day.settled and day.settled.first.reported)
-    ]
+    past = now.window[:-1]
+    ours = [day.date for day in past if day.has_contracts and not day.reported]
     last = now.date - DAY * (1 + (now.period <= PRICES_DUE_PERIODS))
-    if days := [d.date for d, _ in ours if d.date not in prices and d.date <= last]:
+    if days := [day for day in ours if day not in prices and day <= last]:
         cause = (
             f"There are no system prices for some or all of {day_spans(days)}. The CCP and the "
             "advice could be hiding a spike."
         )
         yield Doubt("gap.prices", "gap", ("prices",), cause, "Send the system prices.", (*days,))
-    held = {d.date: prices[d.date] for d, _ in now.days[:-1] if d.date in prices}
+    held = {d.date: prices[d.date] for d in past if d.date in prices}
     odd = {day for day, each in held.items() if each.implausible} | _far_too_low(held)
-    if days := [d.date for d, _ in ours if d.date in odd]:
+    if days := [day for day in ours if day in odd]:
         cause = (
             f"The system prices for {day_spans(days)} are zeros or nines for hours, or far too "
             "low all day."

@@ -8,6 +8,7 @@ from statistics import fmean
 from settlewatch.presentation.words import day_spans, some
 from settlewatch.rules.calendar import DAY, season_start
 from settlewatch.rules.credit.assess import Assessment
+from settlewatch.rules.credit.book import CreditDay
 from settlewatch.rules.credit.doubt import Doubt
 
 _UNIT_SLIPS = {
@@ -21,8 +22,8 @@ _UNIT_SLIPS = {
 def unit_volumes(now: Assessment) -> Iterator[Doubt]:
     days: dict[str, set[date]] = defaultdict(set)
     units: dict[str, set[str]] = defaultdict(set)
-    for day, _ in now.days:
-        if day.measured and day.settled and not day.settled.first.reported:
+    for day in now.window:
+        if day.measured and day.measured.implausible_units and not day.reported:
             for unit, slip in day.measured.implausible_units.items():
                 days[slip].add(day.date)
                 units[slip].add(unit)
@@ -37,11 +38,16 @@ def unit_volumes(now: Assessment) -> Iterator[Doubt]:
         )
 
 
+def _on_capability(now: Assessment) -> list[CreditDay]:
+    return [*now.counted_as["metered"], *now.counted_as["assessed"]]
+
+
 def old_capabilities(now: Assessment, agreed_on: date | None) -> Iterator[Doubt]:
     """Elexon sets load factors and capacities anew each season. If our CCP has agreed with
     theirs on a whole week of the season, the capabilities held are right whatever their date."""
-    stale = [day for day, kind in now.days if kind in ("assessed", "metered") and day.assumed.stale]
-    if stale and (began := season_start(stale[-1].date)) + 7 * DAY > (agreed_on or date.min):
+    stale = [day for day in _on_capability(now) if day.assumed.stale]
+    began = season_start(max([day.date for day in stale], default=now.date))
+    if stale and began + 7 * DAY > (agreed_on or date.min):
         units = some(sorted({unit for day in stale for unit in day.assumed.stale}))
         yield Doubt(
             "stale.units",
@@ -54,8 +60,7 @@ def old_capabilities(now: Assessment, agreed_on: date | None) -> Iterator[Doubt]
 
 def ignored_notifications(now: Assessment) -> Iterator[Doubt]:
     """A production unit that makes physical notifications is credit-qualifying [Code]."""
-    days = [day for day, kind in now.days if kind in ("assessed", "metered")]
-    if units := sorted({unit for day in days for unit in day.assumed.unflagged}):
+    if units := sorted({unit for day in _on_capability(now) for unit in day.assumed.unflagged}):
         yield Doubt(
             "implausible.units.credit_qualifying",
             "implausible",
@@ -68,7 +73,7 @@ def ignored_notifications(now: Assessment) -> Iterator[Doubt]:
 
 def moved_units(now: Assessment) -> Iterator[Doubt]:
     """Demand that goes to another id takes its purchases with it, unless it is a slip."""
-    traded = [day for day, _ in now.days if day.has_contracts and not day.assumed.absent_from]
+    traded = [day for day in now.window if day.has_contracts and not day.assumed.absent_from]
     for index, day in enumerate(traded):
         if index and (gone := day.assumed.lost_mwh):
             before = fmean(each.assumed.contract_mwh for each in traded[:index][-7:])
@@ -85,9 +90,9 @@ def moved_units(now: Assessment) -> Iterator[Doubt]:
 
 
 def hidden_days(now: Assessment) -> Iterator[Doubt]:
-    since = now.rules.trading_since.get(now.book.party, date.min)
-    first = now.date - (now.rules.credit_days - 1) * DAY
-    earlier = (day for day in now.book.days if first <= day.date < min(since, now.date))
+    if (since := now.rules.trading_since.get(now.book.party)) is None:
+        return
+    earlier = (day for day in now.book.days if now.first_day <= day.date < min(since, now.date))
     if days := [day.date for day in earlier if day.assumed.traded_mwh or day.settled]:
         cause = f"trading_since leaves out {day_spans(days)}, which have contracts or charges."
         remedy = "Set it to the party's first day of trading."
