@@ -110,7 +110,7 @@ class CreditDay:
     assumed: Assumed = _NOTHING_ASSUMED
     measured: Measured | None = None
 
-    @cached_property
+    @property
     def reported(self) -> bool:
         """Whether its first charges are Elexon's own."""
         return self.settled is not None and self.settled.first.reported
@@ -247,17 +247,26 @@ class Book:
     @cached_property
     def lengths(self) -> Ints:
         """How many periods each day has."""
-        return _shape(self.days[0].date, len(self.days))[0]
+        return periods_of(self.days[0].date, len(self.days))[0]
 
     @cached_property
     def real(self) -> Mask:
         """The cells of a grid that stand for a period."""
-        return _shape(self.days[0].date, len(self.days))[1]
+        return periods_of(self.days[0].date, len(self.days))[1]
 
     @cached_property
     def charged(self) -> Mask:
         """The days that have complete charges."""
         return np.array([day.settled is not None for day in self.days])
+
+    @cached_property
+    def charges_pence(self) -> Floats:
+        """Each day's, at its first complete run. NaN if it has none."""
+        return np.array([d.settled.first.charges_pence if d.settled else np.nan for d in self.days])
+
+    @cached_property
+    def assessed_mwh(self) -> Floats:
+        return np.array([day.assessed_grains / GRAINS_IN_MWH for day in self.days])
 
     @cached_property
     def contracted(self) -> Mask:
@@ -278,8 +287,9 @@ class Book:
 
     def after(self, index: int, period: int) -> Mask:
         """The periods that follow this one of that day."""
-        cells = np.arange(self.real.size).reshape(self.real.shape)
-        return self.real & (cells >= index * COLUMNS + period)
+        later = self.real.copy()
+        later.flat[: max(index * COLUMNS + period, 0)] = False
+        return later
 
     def evenly(self, totals: Floats) -> Floats:
         """A grid in which each day's total is spread over its periods."""
@@ -300,7 +310,8 @@ class Book:
 
 
 @lru_cache(maxsize=64)  # every party has the same days
-def _shape(first: date, count: int) -> tuple[Ints, Mask]:
+def periods_of(first: date, count: int) -> tuple[Ints, Mask]:
+    """For consecutive days: how many each has, and the cells of a grid that stand for one."""
     lengths = np.array([*map(periods_in, days_from(first, first + (count - 1) * DAY))])
     real = np.arange(COLUMNS) < lengths[:, None]
     lengths.flags.writeable = real.flags.writeable = False
@@ -323,7 +334,7 @@ def if_any(figures: Floats) -> Floats | None:
 
 
 def or_zero(figures: Floats) -> Floats:
-    return np.where(np.isnan(figures), 0, figures)
+    return np.where(np.isnan(figures), 0.0, figures)
 
 
 def grid(rows: Iterable[Sequence[float | None] | Floats | None]) -> Floats:

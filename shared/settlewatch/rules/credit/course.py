@@ -13,10 +13,10 @@ import numpy as np
 from settlewatch.rules.calendar import period_at, period_start
 from settlewatch.rules.credit import cover
 from settlewatch.rules.credit.assess import Assessment
-from settlewatch.rules.credit.book import COLUMNS, GRAINS_IN_MWH, Book, Floats, grid
+from settlewatch.rules.credit.book import COLUMNS, GRAINS_IN_MWH, Book, Floats, grid, or_zero
 from settlewatch.rules.credit.forecast.errors import Errors
 from settlewatch.rules.credit.project import Projection, assessed_by_period
-from settlewatch.rules.credit.window import ACTUAL, ASSESSED, METERED, UNKNOWN, window
+from settlewatch.rules.credit.window import ACTUAL, ASSESSED, METERED, OUTSIDE, UNKNOWN, window
 from settlewatch.rules.exact import PENCE, Ints, Mask
 from settlewatch.rules.parameters import Parameters
 
@@ -52,7 +52,7 @@ class Course:
     def _departures(self) -> tuple[Floats, Floats]:
         """For each day and path, how much more is owed as it begins, and again by its end."""
         today, errors = self.kinds.shape[1] - len(self.dates), self.errors
-        past, cap = np.tril(self.kinds, today - 1), self.each_day("cap")[:, None]
+        past, cap = _before_each(self.kinds), self.each_day("cap")[:, None]
         opening = (cap * ((past == ASSESSED) | (self.kinds == UNKNOWN))) @ errors.assessed_mwh
         opening += (cap * (past == METERED)) @ errors.metered_mwh
         opening += (past == ACTUAL) @ errors.charges_gbp
@@ -65,8 +65,12 @@ class Course:
         """The periods from the clock's onwards."""
         return self.real & (np.arange(self.real.size) >= self.now).reshape(self.real.shape)
 
+    @cached_property
+    def _one_set_of_rules(self) -> bool:
+        return len({*map(id, self.rules)}) == 1
+
     def each_day(self, parameter: str) -> Floats:
-        if len({*map(id, self.rules)}) == 1:
+        if self._one_set_of_rules:
             return np.full(len(self.rules), float(getattr(self.rules[0], parameter)))
         return np.array([float(getattr(rules, parameter)) for rules in self.rules])
 
@@ -106,26 +110,26 @@ def course(book: Book, now: Assessment, errors: Errors) -> Course:
     rules = [book.rules(day) for day in dates]
     cap = np.array([[float(each.cap or 0)] for each in rules])
     kinds = window(book, dates)
-    past, counts = np.tril(kinds, today - 1), kinds.diagonal(today) >= METERED
+    past, counts = _before_each(kinds), kinds.diagonal(today) >= METERED
     actual, metered, assessed = (past == kind for kind in (ACTUAL, METERED, ASSESSED))
-    charges, metered_mwh, assessed_mwh, shares = np.array(
-        [
-            (
-                day.settled.first.charges_pence / PENCE if day.settled else 0,
-                day.metered_grains / GRAINS_IN_MWH,
-                day.assessed_grains / GRAINS_IN_MWH,
-                now.shares.get(day.date, 0) / GRAINS_IN_MWH,
-            )
-            for day in book.days
-        ]
-    ).T
-    mwh = metered @ metered_mwh + assessed @ assessed_mwh + (kinds == UNKNOWN) @ shares
+    metered_mwh = np.array([day.metered_grains / GRAINS_IN_MWH for day in book.days])
+    mwh = metered @ metered_mwh + assessed @ book.assessed_mwh
+    if now.shares:
+        mwh += (kinds == UNKNOWN) @ [now.shares.get(day, 0) / GRAINS_IN_MWH for day in book.dates]
+    charges = or_zero(book.charges_pence) / PENCE
     so_far = assessed_by_period(book)[today:].cumsum(axis=1) * counts[:, None]
     owed = (actual @ charges)[:, None] + cap * (mwh[:, None] + so_far)
     # Days that are metered already count today as they were assessed, and not as expected.
     owed[0] += float(now.owed_pence() / PENCE) - owed[0, now.period - 1]
     covers = _cover_gbp(book, dates)
     return Course(dates, rules, now.period - 1, real, owed.round(_DECIMALS), covers, kinds, errors)
+
+
+def _before_each(kinds: Ints) -> Ints:
+    """Each day's window without the day itself. The last of them is the Book's last."""
+    past, (ahead, held) = kinds.copy(), kinds.shape
+    past.flat[held - ahead :: held + 1] = OUTSIDE
+    return past
 
 
 def without_new_contracts(projection: Projection) -> Errors:

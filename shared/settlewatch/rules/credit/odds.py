@@ -59,7 +59,7 @@ class Odds:
     def breached(self) -> Floats:
         """For each day, the share of paths that have passed `level_1_ccp` by its end."""
         passed = np.logical_or.accumulate(self.daily_shortfall > HALF_A_PENNY)
-        share: Floats = passed.mean(axis=1)
+        share: Floats = np.count_nonzero(passed, axis=1) / passed.shape[1]
         return share
 
     @cached_property

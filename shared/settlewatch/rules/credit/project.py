@@ -26,6 +26,7 @@ from settlewatch.rules.credit.forecast.prices import ExpectedPrices, expected_pr
 from settlewatch.rules.credit.forecast.volumes import (
     ExpectedVolumes,
     expected_volumes,
+    settled_imbalance,
 )
 from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay
 from settlewatch.rules.credit.window import charges_due
@@ -64,17 +65,15 @@ def project(book: Book, day: date, period: int) -> Projection | None:
     if rules.cap is None or contracts is None or not trades:
         return None
     prices = expected_prices(book, today)
-    volumes = expected_volumes(book, today, contracts, prices)
-    other = extras.other_charges(book, volumes.history, volumes.mwh - contracts.mwh, prices)
+    settled = settled_imbalance(book, prices)
+    volumes = expected_volumes(book, today, contracts, prices, settled)
+    imbalance = volumes.mwh - contracts.mwh
+    other = extras.other_charges(book, volumes.history, imbalance, prices, settled)
     balancing, metering = extras.balancing(book, today), extras.metering(book, volumes.history)
     if not np.isnan(book.grids.expected_mwh).all():
         contracts, volumes = _as_the_user_expects(book, contracts, volumes)
-    unsettled = np.array(
-        [
-            entry.settled is None and (entry.has_contracts or index > today or not entry.has_units)
-            for index, entry in enumerate(book.days)
-        ]
-    )
+    ahead = np.arange(len(book.days)) > today
+    unsettled = ~book.charged & (book.contracted | ahead | ~book.with_units)
     return charged(
         Projection(
             book, today, period, unsettled, contracts, volumes, prices, other, balancing, metering
@@ -90,7 +89,7 @@ def charged(expected: Projection) -> Projection:
     entered = unsettled
     if book.supposed:
         # With the clock set back, days ahead may be charged already. A scenario changes them too.
-        held = np.array([d.settled.first.charges_pence if d.settled else np.nan for d in book.days])
+        held = book.charges_pence
         change = _cashflow_gbp(projection) - _cashflow_gbp(_with_volumes_held(expected))
         varied = ~np.isnan(held) & (np.arange(len(held)) >= today)
         charges, entered = np.where(varied, held / PENCE + change, charges), unsettled | varied
@@ -173,9 +172,9 @@ def _entered(projection: Projection, chosen: Mask, charges_gbp: Floats) -> Book:
     expected = contracts.mwh - contracts.notified_mwh - book.evenly(book.grids.capability_mwh)
     added = np.where(book.after(projection.today, projection.period), expected - held, 0)
     days, periods, due = list(book.days), dict(book.periods), dict(book.timetable.published)
-    totals = np.column_stack([charges_gbp, added.sum(axis=1), projection.metering.expected])
+    totals = np.array([charges_gbp, added.sum(axis=1), projection.metering.expected]).T.tolist()
     for index in np.flatnonzero(chosen).tolist():
-        day, (pounds, added_mwh, metering_mwh) = days[index], totals[index].tolist()
+        day, (pounds, added_mwh, metering_mwh) = days[index], totals[index]
         run = RunCharges("II", round(pounds * PENCE), None, None)
         assessed = day.assessed_grains + _grains(added_mwh)
         metered = assessed + _grains(metering_mwh)
@@ -198,8 +197,7 @@ def assessed_by_period(book: Book) -> Floats:
     position = or_zero(book.grids.contract_mwh)
     if book.grids.notified_mwh is not None:
         position = position - or_zero(book.grids.notified_mwh)
-    totals = np.array([day.assessed_grains / GRAINS_IN_MWH for day in book.days])
-    mwh = position + book.evenly(totals - position.sum(axis=1))
+    mwh = position + book.evenly(book.assessed_mwh - position.sum(axis=1))
     for day, periods in book.periods.items():
         mwh[book.index(day), : len(periods.grains)] = periods.grains / GRAINS_IN_MWH
     return mwh

@@ -36,17 +36,19 @@ def window(book: Book, days: Sequence[date]) -> Ints:
     units but no contracts, unless Elexon has reported its charges: a gap in the contract feed
     must not look like a supplier that bought nothing. Days before `trading_since` add nothing.
     """
-    date_of, due, metered = _calendar(book.parameters, book.days[0].date, len(book.days))
-    if published := book.timetable.published:
+    first, published = book.days[0].date, book.timetable.published
+    date_of, due, metered = _calendar(book.parameters, first, len(book.days))
+    if published:
         due = due.copy()
         for index, day in enumerate(book.dates):
             if (day, "II") in published:
                 due[index] = published[day, "II"].toordinal()
-    today, oldest = np.array([(day.toordinal(), _oldest(book, day)) for day in days]).T[:, :, None]
+    today = np.array([[day.toordinal()] for day in days])
     actual = book.charged & (due < today)
     kinds = np.where(actual, ACTUAL, np.where(metered < today, METERED, ASSESSED))
     if (uncontracted := book.with_units & ~book.contracted).any():
-        kinds[uncontracted & ~(actual & [day.reported for day in book.days])] = UNKNOWN
+        kinds[uncontracted & ~(actual & np.array([day.reported for day in book.days]))] = UNKNOWN
+    oldest = np.array([[_oldest(book, day)] for day in days])
     kinds[(date_of < oldest) | (date_of > today)] = OUTSIDE
     return kinds
 
@@ -60,6 +62,7 @@ def _calendar(parameters: ParameterHistory, first: date, count: int) -> Ints:
 
 
 def _oldest(book: Book, today: date) -> int:
-    rules = book.rules(today)
-    started = rules.trading_since.get(book.party, date.min)
-    return max(today.toordinal() - rules.credit_days + 1, started.toordinal())
+    rules = book.parameters.on(today)
+    oldest = today.toordinal() - rules.credit_days + 1
+    started = rules.trading_since.get(book.party)
+    return max(oldest, started.toordinal()) if started else oldest

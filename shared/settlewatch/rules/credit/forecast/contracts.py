@@ -35,8 +35,8 @@ class ExpectedContracts:
 
 def wholly_contracted(book: Book) -> Mask:
     """A gap in the contract feed must not be learnt from as if it were a way of trading."""
-    whole = (d.has_contracts and "contracts" not in d.assessment_missing for d in book.days)
-    return np.array([*whole], np.bool_) | [not day.has_units for day in book.days]
+    patchy = np.array(["contracts" in day.assessment_missing for day in book.days])
+    return (book.contracted & ~patchy) | ~book.with_units
 
 
 def expected_contracts(book: Book, today: int, period: int) -> ExpectedContracts | None:
@@ -49,7 +49,7 @@ def expected_contracts(book: Book, today: int, period: int) -> ExpectedContracts
     absent = np.isnan(book.grids.contract_mwh) & book.real
     held = or_zero(book.grids.contract_mwh)
     forward = 0 * held if book.grids.forward_mwh is None else or_zero(book.grids.forward_mwh)
-    contracted = np.array([day.has_contracts for day in book.days])
+    contracted, unsettled = book.contracted, ~book.charged[:, None]
     # A party without units need have no contracts, but it has no habit before its first.
     begun = np.logical_or.accumulate(contracted) & (number < today)
     whole = wholly_contracted(book) & (begun | ~absent.any(axis=1))
@@ -61,7 +61,7 @@ def expected_contracts(book: Book, today: int, period: int) -> ExpectedContracts
     recent = whole & (number <= final)
     history = History.of(book, recent := recent if recent.any() else whole, today)
     volume = float(abs(held[history.rows]).sum(axis=1).mean())
-    added = _added(history, forward, volume)
+    added = forward if book.grids.forward_mwh is None else _added(history, forward, volume)
     capability, given = book.grids.capability_mwh[today], book.grids.notified_mwh
     near = Prior(volume, 0, capability, _CAPABILITY_ERROR * abs(capability) + IMBALANCE * volume)
     usual, position = history.habit(held - added, today, near if given is None else Prior(volume))
@@ -70,7 +70,6 @@ def expected_contracts(book: Book, today: int, period: int) -> ExpectedContracts
     if contracted[today] or not book.days[today].has_units:
         to_come[today, period:] = absent[today, period:]
     made = to_come.copy()
-    unsettled = np.array([[day.settled is None] for day in book.days])
     if not rules.contracts_final:
         later = (number > final)[:, None] & book.real
         held_total, usual_total = held.sum(axis=1), (usual + added).sum(axis=1)
@@ -79,7 +78,7 @@ def expected_contracts(book: Book, today: int, period: int) -> ExpectedContracts
     made, to_come = made & unsettled, to_come & unsettled
     mwh = np.where(made, usual + added, held)
 
-    notified = np.zeros_like(mwh)
+    notified = np.zeros(mwh.shape)
     if given is not None:
         # Notifications come only shortly before delivery, and keep pace with what has been sold.
         lacking, notified = np.isnan(given) & book.real, or_zero(given)
@@ -98,6 +97,8 @@ def expected_contracts(book: Book, today: int, period: int) -> ExpectedContracts
 def _part_bought(held: Floats, forward: Floats, whole: Mask, today: int) -> bool:
     """Whether tomorrow holds some, but less than on that day last week, and that is from forward
     deals alone or the day after does too."""
+    if not held[today + 1].any():
+        return False
     ahead = today + np.array([1] if np.allclose(held[today + 1], forward[today + 1]) else [1, 2])
     if today < 6 or ahead[-1] >= len(whole) or not whole[ahead - 7].all():
         return False

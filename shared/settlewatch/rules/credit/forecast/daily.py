@@ -7,7 +7,7 @@ mixtures counts by how well it explains the known days: a Gaussian process, aver
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import product
+from itertools import pairwise, product
 from statistics import median
 from typing import NamedTuple
 
@@ -79,19 +79,19 @@ def learn(values: Floats, rows: Ints, kinds: Ints, before: Prior, causes: Floats
     causes = np.zeros((count, 0)) if causes is None else causes - causes[rows].mean(axis=0)
     upsets = _upsets(values[rows], kinds[rows] == WORKING)
     seen = values[rows] - upsets
-    expected = np.full(count, seen.mean())
+    expected = np.full(count, mean := seen.sum() / len(seen))
     if not (prior or upsets.any() or np.ptp(seen) > 1e-9):
         return Daily.certain(expected)
     mixtures = _mixtures if count <= _USUAL_DAYS else _long_mixtures
-    odds, whiten, carry, doubt = mixtures(tuple(rows.tolist()), tuple(kinds.tolist()))
-    freedom, others = max(len(rows) - 1, 1), np.delete(np.arange(count), rows)
+    others, odds, whiten, carry, doubt = mixtures(tuple(rows.tolist()), tuple(kinds.tolist()))
+    freedom = max(len(rows) - 1, 1)
 
     def variance(surprises: Floats) -> Floats:
         each: Floats = (surprises**2).sum(axis=1) / freedom + prior**2 + 1e-18
         return each
 
     # For each mixture: the causes' effects, by ridge regression, and what they leave unexplained.
-    surprises, white = whiten @ (seen - seen.mean()), whiten @ causes[rows]
+    surprises, white = whiten @ (seen - mean), whiten @ causes[rows]
     weighed = white.mT / variance(surprises)[:, None, None]
     unsure = np.linalg.inv(weighed @ white + np.eye(causes.shape[1]))
     effects = unsure @ weighed @ surprises[..., None]
@@ -105,7 +105,7 @@ def learn(values: Floats, rows: Ints, kinds: Ints, before: Prior, causes: Floats
     expected[others] += weights @ means
     expected[rows], best = seen, weights.argmax()
     apart, leverage = means - weights @ means, causes[others] - carry[best] @ white[best]
-    covariance = np.einsum("m,mij->ij", weights * unexplained, doubt)
+    covariance = (weights * unexplained @ doubt).reshape(len(others), len(others))
     covariance += (apart.T * weights) @ apart + leverage @ unsure[best] @ leverage.T
     later = np.maximum(others - rows[-1], 0)
     step = min(_DRIFT * before.unannounced, _MOST_DRIFT * np.sqrt(weights @ unexplained))
@@ -114,8 +114,8 @@ def learn(values: Floats, rows: Ints, kinds: Ints, before: Prior, causes: Floats
     ahead = (later > 0) / max((later > 0).sum(), 1)
     gap, pull = before.level - ahead @ expected[others], covariance @ ahead
     gain = pull / (ahead @ pull + before.give_or_take**2 + gap**2 / 2 + 1e-18)
-    expected[others], covariance = expected[others] + gain * gap, covariance - np.outer(gain, pull)
-    covariance *= 1 + 1e-9 * np.eye(len(others))  # so that rounding cannot make it singular
+    expected[others], covariance = expected[others] + gain * gap, covariance - gain[:, None] * pull
+    covariance.flat[:: len(others) + 1] *= 1 + 1e-9  # so that rounding cannot make it singular
     root = np.linalg.cholesky(covariance)
     return Daily(expected, others, root, np.sort(upsets), weights @ effects[..., 0], np.ones(count))
 
@@ -125,19 +125,32 @@ def _upsets(seen: Floats, working: Ints) -> Floats:
     that has lasted two days is no upset, but one odd day at the end is not yet believed."""
     if len(seen) < 5:
         return np.zeros(len(seen))
-    if 2 < working.sum() < len(seen) - 2:
-        usual = median(seen[working].tolist()), median(seen[~working].tolist())
-        seen = seen - np.where(working, *usual)
-    padded = np.concatenate([seen[3:1:-1], seen, seen[[-2, -3]]]).tolist()
-    odd: Floats = seen - [sorted(padded[n : n + 5])[2] for n in range(len(seen))]
-    usual_move: float = median(abs(seen[1:] - seen[:-1]).tolist())
-    return odd * (abs(odd) > _UPSET * usual_move + 1e-6)
+    days = seen.tolist()
+    if 2 < np.count_nonzero(working) < len(days) - 2:
+        usual = median(seen[~working].tolist()), median(seen[working].tolist())
+        days = [each - usual[works] for each, works in zip(days, working.tolist(), strict=True)]
+    padded = [days[3], days[2], *days, days[-2], days[-3]]
+    odd = [each - sorted(padded[n : n + 5])[2] for n, each in enumerate(days)]
+    far = _UPSET * median([abs(after - before) for before, after in pairwise(days)]) + 1e-6
+    return np.array([each * (abs(each) > far) for each in odd])
+
+
+class _Mixtures(NamedTuple):
+    """All but the first have a row for each mixture."""
+
+    others: Ints
+    """The days that are not known."""
+    log_odds: Floats
+    whiten: Floats
+    """It turns the known figures into independent surprises."""
+    carry: Floats
+    """It carries those to the other days."""
+    doubt: Floats
+    """The covariance that then remains of those days, laid flat."""
 
 
 @lru_cache(maxsize=32)  # most parties know the same days
-def _mixtures(rows: tuple[int, ...], kinds: tuple[int, ...]) -> tuple[Floats, ...]:
-    """For each: its log odds; the matrix that turns known figures into independent surprises; that
-    which carries those to the other days; and the covariance that then remains of those days."""
+def _mixtures(rows: tuple[int, ...], kinds: tuple[int, ...]) -> _Mixtures:
     days, known = np.array([*rows, *sorted({*range(len(kinds))} - {*rows})]), len(rows)
     apart, kind = abs(days - days[:, None]), np.array(kinds)[days]
     resting = np.outer(kind != WORKING, kind != WORKING) * (1 + (kind == kind[:, None]) / 4)
@@ -150,7 +163,8 @@ def _mixtures(rows: tuple[int, ...], kinds: tuple[int, ...]) -> tuple[Floats, ..
     before = np.prod([*product(_STAYS.values(), _LINGERS.values(), _REST_DAYS.values())], axis=1)
     first, left = roots[:, :known, :known], roots[:, known:, known:]
     odds = np.log(before) - np.log(first.diagonal(axis1=1, axis2=2)).sum(axis=1)
-    return odds, np.linalg.inv(first), roots[:, known:, :known].copy(), left @ left.mT
+    carry, doubt = roots[:, known:, :known].copy(), (left @ left.mT).reshape(len(roots), -1)
+    return _Mixtures(days[known:], odds, np.linalg.inv(first), carry, doubt)
 
 
 # A scenario's Book may be a year long, and its matrices then take 30 MB.

@@ -44,11 +44,11 @@ def likely_errors(projection: Projection) -> Errors:
     def straying(learnt: Daily, figure: int) -> Floats | float:
         if not len(leads := ahead[learnt.unknown]):
             return 0
-        errors = np.zeros((len(days), PATHS))
         drawn = _BORNE_OUT[figure] * shocks[figure, leads]
         # A Book that outruns the draws uses them again, each on another path.
         for lap in range(_LEADS, len(days), _LEADS):
             drawn[learnt.unknown >= lap] = np.roll(drawn[learnt.unknown >= lap], 1, axis=1)
+        errors = np.zeros((len(days), PATHS))
         errors[learnt.unknown] = learnt.errors(drawn, chances[figure, leads])
         if book.supposed:  # a larger business strays further
             errors *= book.supposed.volume_factor[:, None]
@@ -130,4 +130,6 @@ def _lasting(shocks: Floats, fading: float, shared: float) -> Floats:
 
 
 def _ranks(scores: Floats) -> Floats:
-    return (scores.argsort().argsort().astype(np.float64) + 0.5) / PATHS
+    ranks = np.empty(scores.shape)
+    np.put_along_axis(ranks, scores.argsort(), (np.arange(PATHS) + 0.5) / PATHS, -1)
+    return ranks

@@ -6,16 +6,18 @@ from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, Floats, or_zero
 from settlewatch.rules.credit.forecast.daily import Daily
 from settlewatch.rules.credit.forecast.habit import History
 from settlewatch.rules.credit.forecast.prices import ExpectedPrices
-from settlewatch.rules.credit.forecast.volumes import settled_imbalance, trading_gbp
+from settlewatch.rules.credit.forecast.volumes import trading_gbp
 
 
-def other_charges(book: Book, history: History, imbalance: Floats, prices: ExpectedPrices) -> Daily:
+def other_charges(
+    book: Book, history: History, imbalance: Floats, prices: ExpectedPrices, settled: Floats
+) -> Daily:
     """In pounds: residuals, other charges, and being short or long in other hours than expected.
     They stray further on a day of uneven prices."""
     if not len(history.rows):
         return Daily.certain(np.zeros(len(book.days)))
     # Charges as the forecast would have put them, had it known each day's total imbalance.
-    unforeseen = (or_zero(settled_imbalance(book, prices)) - imbalance).sum(axis=1)
+    unforeseen = (or_zero(settled) - imbalance).sum(axis=1)
     other = trading_gbp(book) - prices.cashflow_gbp(imbalance + book.evenly(unforeseen))
     return history.daily(other / prices.unevenness).scaled(prices.unevenness)
 
@@ -27,7 +29,7 @@ def balancing(book: Book, today: int) -> Daily:
     """
     if (held := book.grids.balancing_gbp) is None:
         return Daily.certain(np.zeros(len(book.days)))
-    settled = np.array([[day.settled is not None] for day in book.days])
+    settled = book.charged[:, None]
     cells = np.arange(held.size).reshape(held.shape)
     to_come = (cells > cells[~np.isnan(held) | settled].max(initial=0)) & book.real
     totals, share = np.nansum(held, axis=1), to_come.sum(axis=1) / book.lengths
@@ -42,5 +44,5 @@ def metering(book: Book, history: History) -> Daily:
     held = np.array([(d.metered_grains - d.assessed_grains) / GRAINS_IN_MWH for d in book.days])
     if not held[history.rows].any():
         return Daily.certain(held)
-    unmetered = (held == 0) & [day.settled is None for day in book.days]
+    unmetered = (held == 0) & ~book.charged
     return history.daily(held).scaled(1.0 * unmetered, held)

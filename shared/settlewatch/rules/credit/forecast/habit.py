@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from statistics import median
 
 import numpy as np
 
@@ -37,19 +38,16 @@ class History:
     def usual(self, grid: Floats) -> Floats:
         """For each day, the mean of the days of its kind, recent ones counting for more. A kind
         that has not been seen takes the other kind of rest day, or else every day."""
-        (kinds, slots), rows = layout(self.book.dates[0], len(self.book.days)), self.rows
-        own = kinds[rows] == _KINDS[:, None]
-        resting = (kinds[rows] != WORKING) & (_KINDS[:, None] != WORKING)
-        weights = (own + 1e-9 * resting + 1e-18) * 0.5 ** ((rows[-1] - rows) / self.memory_days)
-        weights /= weights.sum(axis=1, keepdims=True)
-        means: Floats = np.einsum("kd,dp->kp", weights, grid[rows, :SLOTS])
-        return means[kinds[:, None], slots] * self.book.real
+        book, rows = self.book, tuple(self.rows.tolist())
+        weights, cells = _by_kind(book.dates[0], len(book.days), rows, self.memory_days)
+        means: Floats = np.einsum("kd,dp->kp", weights, grid[self.rows, :SLOTS])
+        return means.take(cells) * book.real
 
     def slope(self, cause: Floats, effect: Floats, otherwise: float) -> float:
         """How much of a move in `cause` has shown in `effect`, from 0 to 1."""
         cause, effect = ((each - self.usual(each))[self.rows] for each in (cause, effect))
         moved = float((cause * cause).sum())
-        return float(np.clip((cause * effect).sum() / moved, 0, 1)) if moved > 1e-6 else otherwise
+        return min(max(float((cause * effect).sum()) / moved, 0), 1) if moved > 1e-6 else otherwise
 
     def habit(self, mwh: Floats, today: int, prior: Prior) -> tuple[Floats, Daily]:
         """A grid of what is expected in every period, and how its daily total may stray. A buyer
@@ -61,12 +59,22 @@ class History:
         return (shape + total.expected[:, None] / SLOTS * book.real) * by_season, total
 
 
+@lru_cache(maxsize=32)  # most parties know the same days
+def _by_kind(first: date, count: int, rows: tuple[int, ...], memory: int) -> tuple[Floats, Ints]:
+    """Each row's weight in the mean for each kind, and each period's place among those means."""
+    (kinds, slots), known = layout(first, count), np.array(rows)
+    own = kinds[known] == _KINDS[:, None]
+    resting = (kinds[known] != WORKING) & (_KINDS[:, None] != WORKING)
+    weights = (own + 1e-9 * resting + 1e-18) * 0.5 ** ((known[-1] - known) / memory)
+    return weights / weights.sum(axis=1, keepdims=True), kinds[:, None] * SLOTS + slots
+
+
 def time_of_year(totals: Floats, first: date, count: int, base: int | None = None) -> Floats:
     """For a party with these daily totals, a factor for each of some consecutive days. It is 1 on
     the day whose index is `base`, or else on an ordinary day."""
     if len(totals) <= 2 or totals.max() >= 0:
         return np.ones(count)
-    moves = np.median(abs(np.diff(totals))) / -totals.mean() / fitted.USUAL_MOVE
+    moves = median(abs(totals[1:] - totals[:-1]).tolist()) / -totals.mean() / fitted.USUAL_MOVE
     season = season_terms(first, count) @ fitted.SEASON
     factors: Floats = np.exp(min(moves, 1) * (season - (0 if base is None else season[base])))
     return factors

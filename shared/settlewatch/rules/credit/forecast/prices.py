@@ -4,11 +4,13 @@ The level is the median of recent daily means: no simple model was found to beat
 """
 
 from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
 from statistics import median
 
 import numpy as np
 
-from settlewatch.rules.credit.book import Book, Floats
+from settlewatch.rules.credit.book import COLUMNS, Book, Floats, periods_of
 from settlewatch.rules.credit.forecast.clock_time import SLOTS, layout
 from settlewatch.rules.exact import Mask
 
@@ -33,7 +35,8 @@ def usual_prices(recent: Floats, fallback: float) -> UsualPrices:
     """From a row of 48 prices for each recent day. With none, every price is `fallback`."""
     means = recent.mean(axis=1).tolist()
     level = median(means) if means else fallback
-    shape = np.median(recent - np.c_[means], axis=0) if means else np.zeros(SLOTS)
+    ordered = np.sort(recent - np.c_[means], axis=0) if means else np.zeros((1, SLOTS))
+    shape = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2  # their median
     # One spike must not pass for a fortnight of wild prices, nor a few days for a calm market.
     moves = [min(abs(mean - level), abs(level) + 20) for mean in means]
     moves += [0.5 * abs(level)] * (_LEAST_DAYS - len(moves))
@@ -76,20 +79,26 @@ class ExpectedPrices:
 def expected_prices(book: Book, today: int) -> ExpectedPrices:
     """Published prices; failing those, day-ahead ones; and the usual ones in the rest."""
     rules, grids = book.rules(book.dates[today]), book.grids
-    slots, unpublished = layout(book.dates[0], len(book.days))[1], np.isnan(grids.ssp + grids.sbp)
-    whole = np.flatnonzero(~unpublished[: today + 1, :SLOTS].any(axis=1))
-    whole = whole[-rules.forecast_price_days :]
-    usual = usual_prices((grids.ssp + grids.sbp)[whole, :SLOTS] / 2, float(rules.cap or 0))
+    held = (each.tobytes() for each in (grids.ssp, grids.sbp, grids.day_ahead) if each is not None)
+    return _expected(book.dates[0], today, rules.forecast_price_days, float(rules.cap or 0), *held)
+
+
+@lru_cache(maxsize=4)  # every party has the same prices
+def _expected(first: date, today: int, days: int, cap: float, *held: bytes) -> ExpectedPrices:
+    ssp, sbp, *auctions = (np.frombuffer(each).reshape(-1, COLUMNS) for each in held)
+    slots, unpublished = layout(first, len(ssp))[1], np.isnan(ssp + sbp)
+    whole = np.flatnonzero(~unpublished[: today + 1, :SLOTS].any(axis=1))[-days:]
+    usual = usual_prices((ssp + sbp)[whole, :SLOTS] / 2, cap)
     expected, scale = usual.by_slot[slots], np.full(slots.shape, usual.scale)
-    if grids.day_ahead is not None:
-        auctioned = ~np.isnan(grids.day_ahead)
-        narrower = _AUCTIONED * (usual.scale + _SURPRISE * abs(grids.day_ahead - expected))
-        expected = np.where(auctioned, grids.day_ahead, expected)
+    for day_ahead in auctions:
+        auctioned = ~np.isnan(day_ahead)
+        narrower = _AUCTIONED * (usual.scale + _SURPRISE * abs(day_ahead - expected))
+        expected = np.where(auctioned, day_ahead, expected)
         scale = np.where(auctioned, narrower, scale)
-    ssp, sbp = (np.where(unpublished, expected, each) for each in (grids.ssp, grids.sbp))
-    spread, unpublished = sbp[:, :SLOTS].std(axis=1), unpublished & book.real
+    ssp, sbp = (np.where(unpublished, expected, each) for each in (ssp, sbp))
+    spread, unpublished = sbp[:, :SLOTS].std(axis=1), unpublished & periods_of(first, len(ssp))[1]
     if len(whole):  # expected prices are smoother than real ones will be
-        spread = np.maximum(spread, np.median(spread[whole]) * unpublished.any(axis=1))
+        spread = np.maximum(spread, median(spread[whole].tolist()) * unpublished.any(axis=1))
     return ExpectedPrices(
         ssp=ssp,
         sbp=sbp,

@@ -5,6 +5,7 @@ in only while there are none.
 """
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -47,17 +48,17 @@ class ExpectedVolumes:
 
 
 def expected_volumes(
-    book: Book, today: int, contracts: ExpectedContracts, prices: ExpectedPrices
+    book: Book, today: int, contracts: ExpectedContracts, prices: ExpectedPrices, settled: Floats
 ) -> ExpectedVolumes:
-    short = -settled_imbalance(book, prices)
-    charged = [day.settled is not None for day in book.days]
-    usable = wholly_contracted(book) & ~np.isnan(short[:, 0]) & charged
+    """`settled` is the Book's `settled_imbalance`."""
+    short = -settled
+    usable = wholly_contracted(book) & ~np.isnan(short[:, 0]) & book.charged
     if book.grids.notified_mwh is not None:
         told = usable & ~(np.isnan(book.grids.notified_mwh) & book.real).any(axis=1)
         usable = told if told.any() else usable
     firm = usable & [bool(d.settled and not d.settled.first.estimated) for d in book.days]
     history = History.of(book, firm if firm.any() else usable, today)
-    has_units = np.array([[day.has_units] for day in book.days])
+    has_units = book.with_units[:, None]
     if not len(rows := history.rows) or not has_units.any():
         mwh = (book.evenly(book.grids.capability_mwh) + contracts.notified_mwh) * has_units
         most = np.maximum(abs(mwh), abs(contracts.mwh))[today:].sum(axis=1).mean() * has_units.any()
@@ -82,7 +83,8 @@ def expected_volumes(
     totals, volumes = short.sum(axis=1), (contracts.mwh - contracts.notified_mwh - short)[rows]
     size, given = (abs(each[rows]).sum() + 1e-9 for each in (contracts.mwh, contracts.notified_mwh))
     announced, size = min(given / size, 1), size / len(rows)
-    dear = prices.dearness * (spread := 1.25 * abs(totals[rows] - np.median(totals[rows])).mean())
+    middle = median(totals[rows].tolist())
+    dear = prices.dearness * (spread := 1.25 * abs(totals[rows] - middle).mean())
     causes = np.column_stack([_LEFT_OPEN * position.sum(axis=1), _SHORT_WHEN_DEAR_DOUBT * dear])
     before = _SHORT_WHEN_DEAR * dear + announced * position.sum(axis=1)
     level, unannounced = -before[today:].mean(), abs(volumes.sum()) / len(rows)
@@ -104,8 +106,7 @@ def expected_volumes(
 
 def trading_gbp(book: Book) -> Floats:
     """Each day's first charges, without any Balancing Mechanism cashflows held. NaN if none."""
-    pence = [day.settled.first.charges_pence if day.settled else np.nan for day in book.days]
-    pounds, balancing = np.array(pence, np.float64) / PENCE, book.grids.balancing_gbp
+    pounds, balancing = book.charges_pence / PENCE, book.grids.balancing_gbp
     return pounds if balancing is None else pounds - np.nansum(balancing, axis=1)
 
 
