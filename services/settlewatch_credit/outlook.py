@@ -49,7 +49,7 @@ def outlook(state: State, party: str) -> Iterator[Result | Key | Unchanged]:
         return
     book = books.to_project(state, party, today, present.standing.process, present.findings)
     ahead = Outlook(book, today, period)
-    if tables.LEDGER_AS_OF.open(state).put(party, tables.AsOf(today, ahead.book.process)):
+    if _ledger_is_due(state, party, tables.AsOf(today, ahead.book.process)):
         yield ledger_of(ahead.book, today, _recent_peak_mwh(state, party, today))
     else:
         yield Unchanged((Ledger,))
@@ -61,11 +61,15 @@ def outlook(state: State, party: str) -> Iterator[Result | Key | Unchanged]:
     yield from record_alerts(state, ahead)
 
 
+def _ledger_is_due(state: State, party: str, now: tables.AsOf) -> bool:
+    return Ledger not in state.unread and tables.LEDGER_AS_OF.open(state).put(party, now)
+
+
 def _ledger_alone(state: State, party: str) -> Iterator[Result | Unchanged]:
     today, findings = reference.today(state), tables.UNCOVERED.open(state).get(party)
     if today is None or findings is None:
         note_news(state, party)
-    elif tables.LEDGER_AS_OF.open(state).put(party, tables.AsOf(today, Process())):
+    elif _ledger_is_due(state, party, tables.AsOf(today, Process())):
         yield ledger_of(books.to_project(state, party, today, Process(), findings), today)
     else:
         yield Unchanged((Ledger,))

@@ -110,7 +110,7 @@ class CreditDay:
     assumed: Assumed = _NOTHING_ASSUMED
     measured: Measured | None = None
 
-    @property
+    @cached_property
     def reported(self) -> bool:
         """Whether its first charges are Elexon's own."""
         return self.settled is not None and self.settled.first.reported
