@@ -55,9 +55,10 @@ def positions(state: State, party: str, days: list[date]) -> Iterator[Result | K
             yield owed(now, uncovered, missing(now, uncovered.doubts).tables, examiner.notices)
 
         month, name = month_of(day), str(day)
-        tables.PEAKS.open(state, party, month).put(name, position and _peak_mwh(position))
+        tables.PEAKS.open(state, party, month).put(name, _peak_mwh(position) if position else None)
         tables.ENDED.open(state, party).put(name, ended or None)
-        moved = tables.STANDINGS.open(state, party, month).put(name, present and present.standing)
+        standing = present.standing if present else None
+        moved = tables.STANDINGS.open(state, party, month).put(name, standing)
         if day == today:
             _keep_present(state, party, present, uncovered)
         elif moved and day + DAY not in days:

@@ -168,7 +168,7 @@ class Series:
     @property
     def whole(self) -> bool:
         """Whether every period is known."""
-        return np.count_nonzero(self.known) == self.known.size
+        return int(np.count_nonzero(self.known)) == self.known.size
 
     def natural(self, scale: int) -> list[float | None]:
         """In natural units, with None for an unknown period."""

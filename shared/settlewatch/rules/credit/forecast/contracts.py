@@ -35,7 +35,7 @@ class ExpectedContracts:
 
 def wholly_contracted(book: Book) -> Mask:
     """A gap in the contract feed must not be learnt from as if it were a way of trading."""
-    patchy = np.array(["contracts" in day.assessment_missing for day in book.days])
+    patchy: Mask = np.array(["contracts" in day.assessment_missing for day in book.days])
     return (book.contracted & ~patchy) | ~book.with_units
 
 
