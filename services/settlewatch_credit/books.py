@@ -19,13 +19,13 @@ from settlewatch.rules.credit.default import Process
 from settlewatch.rules.credit.doubt import Findings
 from settlewatch.rules.credit.doubts.prices import PricedDay, priced_day
 from settlewatch.rules.credit.uptake import in_use
-from settlewatch.rules.exact import KWH, PENCE, PRICE, Series, scaled
+from settlewatch.rules.exact import KWH, PENCE, PRICE, WH, Series, scaled
 from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import F, RecordTable, month_of
 from settlewatch.runtime.state import Bucket, State, split
 from settlewatch_credit import entries, tables
-from settlewatch_credit.generation import balancing_gbp, notified_mwh
+from settlewatch_credit.balancing import balancing_gbp
 
 _YEAR = 365 * DAY
 
@@ -144,7 +144,7 @@ def to_project(state: State, party: str, today: date, process: Process, findings
             imports[unit] = max(mw, imports.get(unit, 0))
         for unit, mw in each.peak_export_mw.items():
             exports[unit] = max(mw, exports.get(unit, 0))
-    capability = capability_mwh(party, dates, register)
+    notified = held(lambda month: tables.NOTIFIED.open(state, party, month).view(_notified))
     half_hours = rules.HalfHours(
         contract_mwh=held(lambda month: _contracts(state, party, month)),
         imbalance_mwh=grid(metering[day][0] if day in metering else None for day in dates),
@@ -153,9 +153,9 @@ def to_project(state: State, party: str, today: date, process: Process, findings
         sbp=held(lambda month: tables.PRICES.open(state, month).view(_prices)[1]),
         day_ahead=if_any(held(lambda month: tables.DAY_AHEAD.open(state, month).view(_day_ahead))),
         forward_mwh=if_any(held(lambda m: tables.DEALS.open(state, party, m).view(_forward))),
-        notified_mwh=notified_mwh(state, book, capability),
+        notified_mwh=notified if any(d.assumed.notified for d in book.days) else if_any(notified),
         balancing_gbp=balancing_gbp(state, book, today),
-        capability_mwh=capability,
+        capability_mwh=capability_mwh(party, dates, register),
         portfolio_mwh=capability_mwh(party, dates, register, today)
         if register.changes_hands(party)
         else None,
@@ -257,6 +257,10 @@ def _prices_in_use(held: Day) -> Floats:
 
 def _expected(bucket: Bucket[Day]) -> dict[date, Floats]:
     return {date.fromisoformat(d): _floats(held["expected_mwh"], KWH) for d, held in bucket.items()}
+
+
+def _notified(bucket: Bucket[Day]) -> dict[date, Floats]:
+    return {date.fromisoformat(day): _floats(held["wh"], WH) for day, held in bucket.items()}
 
 
 def _day_ahead(bucket: Bucket[Day]) -> dict[date, Floats]:

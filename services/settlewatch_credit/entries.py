@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
-from fractions import Fraction
 from functools import lru_cache, reduce
 
 import numpy as np
 
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
-from settlewatch.rules.calendar import DAY, RUNS
+from settlewatch.rules.calendar import DAY, RUNS, periods_in
 from settlewatch.rules.contracts import contract_volume
 from settlewatch.rules.credit.assumed import DayAssumed, assessed_day, together
 from settlewatch.rules.credit.book import CreditDay, Measured, Periods
@@ -18,6 +17,7 @@ from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay, rollin
 from settlewatch.rules.exact import KWH, PENCE, Series, natural, scaled
 from settlewatch.rules.register import WHOLE
 from settlewatch.runtime import reference
+from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import live, month_of
 from settlewatch.runtime.state import Bucket, State, join
 from settlewatch_credit import tables
@@ -48,23 +48,19 @@ def periods(state: State, party: str, day: date) -> Periods:
 
 def enter_assessment(state: State, party: str, day: date) -> bool:
     """Bring up to date what a day adds until it is actual. Says whether that changed."""
-    expected = tables.EXPECTED.open(state, party, month_of(day)).get(str(day))
-    entry = assessed_day(
-        _entry(state, party, day),
-        party,
-        reference.register(state),
-        contracts(state, party, day),
-        *_qualifying(state, party, day),
-        own_forecast=expected["expected_mwh"] if expected else None,
-    )
-    return _enter(state, party, entry)
-
-
-def _qualifying(state: State, party: str, day: date) -> tuple[dict[str, Series], dict[str, Series]]:
-    """By unit: physical notifications, and then those with metered volumes in their place."""
+    register, month, name = reference.register(state), month_of(day), str(day)
     held = dict(tables.QUALIFYING.open(state, party, day).items())
-    notified = {unit: each["fpn"] for unit, each in held.items()}
-    return notified, {unit: each["metered"].otherwise(each["fpn"]) for unit, each in held.items()}
+    early = late = DayAssumed(party, day, register, {u: each["fpn"] for u, each in held.items()})
+    if any("metered" in each for each in held.values()):
+        metered = {unit: each["metered"].otherwise(each["fpn"]) for unit, each in held.items()}
+        late = DayAssumed(party, day, register, metered)
+    notified = Day.holding(periods_in(day), {"wh": early.notified_wh()}) if held else None
+    tables.NOTIFIED.open(state, party, month).put(name, notified)
+    expected = tables.EXPECTED.open(state, party, month).get(name)
+    own_forecast = expected["expected_mwh"] if expected else None
+    entry = _entry(state, party, day)
+    entry = assessed_day(entry, early, late, contracts(state, party, day), own_forecast)
+    return _enter(state, party, entry)
 
 
 def enter_charges(state: State, party: str, day: date) -> bool:
@@ -209,6 +205,12 @@ def _by_date(bucket: Bucket[CreditDay]) -> dict[date, CreditDay]:
     return {entry.date: entry for entry in filter(None, map(bucket.shared, bucket.members()))}
 
 
+def _parts(exact_kwh: str) -> int:
+    """From a whole number, or a fraction such as 7/2."""
+    top, _, bottom = exact_kwh.partition("/")
+    return int(top) * WHOLE // int(bottom or 1)
+
+
 def _complete_runs(
     state: State, party: str, day: date, ours: list[DailyCharges]
 ) -> Iterator[RunCharges]:
@@ -226,7 +228,7 @@ def _complete_runs(
             yield RunCharges(
                 run=run,
                 charges_pence=scaled(pounds, PENCE),
-                volume_parts=int(Fraction(exact) * WHOLE) if exact else None,
+                volume_parts=_parts(exact) if exact else None,
                 value_pence=None if value is None else scaled(value, PENCE),
                 reported=run in reported,
                 estimated=bool(volumes and volumes.estimated),

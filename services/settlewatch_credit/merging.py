@@ -31,7 +31,7 @@ from settlewatch_credit.evidence import RECENT, doubted_from, faults_held
 from settlewatch_credit.outlook import has_ledger
 from settlewatch_credit.stages import EVERYONE, OVERDUE, Stage
 
-_EDITION = 2  # raise it when stored facts come to give different results
+_EDITION = 3  # raise it when stored facts come to give different results
 
 PartyDay = DealPosition | facts.ReportedCharges | DailyCharges | QualifyingVolume
 Expectation = facts.Contract | facts.ExpectedVolume

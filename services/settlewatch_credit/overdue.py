@@ -6,7 +6,7 @@ from itertools import groupby
 
 from settlewatch.events.results.alerts import MARKET, Alert, AlertKind, alert_id
 from settlewatch.presentation.words import counted
-from settlewatch.rules.calendar import DAY, RUNS, Run, days_from, period_at
+from settlewatch.rules.calendar import DAY, RUNS, Run, days_from
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import live
 from settlewatch.runtime.state import State
@@ -15,12 +15,15 @@ from settlewatch_credit import tables
 
 def overdue_runs(state: State) -> Iterator[Alert]:
     """One alert for each stretch of days. A run is expected only from the first day that had it."""
-    clock, held = reference.clock(state), list(live(tables.SETTLEMENT_RUNS.open(state)))
-    for run in RUNS:
-        starts = [row.date for row in held if row.run == run]
-        if clock and starts:
-            reached = {row.date for row in held if RUNS.index(row.run) >= RUNS.index(run)}
-            yield from _stretches(state, run, min(starts), period_at(clock)[0], reached)
+    if (today := reference.today(state)) is None:
+        return
+    held: dict[Run, set[date]] = {run: set() for run in RUNS}
+    for row in live(tables.SETTLEMENT_RUNS.open(state)):
+        held[row.run].add(row.date)
+    for index, run in enumerate(RUNS):
+        if held[run]:
+            reached = set[date]().union(*(held[later] for later in RUNS[index:]))
+            yield from _stretches(state, run, min(held[run]), today, reached)
 
 
 def _stretches(

@@ -89,6 +89,7 @@ DEALS = Table("deals", Day.encode, Day.decode)  # the deals service's, laid out 
 
 # Derived by party and month; a member is a date.
 LEDGER = json_table("ledger", CreditDay)
+NOTIFIED = Table("notified", Day.encode, Day.decode)  # its share of physical notifications, in Wh
 METERING = Table.of("metering", Metering)
 STANDINGS = Table.of("standings", Standing)  # after the day's last assessed period
 PEAKS = Table.of("peaks", float)  # the day's highest indebtedness, in MWh

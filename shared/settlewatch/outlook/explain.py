@@ -142,7 +142,9 @@ def _parts(outlook: Outlook, cap: Decimal, cover_pence: int) -> Iterator[Part]:
     mwh = _differences((pence / PENCE / Fraction(cap) for pence in running), KWH)
     points = _differences((100 * pence / (cover_pence or 1) for pence in running), _HUNDREDTHS)
     for index, (day, kind) in enumerate(now.days):
-        part = Part(date=day.date, kind=kind, missing=sorted(outlook.missing.by_day.get(day.date, ())))
+        part = Part(
+            date=day.date, kind=kind, missing=sorted(outlook.missing.by_day.get(day.date, ()))
+        )
         if day.date not in now.unknown_days:
             part.mwh, part.gbp, part.estimated = mwh[index], pounds[index], kind == "unknown"
             part.ccp_points = points[index] if cover_pence else None

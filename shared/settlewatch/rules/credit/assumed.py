@@ -15,7 +15,7 @@ from settlewatch.rules.credit.capability import (
     energy_indebtedness_grains,
     expected_volume,
 )
-from settlewatch.rules.exact import KWH, WATTS, Ints, Mask, Series
+from settlewatch.rules.exact import KWH, WATTS, WH, Ints, Mask, Series
 from settlewatch.rules.register import Register, Registration
 
 SEASON_NOTICE = 28 * DAY
@@ -94,6 +94,7 @@ class DayAssumed:
     def __init__(
         self, party: str, day: date, register: Register, stated: Mapping[str, Series]
     ) -> None:
+        self.party, self.day, self.register, self.stated = party, day, register, stated
         count, self.portfolio = periods_in(day), _portfolio(party, day, register)
         self.absent: dict[str, Mask] = {}
         self._absent_watts: Ints | int = 0
@@ -111,11 +112,12 @@ class DayAssumed:
         owed = energy_indebtedness_grains(contract.values, self.expected)
         return owed * (2 * self._absent_watts <= self.portfolio.watts) if self.absent else owed
 
-    def notified_mwh(self, capability_mwh: float) -> Floats:
-        """The party's share of the notifications, given the capability of its other units."""
+    def notified_wh(self) -> Series:
+        """The party's share of the notifications, without the capability of its other units."""
+        [others_mwh] = capability_mwh(self.party, [self.day], self.register)
         mwh = self.expected.grains.astype(np.float64) / GRAINS_IN_MWH
-        unnotified = 2 * self._absent_watts > self.notified_watts
-        return np.where(unnotified, np.nan, (mwh - capability_mwh / len(mwh)).round(6))
+        known = np.broadcast_to(2 * self._absent_watts <= self.notified_watts, len(mwh))
+        return Series.where(known, np.rint((mwh - others_mwh / len(mwh)) * WH).astype(np.int64))
 
     def periods(self, contract: Series) -> Periods:
         return Periods(self.grains(contract), contract.known)
@@ -139,20 +141,16 @@ def capability_mwh(
 
 def assessed_day(
     entry: CreditDay,
-    party: str,
-    register: Register,
+    early: DayAssumed,
+    late: DayAssumed,
     contracts: Mapping[str, Series],
-    notified: Mapping[str, Series],
-    metered: Mapping[str, Series],
     own_forecast: Series | None,
 ) -> CreditDay:
-    """`entry` with what it adds while it is assessed (CEI) and metered (MEI). Series are in kWh."""
+    """`entry` with what it adds while it is assessed (CEI), which is on the `early` volumes, and
+    metered (MEI), which is on the `late`. Series are in kWh."""
     day, contract = entry.date, together(contracts, entry.date)
-    early = late = DayAssumed(party, day, register, notified)
-    assessed_grains = metered_grains = early.grains(contract).sum()
-    if metered:
-        late = DayAssumed(party, day, register, metered)
-        metered_grains = late.grains(contract).sum()
+    assessed_grains = early.grains(contract).sum()
+    metered_grains = assessed_grains if late is early else late.grains(contract).sum()
     held, by_account = early.portfolio, [kwh.values.tolist() for kwh in contracts.values()]
     # A party without units need have no contracts. An absent purchase cannot hide a debt.
     patchy = bool(held.units) and not contract.whole
@@ -171,10 +169,10 @@ def assessed_day(
         notified=2 * early.notified_watts > held.watts,
         unnotified=_first_periods(early.absent),
         unmetered=_first_periods(late.absent),
-        unflagged=tuple(unit.bm_unit for unit in held.on_capability if unit.bm_unit in notified),
+        unflagged=tuple(u.bm_unit for u in held.on_capability if u.bm_unit in early.stated),
         without_capability=held.without_capability,
         stale=held.stale,
-        lost_mwh=_demand_lost(party, day, register),
+        lost_mwh=_demand_lost(early.party, day, early.register),
     )
     return replace(
         entry,

@@ -37,7 +37,7 @@ class Errors:
 
 def likely_errors(projection: Projection) -> Errors:
     book, contracts, volumes = projection.book, projection.contracts, projection.volumes
-    prices, days, (shocks, chances) = projection.prices, np.arange(len(book.days)), _draws()
+    prices, days, shocks = projection.prices, np.arange(len(book.days)), _draws()[0]
     ahead, unsettled = (days - projection.today) % _LEADS, np.flatnonzero(projection.unsettled)
 
     # Only unsettled days can be wrong, so until the end the arrays have only their rows.
@@ -49,7 +49,7 @@ def likely_errors(projection: Projection) -> Errors:
         for lap in range(_LEADS, len(days), _LEADS):
             drawn[learnt.unknown >= lap] = np.roll(drawn[learnt.unknown >= lap], 1, axis=1)
         errors = np.zeros((len(days), PATHS))
-        errors[learnt.unknown] = learnt.errors(drawn, chances[figure, leads])
+        errors[learnt.unknown] = learnt.errors(drawn, _chances(figure)[leads])
         if book.supposed:  # a larger business strays further
             errors *= book.supposed.volume_factor[:, None]
         return errors[unsettled]
@@ -73,7 +73,7 @@ def likely_errors(projection: Projection) -> Errors:
     short += straying(volumes.short, _IMBALANCE)
     short += sold - volumes.follows * sold.clip(-volumes.weather_mwh, volumes.weather_mwh)
     # On three paths in five, volume follows a doubtful change in contracts, in part or in full.
-    short -= volumes.doubt_mwh[unsettled, None] * np.clip(2.5 * chances[_FOLLOWED, 0] - 1, 0, 1)
+    short -= volumes.doubt_mwh[unsettled, None] * np.clip(2.5 * _chances(_FOLLOWED)[0] - 1, 0, 1)
     cost += short * (total(prices.sbp * book.real) / lengths + dearer)
     cost += straying(projection.other, _OTHER) + straying(projection.balancing, _BALANCING)
     errors = np.zeros((3, len(days), PATHS))
@@ -90,8 +90,7 @@ def misplaced_shares(errors: Errors, shares_mwh: dict[int, float]) -> Errors:
     if not shares_mwh:
         return errors
     rows, even = list(shares_mwh), np.array([*shares_mwh.values()])[:, None]
-    shocks, chances = _draws()
-    unevenly = _lasting(shocks[_SHARES], 0.5, 0) * 4 * chances[_SHARES, -1]
+    unevenly = _lasting(_draws()[0][_SHARES], 0.5, 0) * 4 * _chances(_SHARES)[-1]
     weights = np.exp(unevenly[np.arange(len(rows)) % _LEADS])
     assessed = errors.assessed_mwh.copy()
     assessed[rows] = even.sum() * weights / weights.sum(axis=0) - even
@@ -99,12 +98,17 @@ def misplaced_shares(errors: Errors, shares_mwh: dict[int, float]) -> Errors:
 
 
 @cache
-def _draws() -> tuple[Floats, Floats]:
-    """For each figure, day and path: a normal shock, and a chance from 0 to 1."""
+def _draws() -> Floats:
+    """Twice for each figure, day and path: a normal shock. The second of them gives `_chances`."""
     random = np.random.RandomState(0)  # the one generator whose stream NumPy will never change
     half = random.standard_normal((2, _SHARES + 1, _LEADS, PATHS // 2))
-    shocks, others = np.concatenate([half, -half], axis=-1)  # so that the sample has no bias
-    return shocks, _ranks(others)
+    return np.concatenate([half, -half], axis=-1)  # so that the sample has no bias
+
+
+@cache
+def _chances(figure: int) -> Floats:
+    """For each day and path, from 0 to 1."""
+    return _ranks(_draws()[1, figure])
 
 
 @cache
