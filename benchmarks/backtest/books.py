@@ -89,7 +89,7 @@ def book_at(party: Party, settings: Settings, now: datetime) -> Book:
         metered_mwh=metered,
         notified_mwh=notified,
         balancing_gbp=balancing,
-        day_ahead=grid(
+        day_ahead_price=grid(
             np.where(market.auctioned[periods] <= moment, market.day_ahead[periods], np.nan)
         ),
     )

@@ -151,7 +151,9 @@ def to_project(state: State, party: str, today: date, process: Process, findings
         expected_mwh=held(lambda month: tables.EXPECTED.open(state, party, month).view(_expected)),
         ssp=held(lambda month: tables.PRICES.open(state, month).view(_prices)[0]),
         sbp=held(lambda month: tables.PRICES.open(state, month).view(_prices)[1]),
-        day_ahead=if_any(held(lambda month: tables.DAY_AHEAD.open(state, month).view(_day_ahead))),
+        day_ahead_price=if_any(
+            held(lambda month: tables.DAY_AHEAD.open(state, month).view(_day_ahead))
+        ),
         forward_mwh=if_any(held(lambda m: tables.DEALS.open(state, party, m).view(_forward))),
         notified_mwh=notified if any(d.assumed.notified for d in book.days) else if_any(notified),
         balancing_gbp=balancing_gbp(state, book, today),

@@ -4,15 +4,19 @@ from datetime import date
 import pytest
 
 from settlewatch.events import facts
+from settlewatch.events.facts import Clock
 from settlewatch.events.results.credit import CreditPosition
-from settlewatch.events.results.outlook import Forecast
+from settlewatch.events.results.outlook import Forecast, Ledger
 from settlewatch.outlook.forecast import forecast
-from settlewatch.outlook.reopen import book_of
+from settlewatch.outlook.ledger import book_of, ledger_of
 from settlewatch.outlook.what_if import Scenario, what_if
 from settlewatch.rules.calendar import DAY, add_working_days, at_local, days_from
 from settlewatch.rules.credit.assess import assess
 from settlewatch.rules.credit.outlook import Outlook
+from settlewatch.runtime.local import LocalHost
 from settlewatch_deals.service import SERVICE as DEALS
+from settlewatch_pipeline.catalogue import services
+from settlewatch_synthetic.market import Market
 from tests import builders as b
 from tests.credit.short_supplier import (
     COVER,
@@ -86,6 +90,18 @@ def test_each_half_hour_is_priced_for_a_supplier_short_in_the_evening():
 def test_a_spike_that_has_been_charged_is_not_expected_again():
     spiked = dict.fromkeys(days_from(TODAY - 12 * DAY, TODAY - 9 * DAY), 900)
     assert {row.charges_gbp for row in ahead(host_of(price=spiked)).charges} == {4800}
+
+
+def test_every_ledger_of_a_synthetic_market_is_published_again_as_it_was_opened():
+    market = Market(units=24, parties=8, groups=2, start=date(2025, 1, 1), days=12)
+    host = LocalHost(services(), wanted=[Ledger])
+    host.publish([*market.facts(), Clock(time=market.end, issued_at=market.end)])
+    host.drain()
+    ledgers = list(host.results.rows(Ledger))
+    assert any(each.notifies for each in ledgers) and any(each.instruments for each in ledgers)
+    for ledger in ledgers:
+        again = ledger_of(book_of(ledger), ledger.date, ledger.recent_peak_mwh)
+        assert again == ledger.model_copy(update={"generation": 0, "revision": 0})
 
 
 def test_a_projection_of_a_wholly_known_book_is_the_book_itself():

@@ -10,7 +10,7 @@ from settlewatch.events import facts
 from settlewatch.events.base import Fact
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.outlook import Ledger
-from settlewatch.outlook.reopen import book_of
+from settlewatch.outlook.ledger import book_of
 from settlewatch.presentation.words import some
 from settlewatch.rules.calendar import (
     FIRST_DAY,

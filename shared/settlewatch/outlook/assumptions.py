@@ -49,7 +49,7 @@ def assumptions(book: Book, projection: Projection) -> Iterator[str]:
     elif prices.days_priced:
         days = counted(prices.days_priced, "priced day")
         level = f"{price(prices.usual.level)}/MWh on average, the median of the last {days}"
-    auctioned = "" if book.grids.day_ahead is None else ", or else the day-ahead price"
+    auctioned = "" if book.grids.day_ahead_price is None else ", or else the day-ahead price"
     yield f"Each half hour's price is as published{auctioned}, and otherwise {level}."
     later = slice(projection.today + 1, None)
     known = ~np.isnan(book.grids.sbp[later]).all(axis=1) | ~projection.unsettled[later]

@@ -1,162 +1,104 @@
-"""A Book as it is published."""
+"""A Book as it is published, and a published ledger opened as a Book again.
+
+Fields that have one name in both are carried over by that name, in either direction.
+"""
 
 from collections import defaultdict
+from dataclasses import fields
 from datetime import date
-from math import isnan
+from typing import Any
 
 import numpy as np
 
 from settlewatch.events.results import outlook as rows
-from settlewatch.rules.calendar import at_local
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, CreditDay, Floats
-from settlewatch.rules.credit.indebtedness import RunCharges
-from settlewatch.rules.exact import KWH, PENCE
+from settlewatch.outlook import ledger_days
+from settlewatch.rules.calendar import Timetable, at_local
+from settlewatch.rules.credit.book import Book, LaterDay, LatestReport, if_any
+from settlewatch.rules.credit.capability import CapabilityChange, DeclaredUnit
+from settlewatch.rules.credit.cover import CoverStep, Instrument
+from settlewatch.rules.credit.default import Process
+from settlewatch.rules.exact import PENCE, scaled
+from settlewatch.rules.parameter_history import ParameterHistory
 from settlewatch.rules.parameters import Reader, reads
 
-Figures = list[float | None]
+_AS_THEY_ARE = "party", "findings", "cover_apart", "undeclared_season"
+_OF_AN_INSTRUMENT = {
+    "instrument_id": "name",
+    "kind": "kind",
+    "effective_from": "start",
+    "expires": "expires",
+    "yearly_cost_percent": "yearly_cost_percent",
+}
 
 
 def ledger_of(book: Book, today: date, recent_peak_mwh: float | None = None) -> rows.Ledger:
-    grids, first = book.grids, at_local(book.dates[0])
-    series = {
-        "contract_mwh": grids.contract_mwh,
-        "imbalance_mwh": grids.imbalance_mwh,
-        "expected_mwh": grids.expected_mwh,
-        "ssp": grids.ssp,
-        "sbp": grids.sbp,
-        "day_ahead_price": grids.day_ahead,
-        "forward_mwh": grids.forward_mwh,
-        "notified_mwh": grids.notified_mwh,
-        "balancing_gbp": grids.balancing_gbp,
-    }
-    columns = (_figures(book, each) for each in series.values())
-    figures = (dict(zip(series, day, strict=True)) for day in zip(*columns, strict=True))
-    days = zip(book.days, grids.capability_mwh.tolist(), grids.metered_mwh.tolist(), strict=True)
+    first, portfolio = at_local(book.dates[0]), book.grids.portfolio_mwh
     opening = [step for step in book.cover if step.start <= first][-1:]
     return rows.Ledger(
-        party=book.party,
+        **{name: getattr(book, name) for name in _AS_THEY_ARE},
+        **vars(book.process),
         date=today,
-        days=[_day(book, today, *day, each) for day, each in zip(days, figures, strict=True)],
+        recent_peak_mwh=recent_peak_mwh,
+        days=ledger_days.published(book, today),
+        portfolio_mwh=[] if portfolio is None else portfolio.tolist(),
+        notifies=book.grids.notified_mwh is not None,
         cover=[
             rows.CoverHeld(effective_from=step.start, cover_gbp=step.pence / PENCE)
             for step in opening + [step for step in book.cover if step.start > first]
         ],
-        parameters=_settings(book),
-        recent_peak_mwh=recent_peak_mwh,
-        stage=book.process.stage,
-        deadline=book.process.deadline,
-        findings=book.findings,
-        cover_apart=list(book.cover_apart),
-        undeclared_season=book.undeclared_season,
         instruments=[
-            rows.InstrumentHeld(
-                instrument_id=each.name,
-                kind=each.kind,
-                amount_gbp=each.pence / PENCE,
-                effective_from=each.start,
-                expires=each.expires,
-                yearly_cost_percent=each.yearly_cost_percent,
-            )
+            {theirs: getattr(each, ours) for theirs, ours in _OF_AN_INSTRUMENT.items()}
+            | {"amount_gbp": each.pence / PENCE}
             for each in book.instruments
         ],
-        units=[
-            rows.UnitDeclared(**vars(unit)) for unit in book.units if unit.effective_from <= today
-        ],
-        portfolio_mwh=[] if grids.portfolio_mwh is None else grids.portfolio_mwh.tolist(),
-        notifies=grids.notified_mwh is not None,
+        parameters=_settings(book),
+        units=[vars(unit) for unit in book.units if unit.effective_from <= today],
+        later_units=[vars(unit) for unit in book.units if unit.effective_from > today],
+        capability_changes=[*map(vars, book.capability_changes)],
         latest_report=vars(book.latest_report) if book.latest_report else None,
-        later_units=[rows.UnitDeclared(**vars(u)) for u in book.units if u.effective_from > today],
-        capability_changes=[rows.CapabilityChange(**vars(c)) for c in book.capability_changes],
         later_contracts=_later_contracts(book),
     )
+
+
+def book_of(ledger: rows.Ledger) -> Book:
+    return Book(
+        **{name: getattr(ledger, name) for name in _AS_THEY_ARE},
+        process=_as(Process, ledger),
+        timetable=Timetable({(day.date, "II"): day.ii_due for day in ledger.days if day.ii_due}),
+        **ledger_days.opened(ledger),
+        cover=[CoverStep(c.effective_from, scaled(c.cover_gbp, PENCE)) for c in ledger.cover],
+        instruments=[
+            Instrument(
+                **{ours: getattr(each, theirs) for theirs, ours in _OF_AN_INSTRUMENT.items()},
+                pence=scaled(each.amount_gbp, PENCE),
+            )
+            for each in ledger.instruments
+        ],
+        parameters=ParameterHistory((s.effective_from, s.name, s.value) for s in ledger.parameters),
+        units=[_as(DeclaredUnit, unit) for unit in ledger.units + ledger.later_units],
+        capability_changes=[_as(CapabilityChange, each) for each in ledger.capability_changes],
+        latest_report=_as(LatestReport, ledger.latest_report) if ledger.latest_report else None,
+        later={
+            day: LaterDay(np.array(e.contract_mwh, float), if_any(np.array(e.forward_mwh, float)))
+            for e in ledger.later_contracts
+            for day in e.dates
+        },
+    )
+
+
+def _as(kind: Any, row: object) -> Any:
+    return kind(**{field.name: getattr(row, field.name) for field in fields(kind)})
 
 
 def _later_contracts(book: Book) -> list[rows.LaterDays]:
     alike: dict[tuple[tuple[float | None, ...], ...], list[date]] = defaultdict(list)
     for day, held in book.later.items():
         both = held.contract_mwh, np.empty(0) if held.forward_mwh is None else held.forward_mwh
-        figures = (tuple(None if isnan(v) else v for v in each.tolist()) for each in both)
-        alike[*figures,].append(day)
+        alike[*(tuple(ledger_days.stated(each.tolist())) for each in both),].append(day)
     return [
         rows.LaterDays(dates=dates, contract_mwh=contract, forward_mwh=forward)
         for (contract, forward), dates in alike.items()
     ]
-
-
-def _figures(book: Book, grid: Floats | None) -> list[Figures]:
-    """For each day a figure or None in each period, or an empty list if it has no figure."""
-    days: list[Figures] = [[] for _ in book.days]
-    if grid is None:
-        return days
-    counts = (~np.isnan(grid)).sum(axis=1)
-    for index in np.flatnonzero(counts).tolist():
-        values = grid[index, : book.lengths[index]].tolist()
-        whole = counts[index] == len(values)
-        days[index] = values if whole else [None if isnan(v) else v for v in values]
-    return days
-
-
-def _day(
-    book: Book,
-    today: date,
-    day: CreditDay,
-    capability_mwh: float,
-    metered_mwh: float,
-    series: dict[str, Figures],
-) -> dict[str, object]:
-    """The fields of a `LedgerDay`. Without contracts a day adds nothing, whatever else it holds."""
-    contract, imbalance, expected, ssp, sbp, *_ = series.values()
-    exact, reported = book.periods.get(day.date), book.reported.get(day.date)
-    periods = {
-        **series,
-        "sbp": [] if sbp == ssp else sbp,
-        "reported_mwh": reported.indebtedness_kwh.natural(KWH) if reported else [],
-        "reported_ccp": reported.ccp_hundredths.natural(100) if reported else [],
-    }
-    return {
-        "date": day.date,
-        "has_units": day.has_units,
-        "capability_mwh": capability_mwh,
-        "contract_mwh": _total(contract),
-        "assessed_mwh": day.assessed_grains / GRAINS_IN_MWH if contract else 0,
-        "metered_mwh": day.metered_grains / GRAINS_IN_MWH if contract else 0,
-        "assessment_missing": day.assessment_missing if contract else (),
-        "charges": _charges(day.settled.first, imbalance, metered_mwh) if day.settled else None,
-        "charges_missing": () if day.settled or day.date >= today else day.unsettled_missing,
-        "ii_due": book.timetable.published.get((day.date, "II")),
-        "prices": _mean_prices(ssp, sbp) if ssp and sbp else None,
-        "expected_mwh": _total(expected),
-        "expected_periods": len(expected) - expected.count(None),
-        "assessed_periods_mwh": (exact.grains / GRAINS_IN_MWH).tolist() if exact else (),
-        "uncontracted_periods": (np.flatnonzero(~exact.contracted) + 1).tolist() if exact else (),
-        "accounts": day.accounts,
-        "understated_by": day.understated_by if contract else (),
-        "incomplete": day.incomplete,
-        "run_passed_over": day.run_passed_over,
-        "periods": periods if any(periods.values()) else None,
-    }
-
-
-def _charges(first: RunCharges, imbalance: Figures, metered_mwh: float) -> dict[str, object]:
-    return {
-        "run": first.run,
-        "charges_gbp": first.charges_pence / PENCE,
-        "reported": first.reported,
-        "estimated": first.estimated,
-        "imbalance_mwh": _total(imbalance),
-        "volume_mwh": None if isnan(metered_mwh) else metered_mwh,
-        "missing": first.missing,
-    }
-
-
-def _total(mwh: Figures) -> float | None:
-    return round(sum(filter(None, mwh)), 3) + 0.0 if mwh else None
-
-
-def _mean_prices(ssp: Figures, sbp: Figures) -> dict[str, float]:
-    sell, buy = ([price for price in each if price is not None] for each in (ssp, sbp))
-    means = {"ssp": round(sum(sell) / len(sell), 5), "sbp": round(sum(buy) / len(buy), 5)}
-    return means | {"periods": min(len(sell), len(buy))}
 
 
 def _settings(book: Book) -> list[rows.Setting]:

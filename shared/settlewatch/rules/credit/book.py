@@ -179,7 +179,7 @@ class HalfHours:
     """Physical notifications: NaN where most are lacking. None if the party gives none."""
     balancing_gbp: Floats | None = None
     """Balancing Mechanism cashflows, positive if the party owes. None if none is held."""
-    day_ahead: Floats | None = None
+    day_ahead_price: Floats | None = None
     """Day-ahead prices. None if none is held."""
     forward_mwh: Floats | None = None
     """The part of the deals that delivers on more than one day. None if there is no such deal."""

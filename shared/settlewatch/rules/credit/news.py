@@ -120,8 +120,10 @@ def _prices(book: Book, then: date, now: Outlook) -> Book:
     """A party without units has a day's charges as soon as it has its prices."""
     days, grids = (now.day - then).days, book.grids
     ssp, sbp = _before(grids.ssp, days), _before(grids.sbp, days)
-    ahead = None if grids.day_ahead is None else _before(grids.day_ahead, days)
+    ahead = None if grids.day_ahead_price is None else _before(grids.day_ahead_price, days)
     entries = [
         day if day.has_units or day.date < then else replace(day, settled=None) for day in book.days
     ]
-    return replace(book, days=entries, half_hours=replace(grids, ssp=ssp, sbp=sbp, day_ahead=ahead))
+    return replace(
+        book, days=entries, half_hours=replace(grids, ssp=ssp, sbp=sbp, day_ahead_price=ahead)
+    )

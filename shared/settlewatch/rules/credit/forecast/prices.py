@@ -79,7 +79,9 @@ class ExpectedPrices:
 def expected_prices(book: Book, today: int) -> ExpectedPrices:
     """Published prices; failing those, day-ahead ones; and the usual ones in the rest."""
     rules, grids = book.rules(book.dates[today]), book.grids
-    held = (each.tobytes() for each in (grids.ssp, grids.sbp, grids.day_ahead) if each is not None)
+    held = (
+        each.tobytes() for each in (grids.ssp, grids.sbp, grids.day_ahead_price) if each is not None
+    )
     return _expected(book.dates[0], today, rules.forecast_price_days, float(rules.cap or 0), *held)
 
 
