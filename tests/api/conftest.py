@@ -40,8 +40,9 @@ def market_rows(market):
 @pytest.fixture(scope="module")
 def browser():
     """For one module only, since Playwright holds the thread's event loop while it is open."""
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=30_000)
     try:
         program = fetch.chromium()
     except fetch.ServersUnavailableError as error:
@@ -70,3 +71,8 @@ def page(browser):
     yield page
     page.close()
     assert faults == []
+
+
+@pytest.fixture(params=[1280, 320], ids=["desktop", "phone"])
+def each_width(page, request):
+    page.set_viewport_size({"width": request.param, "height": 800})

@@ -11,14 +11,7 @@ from tests.api.test_recording import WRITER, desk_of
 from tests.credit.short_supplier import known
 from tests.credit.test_scenarios import DECLARED
 
-pytestmark = pytest.mark.browser
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(params=[1280, 320], ids=["desktop", "phone"], autouse=True)
-def width(page, request):
-    page.set_viewport_size({"width": request.param, "height": 800})
+pytestmark = [pytest.mark.browser, pytest.mark.usefixtures("each_width")]
 
 
 @pytest.fixture(scope="module")

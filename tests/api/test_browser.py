@@ -16,8 +16,6 @@ from tests.api.sites import (
 
 pytestmark = pytest.mark.browser
 
-expect.set_options(timeout=30_000)
-
 
 def test_a_run_changes_the_ccp_and_raises_an_alert_without_a_reload(page):
     live = live_with([*scene(), *supplier("ALPHA"), *supplier("GOLD")])

@@ -11,14 +11,7 @@ from settlewatch_api.journal import Journal
 from tests.api.sites import live_with, model_with, scene, short_run, site, supplier, with_runs
 from tests.builders import cover
 
-pytestmark = pytest.mark.browser
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(params=[1280, 320], ids=["desktop", "phone"], autouse=True)
-def width(page, request):
-    page.set_viewport_size({"width": request.param, "height": 800})
+pytestmark = [pytest.mark.browser, pytest.mark.usefixtures("each_width")]
 
 
 @pytest.fixture(scope="module")
