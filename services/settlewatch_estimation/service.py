@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 from hashlib import blake2b
+from typing import Any
 
 from settlewatch.events.base import Result, Row
-from settlewatch.events.batch import Batch, Rows, places_of
+from settlewatch.events.batch import Batch, places_of
 from settlewatch.events.facts import Clock, MeteredVolume, Parameter, Take, Unit
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume
@@ -31,22 +32,23 @@ _DIGESTS = Table.of("reference_digests", bytes)
 _NOT_READ = b"-"
 
 
-def merge(state: State, rows: Rows) -> Iterator[Key]:
-    if not (isinstance(rows, Batch) and rows.model is MeteredVolume):
+def merge(state: State, rows: Any) -> Iterator[Key]:
+    model = rows.model if isinstance(rows, Batch) else type(rows[0])
+    if model is MeteredVolume:
+        changed = volumes.merge_metered(state, rows)
+        for day, places in places_of(changed["date"]).items():
+            if takes.any_on(state, day):
+                units = [changed["bm_unit"][place] for place in places]
+                yield from _references(state, day, _groups_of(state, units, day))
+    elif model is CorrectedVolume:
+        for day, group in volumes.merge_corrected(state, rows):
+            yield from _references(state, day, [group])
+    else:
         yield from each_row(_merge, takes.TAKES)(state, rows)
-        return
-    changed = volumes.merge_metered(state, rows)
-    for day, places in places_of(changed["date"]).items():
-        if takes.any_on(state, day):
-            units = [changed["bm_unit"][place] for place in places]
-            yield from _references(state, day, _groups_of(state, units, day))
 
 
 def _merge(state: State, row: Row) -> Iterator[Key]:
     match row:
-        case CorrectedVolume():
-            if volumes.merge_corrected(state, row):
-                yield from _references(state, row.date, [row.gsp_group])
         case Take():
             if not takes.ever_held(state, row.gsp_group):
                 yield UNIT_IDS, row.gsp_group
@@ -91,7 +93,8 @@ def compute(state: State, key: Key) -> Iterator[Result | Key]:
         if alerts.note(state, group, day, made):
             yield ALERT, str(day), group
     elif stage == SCORE:
-        yield from results.score_day(state, group, day)
+        if EstimationScore not in state.unread:
+            yield from results.score_day(state, group, day)
     else:
         yield from alerts.alert(state, group, day)
 

@@ -1,7 +1,7 @@
 """The volumes held at SF and later, and how they are gathered into a GSP Group's day."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -20,7 +20,7 @@ from settlewatch.rules.estimation.volumes import (
 from settlewatch.rules.exact import KWH, Series
 from settlewatch.rules.volumes import within_run
 from settlewatch.runtime import reference
-from settlewatch.runtime.cells import Day, stack
+from settlewatch.runtime.cells import Day, holding_each, stack
 from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import Bucket, State, Table
 from settlewatch_estimation import takes
@@ -55,13 +55,16 @@ def merge_metered(state: State, batch: Batch[MeteredVolume]) -> Batch[MeteredVol
     return changed
 
 
-def merge_corrected(state: State, row: CorrectedVolume) -> bool:
-    """Says whether any value changed."""
-    _widen_footprint(state, row.bm_unit, [row.date], {row.gsp_group})
-    day, periods = None, periods_in(row.date)
-    if not row.withdrawn and len(row.mwh) == periods:
-        day = Day.holding(periods, {"mwh": Series.parse(row.mwh, KWH)})
-    return _CORRECTED.open(state, row.gsp_group, row.date, row.run).put(row.bm_unit, day)
+def merge_corrected(state: State, rows: Sequence[CorrectedVolume]) -> set[tuple[date, str]]:
+    """Names each day and group of which any value changed."""
+    changed = set()
+    mwh = [r.mwh if not r.withdrawn and len(r.mwh) == periods_in(r.date) else [] for r in rows]
+    for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
+        state.begin(row)
+        _widen_footprint(state, row.bm_unit, [row.date], {row.gsp_group})
+        if _CORRECTED.open(state, row.gsp_group, row.date, row.run).put(row.bm_unit, day):
+            changed.add((row.date, row.gsp_group))
+    return changed
 
 
 def footprint(state: State, bm_unit: str) -> Footprint | None:

@@ -155,7 +155,8 @@ SERVICE = Service(
     compute=compute,
     batch_of=batch_of,
     unused_fields={
-        EstimatedVolume: {"reference_date", "methods", "near_zero_periods"},
+        EstimatedVolume: EstimatedVolume.values_other_than("mwh"),
+        DealPosition: DealPosition.values_other_than("mwh"),
         facts.MeteredVolume: {"import_mwh", "export_mwh"},
     },
 )

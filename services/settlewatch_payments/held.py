@@ -1,9 +1,10 @@
 """What the service holds: charges of three kinds, the calendar, and advice notes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import lru_cache
 
+from settlewatch.events.batch import places_of
 from settlewatch.events.facts import CalendarEntry, Invoice, ReportedCharges
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.outlook import Forecast
@@ -21,30 +22,36 @@ _INVOICES = RecordTable(Invoice, member=("payment_date",), by=("party",))
 _MONTHS = Table.of("months", bool)
 
 
-def keep_charges(state: State, row: ReportedCharges | DailyCharges) -> bool:
+def keep_reported(state: State, row: ReportedCharges) -> bool:
     """Says whether anything changed."""
-    month = month_of(row.date)
     note_month(state, row.party, row.date)
-    if isinstance(row, ReportedCharges):
-        return _REPORTED.merge(state, row)
-    days = _CALCULATED.open(state, row.party, month)
-    runs = days.get(str(row.date)) or {}
-    runs.pop(row.run, None)
-    if not row.withdrawn:
-        known = row.complete and row.charges_gbp is not None
-        pence = scaled(row.charges_gbp or 0, PENCE) if known else None
-        runs[row.run] = Charges(pence, tuple(row.missing), final=not row.has_units)
-    return days.put(str(row.date), runs or None)
+    return _REPORTED.merge(state, row)
+
+
+def keep_calculated(state: State, rows: Sequence[DailyCharges]) -> Iterator[tuple[str, date]]:
+    """Names each party and day of which anything changed."""
+    for (party, day), places in places_of((row.party, row.date) for row in rows).items():
+        state.begin(rows[places[0]])
+        note_month(state, party, day)
+        days, name = _CALCULATED.open(state, party, month_of(day)), str(day)
+        runs = days.get(name) or {}
+        for row in map(rows.__getitem__, places):
+            runs.pop(row.run, None)
+            if not row.withdrawn:
+                known = row.complete and row.charges_gbp is not None
+                pence = scaled(row.charges_gbp or 0, PENCE) if known else None
+                runs[row.run] = Charges(pence, tuple(row.missing), final=not row.has_units)
+        if days.put(name, runs or None):
+            yield party, day
 
 
 def keep_forecast(state: State, row: Forecast) -> Iterator[str]:
     """Names the days whose forecast has changed, come or gone."""
     days, missing = _FORECAST.open(state, row.party), tuple(row.missing)
     new = {str(day.date): Charges(round(day.charges_gbp * PENCE), missing) for day in row.charges}
-    for day in sorted({*new, *days.unordered()}):
-        if days.put(day, new.get(day)):
-            note_month(state, row.party, day)
-            yield day
+    for day in days.put_all(dict.fromkeys(days.unordered()) | new):
+        note_month(state, row.party, day)
+        yield day
 
 
 def keep_invoice(state: State, row: Invoice) -> bool:
@@ -52,19 +59,21 @@ def keep_invoice(state: State, row: Invoice) -> bool:
 
 
 def bills_of(state: State, party: str, day: date) -> list[Bill]:
-    parameters, month = reference.parameters(state).on(day), month_of(day)
+    parameters, month, name = reference.parameters(state).on(day), month_of(day), str(day)
     if not parameters.reports_on(party):
         return []
-    rows = live(_REPORTED.open(state, party, month), str(day))
+    rows = live(held, name) if (held := _REPORTED.open(state, party, month)) else ()
     reported = {row.run: scaled(row.charges_gbp, PENCE) for row in rows}
-    calculated = _CALCULATED.open(state, party, month).get(str(day)) or {}
-    forecast = _FORECAST.open(state, party).get(str(day))
-    return list(bills(day, reported, calculated, forecast, parameters))
+    calculated = _CALCULATED.open(state, party, month).get(name) or {}
+    return list(
+        bills(day, reported, calculated, _FORECAST.open(state, party).get(name), parameters)
+    )
 
 
 def note_month(state: State, party: str, day: date | str) -> None:
     """Remember that there is work to do again in this month if a parameter changes."""
-    _MONTHS.open(state).put(join(party, month_of(day)), True)
+    if (name := join(party, month_of(day))) not in _MONTHS.open(state):
+        _MONTHS.open(state).put(name, True)
 
 
 def party_months(state: State) -> list[list[str]]:

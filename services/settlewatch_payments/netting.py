@@ -1,7 +1,9 @@
 """Each day's bills, filed under their payment dates, and the net payment of each date."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from operator import attrgetter
 from typing import get_args
 
 from settlewatch.events.results.payments import NetPayment, Payment
@@ -12,28 +14,41 @@ from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.state import State, Table
 from settlewatch_payments import held
 
+_LEAST_CERTAIN_FIRST = get_args(Basis)[::-1]
+
 # Each is by party and month.
 _DATES = Table.of("payment_dates", list[date])  # for each settlement day
 _DUE = Table.of("due", list[Bill])  # for each payment date
 _BROUGHT = Table.of("brought_forward", list[Bill])  # for each date, working day or not
 
-
-def file_day(state: State, party: str, day: date) -> tuple[list[Payment], set[date]]:
-    """A settlement day's payments, and the payment dates that it has or had a bill on."""
-    calendar = held.calendar(state)
-    dated = [(calendar.payment_date(day, b.run), b) for b in held.bills_of(state, party, day)]
-    index = _DATES.open(state, party, month_of(day))
-    now, before = {on for on, _ in dated if on}, index.get(str(day)) or []
-    index.put(str(day), sorted(now) or None)
-    for payment_date in now.union(before):
-        due = _DUE.open(state, party, month_of(payment_date))
-        bills = [bill for bill in due.get(str(payment_date)) or () if bill.day != day]
-        bills += [bill for on, bill in dated if on == payment_date]
-        due.put(str(payment_date), sorted(bills, key=lambda bill: bill.day) or None)
-    return [_payment(party, on, bill) for on, bill in dated], now.union(before)
+Dated = list[tuple[date | None, Bill]]
+"""A settlement day's bills, each with its payment date."""
 
 
-def _payment(party: str, payment_date: date | None, bill: Bill) -> Payment:
+def file_days(state: State, party: str, days: Sequence[date]) -> tuple[list[Dated], set[date]]:
+    """Each settlement day's bills, and the payment dates that any has or had a bill on."""
+    calendar, by_day = held.calendar(state), []
+    falling_due: dict[date, list[Bill]] = defaultdict(list)
+    dates: set[date] = set()
+    for day in days:
+        dated = [(calendar.payment_date(day, b.run), b) for b in held.bills_of(state, party, day)]
+        by_day.append(dated)
+        for on, bill in dated:
+            if on:
+                falling_due[on].append(bill)
+        index = _DATES.open(state, party, month_of(day))
+        dates.update(index.get(str(day)) or ())
+        index.put(str(day), sorted({on for on, _ in dated if on}) or None)
+    dates.update(falling_due)
+    filed = set(days)
+    for on in sorted(dates):
+        due, name = _DUE.open(state, party, month_of(on)), str(on)
+        others = [bill for bill in due.get(name) or () if bill.day not in filed]
+        due.put(name, sorted(others + falling_due[on], key=attrgetter("day")) or None)
+    return by_day, dates
+
+
+def payment(party: str, payment_date: date | None, bill: Bill) -> Payment:
     return Payment(
         party=party,
         date=bill.day,
@@ -76,22 +91,20 @@ def net(
 
     absent = set(calendar.days_paid_on(payment_date, "SF")) - {bill.day for bill in due}
     bases = {bill.basis for bill in bills}
+    basis = next((basis for basis in _LEAST_CERTAIN_FIRST if basis in bases), None)
+    missing = {name for bill in bills for name in bill.missing}
     row = NetPayment(
         party=party,
         payment_date=payment_date,
         advice_note_date=calendar.advice_note_date(payment_date),
+        net_gbp=_pence(due) / PENCE if any(bill.pence is not None for bill in due) else None,
         brought_forward_gbp=_pence(brought) / PENCE,
         carried_forward_gbp=_pence(carried) / PENCE,
-        basis=next((basis for basis in reversed(get_args(Basis)) if basis in bases), None),
-        unknown_days=sorted(absent.union(bill.day for bill in bills if bill.pence is None)),
-        missing=sorted({name for bill in bills for name in bill.missing}),
+        payable_gbp=(_pence(bills) - _pence(carried)) / PENCE if basis else None,
+        basis=basis,
+        unknown_days=sorted(absent.union([bill.day for bill in bills if bill.pence is None])),
+        missing=sorted(missing | {"volumes"} if absent else missing),
     )
-    if absent:
-        row.missing = sorted({*row.missing, "volumes"})
-    if any(bill.pence is not None for bill in due):
-        row.net_gbp = _pence(due) / PENCE
-    if row.basis:
-        row.payable_gbp = (_pence(bills) - _pence(carried)) / PENCE
     return row, bills, moved
 
 

@@ -1,7 +1,8 @@
 """The payments service, partitioned by party."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from typing import Any
 
 from settlewatch.events.base import Result, Row
 from settlewatch.events.facts import CalendarEntry, Invoice, Parameter, ReportedCharges
@@ -14,7 +15,7 @@ from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import reference
 from settlewatch.runtime.editions import is_new_edition
 from settlewatch.runtime.facts import month_of
-from settlewatch.runtime.service import Key, Service, each_key, each_row
+from settlewatch.runtime.service import Computed, Key, Service, each_row
 from settlewatch.runtime.state import State
 from settlewatch_payments import held, invoices, netting
 
@@ -33,10 +34,13 @@ def _dated(kind: str, party: str, day: date | str) -> Key:
     return kind, party, month_of(day), str(day)
 
 
-def merge(state: State, rows: Sequence[Row]) -> Iterator[Key]:
+def merge(state: State, rows: Sequence[Any]) -> Iterator[Key]:
     if is_new_edition(state, _EDITION):
         yield _ALL, ""
-    yield from each_row(_merge)(state, rows)
+    if isinstance(rows[0], DailyCharges):
+        yield from (_dated(_DAY, *changed) for changed in held.keep_calculated(state, rows))
+    else:
+        yield from each_row(_merge)(state, rows)
 
 
 def _merge(state: State, row: Row) -> Iterator[Key]:
@@ -46,7 +50,7 @@ def _merge(state: State, row: Row) -> Iterator[Key]:
                 yield _ALL, ""
         case CalendarEntry() if reference.CALENDAR.merge(state, row):
             yield _ALL, month_of(row.date)
-        case ReportedCharges() | DailyCharges() if held.keep_charges(state, row):
+        case ReportedCharges() if held.keep_reported(state, row):
             yield _dated(_DAY, row.party, row.date)
         case Forecast():
             yield from (_dated(_DAY, row.party, day) for day in held.keep_forecast(state, row))
@@ -55,7 +59,28 @@ def _merge(state: State, row: Row) -> Iterator[Key]:
             yield _NOTES, row.party
 
 
-def compute(state: State, work: Key) -> Iterator[Result | Key]:
+def batch_of(work: Key) -> Key:
+    """A party's days are filed together. A payment date may need the one before."""
+    return work[:2] if work[0] == _DAY else work
+
+
+def compute(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
+    return _days(state, keys) if keys[0][0] == _DAY else {keys[0]: _compute(state, keys[0])}
+
+
+def _days(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
+    party, days = keys[0][1], [date.fromisoformat(work[-1]) for work in keys]
+    by_day, dates = netting.file_days(state, party, days)
+    dates.update(*(held.invoiced_on(state, party, day) for day in days))
+    computed: dict[Key, list[Result | Key]] = {
+        work: [] if Payment in state.unread else [netting.payment(party, *each) for each in dated]
+        for work, dated in zip(keys, by_day, strict=True)
+    }
+    computed[keys[-1]] += [_dated(_NET, party, payment_date) for payment_date in sorted(dates)]
+    return computed
+
+
+def _compute(state: State, work: Key) -> Iterator[Result | Key]:
     kind, *names = work
     if kind == _ALL:
         yield from ((_MONTH, *each) for each in held.party_months(state) if each[1] >= names[0])
@@ -65,12 +90,6 @@ def compute(state: State, work: Key) -> Iterator[Result | Key]:
         yield from (_dated(_NET, party, day) for day in netting.dates_in(state, party, month))
     elif kind == _NOTES:
         yield from (_dated(_NET, names[0], day) for day in invoices.to_review(state, names[0]))
-    elif kind == _DAY:
-        party, day = names[0], date.fromisoformat(names[-1])
-        payments, dates = netting.file_day(state, party, day)
-        yield from payments
-        for payment_date in dates.union(held.invoiced_on(state, party, day)):
-            yield _dated(_NET, party, payment_date)
     else:
         yield from _net(state, names[0], date.fromisoformat(names[-1]))
 
@@ -93,6 +112,12 @@ SERVICE = Service(
     publishes=(Payment, NetPayment, Alert),
     key=key,
     merge=merge,
-    compute=each_key(compute),
-    unused_fields={Forecast: {"days", "advice", "assumptions"}},
+    compute=compute,
+    batch_of=batch_of,
+    unused_fields={
+        Forecast: Forecast.values_other_than("charges", "missing"),
+        DailyCharges: DailyCharges.values_other_than(
+            "charges_gbp", "complete", "has_units", "missing"
+        ),
+    },
 )

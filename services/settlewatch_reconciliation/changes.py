@@ -1,15 +1,16 @@
 """What each later run changed of a party's day."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
-from decimal import Decimal
+from itertools import pairwise
 
 import msgspec
 
+from settlewatch.events.batch import places_of
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.reconciliation import RunChange
 from settlewatch.rules.calendar import RUNS, Run
-from settlewatch.rules.exact import PENCE
+from settlewatch.rules.exact import KWH, PENCE, scaled
 from settlewatch.runtime import reference
 from settlewatch.runtime.state import State, Table
 from settlewatch_reconciliation import reported
@@ -25,59 +26,56 @@ class _Totals(msgspec.Struct, array_like=True):
     carried_units: list[str] = []
 
 
+TOTALS = _Totals.__struct_fields__
+"""The fields of `DailyCharges` that a change is made from."""
+
 _TOTALS = Table.of("totals", dict[Run, _Totals])
+_NOT_HELD = _Totals(missing=["volumes"]), _Totals()
 
 
-def keep(state: State, row: DailyCharges) -> bool:
-    """Only complete runs count: part of a day, less the whole of it, is not a change."""
-    bucket = _TOTALS.open(state, row.date)
-    runs = bucket.get(row.party) or {}
-    runs.pop(row.run, None)
-    if row.complete and not row.withdrawn:
-        runs[row.run] = _Totals(
-            row.volume_mwh,
-            row.imbalance_mwh,
-            row.value_gbp,
-            row.charges_gbp,
-            row.estimated,
-            row.missing,
-            row.carried_units,
-        )
-    return bucket.put(row.party, runs or None)
+def keep(state: State, rows: Sequence[DailyCharges]) -> Iterator[tuple[str, date]]:
+    """Names each party and day of which anything changed.
+
+    Only complete runs count: part of a day, less the whole of it, is not a change.
+    """
+    for (party, day), places in places_of((row.party, row.date) for row in rows).items():
+        state.begin(rows[places[0]])
+        bucket = _TOTALS.open(state, day)
+        runs = bucket.get(party) or {}
+        for row in map(rows.__getitem__, places):
+            runs.pop(row.run, None)
+            if row.complete and not row.withdrawn:
+                runs[row.run] = _Totals(*map(vars(row).__getitem__, TOTALS))
+        if bucket.put(party, runs or None):
+            yield party, day
 
 
 def changes(state: State, party: str, day: date) -> Iterator[RunChange]:
     ours = _TOTALS.open(state, day).get(party) or {}
     wanted = reference.parameters(state).on(day).reports_on(party)
     theirs = reported.charges_pence(state, party, day) if wanted else {}
-    for index, run in enumerate(RUNS):
-        # Ours are never subtracted from Elexon's, which hold charges that we do not calculate.
-        shared = (
-            earlier
-            for runs in (ours, theirs)
-            for earlier in reversed(RUNS[:index])
-            if run in runs and earlier in runs
+    # Ours are never subtracted from Elexon's, which hold charges that we do not calculate.
+    in_order = ([run for run in RUNS if run in runs] for runs in (theirs, ours))
+    for run, previous in {run: was for runs in in_order for was, run in pairwise(runs)}.items():
+        both = run in theirs and previous in theirs
+        now, before = (ours[run], ours[previous]) if run in ours and previous in ours else _NOT_HELD
+        yield RunChange(
+            party=party,
+            date=day,
+            run=run,
+            previous_run=previous,
+            volume_change_mwh=_less(now.volume_mwh, before.volume_mwh, KWH),
+            imbalance_change_mwh=_less(now.imbalance_mwh, before.imbalance_mwh, KWH),
+            value_change_gbp=_less(now.value_gbp, before.value_gbp, PENCE),
+            charges_change_gbp=_less(now.charges_gbp, before.charges_gbp, PENCE),
+            reported_change_gbp=(theirs[run] - theirs[previous]) / PENCE if both else None,
+            estimated=now.estimated or before.estimated,
+            missing=sorted({*now.missing, *before.missing}),
+            carried_units=now.carried_units,
         )
-        if (previous := next(shared, None)) is None:
-            continue
-        change = RunChange(party=party, date=day, run=run, previous_run=previous)
-        if run in theirs and previous in theirs:
-            change.reported_change_gbp = (theirs[run] - theirs[previous]) / PENCE
-        if run in ours and previous in ours:
-            now, before = ours[run], ours[previous]
-            change.volume_change_mwh = _less(now.volume_mwh, before.volume_mwh)
-            change.imbalance_change_mwh = _less(now.imbalance_mwh, before.imbalance_mwh)
-            change.value_change_gbp = _less(now.value_gbp, before.value_gbp)
-            change.charges_change_gbp = _less(now.charges_gbp, before.charges_gbp)
-            change.estimated = now.estimated or before.estimated
-            change.missing = sorted({*now.missing, *before.missing})
-            change.carried_units = now.carried_units
-        else:
-            change.missing = ["volumes"]
-        yield change
 
 
-def _less(now: float | None, before: float | None) -> float | None:
+def _less(now: float | None, before: float | None, scale: int) -> float | None:
     if now is None or before is None:
         return None
-    return float(Decimal(str(now)) - Decimal(str(before)))
+    return (scaled(now, scale) - scaled(before, scale)) / scale

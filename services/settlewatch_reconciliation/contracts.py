@@ -1,6 +1,6 @@
 """A party's deals against the contracts notified for it, a month at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 
 import msgspec
@@ -11,9 +11,9 @@ from settlewatch.events.results.deals import DealPosition
 from settlewatch.rules.calendar import DAY, FIRST_DAY, at_local, periods_in
 from settlewatch.rules.exact import KWH, Series
 from settlewatch.runtime import reference
-from settlewatch.runtime.cells import Day
+from settlewatch.runtime.cells import Day, holding_each
 from settlewatch.runtime.facts import DayTable, month_of
-from settlewatch.runtime.state import State, Table, join, split
+from settlewatch.runtime.state import Bucket, State, Table, join, split
 from settlewatch_reconciliation.compare import compare
 from settlewatch_reconciliation.deal_alerts import Gap, Watch
 from settlewatch_reconciliation.ours import Ours
@@ -34,18 +34,21 @@ _DEALT = Table("deal_positions", Day.encode, Day.decode)  # by party and month
 _REVIEWS = Table.of("deal_reviews", _Review)  # each month and party with deals
 
 
-def keep(state: State, row: Contract | DealPosition) -> set[str]:
-    """Names the months to reconcile again. A contract is already stored."""
-    if isinstance(row, Contract):
-        months = {month_of(row.date), month_of(row.date + _RECENT_DAYS * DAY)}
-        return {m for m in months if join(m, row.party) in _REVIEWS.open(state)}
-    day = None
-    if not row.withdrawn:
-        day = Day.holding(len(row.mwh), {"mwh": Series.parse(row.mwh, KWH)})
-    changed = _DEALT.open(state, row.party, month_of(row.date)).put(
-        join(row.account, row.date), day
-    )
-    return {month_of(row.date)} if changed else set()
+def months_notified(state: State, row: Contract) -> list[str]:
+    """The months to reconcile again, now that a contract has changed."""
+    if not (reviews := _REVIEWS.open(state)):
+        return []
+    months = month_of(row.date), month_of(row.date + _RECENT_DAYS * DAY)
+    return [month for month in months if join(month, row.party) in reviews]
+
+
+def keep_deals(state: State, rows: Sequence[DealPosition]) -> Iterator[tuple[str, str]]:
+    """Names each month and party to reconcile again."""
+    mwh = [[] if row.withdrawn else row.mwh for row in rows]
+    for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
+        state.begin(row)
+        if _DEALT.open(state, row.party, month_of(row.date)).put(join(row.account, row.date), day):
+            yield month_of(row.date), row.party
 
 
 def every_month(state: State) -> list[list[str]]:
@@ -55,8 +58,11 @@ def every_month(state: State) -> list[list[str]]:
 
 def months_due(state: State, now: datetime) -> list[list[str]]:
     """Each month and party whose alerts the clock has changed."""
-    reviews = _REVIEWS.open(state).items()
-    return [split(name) for name, review in reviews if review.at and review.at <= now]
+    return [split(name) for name, at in _REVIEWS.open(state).view(_waiting) if at <= now]
+
+
+def _waiting(reviews: Bucket[_Review]) -> list[tuple[str, datetime]]:
+    return [(name, review.at) for name, review in reviews.items() if review.at]
 
 
 def reconcile(state: State, party: str, month: str) -> Iterator[Result]:
@@ -65,10 +71,11 @@ def reconcile(state: State, party: str, month: str) -> Iterator[Result]:
     watch = Watch(party, history, reference.clock(state) or at_local(FIRST_DAY))
     differences, awaited = [], []
     for name, held in dealt.items():
-        account, day, deals = split(name)[0], date.fromisoformat(split(name)[1]), held["mwh"]
-        if not history.on(day).reports_on(party):
+        account, day = split(name)[0], date.fromisoformat(split(name)[1])
+        if not (history.on(day).reports_on(party) and _notifies(state, party, account, day)):
             continue
-        notified = _notified(state, party, account, day)
+        deals, stated = held["mwh"], _notified(state, party, account, day)
+        notified = stated["mwh"] if stated else Series.unknown(periods_in(day))
         limit = int(history.on(day).tolerance_contract_mwh * KWH)
         if notified.known.any():
             theirs = Statement(
@@ -80,21 +87,21 @@ def reconcile(state: State, party: str, month: str) -> Iterator[Result]:
         beyond = deals.known & (abs(apart) > limit)
         if (beyond & notified.known).any():
             differences.append(Gap(account, day, Series.where(beyond & notified.known, apart)))
-        if (beyond & ~notified.known).any() and _notifies(state, party, account, day):
+        if (beyond & ~notified.known).any():
             awaited.append(Gap(account, day, Series.where(beyond & ~notified.known, apart)))
     yield from watch.differences(differences)
     yield from watch.not_notified(awaited)
     _REVIEWS.open(state).put(join(month, party), _Review(watch.next_change) if len(dealt) else None)
 
 
-def _notified(state: State, party: str, account: str, day: date) -> Series:
-    held = NOTIFIED.open(state, party, month_of(day)).get(join(account, day))
-    return held["mwh"] if held else Series.unknown(periods_in(day))
+def _notified(state: State, party: str, account: str, day: date) -> Day | None:
+    month = NOTIFIED.open(state, party, month_of(day))
+    return month.get(join(account, day)) if month else None
 
 
 def _notifies(state: State, party: str, account: str, day: date) -> bool:
-    days = (day - back * DAY for back in range(_RECENT_DAYS + 1))
-    return any(_notified(state, party, account, each).known.any() for each in days)
+    days = (_notified(state, party, account, day - back * DAY) for back in range(_RECENT_DAYS + 1))
+    return any(held and held.has_any("mwh") for held in days)
 
 
 def _listed(series: Series) -> list[int | None]:

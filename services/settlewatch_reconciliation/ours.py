@@ -1,9 +1,11 @@
 """Keeps those of our figures that Elexon also reports, to compare when its reports arrive."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import accumulate, chain, pairwise
 
 import msgspec
+import numpy as np
 
 from settlewatch.events.results.correction import CorrectionFactor
 from settlewatch.events.results.credit import CreditPosition
@@ -28,11 +30,20 @@ _OURS = Table.of("ours", Ours)
 _ESTIMATED = "ours rests on estimated volumes"
 
 
-def keep(state: State, subject: str, row: Upstream) -> bool:
-    """Says whether anything that could be compared has changed."""
-    figure, ours = _extract(row)
-    member = _member(subject, figure, getattr(row, "run", ""), getattr(row, "account", ""))
-    return _OURS.open(state, row.date).put(member, None if row.withdrawn else ours)
+def keep(state: State, rows: Sequence[Upstream]) -> Iterator[tuple[str, date]]:
+    """Names each subject and day of which anything that could be compared has changed."""
+    extracts = list(map(_extract, rows))
+    names = dict.fromkeys(name for figures, _ in extracts for name in figures)
+    scaled = {n: _scaled([figures.get(n, ()) for figures, _ in extracts], n) for n in names}
+    for place, (row, (figures, note)) in enumerate(zip(rows, extracts, strict=True)):
+        state.begin(row)
+        fields, first = vars(row), next(iter(figures))
+        subject = fields[row.identity[0]]
+        member = _member(subject, first, fields.get("run", ""), fields.get("account", ""))
+        kept = {name: values for name in figures if (values := scaled[name][place])}
+        ours = None if row.withdrawn else Ours(kept, row.missing, note)
+        if _OURS.open(state, row.date).put(member, ours):
+            yield subject, row.date
 
 
 def held(state: State, subject: str, day: date, figure: Figure, run: str, account: str) -> Ours:
@@ -44,10 +55,10 @@ def _member(subject: str, figure: Figure, run: str, account: str) -> str:
     return join(subject, MEASURES[figure].report, run, account)
 
 
-def _extract(row: Upstream) -> tuple[Figure, Ours]:
-    """The row's first figure, which names the report that it belongs to, and what to store."""
+def _extract(row: Upstream) -> tuple[dict[Figure, Sequence[float | None]], str]:
+    """The row's figures, of which the first names the report that it belongs to, and a note."""
     figures: dict[Figure, Sequence[float | None]]
-    note = _ESTIMATED if getattr(row, "estimated", False) else ""
+    note = _ESTIMATED if vars(row).get("estimated") else ""
     match row:
         case ImbalanceCashflow():
             figures = {
@@ -71,21 +82,20 @@ def _extract(row: Upstream) -> tuple[Figure, Ours]:
             figures = {"import_gcf": row.gcf, "export_gcf": row.export_gcf}
         case CorrectionFactor():
             figures = {"gcf": row.gcf}
-    return next(iter(figures)), Ours(_scaled(figures), getattr(row, "missing", []), note)
+    return figures, note
 
 
 def _unless(left_out: Sequence[bool], values: Sequence[float | None]) -> list[float | None]:
     return [None if out else value for out, value in zip(left_out, values, strict=True)]
 
 
-def _scaled(figures: Mapping[Figure, Sequence[float | None]]) -> dict[Figure, Values]:
-    kept: dict[Figure, Values] = {}
-    for figure, numbers in figures.items():
-        if numbers.count(None) < len(numbers):
-            scale = MEASURES[figure].scale
-            most = 2**62 / scale
-            kept[figure] = [
-                None if n is None else round(n * scale) if -most < n < most else n * scale
-                for n in numbers
-            ]
-    return kept
+def _scaled(rows: Sequence[Sequence[float | None]], figure: Figure) -> list[Values]:
+    """One figure of many rows. It is empty in a row that states nothing."""
+    exact = np.array(list(chain.from_iterable(rows)), np.float64) * MEASURES[figure].scale
+    fits = abs(exact) < 2**62
+    values = np.rint(np.where(fits, exact, 0)).astype(np.int64).astype(object)
+    values[~fits] = exact[~fits]
+    values[np.isnan(exact)] = None
+    listed, bounds = values.tolist(), pairwise([0, *accumulate(map(len, rows))])
+    days = (listed[start:stop] for start, stop in bounds)
+    return [day if any(day) or 0 in day else [] for day in days]

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import date
-from typing import get_args
+from typing import Any, get_args
 
 from settlewatch.events.base import Result, Row
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Clock, Contract, Parameter, ReportedCharges
 from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
 from settlewatch.events.results.reconciliation import Reconciliation, RunChange
@@ -26,7 +28,21 @@ def key(row: Row) -> str | None:
     return subject
 
 
-def merge(state: State, row: Row) -> Iterator[Key]:
+def merge(state: State, rows: Any) -> Iterator[Key]:
+    first = None if isinstance(rows, Batch) else rows[0]
+    if isinstance(first, DealPosition):
+        yield from ((_DEALS, *changed) for changed in contracts.keep_deals(state, rows))
+    elif isinstance(first, ours.Upstream):
+        for subject, day in ours.keep(state, rows):
+            if reported.covers(state, subject, day):
+                yield _COMPARE, str(day), subject
+        if isinstance(first, DailyCharges) and RunChange not in state.unread:
+            yield from ((_CHANGE, str(day), party) for party, day in changes.keep(state, rows))
+    else:
+        yield from each_row(_merge_fact, contracts.NOTIFIED, *reported.DAY_TABLES)(state, rows)
+
+
+def _merge_fact(state: State, row: Row) -> Iterator[Key]:
     subject = key(row) or ""
     if isinstance(row, Parameter):
         if reads(Reader.RECONCILIATION, row.name) and reference.PARAMETERS.merge(state, row):
@@ -36,17 +52,11 @@ def merge(state: State, row: Row) -> Iterator[Key]:
     elif isinstance(row, Clock):
         if reference.merge_clock(state, row):
             yield from ((_DEALS, *each) for each in contracts.months_due(state, row.time))
-    elif isinstance(row, Contract | DealPosition):
-        yield from ((_DEALS, month, subject) for month in contracts.keep(state, row))
-    elif isinstance(row, reported.ReportedRow):
-        if reported.keep(state, subject, row):
-            yield _COMPARE, str(row.date), subject
-            if isinstance(row, ReportedCharges):
-                yield _CHANGE, str(row.date), subject
-    elif isinstance(row, ours.Upstream):
-        if ours.keep(state, subject, row) and reported.covers(state, subject, row.date):
-            yield _COMPARE, str(row.date), subject
-        if isinstance(row, DailyCharges) and changes.keep(state, row):
+    elif isinstance(row, Contract):
+        yield from ((_DEALS, month, subject) for month in contracts.months_notified(state, row))
+    elif isinstance(row, reported.ReportedRow) and reported.keep(state, subject, row):
+        yield _COMPARE, str(row.date), subject
+        if isinstance(row, ReportedCharges):
             yield _CHANGE, str(row.date), subject
 
 
@@ -74,11 +84,17 @@ SERVICE = Service(
     ),
     publishes=(Reconciliation, RunChange, Alert),
     key=key,
-    merge=each_row(merge, contracts.NOTIFIED, *reported.DAY_TABLES),
+    merge=merge,
     compute=each_key(compute),
+    batch_of=lambda work: work[:2],
     unused_fields={
-        ImbalanceCashflow: {
-            *("neutral_price", "neutral_source", "band_cashflow_gbp", "band_residual_gbp"),
-        }
+        ImbalanceCashflow: ImbalanceCashflow.values_other_than(
+            "imbalance_mwh", "cashflow_gbp", "residual_gbp", "estimated", "missing"
+        ),
+        DailyCharges: DailyCharges.values_other_than("complete", *changes.TOTALS),
+        CreditPosition: CreditPosition.values_other_than(
+            "aei_mwh", "mei_mwh", "cei_mwh", "ccp", "from_reported", "estimated", "missing"
+        ),
+        DealPosition: DealPosition.values_other_than("mwh"),
     },
 )

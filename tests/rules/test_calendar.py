@@ -27,6 +27,11 @@ def test_a_settlement_day_is_a_london_day(day, periods, first_starts):
         (date(2024, 4, 2), -1, date(2024, 3, 28)),
         (date(2024, 8, 23), 1, date(2024, 8, 27)),  # England's summer holiday
         (date(2024, 8, 2), 1, date(2024, 8, 5)),  # and not Scotland's
+        (date(2024, 12, 31), 1, date(2025, 1, 2)),  # into the next year
+        (date(2025, 1, 1), -1, date(2024, 12, 31)),
+        (date(2023, 12, 29), 255, date(2025, 1, 2)),  # 2024 had 254 working days
+        (date(2025, 1, 2), -255, date(2023, 12, 29)),
+        (date(2024, 8, 3), 0, date(2024, 8, 3)),
     ],
 )
 def test_working_days_are_those_of_england_and_wales(day, count, expected):

@@ -122,6 +122,11 @@ class Result(Row):
     revision: Count = 0
 
     @classmethod
+    def values_other_than(cls, *names: str) -> set[str]:
+        """For `Service.unused_fields`: every field but these, and those that identify a row."""
+        return cls.model_fields.keys() - {*names, *cls.identity, *Result.model_fields}
+
+    @classmethod
     def from_columns(cls, **columns: Iterable[Any]) -> list[Self]:
         """From every other field's values, already valid. Checking lists of figures is slow."""
         own = {name: repeat(field.default) for name, field in Result.model_fields.items()}

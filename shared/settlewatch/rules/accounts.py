@@ -111,8 +111,8 @@ class Accounts:
         self.party_of_unit, self.account_of_unit = np.divmod(
             np.arange(len(sizes)).repeat(self._sizes), len(ACCOUNTS)
         )
-        self.unit_counts: Ints = self._sizes.reshape(-1, len(ACCOUNTS)).sum(axis=1)
-        own, apart = np.arange(len(self.units)), self.unit_counts[self.party_of_unit]
+        counts = self._sizes.reshape(-1, len(ACCOUNTS)).sum(axis=1)
+        own, apart = np.arange(len(self.units)), counts[self.party_of_unit]
         self.at_run_before: Ints = own - apart * self.for_units(np.array(runs_before) > 0)
         """For each unit's row, its row at the run before. At the first run, that is its own."""
         self.at_last_run: Ints = own + apart * self.for_units(np.array(runs_after, np.int64))

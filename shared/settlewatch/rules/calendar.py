@@ -1,5 +1,6 @@
 """Settlement days, periods, working days and the runs that settle them."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
@@ -83,12 +84,22 @@ def is_working_day(day: date) -> bool:
 @lru_cache(maxsize=16384)
 def add_working_days(day: date, count: int) -> date:
     """The `count`th working day after `day`, or before it if `count` is negative."""
-    step = DAY if count > 0 else -DAY
-    for _ in range(abs(count)):
-        day += step
-        while not is_working_day(day):
-            day += step
-    return day
+    if not count:
+        return day
+    days = _working_days(year := day.year)
+    place = count + (bisect_right(days, day) - 1 if count > 0 else bisect_left(days, day))
+    while place < 0:
+        days = _working_days(year := year - 1)
+        place += len(days)
+    while place >= len(days):
+        place -= len(days)
+        days = _working_days(year := year + 1)
+    return days[place]
+
+
+@cache
+def _working_days(year: int) -> list[date]:
+    return list(filter(is_working_day, days_from(date(year, 1, 1), date(year, 12, 31))))
 
 
 @dataclass(frozen=True)

@@ -54,9 +54,14 @@ def divide(numerator: Ints, denominator: Ints | int, *, towards_zero: bool = Fal
     """Divide element by element, rounding half away from zero unless `towards_zero`."""
     kind = np.int64 if max(_largest(numerator), _largest(denominator)) < _ROOM else object
     top, bottom = np.asarray(numerator, kind), np.asarray(denominator, kind)
-    size, by = abs(top), abs(bottom)
-    whole = (size if towards_zero else size + by // 2) // by
-    result = np.asarray(whole * np.sign(top) * np.sign(bottom))
+    if np.count_nonzero(bottom < 0):
+        top, bottom = np.asarray(top * np.sign(bottom), kind), np.asarray(abs(bottom), kind)
+    # Division rounds down, so add what takes it to the number that is wanted.
+    negative = top < 0
+    result = np.asarray(
+        top + (negative * (bottom - 1) if towards_zero else (bottom - negative) // 2), kind
+    )
+    result //= bottom
     return result.astype(np.int64) if kind is object and _largest(result) < _ROOM else result
 
 
@@ -111,7 +116,7 @@ def _doubles(count: int) -> struct.Struct:
 def _largest(values: Ints | int) -> int:
     if isinstance(values, int):
         return abs(values)
-    return int(np.maximum.reduce(abs(values), axis=None, initial=0))
+    return max(int(values.max(initial=0)), -int(values.min(initial=0)))
 
 
 @dataclass(slots=True, eq=False)  # Never changed, but a frozen one takes twice as long to make.

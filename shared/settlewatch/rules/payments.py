@@ -4,9 +4,8 @@ Amounts are whole pence, positive where the party pays. VAT and interest are lef
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
+from functools import cache
 from typing import Literal, NamedTuple
 
 from settlewatch.rules.calendar import DAY, RUNS, Run, add_working_days, days_from
@@ -122,14 +121,17 @@ class Published(NamedTuple):
     payment_date: date | None
 
 
-@dataclass(frozen=True, eq=False)
 class PaymentCalendar:
     """When each run is paid: by Elexon's calendar where it is held, else by a lag [Code]."""
 
-    parameters: ParameterHistory
-    published: Mapping[tuple[date, Run], Published]
+    def __init__(
+        self, parameters: ParameterHistory, published: Mapping[tuple[date, Run], Published]
+    ) -> None:
+        self.parameters, self.published = parameters, published
+        # Every party asks about the same dates.
+        self.payment_date, self.days_paid_on = cache(self._payment_date), cache(self._days_paid_on)
 
-    def payment_date(self, day: date, run: Run) -> date | None:
+    def _payment_date(self, day: date, run: Run) -> date | None:
         """A calendar that gives only the day of the run moves the payment along with it."""
         parameters, entry = self.parameters.on(day), self.published.get((day, run))
         lag = _payment_lag(parameters, run)
@@ -138,15 +140,14 @@ class PaymentCalendar:
         after_run = (lag or 0) - (parameters.lag_of(run) or lag or 0)
         return entry.payment_date or add_working_days(entry.due, max(after_run, 0))
 
-    @lru_cache(maxsize=4096)  # noqa: B019 (every party asks about the same dates)
-    def days_paid_on(self, payment_date: date, run: Run) -> tuple[date, ...]:
+    def _days_paid_on(self, payment_date: date, run: Run) -> tuple[date, ...]:
         """The settlement days whose `run` is paid on a date. Around a change of lag, both count."""
         lags = {_payment_lag(self.parameters.on(payment_date), run)}
         lags.add(_payment_lag(self.parameters.on(payment_date - 500 * DAY), run))
         centres = [add_working_days(payment_date, -lag) for lag in lags if lag is not None]
         near = {day for centre in centres for day in days_from(centre - _SEARCH, centre + _SEARCH)}
-        held = (day for day in sorted(near) if self.parameters.on(day).lag_of(run) is not None)
-        return tuple(day for day in held if self.payment_date(day, run) == payment_date)
+        paid = sorted([day for day in near if self.payment_date(day, run) == payment_date])
+        return tuple(day for day in paid if self.parameters.on(day).lag_of(run) is not None)
 
     def advice_note_date(self, payment_date: date) -> date:
         return add_working_days(payment_date, -self.parameters.on(payment_date).advice_note_days)

@@ -5,9 +5,8 @@ Correction, then the correction, then the loss multiplier. Each step is valued a
 that the account paid at the earlier run.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import islice
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,38 +18,39 @@ from settlewatch.rules.imbalance import (
     system_price,
     worth,
 )
-from settlewatch.rules.register import Registration
 from settlewatch.rules.settlement import Settled, stacked
 
 
 class UnitCauses(NamedTuple):
-    unit: Registration
-    before_kwh: int
-    after_kwh: int
+    """A row for each unit of each pair of runs."""
+
+    pair: Ints
+    unit: Ints
+    """Its row in an array by unit."""
+    before_kwh: Ints
+    after_kwh: Ints
     """The whole unit's volume for the day, at each run."""
-    periods: int
+    periods: Ints
     """In how many periods its part of the imbalance changed."""
-    largest_period: int
-    kwh: list[int]
-    """The change in the party's imbalance by volume, correction and loss multiplier."""
-    pence: list[int]
+    largest_period: Ints
+    kwh: Ints
+    """The change in the party's imbalance: a column each for volume, correction and multiplier."""
+    pence: Ints
     """The change in its charges, by the same three."""
 
 
-@dataclass(frozen=True, slots=True)
-class Causes:
-    """These sum exactly to the change in cashflow. Positive means that the party owes more."""
+class Causes(NamedTuple):
+    """For each pair, these sum exactly to the change in cashflow. Positive: the party owes more."""
 
-    units: list[UnitCauses]
-    pence: list[int]
+    pence: Ints
     """The sums of the units' `pence`."""
-    price_pence: int
+    price_pence: Ints
     """From imbalance that moved between SSP, SBP and the neutral price."""
-    rounding_pence: int
+    rounding_pence: Ints
     """Cashflows are rounded in each period, and the causes once for the day."""
 
 
-def causes(settled: Settled, pairs: Sequence[tuple[int, int]]) -> Iterator[Causes]:
+def causes(settled: Settled, pairs: Sequence[tuple[int, int]]) -> tuple[Causes, UnitCauses]:
     """For each pair of rows, which are one party's day at an earlier run and at a later one."""
     accounts, (olds, news) = settled.accounts, np.array(pairs).T
     banded, prices = accounts.rules.band_in_force, settled.inputs.prices.at(olds)
@@ -58,25 +58,22 @@ def causes(settled: Settled, pairs: Sequence[tuple[int, int]]) -> Iterator[Cause
     price = system_price(before, prices)
     was, now = (worth(kwh, accounts.band_kwh if banded else 0, prices) for kwh in (before, after))
     repriced = (was - now + product(after - before, price)).reshape(len(pairs), -1)
-    price_pence = divide(total(repriced, 1), PRICED_KWH_IN_A_PENNY).tolist()
+    price_pence = divide(total(repriced, 1), PRICED_KWH_IN_A_PENNY)
     paid = settled.band_cashflow_pence if banded else settled.cashflow_pence
-    change_pence = total((paid[news] - paid[olds]).reshape(len(pairs), -1), 1).tolist()
+    change_pence = total((paid[news] - paid[olds]).reshape(len(pairs), -1), 1)
 
-    counts, rows = accounts.unit_counts[olds], np.arange(len(accounts.units))
-    old_rows, new_rows = (
-        np.concatenate([rows[accounts.parties[party].units] for party in parties])
-        for parties in zip(*pairs, strict=True)
-    )
-    unit_price = price[np.arange(len(pairs)).repeat(counts), accounts.account_of_unit[old_rows]]
-    units = _units(settled, old_rows, new_rows, unit_price)
-    for count, repricing, change in zip(counts.tolist(), price_pence, change_pence, strict=True):
-        own = [unit for unit in islice(units, count) if unit.periods]
-        pence = list(map(sum, zip([0, 0, 0], *(unit.pence for unit in own), strict=True)))
-        yield Causes(own, pence, repricing, change - repricing - sum(pence))
+    units = _units(settled, pairs, price)
+    pence = np.zeros((len(pairs), 3), units.pence.dtype)
+    np.add.at(pence, units.pair, units.pence)
+    return Causes(pence, price_pence, change_pence - price_pence - pence.sum(axis=1)), units
 
 
-def _units(settled: Settled, olds: Ints, news: Ints, price: Ints) -> Iterator[UnitCauses]:
-    every = stacked(settled.accounts, settled.volumes)
+def _units(settled: Settled, pairs: Sequence[tuple[int, int]], price: Ints) -> UnitCauses:
+    accounts, rows = settled.accounts, np.arange(len(settled.accounts.units))
+    old_rows, new_rows = ([rows[accounts.parties[p[n]].units] for p in pairs] for n in (0, 1))
+    pair = np.arange(len(pairs)).repeat(list(map(len, old_rows)))
+    olds, news = np.concatenate(old_rows), np.concatenate(new_rows)
+    every = stacked(accounts, settled.volumes)
     before, after = settled.position_kwh[olds], settled.position_kwh[news]
     later = replace(every.at(news), tlm=every.tlm[olds])
     same_tlm = np.array_equal(later.tlm, every.tlm[news])
@@ -88,14 +85,15 @@ def _units(settled: Settled, olds: Ints, news: Ints, price: Ints) -> Iterator[Un
         uncorrected = credit_volumes(as_before).position_kwh
 
     steps = np.array([uncorrected - before, corrected - uncorrected, after - corrected])
-    pence = divide(-total(product(steps, price), axis=2), PRICED_KWH_IN_A_PENNY)
+    worths = total(product(steps, price[pair, accounts.account_of_unit[olds]]), axis=2)
     day_kwh = every.kwh.values.sum(axis=1)
-    columns = (
-        day_kwh[olds],
-        day_kwh[news],
-        steps.any(axis=0).sum(axis=1),
-        abs(after - before).argmax(axis=1) + 1,
-        steps.sum(axis=2).T,
-        pence.T,
+    return UnitCauses(
+        pair=pair,
+        unit=news,
+        before_kwh=day_kwh[olds],
+        after_kwh=day_kwh[news],
+        periods=steps.any(axis=0).sum(axis=1),
+        largest_period=abs(after - before).argmax(axis=1) + 1,
+        kwh=steps.sum(axis=2).T,
+        pence=divide(-worths, PRICED_KWH_IN_A_PENNY).T,
     )
-    return map(UnitCauses, later.registrations, *(column.tolist() for column in columns))

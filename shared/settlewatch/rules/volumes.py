@@ -6,6 +6,7 @@ volume from the latest run so far that holds one.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, Protocol, Self, TypeVar
 
 import numpy as np
@@ -34,7 +35,7 @@ class Volumes:
         return Volumes(self.kwh.at(index), details)
 
     def detail(self, name: Detail) -> Series:
-        return self.details.get(name) or Series.unknown(self.kwh.values.shape)
+        return self.details.get(name) or _unknown(self.kwh.values.shape)
 
     def otherwise(self, fallback: "Volumes") -> "Volumes":
         """These volumes where they are known, and the fallback's elsewhere."""
@@ -46,6 +47,13 @@ class Volumes:
             for name in {*self.details, *fallback.details}
         }
         return Volumes(self.kwh.otherwise(fallback.kwh), details)
+
+
+@lru_cache(maxsize=2)
+def _unknown(shape: tuple[int, ...]) -> Series:
+    unknown = Series.unknown(shape)
+    unknown.values.flags.writeable = unknown.known.flags.writeable = False
+    return unknown
 
 
 class _Layered(Protocol):
