@@ -4,17 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
-from itertools import repeat
 
 import numpy as np
 
-from settlewatch.events.fields import Figures
+from settlewatch.events.base import unchecked
 from settlewatch.events.results.estimation import EstimatedVolume, EstimationScore
 from settlewatch.rules.calendar import matching_periods, periods_in
 from settlewatch.rules.estimation import methods as estimation
 from settlewatch.rules.estimation.reference_days import reference_days
 from settlewatch.rules.exact import KWH, rounded
-from settlewatch.rules.parameters import Method
 from settlewatch.rules.volumes import at_last_run
 from settlewatch.runtime import reference
 from settlewatch.runtime.state import State
@@ -58,28 +56,28 @@ def estimate_day(state: State, gsp_group: str, day: date) -> EstimatedDay | None
     return EstimatedDay(gsp_group, day, dates[0], estimates, published)
 
 
-def estimated_volumes(made: EstimatedDay) -> list[EstimatedVolume]:
+def estimated_volumes(made: EstimatedDay) -> Iterator[EstimatedVolume]:
     estimates = made.estimates
-    by_method: list[dict[Method, Figures]] = [{} for _ in estimates.units]
-    for method, series in estimates.methods.items():
-        given = np.flatnonzero(np.any(series.known, 1) & np.array(made.published))
-        for row, mwh in zip(given.tolist(), series.at(given).natural_rows(KWH), strict=True):
-            by_method[row][method] = mwh
-    rows = [row for row, methods in enumerate(by_method) if methods]
+    given = {m: np.any(series.known, 1).tolist() for m, series in estimates.methods.items()}
     near_zero = {
         method: (np.flatnonzero(periods) + 1).tolist()
         for method, periods in estimates.exploded.items()
         if periods.any()
     }
-    return EstimatedVolume.from_columns(
-        gsp_group=repeat(made.gsp_group),
-        date=repeat(made.day),
-        bm_unit=[estimates.units[row] for row in rows],
-        reference_date=repeat(made.reference_date),
-        methods=[by_method[row] for row in rows],
-        near_zero_periods=repeat(near_zero),
-        mwh=estimates.passed_on.at(rows).natural_rows(KWH),
-    )
+    mwh = {method: series.natural_rows(KWH) for method, series in estimates.methods.items()}
+    passed_on = estimates.passed_on.natural_rows(KWH)
+    for row, bm_unit in enumerate(estimates.units):
+        methods = {method: rows[row] for method, rows in mwh.items() if given[method][row]}
+        if methods and made.published[row]:
+            yield unchecked(EstimatedVolume)(
+                gsp_group=made.gsp_group,
+                date=made.day,
+                bm_unit=bm_unit,
+                reference_date=made.reference_date,
+                methods=methods,
+                near_zero_periods=near_zero,
+                mwh=passed_on[row],
+            )
 
 
 def score_day(state: State, gsp_group: str, day: date) -> Iterator[EstimationScore]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise, repeat
-from typing import Any
 
 import numpy as np
 
-from settlewatch.events.results.imbalance import ChangeCauses, DailyCharges
+from settlewatch.events.base import unchecked
+from settlewatch.events.results.imbalance import ChangeCauses, DailyCharges, UnitChange
 from settlewatch.rules.exact import KWH, PENCE, scaled
 from settlewatch.rules.run_changes import UnitCauses, causes
 from settlewatch.rules.settlement import Settled
@@ -30,7 +30,7 @@ def change_causes(settled: Settled, charges: Mapping[int, DailyCharges]) -> Iter
         residual = _residual_pence(was, banded) - _residual_pence(now, banded)
         balancing = settled.parties[new].balancing.owed_pence
         balancing -= settled.parties[old].balancing.owed_pence
-        yield ChangeCauses(
+        yield unchecked(ChangeCauses)(
             party=now.party,
             date=now.date,
             run=now.run,
@@ -55,8 +55,8 @@ def _residual_pence(row: DailyCharges, banded: bool) -> int:
     return scaled((row.band_residual_gbp if banded else row.residual_gbp) or 0.0, PENCE)
 
 
-def _units(settled: Settled, every: UnitCauses, pairs: int) -> Iterator[list[Any]]:
-    """For each pair, the fields of a `UnitChange` for each unit that changed, largest first."""
+def _units(settled: Settled, every: UnitCauses, pairs: int) -> Iterator[list[UnitChange]]:
+    """For each pair, the units that changed, largest first."""
     order = np.lexsort((-abs(every.pence.sum(axis=1)), every.pair))
     found = UnitCauses(*(column[order[every.periods[order] > 0]] for column in every))
     units = [settled.accounts.units[row] for row in found.unit.tolist()]
@@ -76,6 +76,7 @@ def _units(settled: Settled, every: UnitCauses, pairs: int) -> Iterator[list[Any
         "periods": found.periods.tolist(),
         "largest_period": found.largest_period.tolist(),
     }
-    rows = list(map(dict, map(zip, repeat(list(columns)), zip(*columns.values(), strict=True))))
+    fields = map(zip, repeat(list(columns)), zip(*columns.values(), strict=True))
+    rows = UnitChange.all_restored(list(map(dict, fields)))
     bounds = found.pair.searchsorted(np.arange(pairs + 1)).tolist()
     return (rows[start:stop] for start, stop in pairwise(bounds))

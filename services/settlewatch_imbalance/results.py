@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from settlewatch.events.base import unchecked
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow, QualifyingVolume
 from settlewatch.rules.accounts import ACCOUNTS, PartyDay
 from settlewatch.rules.calendar import RUNS, periods_in
@@ -21,35 +22,39 @@ from settlewatch_imbalance import tables
 from settlewatch_imbalance.residuals import Residuals
 
 
-def cashflows(figures: Settled, shares: Residuals) -> list[ImbalanceCashflow]:
+def cashflows(figures: Settled, shares: Residuals) -> Iterator[ImbalanceCashflow]:
     """One for each account with a period that could be settled."""
     rows = parties, accounts = np.nonzero(figures.settled.any(axis=2))
     settled, prices = figures.settled[rows], figures.inputs.prices.at((parties, 0))
-    about = [figures.accounts.parties[row] for row in parties.tolist()]
-    missing: list[list[str]] = [[] for _ in about]
-    missing_periods: list[dict[str, list[int]]] = [{} for _ in about]
-    for name, by_account in sorted(shares.lacking.items()):
-        lacking = by_account[rows]
-        for row in np.flatnonzero(lacking.any(axis=1)).tolist():
-            missing[row].append(name)
-        for row in np.flatnonzero(lacking.any(axis=1) & (lacking != settled).any(axis=1)).tolist():
-            missing_periods[row][name] = (np.flatnonzero(lacking[row]) + 1).tolist()
-    return ImbalanceCashflow.from_columns(
-        party=[each.party for each in about],
-        account=[ACCOUNTS[account] for account in accounts.tolist()],
-        date=[each.day.date for each in about],
-        run=[each.run for each in about],
-        imbalance_mwh=Series(figures.imbalance_kwh[rows], settled).natural_rows(KWH),
-        neutral_price=Series(prices.neutral.values, settled).natural_rows(PRICE),
-        neutral_source=np.where(settled, prices.neutral_source, np.array(None)).tolist(),
-        cashflow_gbp=Series(figures.cashflow_pence[rows], settled).natural_rows(PENCE),
-        band_cashflow_gbp=Series(figures.band_cashflow_pence[rows], settled).natural_rows(PENCE),
-        residual_gbp=shares.plain_pence.at(rows).natural_rows(PENCE),
-        band_residual_gbp=shares.banded_pence.at(rows).natural_rows(PENCE),
-        estimated=figures.estimated[rows].tolist(),
-        missing=missing,
-        missing_periods=missing_periods,
-    )
+    columns = {
+        "imbalance_mwh": Series(figures.imbalance_kwh[rows], settled).natural_rows(KWH),
+        "neutral_price": Series(prices.neutral.values, settled).natural_rows(PRICE),
+        "neutral_source": np.where(settled, prices.neutral_source, np.array(None)).tolist(),
+        "cashflow_gbp": Series(figures.cashflow_pence[rows], settled).natural_rows(PENCE),
+        "band_cashflow_gbp": Series(figures.band_cashflow_pence[rows], settled).natural_rows(PENCE),
+        "residual_gbp": shares.plain_pence.at(rows).natural_rows(PENCE),
+        "band_residual_gbp": shares.banded_pence.at(rows).natural_rows(PENCE),
+        "estimated": figures.estimated[rows].tolist(),
+    }
+    lacking = {name: periods[rows] for name, periods in sorted(shares.lacking.items())}
+    counts = {name: periods.sum(axis=1).tolist() for name, periods in lacking.items()}
+    about = zip(parties.tolist(), accounts.tolist(), settled.sum(axis=1).tolist(), strict=True)
+    for row, (party, account, periods) in enumerate(about):
+        day, name, run, *_ = figures.accounts.parties[party]
+        missing = [table for table in counts if counts[table][row]]
+        yield unchecked(ImbalanceCashflow)(
+            party=name,
+            account=ACCOUNTS[account],
+            date=day.date,
+            run=run,
+            **{field: column[row] for field, column in columns.items()},
+            missing=missing,
+            missing_periods={
+                table: (np.flatnonzero(lacking[table][row]) + 1).tolist()
+                for table in missing
+                if counts[table][row] < periods
+            },
+        )
 
 
 def charges(figures: Settled, shares: Residuals) -> dict[int, DailyCharges]:
@@ -73,7 +78,7 @@ def charges(figures: Settled, shares: Residuals) -> dict[int, DailyCharges]:
         (day, name, run, *_), money = figures.accounts.parties[row], party.balancing
         cashflow, band_cashflow, imbalance, plain, banded = sums[row]
         owed, paid = (band_cashflow, banded) if day.rules.band_in_force else (cashflow, plain)
-        charged[row] = DailyCharges(
+        charged[row] = unchecked(DailyCharges)(
             party=name,
             date=day.date,
             run=run,
@@ -98,7 +103,7 @@ def charges(figures: Settled, shares: Residuals) -> dict[int, DailyCharges]:
             missing=sorted(missing[row] | party.obstacles | party.left_out),
             missing_units=sorted({gap.bm_unit for gap in party.gaps}),
             carried_units=sorted([gap.bm_unit for gap in party.gaps if gap.kind == "carried"]),
-            implausible_units=implausible[row],
+            implausible_units={**implausible[row]},
             peak_import_mw={unit: 2 * kwh / KWH for unit, kwh in imports[row].items()},
             peak_export_mw={unit: 2 * kwh / KWH for unit, kwh in exports[row].items()},
         )
@@ -139,7 +144,7 @@ def qualifying_volumes(state: State, party_days: Sequence[PartyDay]) -> Iterator
         about, exports, _stated_mwh(earliest), _stated_mwh(fpn_kwh), strict=True
     ):
         if (unit.credit_qualifying or unit.interconnector or notifies) and (metered or fpn):
-            yield QualifyingVolume(
+            yield unchecked(QualifyingVolume)(
                 party=party, date=day.date, bm_unit=unit.bm_unit, metered_mwh=metered, fpn_mwh=fpn
             )
 

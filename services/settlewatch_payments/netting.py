@@ -6,6 +6,7 @@ from datetime import date
 from operator import attrgetter
 from typing import get_args
 
+from settlewatch.events.base import unchecked
 from settlewatch.events.results.payments import NetPayment, Payment
 from settlewatch.rules.calendar import DAY
 from settlewatch.rules.exact import PENCE, natural
@@ -49,7 +50,7 @@ def file_days(state: State, party: str, days: Sequence[date]) -> tuple[list[Date
 
 
 def payment(party: str, payment_date: date | None, bill: Bill) -> Payment:
-    return Payment(
+    return unchecked(Payment)(
         party=party,
         date=bill.day,
         run=bill.run,
@@ -93,7 +94,7 @@ def net(
     bases = {bill.basis for bill in bills}
     basis = next((basis for basis in _LEAST_CERTAIN_FIRST if basis in bases), None)
     missing = {name for bill in bills for name in bill.missing}
-    row = NetPayment(
+    row = unchecked(NetPayment)(
         party=party,
         payment_date=payment_date,
         advice_note_date=calendar.advice_note_date(payment_date),

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import msgspec
 
+from settlewatch.events.base import unchecked
 from settlewatch.events.batch import places_of
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.reconciliation import RunChange
@@ -59,7 +60,7 @@ def changes(state: State, party: str, day: date) -> Iterator[RunChange]:
     for run, previous in {run: was for runs in in_order for was, run in pairwise(runs)}.items():
         both = run in theirs and previous in theirs
         now, before = (ours[run], ours[previous]) if run in ours and previous in ours else _NOT_HELD
-        yield RunChange(
+        yield unchecked(RunChange)(
             party=party,
             date=day,
             run=run,

@@ -1,15 +1,18 @@
 """What all rows have in common: facts come from outside, results from a service."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable
 from functools import cache
 from itertools import repeat
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, ParamSpec, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from settlewatch.events.fields import Count, Date, Time
 from settlewatch.rules.calendar import periods_in
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 _set_fields, _set_given, _set_extra, _set_private = (
     vars(BaseModel)[name].__set__
@@ -28,20 +31,8 @@ def _every_field(model: Any) -> set[str]:
     return set(model.model_fields)
 
 
-class Row(BaseModel):
-    model_config = ConfigDict(populate_by_name=True, serialize_by_alias=True, defer_build=True)
-
-    topic: ClassVar[str]
-    identity: ClassVar[tuple[str, ...]]
-    """The fields that say what the row is about. The rest are its value."""
-    retired: ClassVar[tuple[str, ...]] = ()
-    """Fields that an earlier release stored. They are passed over when such a row is read."""
-
-    withdrawn: bool = False
-
-    @property
-    def identifier(self) -> tuple[str, ...]:
-        return tuple([str(getattr(self, name)) for name in self.identity])
+class Part(BaseModel):
+    """A row, or a model within one."""
 
     @classmethod
     def restored(cls, fields: dict[str, Any]) -> Self:
@@ -65,6 +56,22 @@ class Row(BaseModel):
         ):
             deque(map(setter, rows, repeat(value)), 0)
         return rows
+
+
+class Row(Part):
+    model_config = ConfigDict(populate_by_name=True, serialize_by_alias=True, defer_build=True)
+
+    topic: ClassVar[str]
+    identity: ClassVar[tuple[str, ...]]
+    """The fields that say what the row is about. The rest are its value."""
+    retired: ClassVar[tuple[str, ...]] = ()
+    """Fields that an earlier release stored. They are passed over when such a row is read."""
+
+    withdrawn: bool = False
+
+    @property
+    def identifier(self) -> tuple[str, ...]:
+        return tuple([str(getattr(self, name)) for name in self.identity])
 
 
 class Fact(Row):
@@ -126,9 +133,15 @@ class Result(Row):
         """For `Service.unused_fields`: every field but these, and those that identify a row."""
         return cls.model_fields.keys() - {*names, *cls.identity, *Result.model_fields}
 
-    @classmethod
-    def from_columns(cls, **columns: Iterable[Any]) -> list[Self]:
-        """From every other field's values, already valid. Checking lists of figures is slow."""
-        own = {name: repeat(field.default) for name, field in Result.model_fields.items()}
-        values = zip(*((own | columns)[name] for name in cls.model_fields), strict=False)
-        return cls.all_restored(list(map(dict, map(zip, repeat(list(cls.model_fields)), values))))
+
+def unchecked(model: Callable[P, R]) -> Callable[P, R]:
+    """Makes rows from values that a service has worked out, in a third of the model's own time."""
+    maker: Callable[P, R] = _maker(model)
+    return maker
+
+
+@cache
+def _maker(model: Any) -> Any:
+    """Rows share their defaults, and their fields stay in the model's order."""
+    defaults = {name: field.default for name, field in model.model_fields.items()}
+    return lambda **fields: model.restored(defaults | fields)

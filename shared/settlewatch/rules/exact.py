@@ -184,12 +184,10 @@ class Series:
 
     def natural_rows(self, scale: int) -> list[list[float | None]]:
         """As `natural`, for each row."""
-        rows: list[list[float | None]] = (self.values / scale).tolist()
-        if self.whole:
-            return rows
-        for row in np.flatnonzero(~self.known.all(axis=1)).tolist():
-            pairs = zip(rows[row], self.known[row].tolist(), strict=True)
-            rows[row] = [number if known else None for number, known in pairs]
+        numbers = self.values / scale
+        if np.count_nonzero(self.known) < self.known.size:
+            numbers = np.where(self.known, numbers, np.array(None))
+        rows: list[list[float | None]] = numbers.tolist()
         return rows
 
     def at(self, index: Any) -> "Series":

@@ -2,9 +2,9 @@
 
 import datetime as dt
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
-from settlewatch.events.base import Result
+from settlewatch.events.base import Part, Result
 from settlewatch.events.fields import Figures, Period
 from settlewatch.rules.calendar import Run
 from settlewatch.rules.neutral_price import NeutralSource
@@ -80,7 +80,7 @@ class DailyCharges(Result):
     )
 
 
-class UnitChange(BaseModel):
+class UnitChange(Part):
     """One BM Unit's part of a change. Each `_mwh` cause is a change in imbalance, long positive."""
 
     bm_unit: str
