@@ -64,8 +64,8 @@ def estimated_volumes(made: EstimatedDay) -> Iterator[EstimatedVolume]:
         for method, periods in estimates.exploded.items()
         if periods.any()
     }
-    mwh = {method: series.natural_rows(KWH) for method, series in estimates.methods.items()}
-    passed_on = estimates.passed_on.natural_rows(KWH)
+    mwh = {method: series.natural(KWH) for method, series in estimates.methods.items()}
+    passed_on = estimates.passed_on.natural(KWH)
     for row, bm_unit in enumerate(estimates.units):
         methods = {method: rows[row] for method, rows in mwh.items() if given[method][row]}
         if methods and made.published[row]:

@@ -39,7 +39,7 @@ def market_absences(
     day: SettlementDay, volumes: DayVolumes, whole_market: Settled | None
 ) -> Iterator[Absences]:
     """`whole_market` is every party's day, if residuals are shared out between them."""
-    unregistered = sorted(filter(volumes.holds, volumes.units_other_than(day.register.units)))
+    unregistered = sorted(filter(volumes.holds, volumes.units - day.register.units))
     absent = [Absent(kind="unregistered", bm_unit=unit) for unit in unregistered]
     if not day.priced.all() and not day.announced.isdisjoint(day.runs):
         absent.append(Absent(kind="unpriced", periods=_some_periods(~day.priced)))
@@ -60,7 +60,9 @@ def _some_periods(absent: Mask) -> list[int]:
 
 def _with_gaps(settled: Settled) -> Iterator[tuple[PartyDay, list[PartyFigures]]]:
     """Each party's day that has a gap at any run, with its figures at every run."""
-    for about, rows in zip(settled.accounts.party_days, settled.by_party_day(), strict=True):
+    for about, rows in zip(
+        settled.accounts.party_days, settled.accounts.by_party_day(), strict=True
+    ):
         if any(settled.parties[row].gaps for row in rows):
             yield about, [settled.parties[row] for row in rows]
 

@@ -17,7 +17,7 @@ MOST_UNITS = 500  # so that a row fits in one event
 def change_causes(settled: Settled, charges: Mapping[int, DailyCharges]) -> Iterator[ChangeCauses]:
     """Only complete runs count: part of a day, less the whole of it, is not a change."""
     complete = {row for row, each in charges.items() if each.complete}
-    days = settled.by_party_day()
+    days = settled.accounts.by_party_day()
     pairs = [pair for rows in days for pair in pairwise(filter(complete.__contains__, rows))]
     if not pairs:
         return

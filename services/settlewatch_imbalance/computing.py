@@ -42,16 +42,20 @@ def compute(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
     computed: dict[Key, list[Result | Key]] = {key: [] for key in keys}
     waiting: list[PartyDay] = []
     in_hand = 0
-    for when, of_day in groupby(keys, itemgetter(0)):
-        day = None
+    for when, alike in groupby(keys, itemgetter(0)):
+        volumes, of_day = DayVolumes(state, date.fromisoformat(when)), list(alike)
+        changed = (when, MARKET, "") in of_day and _survey(state, volumes)
+        day = _as_surveyed(state, volumes)
         for key in of_day:
             if key[1] != PARTY:
-                day, results, parties = _for_everyone(state, key)
-                computed[key] += results
-                computed[key] += {(when, PARTY, party) for party in parties} - computed.keys()
-            elif (day := day or _as_last_found(state, when)).rules.reports_on(key[2]):
+                results, parties = _market(state, day, volumes) if key[1] == MARKET else ([], [])
+                if key[1] == EVERYONE or changed:
+                    notified = tables.NOTIFICATIONS.open(state, day.date).members()
+                    parties += day_inputs.parties(state, volumes, notified)
+                computed[key] += *results, *{(when, PARTY, p) for p in parties} - computed.keys()
+            elif day.rules.reports_on(key[2]):
                 waiting.append(PartyDay(day, key[2], day.runs_of(key[2])))
-        in_hand += DayVolumes(state, day.date, day.runs).count() if day else 0
+        in_hand += volumes.count
         if in_hand >= _VOLUMES_IN_HAND or when == keys[-1][0]:
             for row in _settled(state, waiting):
                 fields = vars(row)
@@ -87,38 +91,33 @@ def _priced_days(state: State) -> Iterator[str]:
         yield from day_inputs.PRICES.open(state, month_of(date(year, month, 1))).members()
 
 
-def _for_everyone(state: State, dirty: Key) -> tuple[SettlementDay, list[Result], list[str]]:
-    """The day as it now is, its results, and the parties that must be settled again."""
-    when, stage, _ = dirty
-    volumes = DayVolumes(state, date.fromisoformat(when))
-    day = day_inputs.settlement_day(
-        state, volumes.day, volumes.runs_held(), day_inputs.coverage(state, volumes)
+def _survey(state: State, volumes: DayVolumes) -> bool:
+    """Note the day's runs and coverage, on which every party depends. Says whether they changed."""
+    when, covered = str(volumes.day), day_inputs.coverage(state, volumes)
+    changed = tables.DAYS.open(state).put(when, volumes.runs_held())
+    return tables.COVERAGE.open(state, month_of(when)).put(when, covered) or changed
+
+
+def _as_surveyed(state: State, volumes: DayVolumes) -> SettlementDay:
+    when = str(volumes.day)
+    runs = tables.DAYS.open(state).get(when) or []
+    covered = tables.COVERAGE.open(state, month_of(when)).get(when)
+    return day_inputs.settlement_day(
+        state, volumes.day, runs, covered or day_inputs.coverage(state, volumes)
     )
-    changed = tables.DAYS.open(state).put(when, list(day.runs))
-    changed |= tables.COVERAGE.open(state, month_of(when)).put(when, day.coverage)
-    parties = []
-    if stage == EVERYONE or changed:
-        notified = tables.NOTIFICATIONS.open(state, day.date).members()
-        parties = day_inputs.parties(state, volumes, notified)
-    if stage == EVERYONE:
-        return day, [], parties
-    market = None
+
+
+def _market(
+    state: State, day: SettlementDay, volumes: DayVolumes
+) -> tuple[list[Result], list[str]]:
+    """What the day lacks as a whole, and the parties whose residuals have changed."""
+    market, faults = None, list[Result]()
     if day.rules.whole_market and (
         everyone := sorted({*day_inputs.parties(state, volumes), *day.register.parties})
     ):
         market = day_inputs.settled(state, [PartyDay(day, party, day.runs) for party in everyone])
-    results = [
-        *market_absences(day, volumes, market),
-        *(balance_faults(day, market) if market else ()),
-    ]
-    return day, results, parties + share_out(state, day, market)
-
-
-def _as_last_found(state: State, when: str) -> SettlementDay:
-    day, runs = date.fromisoformat(when), tables.DAYS.open(state).get(when) or []
-    covered = tables.COVERAGE.open(state, month_of(day)).get(when)
-    covered = covered or day_inputs.coverage(state, DayVolumes(state, day))
-    return day_inputs.settlement_day(state, day, runs, covered)
+        faults += balance_faults(day, market)
+    return [*market_absences(day, volumes, market), *faults], share_out(state, day, market)
 
 
 def _settled(state: State, party_days: Sequence[PartyDay]) -> Iterator[Result]:

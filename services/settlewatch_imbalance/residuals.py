@@ -44,9 +44,9 @@ def share_out(state: State, day: SettlementDay, market: Settled | None) -> list[
 
 def residuals(state: State, settled: Settled) -> Residuals:
     accounts, shape = settled.accounts, settled.settled.shape
+    market_gaps = np.zeros(shape, np.bool_)
     if accounts.rules.whole_market:
         plain, banded = Series.unknown(shape), Series.unknown(shape)
-        market_gaps = np.zeros_like(settled.settled)
         for row, (day, party, run, *_) in enumerate(accounts.parties):
             if held := tables.RESIDUALS.open(state, day.date).get(party):
                 market_gaps[row] = held[run].known
@@ -56,7 +56,6 @@ def residuals(state: State, settled: Settled) -> Residuals:
     else:
         rates = day_inputs.residual_rates(state, accounts)
         plain = banded = at_published_rate_pence(settled.gross_kwh, rates)
-        market_gaps = np.zeros_like(settled.settled)
     lacking = {**settled.lacking, "residual_rates": ~(plain.known & banded.known)}
     lacking["volumes"] = lacking.get("volumes", market_gaps) | market_gaps
     return Residuals(
@@ -85,7 +84,7 @@ def balance_faults(day: SettlementDay, market: Settled) -> Iterator[FoundFault]:
 
 def _shares(market: Settled, run: Run) -> Iterator[tuple[str, str, Series]]:
     """Each party, and the name and values of each of its columns in `RESIDUALS`."""
-    rows = market.rows_at(run)
+    rows = market.accounts.rows_at(run)
     sharing = market.settled[rows].any(axis=2)
     parties = (market.accounts.parties[row].party for row in rows)
     if not (names := list(compress(product(parties, ACCOUNTS), sharing.flat))):

@@ -27,13 +27,13 @@ def cashflows(figures: Settled, shares: Residuals) -> Iterator[ImbalanceCashflow
     rows = parties, accounts = np.nonzero(figures.settled.any(axis=2))
     settled, prices = figures.settled[rows], figures.inputs.prices.at((parties, 0))
     columns = {
-        "imbalance_mwh": Series(figures.imbalance_kwh[rows], settled).natural_rows(KWH),
-        "neutral_price": Series(prices.neutral.values, settled).natural_rows(PRICE),
+        "imbalance_mwh": Series(figures.imbalance_kwh[rows], settled).natural(KWH),
+        "neutral_price": Series(prices.neutral.values, settled).natural(PRICE),
         "neutral_source": np.where(settled, prices.neutral_source, np.array(None)).tolist(),
-        "cashflow_gbp": Series(figures.cashflow_pence[rows], settled).natural_rows(PENCE),
-        "band_cashflow_gbp": Series(figures.band_cashflow_pence[rows], settled).natural_rows(PENCE),
-        "residual_gbp": shares.plain_pence.at(rows).natural_rows(PENCE),
-        "band_residual_gbp": shares.banded_pence.at(rows).natural_rows(PENCE),
+        "cashflow_gbp": Series(figures.cashflow_pence[rows], settled).natural(PENCE),
+        "band_cashflow_gbp": Series(figures.band_cashflow_pence[rows], settled).natural(PENCE),
+        "residual_gbp": shares.plain_pence.at(rows).natural(PENCE),
+        "band_residual_gbp": shares.banded_pence.at(rows).natural(PENCE),
         "estimated": figures.estimated[rows].tolist(),
     }
     lacking = {name: periods[rows] for name, periods in sorted(shares.lacking.items())}
@@ -75,13 +75,13 @@ def charges(figures: Settled, shares: Residuals) -> dict[int, DailyCharges]:
     for row, party in enumerate(figures.parties):
         if not party.active:
             continue
-        (day, name, run, *_), money = figures.accounts.parties[row], party.balancing
+        about, money = figures.accounts.parties[row], party.balancing
         cashflow, band_cashflow, imbalance, plain, banded = sums[row]
-        owed, paid = (band_cashflow, banded) if day.rules.band_in_force else (cashflow, plain)
+        owed, paid = (band_cashflow, banded) if about.day.rules.band_in_force else (cashflow, plain)
         charged[row] = unchecked(DailyCharges)(
-            party=name,
-            date=day.date,
-            run=run,
+            party=about.party,
+            date=about.day.date,
+            run=about.run,
             charges_gbp=None if owed is None else charges_pence(owed, paid, money) / PENCE,
             cashflow_gbp=natural(cashflow, PENCE),
             band_cashflow_gbp=natural(band_cashflow, PENCE),
@@ -98,7 +98,7 @@ def charges(figures: Settled, shares: Residuals) -> dict[int, DailyCharges]:
             value_gbp=natural(values[row], PENCE),
             complete=estimates_suffice(party.estimated, market_gaps[row]) and not party.obstacles,
             volumes_complete=party.volumes_complete,
-            has_units=party.has_units,
+            has_units=about.has_units,
             estimated=party.estimated,
             missing=sorted(missing[row] | party.obstacles | party.left_out),
             missing_units=sorted({gap.bm_unit for gap in party.gaps}),
@@ -152,5 +152,5 @@ def qualifying_volumes(state: State, party_days: Sequence[PartyDay]) -> Iterator
 def _stated_mwh(kwh: Series) -> Iterator[list[float | None] | None]:
     """None for a row that states nothing."""
     stated = np.any(kwh.known, 1)
-    rows = iter(kwh.at(stated).natural_rows(KWH))
+    rows = iter(kwh.at(stated).natural(KWH))
     return (next(rows) if held else None for held in stated.tolist())

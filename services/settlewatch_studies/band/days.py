@@ -51,8 +51,8 @@ def settled_days(facts: FactSet, services: Sequence[Service]) -> Settled:
 def _add(days: list[MarketDay], day: SettlementDay, parties: list[str], state: State) -> set[str]:
     """Add the day if any of it can be settled, and name the inputs that its accounts lack."""
     figures = day_inputs.settled(state, [PartyDay(day, party, day.runs) for party in parties])
-    accounts, last = figures.accounts, figures.rows_at(day.runs[-1])
-    by_party = ([figures.parties[row] for row in rows] for rows in figures.by_party_day())
+    accounts, last = figures.accounts, figures.accounts.rows_at(day.runs[-1])
+    by_party = ([figures.parties[row] for row in rows] for rows in accounts.by_party_day())
     held = np.array([[_periods_held(runs, accounts.periods)] * len(ACCOUNTS) for runs in by_party])
     gaps, whole_market = set(), day.rules.whole_market
     if (spoilt := np.any(figures.active[last] & ~held, axis=2)).any():

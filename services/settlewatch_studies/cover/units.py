@@ -11,6 +11,7 @@ import numpy as np
 from settlewatch.events.facts import MeteredVolume
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.events.results.estimation import EstimatedVolume
+from settlewatch.rules.accounts import HeldUnits
 from settlewatch.rules.calendar import Run, periods_in
 from settlewatch.rules.estimation.methods import import_and_export_kwh, pass_on
 from settlewatch.rules.estimation.volumes import (
@@ -18,11 +19,11 @@ from settlewatch.rules.estimation.volumes import (
     GroupVolumes,
     is_supplier_unit,
 )
-from settlewatch.rules.exact import KWH, TLM, Series
-from settlewatch.rules.imbalance import StackedVolumes, credit_volumes
+from settlewatch.rules.exact import KWH, Series
+from settlewatch.rules.imbalance import credit_volumes
 from settlewatch.rules.parameters import Method
 from settlewatch.rules.register import Registration
-from settlewatch.rules.volumes import across_groups, at_last_run, within_run
+from settlewatch.rules.volumes import Volumes, across_groups, at_last_run, within_run
 from settlewatch.runtime.factset import FactSet
 from settlewatch.runtime.holdings import Holdings
 from settlewatch_studies.estimation.scores import METHODS
@@ -135,14 +136,11 @@ class UnitVolumes:
     def _share(
         self, party: str, day: date, units: Sequence[Registration], kwh: Sequence[Series]
     ) -> Fraction:
-        zero = np.zeros((len(units), periods_in(day)), np.int64)
-        values, known = [each.values for each in kwh], [each.known for each in kwh]
-        volumes = Series(np.reshape(values, zero.shape), np.reshape(known, zero.shape) > 0)
+        if not units:
+            return Fraction(0)
         shares = [self._register.shares(unit.bm_unit, day) for unit in units]
-        stacked = StackedVolumes(
-            units, [party] * len(units), shares, volumes, zero + TLM, zero, zero
-        )
-        return Fraction(sum(credit_volumes(stacked).metered_kwh))
+        held = HeldUnits(list(units), [party] * len(units), shares)
+        return Fraction(sum(credit_volumes(held, Volumes(Series.stacked(kwh))).metered_kwh))
 
 
 def _held(volumes: GroupVolumes | None) -> set[str]:

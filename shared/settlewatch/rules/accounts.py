@@ -1,8 +1,10 @@
 """Many parties' days and runs, laid out so that all are settled in one set of arrays."""
 
-from collections.abc import Sequence, Set
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence, Set
+from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -72,8 +74,32 @@ class PartyRun(NamedTuple):
     secondary_units: list[str]
     """Those that it leads. They have no rows."""
 
+    @property
+    def has_units(self) -> bool:
+        return bool(self.units.stop > self.units.start)
 
-class Accounts:
+
+@dataclass
+class HeldUnits:
+    """The rows of an array by unit."""
+
+    units: list[Registration] = field(default_factory=list)
+    holders: list[str] = field(default_factory=list)
+    """The party, lead or subsidiary, for which each row is credited."""
+    shares: list[dict[str, Share]] = field(default_factory=list)
+
+    @cached_property
+    def leads(self) -> Mask:
+        return np.array(
+            [u.party == h for u, h in zip(self.units, self.holders, strict=True)], np.bool_
+        )
+
+    @cached_property
+    def interconnector(self) -> Mask:
+        return np.array([unit.interconnector for unit in self.units], np.bool_)
+
+
+class Accounts(HeldUnits):
     """The days must be of one length, and under the same parameters.
 
     An array *by party* has a row for each of `parties`, and one *by account* has two within each of
@@ -82,13 +108,11 @@ class Accounts:
     """
 
     def __init__(self, party_days: Sequence[PartyDay]) -> None:
+        super().__init__()
         first = party_days[0].day
         self.party_days, self.periods, self.rules = party_days, periods_in(first.date), first.rules
         self.band_kwh = scaled(self.rules.band_mwh, KWH)
         self.parties: list[PartyRun] = []
-        self.units: list[Registration] = []
-        self.holders: list[str] = []
-        self.shares: list[dict[str, Share]] = []
         self.capability_watts: list[int | None] = []
         sizes, runs_before, runs_after = list[int](), list[int](), list[int]()
         for day, party, runs in party_days:
@@ -117,16 +141,20 @@ class Accounts:
         """For each unit's row, its row at the run before. At the first run, that is its own."""
         self.at_last_run: Ints = own + apart * self.for_units(np.array(runs_after, np.int64))
 
+    def by_party_day(self) -> Iterator[range]:
+        """The rows of each party's day: one for each of its runs."""
+        bounds = accumulate((len(each.runs) for each in self.party_days), initial=0)
+        return starmap(range, pairwise(bounds))
+
+    def rows_at(self, run: Run) -> list[int]:
+        return [row for row, party in enumerate(self.parties) if party.run == run]
+
     def party_of(self, unit_row: int) -> PartyRun:
         return self.parties[int(self.party_of_unit[unit_row])]
 
     def for_units(self, by_party: NDArray[Any] | Sequence[object]) -> NDArray[Any]:
         """Each party's value, for each of its units."""
         return np.asarray(by_party)[self.party_of_unit]
-
-    def flag(self, name: str) -> Mask:
-        """By unit, whether its registration has this flag."""
-        return np.fromiter(map(attrgetter(name), self.units), np.bool_, len(self.units))
 
     def total(self, by_unit: Ints) -> Ints:
         """By account, the sum over its units."""

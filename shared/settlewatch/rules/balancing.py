@@ -74,7 +74,7 @@ def balancing_money(
     accepted = np.flatnonzero(balancing.known.any(axis=1)).tolist()
     stated = dict(_stated(accounts, held))
     for row in {*accepted, *stated}:
-        if accounts.units[row].party == accounts.holders[row]:
+        if accounts.leads[row]:
             own, kwh = money[accounts.party_of_unit[row]], balancing.values[row]
             kwh = kwh * counted.kwh.known[row]
             own.gross_kwh += int(abs(kwh).sum())

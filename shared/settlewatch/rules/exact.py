@@ -1,12 +1,10 @@
 """Exact arithmetic on scaled integers, so that no figure depends on binary floating point."""
 
-import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
-from functools import lru_cache, reduce
-from itertools import starmap
+from functools import reduce
 from math import prod
 from operator import mul
 from typing import Any, Self
@@ -95,24 +93,6 @@ def natural(value: int | None, scale: int) -> float | None:
     return None if value is None else value / scale
 
 
-def plainly_scaled(rows: Sequence[Sequence[float | None]], scale: int) -> Ints | None:
-    """The quick way for rows of one length. None if there is a gap, or a number near a half."""
-    try:
-        doubles = b"".join(starmap(_doubles(len(rows[0])).pack, rows))
-    except struct.error:
-        return None
-    exact = np.frombuffer(doubles) * scale
-    nearest = np.rint(exact)
-    if np.count_nonzero(abs(exact - nearest) < _CLEAR_OF_A_HALF) < exact.size:
-        return None
-    return nearest.astype(np.int64).reshape(len(rows), -1)
-
-
-@lru_cache(maxsize=8)
-def _doubles(count: int) -> struct.Struct:
-    return struct.Struct(f"{count}d")
-
-
 def _largest(values: Ints | int) -> int:
     if isinstance(values, int):
         return abs(values)
@@ -121,7 +101,7 @@ def _largest(values: Ints | int) -> int:
 
 @dataclass(slots=True, eq=False)  # Never changed, but a frozen one takes twice as long to make.
 class Series:
-    """One day of scaled integers. A period that is not `known` holds 0 in `values`."""
+    """A day of scaled integers, or rows of days. A period that is not `known` holds 0."""
 
     values: Ints
     known: Mask
@@ -134,12 +114,6 @@ class Series:
     def stacked(cls, rows: Sequence["Series"]) -> Self:
         """One or more series as the rows of one."""
         return cls(np.array([row.values for row in rows]), np.array([row.known for row in rows]))
-
-    @classmethod
-    def joined(cls, parts: Sequence["Series"]) -> Self:
-        """The rows of each in turn."""
-        values, known = [part.values for part in parts], [part.known for part in parts]
-        return cls(np.concatenate(values), np.concatenate(known))
 
     @classmethod
     def either(cls, choice: Mask, first: "Series", second: "Series") -> Self:
@@ -155,8 +129,6 @@ class Series:
     @classmethod
     def parse(cls, numbers: Sequence[float | None], scale: int) -> Self:
         """From natural units, rounding each number as it was written in decimal."""
-        if (values := plainly_scaled([numbers], scale)) is not None:
-            return cls(values[0], np.ones(len(numbers), np.bool_))
         return cls.rounding(np.array(numbers, np.float64), scale)
 
     @classmethod
@@ -175,20 +147,13 @@ class Series:
         """Whether every period is known."""
         return int(np.count_nonzero(self.known)) == self.known.size
 
-    def natural(self, scale: int) -> list[float | None]:
-        """In natural units, with None for an unknown period."""
-        numbers: list[float | None] = (self.values / scale).tolist()
-        if self.whole:
-            return numbers
-        return [n if known else None for n, known in zip(numbers, self.known.tolist(), strict=True)]
-
-    def natural_rows(self, scale: int) -> list[list[float | None]]:
-        """As `natural`, for each row."""
+    def natural(self, scale: int) -> list[Any]:
+        """In natural units, with None for an unknown period: a list, or one for each row."""
         numbers = self.values / scale
         if np.count_nonzero(self.known) < self.known.size:
             numbers = np.where(self.known, numbers, np.array(None))
-        rows: list[list[float | None]] = numbers.tolist()
-        return rows
+        listed: list[Any] = numbers.tolist()
+        return listed
 
     def at(self, index: Any) -> "Series":
         """Some rows or periods, picked as from an array."""

@@ -1,11 +1,13 @@
 """From units' volumes to an account's imbalance and its cashflow [Code T4.5 to T4.7, P26]."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from fractions import Fraction
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
+from settlewatch.rules.accounts import HeldUnits
 from settlewatch.rules.exact import (
     KWH,
     PENCE,
@@ -19,41 +21,14 @@ from settlewatch.rules.exact import (
     total,
 )
 from settlewatch.rules.neutral_price import DayPrices
-from settlewatch.rules.register import WHOLE, Registration, Share
+from settlewatch.rules.register import WHOLE
+from settlewatch.rules.volumes import Volumes
 
 PRICED_KWH_IN_A_PENNY = KWH * PRICE // PENCE
 
 
-@dataclass(frozen=True, slots=True)
-class StackedVolumes:
-    """The volumes that count: a row for each unit, day and run, and a column for each period."""
-
-    registrations: Sequence[Registration]
-    holders: Sequence[str]
-    """The party, lead or subsidiary, for which each row is credited."""
-    shares: Sequence[Mapping[str, Share]]
-    kwh: Series
-    """QM."""
-    tlm: Ints
-    balancing_kwh: Ints
-    """QBS."""
-    direction: Ints
-    """1 in a delivering trading unit, -1 in an offtaking one, and 0 where that is not known."""
-
-    def at(self, rows: Ints) -> "StackedVolumes":
-        listed = rows.tolist()
-        return StackedVolumes(
-            [self.registrations[row] for row in listed],
-            [self.holders[row] for row in listed],
-            [self.shares[row] for row in listed],
-            self.kwh.at(rows),
-            *(array[rows] for array in (self.tlm, self.balancing_kwh, self.direction)),
-        )
-
-
-@dataclass(frozen=True, slots=True)
-class Credited:
-    """What each unit brings to its holder's account: a row for each of a `StackedVolumes`."""
+class Credited(NamedTuple):
+    """By unit, what it brings to its holder's account."""
 
     credited_kwh: Ints
     """QCE."""
@@ -65,33 +40,33 @@ class Credited:
     """The holder's share of the day's metered volume: no TLM, and not rounded."""
 
 
-def credit_volumes(units: StackedVolumes) -> Credited:
-    """A subsidiary's QCE is rounded towards zero, and the lead party has the rest [Code T4.5]."""
-    pairs = zip(units.registrations, units.holders, strict=True)
-    leads = np.array([unit.party == holder for unit, holder in pairs], np.bool_)[:, None]
-    own, balancing = units.kwh.values * leads, units.balancing_kwh * (units.kwh.known & leads)
-    credited = divide(product(own, units.tlm), TLM)
-    if np.count_nonzero(balancing):
-        balancing = divide(product(balancing, units.tlm), TLM)
+def credit_volumes(held: HeldUnits, volumes: Volumes) -> Credited:
+    """A subsidiary's QCE is rounded towards zero, and the lead party has the rest [Code T4.5].
 
+    By default TLM is 1, and QBS is 0.
+    """
+    kwh, balancing, stated = volumes.kwh, volumes.detail("balancing_mwh"), volumes.detail("tlm")
+    tlm, own = np.where(stated.known, stated.values, TLM), kwh.values * held.leads[:, None]
+    credited = divide(product(own, tlm), TLM)
     metered: list[Fraction | int] = own.sum(axis=1).tolist()
-    for row, shares in enumerate(units.shares):
-        for subsidiary, share in shares.items():
-            if sign := (subsidiary == units.holders[row]) - int(leads[row, 0]):
-                taken = _reallocated(units, row, share)
-                with_losses = product(taken, units.tlm[row])
+    for row in compress(range(len(metered)), held.shares):
+        for subsidiary, share in held.shares[row].items():
+            if sign := (subsidiary == held.holders[row]) - int(held.leads[row]):
+                # (QM - QBS) x percent/100 + fixed, in kWh x WHOLE, for periods that have a volume
+                taken = product(kwh.values[row] - balancing.values[row], share.percent)
+                taken = np.where(kwh.known[row], taken + product(share.fixed_kwh, WHOLE), 0)
+                with_losses = product(taken, tlm[row])
                 credited[row] += sign * divide(with_losses, WHOLE * TLM, towards_zero=True)
                 metered[row] += sign * Fraction(int(total(taken)), WHOLE)
 
-    gross = np.where(units.direction, units.direction * credited, abs(credited))
-    gross[[unit.interconnector for unit in units.registrations]] = 0
-    return Credited(credited, credited - balancing, gross, metered)
-
-
-def _reallocated(units: StackedVolumes, row: int, share: Share) -> Ints:
-    """(QM - QBS) x percent/100 + fixed, in kWh x WHOLE, for periods that have a volume."""
-    proportional = product(units.kwh.values[row] - units.balancing_kwh[row], share.percent)
-    return np.where(units.kwh.known[row], proportional + product(share.fixed_kwh, WHOLE), 0)
+    position, gross = credited, abs(credited)
+    if balancing.known.any():
+        accepted = balancing.values * (kwh.known & held.leads[:, None])
+        position = credited - divide(product(accepted, tlm), TLM)
+    if direction := volumes.details.get("trading_unit_direction"):
+        gross = np.where(direction.known, direction.values * credited, gross)
+    gross[held.interconnector] = 0
+    return Credited(credited, position, gross, metered)
 
 
 def cashflow_pence(imbalance_kwh: Ints, band_kwh: Ints | int, prices: DayPrices) -> Ints:

@@ -55,7 +55,7 @@ def with_zonal_multipliers(
     if not by_day:
         return volumes
     own, lacking = volumes.detail("tlm"), defaultdict(list)
-    for row in np.flatnonzero(~own.known.all(axis=1) & ~accounts.flag("interconnector")).tolist():
+    for row in np.flatnonzero(~own.known.all(axis=1) & ~accounts.interconnector).tolist():
         if (party := accounts.party_of(row)).day.date in by_day:
             lacking[party.day.date, party.run].append(row)
     if not lacking:

@@ -22,7 +22,7 @@ def unbalanced(day: SettlementDay, market: Settled) -> Iterator[str]:
 
     A run that is known to lack volumes is not expected to balance.
     """
-    runs = [market.rows_at(run) for run in day.runs if run in day.announced]
+    runs = [market.accounts.rows_at(run) for run in day.runs if run in day.announced]
     if runs and _is_over(market.inputs.contract.values[runs[0]], _CONTRACTS_OVER):
         yield "contracts"
     whole = (rows for rows in runs if not (day.coverage.unregistered or market.gaps_in(rows)))

@@ -6,19 +6,14 @@ that the account paid at the earlier run.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from settlewatch.rules.exact import Ints, Series, divide, product, total
-from settlewatch.rules.imbalance import (
-    PRICED_KWH_IN_A_PENNY,
-    credit_volumes,
-    system_price,
-    worth,
-)
-from settlewatch.rules.settlement import Settled, stacked
+from settlewatch.rules.imbalance import PRICED_KWH_IN_A_PENNY, credit_volumes, system_price, worth
+from settlewatch.rules.settlement import Settled
+from settlewatch.rules.volumes import Volumes
 
 
 class UnitCauses(NamedTuple):
@@ -73,20 +68,24 @@ def _units(settled: Settled, pairs: Sequence[tuple[int, int]], price: Ints) -> U
     old_rows, new_rows = ([rows[accounts.parties[p[n]].units] for p in pairs] for n in (0, 1))
     pair = np.arange(len(pairs)).repeat(list(map(len, old_rows)))
     olds, news = np.concatenate(old_rows), np.concatenate(new_rows)
-    every = stacked(accounts, settled.volumes)
+    earlier = rows.copy()
+    earlier[news] = olds
+    kwh, tlm = settled.volumes.kwh, settled.volumes.detail("tlm")
+
+    def at_earlier_tlm(volume: Series) -> Ints:
+        volumes = Volumes(volume, {**settled.volumes.details, "tlm": tlm.at(earlier)})
+        return credit_volumes(accounts, volumes).position_kwh[news]
+
     before, after = settled.position_kwh[olds], settled.position_kwh[news]
-    later = replace(every.at(news), tlm=every.tlm[olds])
-    same_tlm = np.array_equal(later.tlm, every.tlm[news])
-    uncorrected = corrected = after if same_tlm else credit_volumes(later).position_kwh
-    if correction := settled.volumes.details.get("correction"):
-        was, now = correction.at(olds), correction.at(news)
-        added = np.where(was.known & now.known, now.values - was.values, 0)
-        as_before = replace(later, kwh=Series(later.kwh.values - added, later.kwh.known))
-        uncorrected = credit_volumes(as_before).position_kwh
+    same_tlm = np.array_equal(tlm.values[olds], tlm.values[news])
+    uncorrected = corrected = after if same_tlm else at_earlier_tlm(kwh)
+    if now := settled.volumes.details.get("correction"):
+        added = np.where(now.known & now.known[earlier], now.values - now.values[earlier], 0)
+        uncorrected = at_earlier_tlm(Series(kwh.values - added, kwh.known))
 
     steps = np.array([uncorrected - before, corrected - uncorrected, after - corrected])
     worths = total(product(steps, price[pair, accounts.account_of_unit[olds]]), axis=2)
-    day_kwh = every.kwh.values.sum(axis=1)
+    day_kwh = kwh.values.sum(axis=1)
     return UnitCauses(
         pair=pair,
         unit=news,

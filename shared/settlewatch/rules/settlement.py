@@ -8,12 +8,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
+from itertools import compress, count
 
 import numpy as np
 
 from settlewatch.rules.accounts import Accounts, PartyRun
 from settlewatch.rules.balancing import BalancingMoney, Statements, balancing_gaps, balancing_money
-from settlewatch.rules.calendar import Run
 from settlewatch.rules.completeness import (
     Gap,
     carried_gaps,
@@ -22,8 +22,8 @@ from settlewatch.rules.completeness import (
     volume_gaps,
     withheld_estimates,
 )
-from settlewatch.rules.exact import TLM, Ints, Mask, Series
-from settlewatch.rules.imbalance import StackedVolumes, cashflow_pence, credit_volumes
+from settlewatch.rules.exact import Ints, Mask, Series
+from settlewatch.rules.imbalance import cashflow_pence, credit_volumes
 from settlewatch.rules.loss_multipliers import ZonalMultipliers, with_zonal_multipliers
 from settlewatch.rules.neutral_price import DayPrices
 from settlewatch.rules.volumes import Volumes, carried_forward
@@ -49,7 +49,6 @@ class PartyFigures:
     active: bool
     """It has a volume or a contract."""
     has_contracts: bool
-    has_units: bool
     estimated: bool
     metered_kwh: Fraction | int
     """Its share of the day's metered volume."""
@@ -91,15 +90,6 @@ class Settled:
     lacking: dict[str, Mask]
     """For each input, the periods that lack it."""
 
-    def by_party_day(self) -> Iterator[range]:
-        """The rows of each party's day: one for each of its runs."""
-        start = 0
-        for each in self.accounts.party_days:
-            yield range(start, start := start + len(each.runs))
-
-    def rows_at(self, run: Run) -> list[int]:
-        return [row for row, party in enumerate(self.accounts.parties) if party.run == run]
-
     def gaps_in(self, rows: list[int]) -> list[Gap]:
         """Leaving out volumes that an earlier run supplies."""
         return [gap for row in rows for gap in self.parties[row].gaps if gap.kind != "carried"]
@@ -109,7 +99,7 @@ def settle(accounts: Accounts, inputs: Inputs) -> Settled:
     """Each party's day at each of its runs [Code T4.5 to T4.7]."""
     stated = with_zonal_multipliers(accounts, inputs.volumes, inputs.multipliers)
     counted = carried_forward(stated, accounts.at_run_before)
-    brought, contract = credit_volumes(stacked(accounts, counted)), inputs.contract
+    brought, contract = credit_volumes(accounts, counted), inputs.contract
     active = accounts.any(counted.kwh.known) | contract.known
     settled = active & inputs.prices.known
     imbalance_kwh = (accounts.total(brought.position_kwh) - contract.values) * settled
@@ -147,12 +137,10 @@ def peak_kwh(settled: Settled, *, export: bool) -> dict[int, dict[str, int]]:
     """By lead party, the most that each unit with a Demand Capacity took in one period, or that
     each with a Generation Capacity above zero gave. Estimates are left out."""
     accounts, volumes = settled.accounts, settled.volumes
-    rows = [
-        row
-        for row, unit in enumerate(accounts.units)
-        if (unit.capacity.gc_watts if export else unit.capacity.dc_watts is not None)
-        and unit.party == accounts.holders[row]
-    ]
+    declared = (
+        u.capacity.gc_watts if export else u.capacity.dc_watts is not None for u in accounts.units
+    )
+    rows = [row for row in compress(count(), declared) if accounts.leads[row]]
     measured = volumes.kwh.known[rows] & ~volumes.detail("estimate").known[rows]
     peaks = (volumes.kwh.values[rows] * measured * (1 if export else -1)).max(axis=1, initial=0)
     found: dict[int, dict[str, int]] = defaultdict(dict)
@@ -161,20 +149,6 @@ def peak_kwh(settled: Settled, *, export: bool) -> dict[int, dict[str, int]]:
         if held:
             found[party][accounts.units[row].bm_unit] = peak
     return found
-
-
-def stacked(accounts: Accounts, volumes: Volumes) -> StackedVolumes:
-    """The volumes with their shares. By default TLM is 1, and QBS is 0."""
-    tlm = volumes.detail("tlm")
-    return StackedVolumes(
-        registrations=accounts.units,
-        holders=accounts.holders,
-        shares=accounts.shares,
-        kwh=volumes.kwh,
-        tlm=np.where(tlm.known, tlm.values, TLM),
-        balancing_kwh=volumes.detail("balancing_mwh").values,
-        direction=volumes.detail("trading_unit_direction").values,
-    )
 
 
 def _parties(
@@ -198,7 +172,6 @@ def _parties(
         PartyFigures(
             active=is_active[row],
             has_contracts=has_contracts[row],
-            has_units=_has_units(each),
             estimated=rests_on_estimates[row],
             metered_kwh=sum(metered_kwh[each.units]),
             balancing=money[row],
@@ -210,10 +183,6 @@ def _parties(
         )
         for row, each in enumerate(accounts.parties)
     ]
-
-
-def _has_units(party: PartyRun) -> bool:
-    return bool(party.units.stop > party.units.start)
 
 
 def _left_out(party: PartyRun, money: BalancingMoney) -> Iterator[str]:
@@ -236,7 +205,7 @@ def _obstacles(
     If it has units, that very run must state one of their volumes: another party's SF does not
     make this party's II an SF. If it has none, its II has no volumes to wait for.
     """
-    day, has_units = party.day, _has_units(party)
+    day, has_units = party.day, party.has_units
     if party.run not in day.announced and (has_units or party.run != "II"):
         yield "settlement_runs"
     if not has_prices:
@@ -258,7 +227,7 @@ def _lacking(
     days = [each.day for each in accounts.parties]
     if inputs.multipliers:
         without = counted.kwh.known & ~counted.detail("tlm").known
-        without[accounts.flag("interconnector")] = False
+        without[accounts.interconnector] = False
         lacking["loss_multipliers"] = accounts.any(without)
         lacking["loss_multipliers"][[day.date not in inputs.multipliers for day in days]] = False
     lacking["units"] = active.copy()

@@ -100,13 +100,13 @@ def coverage(state: State, volumes: DayVolumes) -> Coverage:
         contracted.add(party)
         if len(contracted) == 2:
             break
-    unregistered = volumes.units_other_than(reference.register(state).units)
+    unregistered = volumes.units - reference.register(state).units
     return Coverage(any(map(volumes.flows, unregistered)), len(contracted), volumes.awaits_ii())
 
 
 def parties(state: State, volumes: DayVolumes, other_units: Sequence[str] = ()) -> list[str]:
     """Everyone who has, or once had, a volume or a contract, or holds one of `other_units`."""
-    day, units = volumes.day, volumes.units().union(other_units)
+    day, units = volumes.day, volumes.units.union(other_units)
     accounts = {*CONTRACTS.open(state, day).unordered(), *_DEALT.open(state, day).unordered()}
     holders = reference.register(state).holders_of_any(units, day)
     return sorted(holders | {split(account)[0] for account in accounts})

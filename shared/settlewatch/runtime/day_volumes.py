@@ -1,8 +1,8 @@
 """A day's metered, corrected and estimated volumes as they are stored."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from collections.abc import Iterator, Sequence, Set
 from datetime import date
-from itertools import filterfalse
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from settlewatch.rules.exact import KWH, Series
 from settlewatch.rules.volumes import Detail, Volumes, across_groups, within_run
 from settlewatch.runtime.cells import Day, holding_each, stack
 from settlewatch.runtime.facts import DayTable
-from settlewatch.runtime.state import Bucket, State, Table
+from settlewatch.runtime.state import State, Table
 
 _DETAILS: tuple[Detail, ...] = ("tlm", "balancing_mwh", "trading_unit_direction")
 VOLUMES = DayTable(MeteredVolume, by=("date", "run"), columns=("mwh", *_DETAILS))
@@ -102,30 +102,21 @@ def _keep_parts(
     return changed
 
 
-def _other_than(bucket: Bucket[Day]) -> Callable[[frozenset[str]], list[str]]:
-    """The bucket's view forgets this when the run changes, and the cache when `known` does."""
-    units, cache = bucket.unordered(), dict[frozenset[str], list[str]]()
-
-    def other_than(known: frozenset[str]) -> list[str]:
-        if known not in cache:
-            cache.clear()
-            cache[known] = list(filterfalse(known.__contains__, units))
-        return cache[known]
-
-    return other_than
-
-
 class DayVolumes:
     """Which volumes one day holds."""
 
-    def __init__(self, state: State, day: date, runs: Iterable[Run] = RUNS) -> None:
+    def __init__(self, state: State, day: date) -> None:
         self.day = day
-        self._metered = {run: VOLUMES.open(state, day, run) for run in runs}
-        self._corrected = {run: _CORRECTED.open(state, day, run) for run in self._metered}
+        self._metered = {run: VOLUMES.open(state, day, run) for run in RUNS}
+        self._corrected = {run: _CORRECTED.open(state, day, run) for run in RUNS}
         self._estimated = _ESTIMATED.open(state, day, "II")
+        self._every = *self._metered.values(), *self._corrected.values(), self._estimated
+        self.count = sum(map(len, self._every))
 
-    def count(self) -> int:
-        return sum(map(len, self._buckets()))
+    @cached_property
+    def units(self) -> set[str]:
+        """Every unit that has, or once had, a volume."""
+        return set[str]().union(*(bucket.unordered() for bucket in self._every))
 
     def runs_held(self) -> list[Run]:
         """The runs that hold any volume."""
@@ -145,26 +136,12 @@ class DayVolumes:
         arrived = not estimated.isdisjoint(self._corrected["II"].unordered())
         return not (arrived or any(day and day.has_any("mwh") for day in metered))
 
-    def units(self) -> set[str]:
-        """Every unit that has, or once had, a volume."""
-        return set[str]().union(*(bucket.unordered() for bucket in self._buckets()))
-
-    def units_other_than(self, known: frozenset[str]) -> set[str]:
-        """Of `units`. A run is looked through again only when it, or `known`, has changed."""
-        return set[str]().union(*(bucket.view(_other_than)(known) for bucket in self._buckets()))
-
     def holds(self, bm_unit: str) -> bool:
         return bm_unit in self._estimated or any(kwh.known.any() for kwh in self._all(bm_unit))
 
     def flows(self, bm_unit: str) -> bool:
         """Whether any of the unit's volumes is other than zero."""
         return any(kwh.values.any() for kwh in self._all(bm_unit))
-
-    def _buckets(self) -> list[Bucket[Day]]:
-        """Those that hold anything."""
-        return [
-            *filter(None, [*self._metered.values(), *self._corrected.values(), self._estimated])
-        ]
 
     def _all(self, bm_unit: str) -> Iterator[Series]:
         for bucket in self._metered.values():

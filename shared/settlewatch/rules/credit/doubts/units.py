@@ -28,8 +28,8 @@ def implausible_units(settled: Settled) -> dict[int, dict[str, UnitSlip]]:
     shares = _LEAST_SHARE * np.maximum(abs(demand_kwh), gross_kwh)
     least_kwh = accounts.for_units(np.bincount(accounts.party_of_unit, shares))
 
-    exempt = accounts.flag("credit_qualifying") | accounts.flag("interconnector") | np.isnan(watts)
-    judged = kwh.known.all(axis=1) & ~exempt
+    qualifying = np.array([unit.credit_qualifying for unit in accounts.units], np.bool_)
+    judged = kwh.known.all(axis=1) & ~(qualifying | accounts.interconnector | np.isnan(watts))
     counts = judged & (demand_kwh > least_kwh)
     flatters = np.where(kwh.values > 0, tlm.values > _MOST_TLM, tlm.values < _LEAST_TLM)
     slips: dict[UnitSlip, Mask] = {  # The first that fits is the one named.
