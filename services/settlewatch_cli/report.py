@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from settlewatch.own_files import page_file, write_together
 from settlewatch_cli.credit.explain import From, Party
 from settlewatch_cli.options import (
     NEEDS_FILES,
@@ -16,6 +17,7 @@ from settlewatch_cli.options import (
     check_out,
     wrong_usage,
 )
+from settlewatch_cli.sharing import workers_for
 
 OutFile = Annotated[
     Path, typer.Option(dir_okay=False, metavar="FILE", help="Where to write the page.")
@@ -32,17 +34,17 @@ def report(
     sets: Sets = None,
 ) -> None:
     """Write a party's morning report: one page that prints on A4 and reads in an email."""
-    from settlewatch.own_files import page_file, write_together
-    from settlewatch.report import page
-    from settlewatch.report.contents import MODELS, NotAssessedError, report_on
-
     check_out(page_file(out, ""))
     if paths:
-        from settlewatch_cli.files.inputs import Inputs
-        from settlewatch_pipeline.compute import compute
+        with workers_for(paths) as workers:
+            from settlewatch.report.contents import MODELS
+            from settlewatch_cli.files.inputs import Inputs
+            from settlewatch_pipeline.compute import compute
 
-        inputs = Inputs(paths, sets, as_of, known_at=known_at, skip=[out], full_exports=full_export)
-        results, status = compute(inputs, wanted=MODELS), inputs.exit_status
+            inputs = Inputs(
+                paths, sets, as_of, known_at=known_at, skip=[out], full_exports=full_export
+            )
+            results, status = compute(inputs, None, MODELS, workers), inputs.exit_status
         problems: Sequence[str] = ()
     elif as_of or known_at or sets or full_export:
         wrong_usage(NEEDS_FILES)
@@ -52,6 +54,9 @@ def report(
 
         wanted, status = [party.strip().upper()], 0
         results, problems = on_deployment(lambda settings: results_for(settings, wanted))
+    from settlewatch.report import page
+    from settlewatch.report.contents import NotAssessedError, report_on
+
     try:
         contents = report_on(party, results, problems)
         write_together(page_file(out, page.html(contents)))

@@ -146,6 +146,7 @@ SERVICE = Service(
     reads=(Take, MeteredVolume, CorrectedVolume, Unit, Parameter, Clock),
     publishes=(EstimatedVolume, EstimationScore, Alert),
     key=partitions.key,
+    keyed_by_guess=(MeteredVolume,),
     merge=merge,
     compute=each_key(compute),
     uses={MeteredVolume: volumes.USED, CorrectedVolume: volumes.USED},

@@ -1,14 +1,18 @@
-"""Inputs through every service in this process."""
+"""Inputs through every service, once."""
 
 import gc
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from settlewatch.events.base import Fact, Result
+from settlewatch.events.batch import Batch
 from settlewatch.runtime.holdings import Holdings
-from settlewatch.runtime.local import LocalHost
 from settlewatch_ingest.intake import Intake
-from settlewatch_pipeline.catalogue import services
+from settlewatch_pipeline.shares import lead
+from settlewatch_pipeline.workers import Link
+
+Facts = Iterable[Fact | Batch[Any]]
 
 
 @contextmanager
@@ -25,12 +29,14 @@ def _collecting_seldom() -> Iterator[None]:
 @_collecting_seldom()
 def compute(
     inputs: Intake,
-    facts: Iterable[Fact] | None = None,
-    wanted: Iterable[type[Result]] | None = None,
+    facts: Facts | None = None,
+    wanted: Sequence[type[Result]] | None = None,
+    workers: Sequence[Link] = (),
 ) -> Holdings:
     """Give `facts` to look at those of `inputs` as they pass. `wanted` is as for `LocalHost`."""
-    host = LocalHost(services(), wanted=wanted)
-    host.publish(inputs.facts() if facts is None else facts)
-    host.publish([inputs.clock()])
-    host.drain()
-    return host.results
+
+    def with_the_clock() -> Facts:
+        yield from inputs.facts() if facts is None else facts
+        yield inputs.clock()
+
+    return lead(workers, with_the_clock(), wanted)

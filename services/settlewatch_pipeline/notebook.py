@@ -1,7 +1,7 @@
 """`settlewatch.run` and what it returns. The public names are those in docs/guides/python.md."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from os import PathLike
@@ -31,6 +31,7 @@ from settlewatch.tables import RESULT_LAYOUTS, ResultLayout, write_files
 from settlewatch_ingest.intake import Intake
 from settlewatch_pipeline.compute import compute
 from settlewatch_pipeline.submitted import WithSubmitted
+from settlewatch_pipeline.workers import Link, processes_for, started
 
 When = str | date | datetime | None
 
@@ -67,7 +68,9 @@ def run(
     intake = WithSubmitted(
         paths, sets, _text(as_of), known_at=_text(known_at), frames=frames, full_exports=exports
     )
-    results = Results(intake)
+    processes = processes_for(paths, sum(each.estimated_size() for each in frames.values()))
+    with started(processes - 1) as workers:
+        results = Results(intake, workers)
     if intake.refusals:
         count = counted(intake.refused, "refusal")
         warnings.warn(
@@ -81,9 +84,9 @@ def run(
 class Results:
     """Each result file as a Polars frame: `results.credit`, or `results["credit"]`."""
 
-    def __init__(self, intake: Intake) -> None:
+    def __init__(self, intake: Intake, workers: Sequence[Link] = ()) -> None:
         self._market: list[Prices | Parameter] = []
-        self._held = compute(intake, map(self._keeping_prices, intake.facts()))
+        self._held = compute(intake, map(self._keeping_prices, intake.facts()), None, workers)
         self.as_of: datetime = intake.clock().time.astimezone(LONDON)
         self.refusals: list[str] = list(map(str, intake.refusals))
         self.warnings: list[str] = list(intake.warnings)

@@ -6,8 +6,17 @@ from typing import Any, get_args
 
 from settlewatch.events.base import Result, Row
 from settlewatch.events.batch import Batch
-from settlewatch.events.facts import Clock, Contract, Parameter, ReportedCharges
+from settlewatch.events.facts import (
+    Clock,
+    Contract,
+    Parameter,
+    PublishedFactor,
+    ReportedCharges,
+    ReportedCredit,
+    ReportedImbalance,
+)
 from settlewatch.events.results.alerts import Alert
+from settlewatch.events.results.correction import CorrectionFactor
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
@@ -87,6 +96,11 @@ SERVICE = Service(
     merge=merge,
     compute=each_key(compute),
     batch_of=lambda work: work[:2],
+    compares={
+        ImbalanceCashflow: ReportedImbalance,
+        CreditPosition: ReportedCredit,
+        CorrectionFactor: PublishedFactor,
+    },
     unused_fields={
         ImbalanceCashflow: ImbalanceCashflow.values_other_than(
             "imbalance_mwh", "cashflow_gbp", "residual_gbp", "estimated", "missing"

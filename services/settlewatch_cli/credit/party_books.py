@@ -18,6 +18,7 @@ from settlewatch.runtime.holdings import Holdings
 from settlewatch.settings import Settings
 from settlewatch_cli.files.inputs import Inputs
 from settlewatch_cli.options import NEEDS_FILES, wrong_usage
+from settlewatch_cli.sharing import workers_for
 from settlewatch_pipeline.compute import compute
 
 _MODELS: tuple[type[Result], ...] = Ledger, CreditPosition, Owed
@@ -87,7 +88,9 @@ def party_books(
 
 def _from_files(inputs: Inputs, models: Sequence[type[Result]], priced: bool) -> Read:
     read = Read()
-    read.results = compute(inputs, map(read.note, inputs.facts()) if priced else None, models)
+    facts = map(read.note, inputs.facts()) if priced else None
+    with workers_for(inputs.paths) as workers:
+        read.results = compute(inputs, facts, models, workers)
     read.exit_status = inputs.exit_status
     return read
 

@@ -18,6 +18,7 @@ from settlewatch_cli.options import (
     check_out,
     wrong_usage,
 )
+from settlewatch_cli.sharing import workers_for
 
 if TYPE_CHECKING:
     from settlewatch.runtime.holdings import Holdings
@@ -45,16 +46,20 @@ def run(
     parquet: Parquet = False,
 ) -> None:
     """Run files through every service, with no servers, and write the result files."""
-    from settlewatch.runtime.local import LocalHost
-    from settlewatch_pipeline.catalogue import services
-    from settlewatch_pipeline.compute import compute
-
-    inputs = prepare(paths, out, as_of, sets, known_at, full_export)
+    given = paths, out, as_of, sets, known_at, full_export
     if serve is not None or watch:
+        from settlewatch.runtime.local import LocalHost
         from settlewatch_cli.local.watch import keep_running
+        from settlewatch_pipeline.catalogue import services
 
+        inputs = prepare(*given)
         keep_running(LocalHost(services()), inputs, out, serve, watch, excel, workbook, parquet)
-    finish(compute(inputs), inputs, out, excel, workbook, parquet)
+    with workers_for(paths) as workers:
+        from settlewatch_pipeline.compute import compute
+
+        inputs = prepare(*given)
+        results = compute(inputs, workers=workers)
+    finish(results, inputs, out, excel, workbook, parquet)
 
 
 def prepare(

@@ -69,7 +69,7 @@ class Engine:
                             heapq.heappush(queue, consequence)
                     elif isinstance(item, Unchanged):
                         unchanged[key] = item
-                    else:
+                    elif type(item) not in self.state.unread:
                         results.append(item)
                 keys, rows = keys + 1, rows + len(results)
         return [

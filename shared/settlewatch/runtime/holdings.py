@@ -1,7 +1,7 @@
 """What a subscriber ends up holding: the newest revision of each result."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from settlewatch.events.base import Result
@@ -13,12 +13,19 @@ R = TypeVar("R", bound=Result)
 
 EARLY_WARNINGS = (AlertKind.FORECAST_BREACH, AlertKind.EXPOSURE)
 
+Entry = tuple[str, tuple[str, ...], bytes | None]
+"""A result's topic, its identifier and, unless it is withdrawn, its JSON."""
+
+
+def entry(row: Result, text: bytes) -> Entry:
+    return row.topic, row.identifier, None if row.withdrawn else text
+
 
 class Revisions:
     """Tells news from duplicates and stale revisions."""
 
-    def __init__(self) -> None:
-        self.generation = 0
+    def __init__(self, generation: int = 0) -> None:
+        self.generation = generation
         self._highest: dict[tuple[str, ...], int] = {}
 
     def accept(self, row: Result) -> bool:
@@ -35,25 +42,30 @@ class Revisions:
 class Holdings:
     """The results in force. They are kept as JSON, which is a fifth of the size of the models."""
 
-    def __init__(self) -> None:
-        self._revisions = Revisions()
+    def __init__(self, generation: int = 0) -> None:
+        self._revisions = Revisions(generation)
         self._rows: dict[str, dict[tuple[str, ...], bytes]] = defaultdict(dict)
 
     @property
     def generation(self) -> int:
         return self._revisions.generation
 
-    def add(self, row: Result, dumped: bytes | None = None) -> bool:
+    def add(self, row: Result) -> bool:
         """Says whether the row was news."""
         if row.generation > self._revisions.generation:
             self._rows.clear()
         if not self._revisions.accept(row):
             return False
-        if row.withdrawn:
-            self._rows[row.topic].pop(row.identifier, None)
-        else:
-            self._rows[row.topic][row.identifier] = dumped or dump(row)
+        self.put_all([entry(row, dump(row))])
         return True
+
+    def put_all(self, entries: Iterable[Entry]) -> None:
+        """For results that come straight from an engine, and so are all news."""
+        for topic, identifier, text in entries:
+            if text is None:
+                self._rows[topic].pop(identifier, None)
+            else:
+                self._rows[topic][identifier] = text
 
     def amend(self, row: Result) -> None:
         """Put a row in the place of the one held, whatever its revision."""

@@ -84,6 +84,12 @@ class Service:
 
     single_partition: bool = False
 
+    keyed_by_guess: tuple[type[Row], ...] = ()
+    """Those whose `key` can be wrong. The processes that share a run each get all of them."""
+
+    compares: Mapping[type[Result], type[Fact]] = field(default_factory=dict)
+    """The results that it reads only to set them beside a kind of fact, which may never come."""
+
     # These keep an inbox small. A release that comes to use what they left out needs a rebuild.
     uses: Mapping[type[Row], Mapping[str, Callable[[Any], bool]]] = field(default_factory=dict)
     """For a model of which it uses only some rows, the test that each named field must pass."""

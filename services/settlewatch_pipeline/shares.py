@@ -1,0 +1,137 @@
+"""One run in several processes, each with one partition of every service, as workers on Kafka have.
+
+The first reads the files, and passes on each row that is for another's partition. Then all step
+one service at a time. The others send it their results, and the rows that they have for it.
+"""
+
+import gc
+import os
+import sys
+import traceback
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+from settlewatch.events.base import Result, Row
+from settlewatch.events.batch import Batch, Rows
+from settlewatch.runtime.holdings import Holdings
+from settlewatch.runtime.local import LocalHost
+from settlewatch.runtime.service import Service
+from settlewatch_pipeline.catalogue import services
+from settlewatch_pipeline.workers import Link, WorkerError
+
+
+class _Parcel(NamedTuple):
+    partition: int
+    service: str
+    rows: Rows
+
+
+class _Step(NamedTuple):
+    service: str
+    given: set[type[Row]]
+
+
+class _Stepped(NamedTuple):
+    failure: str = ""
+
+
+class _Share(LocalHost):
+    """For one run only: once it has begun to step, it takes no more facts."""
+
+    def __init__(self, place: int, count: int, wanted: Sequence[type[Result]] | None) -> None:
+        super().__init__(services(), count, wanted)
+        self.place = place
+        self.links: Mapping[int, Link] = {}
+        """The way to each other partition."""
+        self.unsettled: set[str] = set()
+        """The services that rows have been passed to since they were last stepped."""
+
+    def pass_on(self, parcel: _Parcel) -> None:
+        if parcel.partition == self.place:
+            self.engines[parcel.service][self.place].merge(parcel.rows)
+        else:
+            self.links[parcel.partition].send(parcel)
+        self.unsettled.add(parcel.service)
+
+    def begin(self, step: _Step) -> None:
+        self.expect_only(step.given)
+        for finished in takewhile(lambda name: name != step.service, self.engines):
+            self.engines[finished].clear()
+
+    def _share_out(self, service: Service, model: type[Row], rows: Rows) -> None:
+        count = len(self.engines[service.name])
+        if model in service.keyed_by_guess:
+            shares: Mapping[int, Rows] = dict.fromkeys(range(count), service.batch(rows))
+        else:
+            shares = service.shares(rows, count)
+        for partition in sorted(shares, key=self.place.__eq__):  # The others can be getting on.
+            self.pass_on(_Parcel(partition, service.name, shares[partition]))
+
+
+def lead(
+    workers: Sequence[Link],
+    facts: Iterable[Row | Batch[Any]],
+    wanted: Sequence[type[Result]] | None = None,
+) -> Holdings:
+    """The results of these facts, which are the same for any number of workers."""
+    count = len(workers) + 1
+    for place, worker in enumerate(workers, 1):
+        worker.send((place, count, wanted))
+    share = _Share(0, count, wanted)
+    share.links = dict(enumerate(workers, 1))
+    share.publish(facts)
+    for service in share.engines:
+        share.begin(step := _Step(service, share.given))
+        share.unsettled.add(service)
+        while service in share.unsettled:  # It may read its own results.
+            share.unsettled.remove(service)
+            for worker in workers:
+                worker.send(step)
+            for entries in share.steps(service):
+                share.results.put_all(entries)
+            for worker in workers:
+                _hear_out(worker, share)
+    return share.results
+
+
+def _hear_out(worker: Link, share: _Share) -> None:
+    while not isinstance(message := worker.receive(), _Stepped):
+        if isinstance(message, _Parcel):
+            share.pass_on(message)
+        else:
+            share.results.put_all(message)
+    if message.failure:
+        raise RuntimeError(f"a process that shared the work has failed:\n{message.failure}")
+
+
+def follow() -> None:
+    """All that a worker does, until the first process ends it or has itself gone."""
+    first = Link(sys.stdin.buffer, sys.stdout.buffer)
+    sys.stdout = sys.stderr
+    gc.disable()  # Rows pile up and make no cycles.
+    try:
+        _obey(first)
+    except (WorkerError, MemoryError):
+        pass
+    except Exception:
+        first.send(_Stepped(traceback.format_exc()))
+        while sys.stdin.buffer.read(2**16):
+            pass
+    finally:
+        os._exit(1)
+
+
+def _obey(first: Link) -> None:
+    services()
+    place, count, wanted = first.receive()
+    share = _Share(place, count, wanted)
+    share.links = dict.fromkeys(range(count), first)
+    while True:
+        if isinstance(message := first.receive(), _Parcel):
+            share.pass_on(message)
+            continue
+        share.begin(message)
+        for entries in share.steps(message.service):
+            first.send(entries)
+        first.send(_Stepped())
