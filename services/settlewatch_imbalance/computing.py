@@ -48,11 +48,9 @@ def compute(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
         day = _as_surveyed(state, volumes)
         for key in of_day:
             if key[1] != PARTY:
-                results, parties = _market(state, day, volumes) if key[1] == MARKET else ([], [])
-                if key[1] == EVERYONE or changed:
-                    notified = tables.NOTIFICATIONS.open(state, day.date).members()
-                    parties += day_inputs.parties(state, volumes, notified)
-                computed[key] += *results, *{(when, PARTY, p) for p in parties} - computed.keys()
+                results, parties = _for_everyone(state, day, volumes, key[1], changed)
+                later = {(when, PARTY, party) for party in parties} - computed.keys()
+                computed[key] = [*results, *sorted(later)]
             elif day.rules.reports_on(key[2]):
                 waiting.append(PartyDay(day, key[2], day.runs_of(key[2])))
         in_hand += volumes.count
@@ -61,7 +59,8 @@ def compute(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
                 fields = vars(row)
                 computed[str(fields["date"]), PARTY, fields[row.identity[0]]].append(row)
             waiting, in_hand = [], 0
-            state.trim()
+            if when != keys[-1][0]:
+                state.trim()
     return computed
 
 
@@ -107,17 +106,24 @@ def _as_surveyed(state: State, volumes: DayVolumes) -> SettlementDay:
     )
 
 
-def _market(
-    state: State, day: SettlementDay, volumes: DayVolumes
+def _for_everyone(
+    state: State, day: SettlementDay, volumes: DayVolumes, stage: str, changed: bool
 ) -> tuple[list[Result], list[str]]:
-    """What the day lacks as a whole, and the parties whose residuals have changed."""
-    market, faults = None, list[Result]()
+    """What the day lacks as a whole, and the parties that must be settled again."""
+    parties, market = [], None
+    if stage == EVERYONE or changed:
+        notified = tables.NOTIFICATIONS.open(state, day.date).members()
+        parties = day_inputs.parties(state, volumes, notified)
+    if stage == EVERYONE:
+        return [], parties
     if day.rules.whole_market and (
         everyone := sorted({*day_inputs.parties(state, volumes), *day.register.parties})
     ):
         market = day_inputs.settled(state, [PartyDay(day, party, day.runs) for party in everyone])
-        faults += balance_faults(day, market)
-    return [*market_absences(day, volumes, market), *faults], share_out(state, day, market)
+    faults = balance_faults(day, market) if market else ()
+    return [*market_absences(day, volumes, market), *faults], parties + share_out(
+        state, day, market
+    )
 
 
 def _settled(state: State, party_days: Sequence[PartyDay]) -> Iterator[Result]:

@@ -1,13 +1,12 @@
 """What each later run changed of a party's day."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
 from itertools import pairwise
 
 import msgspec
 
 from settlewatch.events.base import unchecked
-from settlewatch.events.batch import places_of
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.reconciliation import RunChange
 from settlewatch.rules.calendar import RUNS, Run
@@ -34,21 +33,14 @@ _TOTALS = Table.of("totals", dict[Run, _Totals])
 _NOT_HELD = _Totals(missing=["volumes"]), _Totals()
 
 
-def keep(state: State, rows: Sequence[DailyCharges]) -> Iterator[tuple[str, date]]:
-    """Names each party and day of which anything changed.
-
-    Only complete runs count: part of a day, less the whole of it, is not a change.
-    """
-    for (party, day), places in places_of((row.party, row.date) for row in rows).items():
-        state.begin(rows[places[0]])
-        bucket = _TOTALS.open(state, day)
-        runs = bucket.get(party) or {}
-        for row in map(rows.__getitem__, places):
-            runs.pop(row.run, None)
-            if row.complete and not row.withdrawn:
-                runs[row.run] = _Totals(*map(vars(row).__getitem__, TOTALS))
-        if bucket.put(party, runs or None):
-            yield party, day
+def keep(state: State, row: DailyCharges) -> bool:
+    """Only complete runs count: part of a day, less the whole of it, is not a change."""
+    bucket = _TOTALS.open(state, row.date)
+    runs = bucket.get(row.party) or {}
+    runs.pop(row.run, None)
+    if row.complete and not row.withdrawn:
+        runs[row.run] = _Totals(*map(vars(row).__getitem__, TOTALS))
+    return bucket.put(row.party, runs or None)
 
 
 def changes(state: State, party: str, day: date) -> Iterator[RunChange]:

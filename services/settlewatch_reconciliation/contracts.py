@@ -46,7 +46,6 @@ def keep_deals(state: State, rows: Sequence[DealPosition]) -> Iterator[tuple[str
     """Names each month and party to reconcile again."""
     mwh = [[] if row.withdrawn else row.mwh for row in rows]
     for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
-        state.begin(row)
         if _DEALT.open(state, row.party, month_of(row.date)).put(join(row.account, row.date), day):
             yield month_of(row.date), row.party
 

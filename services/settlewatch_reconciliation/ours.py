@@ -36,7 +36,6 @@ def keep(state: State, rows: Sequence[Upstream]) -> Iterator[tuple[str, date]]:
     names = dict.fromkeys(name for figures, _ in extracts for name in figures)
     scaled = {n: _scaled([figures.get(n, ()) for figures, _ in extracts], n) for n in names}
     for place, (row, (figures, note)) in enumerate(zip(rows, extracts, strict=True)):
-        state.begin(row)
         fields, first = vars(row), next(iter(figures))
         subject = fields[row.identity[0]]
         member = _member(subject, first, fields.get("run", ""), fields.get("account", ""))

@@ -46,7 +46,7 @@ def merge(state: State, rows: Any) -> Iterator[Key]:
             if reported.covers(state, subject, day):
                 yield _COMPARE, str(day), subject
         if isinstance(first, DailyCharges) and RunChange not in state.unread:
-            yield from ((_CHANGE, str(day), party) for party, day in changes.keep(state, rows))
+            yield from ((_CHANGE, str(r.date), r.party) for r in rows if changes.keep(state, r))
     else:
         yield from each_row(_merge_fact, contracts.NOTIFIED, *reported.DAY_TABLES)(state, rows)
 

@@ -50,7 +50,6 @@ def keep_deals(state: State, rows: Sequence[DealPosition]) -> list[DealPosition]
     mwh = [row.mwh if row.mwh.count(None) < len(row.mwh) else [] for row in rows]
     changed = []
     for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
-        state.begin(row)
         if _DEALT.open(state, row.date).put(join(row.party, row.account), day):
             changed.append(row)
     return changed

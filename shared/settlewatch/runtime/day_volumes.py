@@ -91,7 +91,6 @@ def _keep_parts(
     changed = set()
     parts = holding_each([row.gsp_group for row in rows], mwh, KWH)
     for place, (row, day) in enumerate(zip(rows, parts, strict=True)):
-        state.begin(row)
         bucket = table.open(state, row.date, _run_of(row))
         if held := bucket.get(row.bm_unit):
             held.columns.pop(row.gsp_group, None)
