@@ -2,77 +2,96 @@ import asyncio
 
 import pytest
 
-from settlewatch.kafka import Publisher, feed
+from settlewatch.kafka import Publisher
 from settlewatch.kafka.connect import open_admin
-from settlewatch.kafka.faust_app import App
 from settlewatch.kafka.feed import Feed
-from settlewatch.kafka.groups import group_size
+from settlewatch.kafka.fetching import open_fetcher
+from settlewatch.kafka.groups import group_offsets, group_size
 from settlewatch.ops import StopError, health
 from tests import builders as b
+from tests.kafka import tampering
 from tests.kafka.waiting import eventually
 
 
-class Failing:
-    name, batch_bytes, trailing_markers, failed = "stage", 1000, 1, False
+class Stage:
+    """Notes the offsets of each batch. As an inbox, it has got as far as `offset`."""
 
-    def __init__(self, topic):
-        self.topics, self.stopping = [topic], asyncio.Event()
+    def __init__(self, topic, failure=None, offset=0):
+        self.name, self.topics, self.failure, self.offset = topic, [topic], failure, offset
+        self.batches = []
 
-    def assign(self, partitions):
-        if self.failed:
-            self.stopping.set()
-
-    async def resume_offsets(self):
-        return {}
+    async def take_up(self, partitions):
+        return dict.fromkeys(partitions, self.offset)
 
     async def handle(self, messages, *, backlog):
         if messages:
-            self.failed = True
-            raise ValueError("the first cause")
+            self.batches.append([message.offset for message in messages])
+            if self.failure:
+                raise self.failure
 
 
-async def test_a_feed_cancelled_while_it_stops_still_leaves_its_group(settings, monkeypatch):
-    """As when the feed and the check on its topics find the same fault together."""
+@pytest.fixture
+async def stages(settings, monkeypatch):
+    """A router and an inbox, each with three events waiting."""
     monkeypatch.setattr(health, "stopping", None)
     async with Publisher(settings) as publisher:
-        await publisher.publish([b.unit("U", "ACME")])
-    stage, group = Failing(settings.topic("units")), f"{settings.prefix}feed"
-    running = asyncio.create_task(Feed(settings, group, [stage], {}).run())
-    await stage.stopping.wait()
+        for _ in range(3):
+            await publisher.publish(
+                [b.unit("U", "ACME"), b.cover("ACME", 1.0, "2024-01-01T00:00:00Z")]
+            )
+    return Stage(settings.topic("units")), Stage(settings.topic("cover"))
+
+
+@pytest.fixture
+async def feed(settings, stages):
+    async with open_fetcher(settings) as consumer:
+        yield Feed(settings, group(settings), *stages, consumer, {})
+
+
+def group(settings):
+    return f"{settings.prefix}feed"
+
+
+async def committed(settings):
+    async with open_admin(settings) as admin:
+        offsets = await group_offsets(admin, group(settings))
+    return {place.topic: offset for place, offset in offsets.items() if offset}
+
+
+async def test_the_inbox_resumes_where_it_says_and_both_offsets_are_committed(
+    settings, stages, feed
+):
+    router, inbox = stages
+    inbox.offset = 2
+    running = asyncio.create_task(feed.run())
+    await eventually(lambda: router.batches and inbox.batches)
+    running.cancel()
+    await asyncio.wait([running])
+    assert (router.batches, inbox.batches) == ([[0, 1, 2]], [[2]])
+    assert await committed(settings) == {router.name: 3, inbox.name: 3}
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+async def test_a_failure_is_never_acknowledged_and_the_feed_leaves_its_group_even_if_cancelled(
+    settings, stages, feed, failing
+):
+    """As when the feed and the check on its topics find the same fault together."""
+    stages[failing].failure = ValueError("the first cause")
+    running = asyncio.create_task(feed.run())
+    while not health.stopping:  # noqa: ASYNC110
+        await asyncio.sleep(0)
     assert "the first cause" in health.stopping[1]  # So the watchdog ends a stop that hangs.
     while running.cancel():  # noqa: ASYNC110
         await asyncio.sleep(0)
     with pytest.raises(ValueError, match="the first cause"):
         await running
+    assert stages[failing].name not in await committed(settings)
     async with open_admin(settings) as admin:
-        assert await group_size(admin, group) == 0
+        assert await group_size(admin, group(settings)) == 0
 
 
-@pytest.mark.parametrize("commit_hangs", [False, True])
-async def test_a_failed_fetch_is_the_cause_given_whatever_becomes_of_a_commit(
-    settings, monkeypatch, commit_hangs
-):
-    """Faust then closes its consumer's thread, so a call to it fails or is never answered."""
-    monkeypatch.setattr(health, "stopping", None)
-    monkeypatch.setattr(feed, "_STOP_PATIENCE_S", 1)
-    async with Publisher(settings) as publisher:
-        await publisher.publish([b.unit("U", "ACME")])
-    stage, committing, commit = (
-        Failing(settings.topic("units")),
-        asyncio.Event(),
-        App.commit_offsets,
-    )
-
-    async def fail_the_fetch():
-        await committing.wait()
-        raise StopError("the first cause")
-
-    async def commit_too_late(app, offsets):
-        committing.set()
-        await eventually(lambda: app.consumer.thread.thread_loop.is_closed() and not commit_hangs)
-        return await commit(app, offsets)
-
-    stage.resume_offsets = fail_the_fetch
-    monkeypatch.setattr(App, "commit_offsets", commit_too_late)
-    with pytest.raises(StopError, match="the first cause"):
-        await Feed(settings, f"{settings.prefix}feed", [stage], {}).run()
+@pytest.mark.parametrize("topic", ["units", "cover"])
+async def test_a_record_that_has_gone_stops_the_feed(settings, feed, topic):
+    await tampering.delete_records(settings, topic)
+    with pytest.raises(StopError, match=rf"no longer holds offset 0 of .*{topic}/0"):
+        await feed.run()

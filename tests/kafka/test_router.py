@@ -21,7 +21,7 @@ BAND = Parameter(
 @pytest.mark.parametrize(("backlog", "after_rows"), [(False, [STEP]), (True, [])])
 async def test_one_step_follows_the_rows_unless_the_worker_is_behind(settings, backlog, after_rows):
     ((topic, payload),) = events_of([BAND])
-    messages = [Message(Place(topic, 0), offset, b"", payload, 0, False, 0) for offset in (0, 1)]
+    messages = [Message(Place(topic, 0), offset, b"", payload, 0, False) for offset in (0, 1)]
     service, inbox = catalogue.service("imbalance"), settings.topic("inbox")
     with Connection(settings) as redis:
         breaker = Breaker(settings.dead_letter_limit, redis, Names.of(settings, service))

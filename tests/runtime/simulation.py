@@ -71,7 +71,7 @@ class Shard:
         self.roll_back(0)
 
     def append(self, kind, payload):
-        record = Message(self.place, len(self.log), kind, payload, 0, True, 0)
+        record = Message(self.place, len(self.log), kind, payload, 0, True)
         self.log.append(record)
         return record
 
@@ -130,8 +130,7 @@ class Worker:
         try:
             if self._inbox is None:
                 self._inbox = shard.stage(self)
-                self._inbox.assign({shard.place})
-                self._position = (await self._inbox.resume_offsets())[shard.place]
+                self._position = (await self._inbox.take_up({shard.place}))[shard.place]
             start = max(0, self._position - random.choice((0, 0, 0, 2)))
             batch = shard.log[start : self._position + random.choice((1, 3, 10, 100))]
             self._position = start + len(batch)
@@ -198,10 +197,11 @@ class World:
         self.workers = [Worker(self, shard) for shard in self.shards]
 
         async def without_checkpoints(shard, *_):
-            return SimpleNamespace(store=FencedStore(self, shard), advance=AsyncMock())
+            return SimpleNamespace(store=FencedStore(self, shard), is_due=bool, advance=AsyncMock())
 
         monkeypatch.setattr(inbox.Checkpoints, "open", without_checkpoints)
         monkeypatch.setattr(inbox, "_VERIFY_EVERY_S", -math.inf)
+        monkeypatch.setattr(inbox, "_IDLE_AFTER_S", -math.inf)
         monkeypatch.setattr(inbox, "_LONGEST_DEFERRAL_S", math.inf)
         monkeypatch.setattr(inbox, "CACHE_BYTES", random.choice((20_000, 1 << 30)))
         monkeypatch.setattr(engine, "STEP_KEYS", random.choice((7, 1000)))

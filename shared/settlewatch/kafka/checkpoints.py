@@ -19,7 +19,8 @@ from settlewatch.kafka.redis_store import Index, RedisStore
 log = structlog.get_logger(__name__)
 
 _KEPT_CHECKPOINTS = 8  # A bucket stays in Redis until it has gone unused for this many.
-_PUT_OFF_IN_A_BACKLOG = 20  # Times the usual gap: a bulk load would save each bucket many times.
+# Times the usual gap. A bulk load would save each bucket many times, and an alert would wait.
+_PUT_OFF_WHILE_BUSY = 20
 _SLICE_S = 2  # Saving a large state is spread out, so that it holds up no other work.
 _BUCKETS_AT_ONCE = 16
 
@@ -54,10 +55,13 @@ class Checkpoints:
             log.info("restored from a checkpoint", key=key, offset=latest.offset)
         return cls(store, archive, partition, every)
 
-    async def advance(self, dirty: int, *, backlog: bool) -> None:
+    def is_due(self, *, idle: bool = True) -> bool:
+        gap = self._every * (1 if idle else _PUT_OFF_WHILE_BUSY)
+        return 0 < gap <= self.store.offset - self.store.checkpoint
+
+    async def advance(self, dirty: int, *, idle: bool) -> None:
         """Work towards a checkpoint if one is due. Call it with nothing uncommitted."""
-        gap = self._every * (_PUT_OFF_IN_A_BACKLOG if backlog else 1)
-        if not gap or self.store.offset - self.store.checkpoint < gap:
+        if not self.is_due(idle=idle):
             return
         index, deadline_s = await asyncio.to_thread(self.store.index), time.monotonic() + _SLICE_S
         changed = {bucket: at for bucket, at in index.written.items() if at > index.checkpoint}

@@ -19,6 +19,9 @@ FETCH_WAIT_MS = 250
 _CLOSE_PATIENCE_S = 5
 _METADATA_AGE_MS = 10_000  # How long a new partition, or a recreated topic, can go unread.
 
+ON_DEMAND: dict[str, Any] = {"metadata_max_age_ms": 60_000, "consumer_timeout_ms": 10_000}
+"""Options for a consumer that follows no topic, and so can sleep until it is asked something."""
+
 # Without this, a program that has not set up logging prints every routine retry.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 

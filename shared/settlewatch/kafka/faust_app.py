@@ -1,37 +1,43 @@
-"""A Faust app that hands over raw messages and leaves offsets to its caller.
+"""A Faust app that holds a worker's place in its group, and hands over whole fetches, undecoded.
 
-Left alone, Faust acknowledges a message whose agent raised, drops one it cannot decode, trusts
-Kafka's offsets over Redis's, and never hears of its group coordinator's errors. Everything that
-reaches into Faust's internals to change that is in this file, which is why its version is pinned.
+Left alone, Faust acknowledges a message whose agent raised, drops one it cannot decode, never hears
+of its group coordinator's errors, and passes each message between two threads and several tasks.
+All that reaches into its internals to change that is here, which is why its version is pinned.
 """
 
 import asyncio
 import logging
-from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterable, Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol, cast
 
 import faust
 import structlog
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import IllegalStateError, KafkaError
+from aiokafka.errors import IllegalStateError, KafkaError, NoOffsetForPartitionError
 from faust.app import base
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from faust.types import Message as FaustMessage
+from mode import Service
+from mode.utils.futures import maybe_async
 
+from settlewatch.kafka import fetching
 from settlewatch.kafka.connect import consumer_options
-from settlewatch.kafka.messages import Message, Place
+from settlewatch.kafka.messages import Fetch, Place
 from settlewatch.ops import StopError, health
 from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
 
-BUFFERED_MESSAGES = 32
-_FETCH_BYTES = 4 << 20
+_FETCH_EVENTS = 16
 _REQUEST_PATIENCE_S = 5
-_LOG_APPEND_TIME = 1
+_NEVER_S = 10**6
 _FAUST_LOG = logging.getLogger("faust")  # Else a subclass narrates under this module's name.
+
+Sought = tuple[int, Fetch]
+"""A fetch, and the number of the seek that it followed."""
 
 
 class Member(Protocol):
@@ -40,30 +46,27 @@ class Member(Protocol):
     floors: Mapping[Place, int]
     """The lowest offsets to resume from, where they are not zero."""
 
+    handled: dict[Place, int]
+    """Where to read from. Partitions left out resume from the group's offset in Kafka."""
+
+    def patience_s(self) -> float:
+        """How long to wait for a message."""
+
     def assigned(self, partitions: set[Place]) -> None: ...
 
     async def revoked(self) -> None: ...
 
-    async def resume_offsets(self) -> Mapping[Place, int]:
-        """Where to read from. Partitions left out resume from the group's offset in Kafka."""
+    async def receive(self, fetched: Sought) -> None: ...
+
+    def fail(self, error: BaseException) -> None: ...
 
 
-class _Undecoded(faust.Schema[None, Message]):
-    """Makes a stream yield each whole message, so that no payload can fail inside Faust."""
-
+class _Undecoded(faust.Schema[None, Sought]):
     def loads_key(self, app: Any, message: FaustMessage, **_: Any) -> Any:
         return None
 
     def loads_value(self, app: Any, message: FaustMessage, **_: Any) -> Any:
-        return Message(
-            Place(*message.tp),
-            message.offset,
-            message.key or b"",
-            message.value or b"",
-            message.timestamp,
-            message.timestamp_type == _LOG_APPEND_TIME,
-            message.generation_id,
-        )
+        return message.value
 
 
 class App(faust.App):
@@ -72,69 +75,59 @@ class App(faust.App):
     class BootStrategy(base.BootStrategy):
         enable_web = False
         enable_kafka_producer = False
+        enable_sensors = False
 
-    def __init__(self, settings: Settings, group: str, member: Member) -> None:
-        self.deployment, self.member = settings, member
-        self.fetch_failure: Exception | None = None
+    def __init__(
+        self,
+        settings: Settings,
+        group: str,
+        member: Member,
+        topics: Sequence[str],
+        unread: Collection[str],
+        options: Mapping[str, Any],
+    ) -> None:
+        """The partitions of `unread` are shared out like the rest, but the member reads them."""
+        self.deployment, self.member, self.unread, self.options = settings, member, unread, options
         super().__init__(
             group,
             broker=[f"kafka://{address}" for address in settings.kafka.split(",")],
+            broker_commit_interval=_NEVER_S,
             web_enabled=False,
             topic_allow_declare=False,
             topic_disable_leader=True,
-            stream_buffer_maxsize=BUFFERED_MESSAGES,
+            stream_buffer_maxsize=1,
             stream_recovery_delay=0,
         )
 
-    def deliver(
-        self, name: str, topics: Sequence[str], receive: Callable[[Message], Awaitable[None]]
-    ) -> None:
-        """Start an agent that passes each message of the topics to `receive`."""
+        async def agent(fetches: AsyncIterable[Sought]) -> None:
+            async for fetched in fetches:
+                await member.receive(fetched)
 
-        async def agent(messages: AsyncIterable[Message]) -> None:
-            async for message in messages:
-                await receive(message)
+        source = self.topic(*topics, *unread, schema=_Undecoded(), acks=False)
+        self.agent(source, name="router")(agent)
 
-        self.agent(self.topic(*topics, schema=_Undecoded(), acks=False), name=name)(agent)
+    def is_current(self, seek: int) -> bool:
+        """False if the group has rebalanced since, and so what followed will be fetched again."""
+        return seek == cast(_Consumer, self.consumer).seeks_asked
 
-    def is_current(self, message: Message) -> bool:
-        """False if the group has rebalanced since the message was fetched."""
-        return message.assignment == self.consumer_generation_id
-
-    def raise_if_crashed(self) -> None:
-        if self.fetch_failure:  # Faust's fetcher dies of it, and the app is never told.
-            raise self.fetch_failure
-        if self.crashed:
-            raise RuntimeError("Faust crashed") from self._crash_reason
-
-    def end_of(self, place: Place) -> int | None:
-        """As of the last fetch. None once a rebalance has taken the partition."""
-        try:
-            return self.consumer.highwater(TP(*place)) or 0
-        except (AssertionError, KeyError):
-            return None
+    async def crash(self, reason: BaseException) -> None:
+        error = RuntimeError("Faust crashed")
+        error.__cause__ = reason
+        self.member.fail(error)
+        await super().crash(reason)
 
     async def commit_offsets(self, offsets: Mapping[Place, int]) -> bool:
         """False if Kafka would not take them now. Raises if the group cannot be rejoined."""
-        thread = cast(_Consumer, self.consumer).thread
-        return bool(await thread.call_thread(thread.try_commit, offsets))
-
-    def quiet_positions(self, handled: Mapping[Place, int]) -> dict[Place, int]:
-        """How far the consumer has read in partitions where all it fetched has been handled.
-
-        That can be past the last message: a transaction's marker takes an offset of its own.
-        """
-        quiet = cast(_Consumer, self.consumer).quiet
-        return {tp: at for tp, (fetched, at) in quiet.items() if fetched <= handled.get(tp, 0)}
-
-    def offsets_after(self, message: Message) -> int:
-        """How many more its partition had, as of the last fetch."""
+        client = cast(_Consumer, self.consumer).client
+        client._coordinator.check_errors()
         try:
-            consumer = cast(_Consumer, self.consumer).thread._ensure_consumer()
-            end = consumer.last_stable_offset(TopicPartition(*message.place))
-        except (AssertionError, AttributeError):  # A rebalance has taken the partition.
-            return 0
-        return int(end - message.offset - 1) if end else 0
+            if offsets:
+                async with asyncio.timeout(_REQUEST_PATIENCE_S):
+                    await client.commit({TopicPartition(*tp): at for tp, at in offsets.items()})
+        except (KafkaError, IllegalStateError, TimeoutError) as error:
+            log.warning("commit put off", cause=repr(error))
+            return False
+        return True
 
     def _new_transport(self) -> driver.Transport:
         return _Transport(self.conf.broker_consumer, self)
@@ -143,160 +136,139 @@ class App(faust.App):
         """There are no tables, so the file system may be read-only."""
 
 
-class _Thread(driver.AIOKafkaConsumerThread):
+class _Task:
+    """Stands in for the thread in which Faust would run its client."""
+
+    def __init__(self, client: "_Client") -> None:
+        self._client = client
+
+    def start(self) -> None:
+        self._serving = asyncio.create_task(self._client._serve())
+
+    def stop(self) -> None:
+        """Faust has already waited for the client to stop."""
+
+
+class _Client(driver.AIOKafkaConsumerThread):
+    """On the worker's own loop, which stays free for heartbeats since computing has a thread."""
+
     logger = _FAUST_LOG
+    Worker: Any = _Task
 
     def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
-        settings = cast(App, self.app).deployment
-        session_ms = int(settings.session_timeout_s * 1000)
+        app = cast(App, self.app)
+        session_ms = int(app.deployment.session_timeout_s * 1000)
         return AIOKafkaConsumer(
-            **consumer_options(settings),
-            group_id=self.app.conf.id,
+            **consumer_options(app.deployment) | fetching.OPTIONS | dict(app.options),
+            group_id=app.conf.id,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
-            max_partition_fetch_bytes=_FETCH_BYTES,
-            fetch_max_bytes=2 * _FETCH_BYTES,
-            max_poll_records=BUFFERED_MESSAGES,
             session_timeout_ms=session_ms,
-            heartbeat_interval_ms=min(1000, session_ms // 4),
+            heartbeat_interval_ms=min(2000, session_ms // 4),
             rebalance_timeout_ms=max(30_000, session_ms),
             request_timeout_ms=max(30_000, session_ms) + 10_000,
         )
 
-    async def try_seek(self, offsets: Mapping[Place, int]) -> dict[Place, int] | None:
-        """Gives where each partition will be read from, or None if Kafka would not say now."""
-        sought = {}
-        consumer, floors = self._ensure_consumer(), cast(App, self.app).member.floors
-        try:
-            async with asyncio.timeout(_REQUEST_PATIENCE_S):
-                for partition in consumer.assignment():
-                    offset = offsets.get(place := Place(*partition))
-                    if offset is None:
-                        offset = await consumer.committed(partition) or 0
-                    sought[place] = max(offset, floors.get(place, 0))
-                    consumer.seek(partition, sought[place])
-        except (KafkaError, IllegalStateError, TimeoutError) as error:
-            log.warning("seek put off", cause=repr(error))
-            return None
-        return sought
+    async def on_thread_started(self) -> None:
+        fetching.poll_all_partitions_together(self._ensure_consumer())
 
-    async def beginning(self, place: Place) -> int:
-        (offset,) = (
-            await self._ensure_consumer().beginning_offsets([TopicPartition(*place)])
-        ).values()
-        return int(offset)
+    async def call_thread(self, fun: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        return await maybe_async(fun(*args, **kwargs))
 
-    async def positions(self) -> dict[Place, int]:
-        assignment = self._ensure_consumer()._subscription.subscription.assignment
-        if not (assignment and assignment.active):
-            return {}
-        states = {Place(*tp): assignment.state_value(tp) for tp in assignment.tps}
-        return {tp: state.position for tp, state in states.items() if state.has_valid_position}
+    async def _gather_remaining_tasks(self) -> None:
+        """The loop's other tasks are not the client's to cancel."""
 
-    async def try_commit(self, offsets: Mapping[Place, int]) -> bool:
-        consumer = self._ensure_consumer()
-        consumer._coordinator.check_errors()
-        try:
-            if offsets:
-                async with asyncio.timeout(_REQUEST_PATIENCE_S):
-                    await consumer.commit({TopicPartition(*tp): at for tp, at in offsets.items()})
-        except (KafkaError, IllegalStateError, TimeoutError) as error:
-            log.warning("commit put off", cause=repr(error))
-            return False
-        return True
+    async def _keepalive2(self) -> None:
+        """There is no thread to keep awake."""
+
+    @Service.task
+    async def _thread_keepalive(self) -> None:
+        """There is no thread to keep awake."""
 
 
 class _Consumer(driver.Consumer):
     """Seeks between fetches, in the task that fetches, so no message can slip past a seek."""
 
     logger = _FAUST_LOG
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.quiet: dict[Place, tuple[int, int]] = {}
-        """When a fetch last gave nothing: where the messages fetched ended, and the position."""
-
-        self._fetched: dict[Place, int] = {}
-        self._next: dict[Place, int] = {}
-        self._seeks_asked, self._seeks_done = 1, 0
-
-    def _ask_for_seek(self) -> None:
-        self._seeks_asked += 1
-        self.quiet, self._fetched = {}, {}
+    seeks_asked, _seeks_done = 1, 0
+    _latest: Sought | None = None
 
     @property
-    def thread(self) -> _Thread:
-        return cast(_Thread, self._thread)
+    def client(self) -> AIOKafkaConsumer:
+        return cast(_Client, self._thread)._ensure_consumer()
 
     @property
     def _member(self) -> Member:
         return cast(App, self.app).member
 
-    def _new_consumer_thread(self) -> _Thread:
-        return _Thread(self, loop=self.loop, beacon=self.beacon)
+    def _new_consumer_thread(self) -> _Client:
+        return _Client(self, loop=self.loop, thread_loop=self.loop, beacon=self.beacon)
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
-        self._ask_for_seek()
+        self.seeks_asked += 1
         await self._member.revoked()
         await super().on_partitions_revoked(revoked)
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
-        self._ask_for_seek()
+        self.seeks_asked += 1
         self._member.assigned({Place(*tp) for tp in assigned})
         await super().on_partitions_assigned(assigned, generation_id)
 
     def resume_partitions(self, tps: Iterable[TP]) -> None:
-        self._ask_for_seek()
+        self.seeks_asked += 1
         super().resume_partitions(tps)
 
     async def perform_seek(self) -> None:
-        self._ask_for_seek()
+        self.seeks_asked += 1
 
     async def _wait_next_records(self, timeout: float) -> Any:  # noqa: ASYNC109
         try:
             records = await super()._wait_next_records(timeout)
         except Exception as error:
-            cast(App, self.app).fetch_failure = error
+            self._member.fail(error)  # Faust's fetcher dies of it, and the app is never told.
             raise
         health.beat("fetch")
         return records
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:  # noqa: ASYNC109
-        asked = self._seeks_asked
-        if asked != self._seeks_done:
-            offsets = await self._member.resume_offsets()
-            if (sought := await self.thread.call_thread(self.thread.try_seek, offsets)) is None:
-                await self.sleep(0.5)
-                return {}
-            self._read_offset.clear()
-            self._seeks_done, self._next = asked, sought
-        records = await super()._getmany(active_partitions, timeout)
-        positions = {} if records else await self.thread.call_thread(self.thread.positions)
-        fetched = {Place(*tp): some for tp, some in records.items() if some}
-        reached = positions | {place: some[0].offset for place, some in fetched.items()}
-        for place, offset in reached.items():
-            if asked == self._seeks_asked:
-                await self._refuse_gap(place, offset)
-        if asked != self._seeks_asked:
+        """Faust is given all of a fetch as one record, of any partition that it is passing on."""
+        seek = self.seeks_asked
+        if seek != self._seeks_done and not await self._try_seek():
+            await self.sleep(0.5)
             return {}
-        ends = {place: some[-1].offset + 1 for place, some in fetched.items()}
-        self._fetched |= ends
-        self._next |= positions | ends
-        self.quiet = {tp: (self._fetched.get(tp, 0), at) for tp, at in positions.items()}
-        return records
+        self._seeks_done = seek
+        try:
+            fetch = await fetching.fetch(self.client, self._member.patience_s(), _FETCH_EVENTS)
+        except (NoOffsetForPartitionError, StopError):
+            if seek == self.seeks_asked:
+                raise
+            return {}  # After a rebalance, the client tried the group's offsets before our seek.
+        if not active_partitions:
+            self.seeks_asked += 1
+        if not active_partitions or seek != self.seeks_asked or (seek, fetch) == self._latest:
+            return {}
+        self._latest = seek, replace(fetch, messages=[])
+        carrier = next(iter(active_partitions))
+        return {carrier: [ConsumerRecord(*carrier, 0, 0, 0, None, (seek, fetch), None, 0, 0, ())]}
 
-    async def _refuse_gap(self, place: Place, offset: int) -> None:
-        """The client passes over deleted records in silence. A transaction's marker is no gap."""
-        expected, thread = self._next.get(place, offset), self.thread
-        if offset < expected or (
-            offset > expected and await thread.call_thread(thread.beginning, place) > expected
-        ):
-            raise StopError(f"Kafka no longer holds offset {expected} of {place}")
+    async def _try_seek(self) -> bool:
+        """False if Kafka would not give the group's offsets now."""
+        client, member = self.client, self._member
+        partitions = list(client.assignment())
+        try:
+            async with asyncio.timeout(_REQUEST_PATIENCE_S):
+                committed = await asyncio.gather(*map(client.committed, partitions))
+            for partition, offset in zip(partitions, committed, strict=True):
+                place = Place(*partition)
+                resume = member.handled.get(place, offset or 0)
+                client.seek(partition, max(resume, member.floors.get(place, 0)))
+            client.pause(*(p for p in partitions if p.topic in cast(App, self.app).unread))
+        except (KafkaError, IllegalStateError, TimeoutError) as error:
+            log.warning("seek put off", cause=repr(error))
+            return False
+        return True
 
     def on_buffer_full(self, tp: TP) -> None:
         """A full buffer already holds the fetcher back; pausing too idles it for a second."""
-
-    def verify_event_path(self, now: float, tp: TP) -> None:
-        """Faust's own stall warnings go by acknowledgements, which are not used."""
 
 
 class _Transport(driver.Transport):

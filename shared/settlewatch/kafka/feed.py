@@ -1,201 +1,200 @@
-"""Feed a worker's stages from Kafka, a batch at a time, through rebalances."""
+"""Feed a worker's router and inbox from Kafka, a fetch at a time, through rebalances."""
 
 import asyncio
-import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import suppress
-from itertools import count
-from typing import Protocol
+from typing import Any, Protocol
 
 import structlog
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from settlewatch.kafka import metrics
-from settlewatch.kafka.faust_app import BUFFERED_MESSAGES, App
-from settlewatch.kafka.messages import Message, Place
+from settlewatch.kafka import fetching, metrics
+from settlewatch.kafka.faust_app import App, Sought
+from settlewatch.kafka.messages import Fetch, Message, Place
 from settlewatch.ops import health
 from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
 
-_FETCH_GAP_S = 0.5  # An empty queue does not end a backlog while the next fetch is on its way.
-_FILL_S = 0.2  # Each batch costs a wait for Kafka or for Redis's disk.
-_IDLE_S = 1.0
-_LULL_S = 0.1  # Work put off during a backlog starts this soon after it ends.
-_COMMIT_EVERY_S = 0.2
-_WATCH_EVERY_S = 0.5
-_TURNS_WHEN_IDLE = 5  # Even a commit of nothing brings news of the group's errors.
+_INBOX_RECORDS = 64
+_IDLE_S = 2.0
+_LULL_S = 0.2  # After this long with no message, what has been put off is done.
+_COMMIT_WHEN_BUSY_S = 2.0
 _STOP_PATIENCE_S = 10
 
 
 class Stage(Protocol):
-    """Calls to `handle` never overlap each other or `assign`."""
-
     name: str
     topics: Sequence[str]
-    batch_bytes: int
-    trailing_markers: int
-    """Offsets after the last message that are no backlog: a transaction ends with one marker."""
-
-    def assign(self, partitions: set[Place]) -> None:
-        """These are now the stage's partitions. Whatever it held in memory may be stale."""
-
-    async def resume_offsets(self) -> Mapping[Place, int]:
-        """Offsets that the stage keeps itself, in place of the group's."""
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
         """Return only when the messages are safe to forget. Called with none when idle."""
 
 
+class KeepingStage(Stage, Protocol):
+    async def take_up(self, partitions: set[Place]) -> Mapping[Place, int]:
+        """Forget all that is held, and give the offset from which to read each of these."""
+
+
 class Feed:
+    """Faust shares the partitions out and feeds the router. The inbox has a consumer of its own.
+
+    So neither waits for the other, and the inbox's many small fetches name only its partitions.
+    """
+
     def __init__(
-        self, settings: Settings, group: str, stages: Sequence[Stage], floors: Mapping[Place, int]
+        self,
+        settings: Settings,
+        group: str,
+        router: Stage,
+        inbox: KeepingStage,
+        consumer: AIOKafkaConsumer,
+        floors: Mapping[Place, int],
+        *,
+        unhurried: bool = False,
     ) -> None:
-        """Nothing before `floors` is wanted. Any other record that has gone stops the feed."""
-        self.floors = floors
-        self._app = App(settings, group, self)
-        self._lanes = [_Lane(stage, self._app) for stage in stages]
-        self._handled: dict[Place, int] = {}
+        """Nothing before `floors` is wanted. Any other record that has gone stops the feed.
+
+        `consumer` is the inbox's, from `fetching.open_fetcher`.
+        """
+        self.floors, self._settings = floors, settings
+        options = fetching.GATHERING if unhurried else {}
+        self._app = App(settings, group, self, router.topics, inbox.topics, options)
+        self._router, self._inbox, self._consumer = router, inbox, consumer
+        self._routing, self._applying = asyncio.Lock(), asyncio.Lock()
+        self._reading_inbox: asyncio.Task[None] | None = None
+        self._failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        self._behind: dict[str, bool] = {}
+        self._open = False  # False between a revocation and an assignment.
+        self.handled: dict[Place, int] = {}
         self._committed: dict[Place, int] = {}
-        self._partitions: set[Place] | None = None  # None between a revocation and an assignment.
+        self._moved, self._moved_s = asyncio.Event(), 0.0
 
     async def run(self) -> None:
         """Run until cancelled, or until anything fails: a failure is never acknowledged."""
         health.beat("fetch")
-        tasks = [asyncio.create_task(self._pump(lane)) for lane in self._lanes]
-        tasks.append(asyncio.create_task(self._start_and_commit()))
+        committing = self._spawn(self._start_and_commit())
         try:
-            done: set[asyncio.Task[None]] = set()
-            while not done:
-                done, _ = await asyncio.wait(
-                    tasks, timeout=_WATCH_EVERY_S, return_when=asyncio.FIRST_COMPLETED
-                )
-                # First, since a crash makes every later call to Faust fail or hang.
-                self._app.raise_if_crashed()
-            done.pop().result()
-        except Exception as error:
+            error = await asyncio.shield(self._failure)
             health.begin_stopping(repr(error))  # Faust can hang if stopped during a rebalance.
-            raise
+            raise error
         finally:
             # A cancellation must not cut this short: an app left running restarts its agents.
-            stopping = asyncio.create_task(self._stop(tasks))
+            stopping = asyncio.create_task(self._stop(committing))
             while not stopping.done():
                 with suppress(asyncio.CancelledError):
                     await asyncio.shield(stopping)
 
-    async def _stop(self, tasks: Sequence[asyncio.Task[None]]) -> None:
-        with suppress(Exception):
-            await asyncio.wait_for(self.revoked(), _STOP_PATIENCE_S)
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._app.stop(), _STOP_PATIENCE_S)
+    def fail(self, error: BaseException) -> None:
+        self._open = False
+        if not self._failure.done():
+            self._failure.set_result(error)
+
+    def patience_s(self) -> float:
+        idle_s = min(_IDLE_S, self._settings.stall_timeout_s / 2)
+        return _LULL_S if any(self._behind.values()) else idle_s
 
     def assigned(self, partitions: set[Place]) -> None:
-        for lane in self._lanes:
-            lane.stage.assign({place for place in partitions if place.topic in lane.stage.topics})
-        self._partitions, health.ready = set(partitions), True
-        log.info("assigned", partitions=sorted(map(str, partitions)))
+        if not self._failure.done():
+            inbox = {place for place in partitions if place.topic in self._inbox.topics}
+            self._open = health.ready = True
+            self._reading_inbox = self._spawn(self._read_inbox(inbox))
+            log.info("assigned", partitions=sorted(map(str, partitions)))
 
     async def revoked(self) -> None:
-        self._partitions, health.ready = None, False
-        for lane in self._lanes:
-            async with lane.busy:
-                lane.stage.assign(set())
-        if self._handled:
+        self._open = health.ready = False
+        async with self._routing, self._applying:
+            await _ended(self._reading_inbox)
+        if self.handled:
             await self._commit()
-        self._handled, self._committed = {}, {}
+        self.handled, self._committed, self._behind = {}, {}, {}
         metrics.LAG.clear()
 
-    async def resume_offsets(self) -> Mapping[Place, int]:
-        offsets = dict(self._handled)
-        for lane in self._lanes:
-            offsets |= await lane.stage.resume_offsets()
-        return offsets
+    async def receive(self, fetched: Sought) -> None:
+        seek, fetch = fetched
+        async with self._routing:
+            if self._open and self._app.is_current(seek):
+                try:
+                    # A busy inbox asks for its own next step, once it has all that came meanwhile.
+                    await self._hand(self._router, fetch, backlog=self._applying.locked())
+                except BaseException as error:  # Faust would go on to the next fetch.
+                    self.fail(error)
 
-    async def _pump(self, lane: "_Lane") -> None:
-        name, backlog = lane.stage.name, False
+    async def _read_inbox(self, partitions: set[Place]) -> None:
+        health.beat(self._inbox.name)
+        offsets = await self._inbox.take_up(partitions)
+        self._consumer.assign([TopicPartition(*place) for place in offsets])
+        for place, offset in offsets.items():
+            self._consumer.seek(TopicPartition(*place), offset)
+        fetch, put_off = Fetch(), True
         while True:
-            health.beat(name)
-            batch = await lane.take(_LULL_S if backlog else _IDLE_S)
-            async with lane.busy:
-                if self._partitions is None:
-                    backlog = False
-                    lane.finished()
-                    continue
-                # What was fetched before a rebalance is fetched again by whoever owns it now.
-                batch = [message for message in batch if self._app.is_current(message)]
-                backlog = any(other.expects_more for other in self._lanes)
-                with metrics.timed_batch(name, batch):
-                    await lane.stage.handle(batch, backlog=backlog)
-                lane.finished()
-                self._handled.update({message.place: message.offset + 1 for message in batch})
+            async with self._applying:
+                if not self._open:
+                    return
+                put_off = await self._hand(self._inbox, fetch)
+            patience_s = _LULL_S if put_off else self.patience_s()
+            fetch = await fetching.fetch(self._consumer, patience_s, _INBOX_RECORDS)
+
+    async def _hand(self, stage: Stage, fetch: Fetch, *, backlog: bool = False) -> bool:
+        """Says whether the stage was told of a backlog."""
+        health.beat(stage.name)
+        self._behind[stage.name] = fetch.behind
+        backlog = backlog or any(self._behind.values())
+        with metrics.timed_batch(stage.name, fetch.messages):
+            await stage.handle(fetch.messages, backlog=backlog)
+        for place, position in fetch.positions.items():
+            if position != self.handled.get(place):
+                self.handled[place], self._moved_s = position, time.monotonic()
+                self._moved.set()
+                metrics.LAG.labels(place.topic, place.partition).set(fetch.lags[place])
+        return backlog
 
     async def _start_and_commit(self) -> None:
-        starting = asyncio.create_task(self._app.start())
+        starting = self._spawn(self._app.start())
         try:
-            for turn in count():
-                await asyncio.sleep(_COMMIT_EVERY_S)
-                if starting.done():
-                    starting.result()
-                    self._pass_over_markers()
-                    if self._handled != self._committed or turn % _TURNS_WHEN_IDLE == 0:
-                        await self._commit()
-                        self._measure_lag()
+            await asyncio.shield(starting)
+            while True:
+                if not self._routing.locked():
+                    health.beat(self._router.name)
+                # Even a commit of nothing brings news of the group's errors.
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(self.patience_s()):
+                        await self._moved.wait()
+                latest_s = time.monotonic() + _COMMIT_WHEN_BUSY_S
+                while (wait_s := min(latest_s, self._moved_s + _LULL_S) - time.monotonic()) > 0:  # noqa: ASYNC110
+                    await asyncio.sleep(wait_s)
+                self._moved.clear()
+                await self._commit()
         finally:
             starting.cancel()
 
-    def _pass_over_markers(self) -> None:
-        for place, position in self._app.quiet_positions(self._handled).items():
-            if place in (self._partitions or ()):
-                self._handled[place] = max(position, self._handled.get(place, 0))
-
     async def _commit(self) -> None:
-        offsets = {
-            place: at for place, at in self._handled.items() if self._committed.get(place) != at
-        }
+        committed = self._committed  # A rebalance may replace it meanwhile.
+        offsets = {place: at for place, at in self.handled.items() if committed.get(place) != at}
         if await self._app.commit_offsets(offsets):
-            self._committed |= offsets
+            committed |= offsets
 
-    def _measure_lag(self) -> None:
-        for place, offset in self._handled.items():
-            if (end := self._app.end_of(place)) is not None:
-                metrics.LAG.labels(place.topic, place.partition).set(max(0, end - offset))
-
-
-class _Lane:
-    """The messages that one stage has received but not yet handled."""
-
-    def __init__(self, stage: Stage, app: App) -> None:
-        self.stage = stage
-        self.busy = asyncio.Lock()
-        self.queue: asyncio.Queue[Message] = asyncio.Queue(BUFFERED_MESSAGES)
-        self._app, self._expectant_until_s = app, 0.0
-        app.deliver(stage.name, stage.topics, self.queue.put)
-
-    async def take(self, patience_s: float) -> list[Message]:
-        """Whatever is waiting. Unlike Faust's `take`, it waits only for what Kafka already has."""
-        batch: list[Message] = []
-        size, behind = 0, False
+    async def _stop(self, committing: asyncio.Task[None]) -> None:
+        self.fail(asyncio.CancelledError())
+        with suppress(Exception):
+            await asyncio.wait_for(self.revoked(), _STOP_PATIENCE_S)
+        await _ended(self._reading_inbox)
+        await _ended(committing)
         with suppress(TimeoutError):
-            async with asyncio.timeout(patience_s) as limit:
-                while len(batch) < BUFFERED_MESSAGES and size < self.stage.batch_bytes:
-                    batch.append(message := await self.queue.get())
-                    size += len(message.value)
-                    behind = self._app.offsets_after(message) > self.stage.trailing_markers
-                    if self.queue.empty() and not behind:
-                        break
-                    if len(batch) == 1:
-                        limit.reschedule(asyncio.get_running_loop().time() + _FILL_S)
-        if batch:
-            self._expectant_until_s = math.inf if behind else 0
-        return batch
+            await asyncio.wait_for(self._app.stop(), _STOP_PATIENCE_S)
 
-    def finished(self) -> None:
-        if self._expectant_until_s == math.inf:
-            self._expectant_until_s = time.monotonic() + _FETCH_GAP_S
+    def _spawn(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        def report(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (error := task.exception()):
+                self.fail(error)
 
-    @property
-    def expects_more(self) -> bool:
-        return not self.queue.empty() or time.monotonic() < self._expectant_until_s
+        task = asyncio.create_task(job)
+        task.add_done_callback(report)
+        return task
+
+
+async def _ended(task: asyncio.Task[None] | None) -> None:
+    if task:
+        task.cancel()
+        await asyncio.wait([task])

@@ -1,6 +1,7 @@
 """The stage that works through a service's inbox: merge, step, publish, commit."""
 
 import asyncio
+import math
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -20,7 +21,8 @@ from settlewatch.runtime.service import Service
 from settlewatch.runtime.state import CACHE_BYTES
 from settlewatch.settings import Settings
 
-_VERIFY_EVERY_S, _VERIFY_WHEN_BUSY_S = 2, 30
+_VERIFY_EVERY_S, _VERIFY_WHEN_BUSY_S = 5, 30
+_IDLE_AFTER_S = 1
 _LONGEST_DEFERRAL_S = 30  # A step waits for a backlog to clear, but not for ever.
 
 
@@ -30,14 +32,12 @@ class _Owned:
     partition: Partition
     checkpoints: Checkpoints
     step_offset: int = -1
-    settled_s: float = field(default_factory=time.monotonic)
+    deferred_since_s: float = math.inf
     verified_s: float = field(default_factory=time.monotonic)
 
 
 class Inbox:
     name = "inbox"
-    batch_bytes = 2 << 20  # Redis serves nobody else while it commits one.
-    trailing_markers = 0
 
     def __init__(
         self,
@@ -53,37 +53,38 @@ class Inbox:
         self.topics: Sequence[str] = [names.inbox]
         self._service, self._names = service, names
         self._redis, self._publisher = redis, publisher
-        self._assigned: set[Place] = set()
         self._owned: dict[Place, _Owned] = {}
-        self._computing = computing
+        self._computing, self._busy_s = computing, time.monotonic()
 
-    def assign(self, partitions: set[Place]) -> None:
-        self._assigned, self._owned = partitions, {}
-
-    async def resume_offsets(self) -> Mapping[Place, int]:
-        assigned, owned = self._assigned, self._owned  # A rebalance may replace both meanwhile.
-        for place in assigned - owned.keys():
-            owned[place] = await self._open(place, CACHE_BYTES // len(assigned))
-        return {place: held.partition.store.offset for place, held in owned.items()}
+    async def take_up(self, partitions: set[Place]) -> Mapping[Place, int]:
+        self._owned = {}
+        for place in partitions:
+            self._owned[place] = await self._open(place, CACHE_BYTES // len(partitions))
+        return {place: held.partition.store.offset for place, held in self._owned.items()}
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
         records: dict[Place, list[Record]] = defaultdict(list)
         for message in messages:
             kind = message.key.decode(errors="replace")
             records[message.place].append(Record(message.offset, kind, message.value))
+        idle = not (messages or backlog) and time.monotonic() - self._busy_s > _IDLE_AFTER_S
         # Side by side, so that one partition computes while another waits for a disk.
         outcomes = await asyncio.gather(
-            *(self._advance(held, records[place], backlog) for place, held in self._owned.items()),
+            *(
+                self._advance(held, records[place], backlog, idle)
+                for place, held in self._owned.items()
+                if place in records or held.partition.dirty or (idle and held.checkpoints.is_due())
+            ),
             return_exceptions=True,
         )
         for outcome in outcomes:
             if isinstance(outcome, BaseException):
                 raise outcome
-        patience_s = _VERIFY_WHEN_BUSY_S if messages or backlog else _VERIFY_EVERY_S
-        for held in self._owned.values():
-            if time.monotonic() - held.verified_s > patience_s:
-                await asyncio.to_thread(held.partition.store.verify)
-                held.verified_s = time.monotonic()
+        if messages:
+            self._busy_s = time.monotonic()
+        since_s = time.monotonic() - (_VERIFY_EVERY_S if idle else _VERIFY_WHEN_BUSY_S)
+        if unverified := [held for held in self._owned.values() if held.verified_s < since_s]:
+            await asyncio.to_thread(_verify, unverified)
 
     async def _open(self, place: Place, cache_bytes: int) -> _Owned:
         key, generation = self._names.partition_key(place.partition), self._names.generation
@@ -95,7 +96,9 @@ class Inbox:
         )
         return _Owned(place, partition, checkpoints)
 
-    async def _advance(self, held: _Owned, records: list[Record], backlog: bool) -> None:
+    async def _advance(
+        self, held: _Owned, records: list[Record], backlog: bool, idle: bool
+    ) -> None:
         partition, key = held.partition, f"{self._service.name}/{held.place.partition}".encode()
         for run in partition.runs(records):
             events = await asyncio.wrap_future(self._computing.submit(_apply, partition, run))
@@ -107,17 +110,25 @@ class Inbox:
             )
             held.verified_s = time.monotonic()
         await self._ask_for_step(held, backlog)
-        await held.checkpoints.advance(partition.dirty, backlog=backlog)
+        await held.checkpoints.advance(partition.dirty, idle=idle)
 
     async def _ask_for_step(self, held: _Owned, backlog: bool) -> None:
         now_s = time.monotonic()
         if not held.partition.dirty or held.partition.offset <= held.step_offset:
-            held.settled_s = now_s
-        elif not backlog or now_s - held.settled_s > _LONGEST_DEFERRAL_S:
+            held.deferred_since_s = math.inf
+        elif backlog and now_s - held.deferred_since_s < _LONGEST_DEFERRAL_S:
+            held.deferred_since_s = min(held.deferred_since_s, now_s)
+        else:
             sent = await self._publisher.producer.send_and_wait(
                 held.place.topic, b"", STEP.encode(), held.place.partition
             )
             held.step_offset = sent.offset
+
+
+def _verify(partitions: list[_Owned]) -> None:
+    for held in partitions:
+        held.partition.store.verify()
+        held.verified_s = time.monotonic()
 
 
 def _apply(partition: Partition, run: list[Record]) -> list[Event]:

@@ -1,6 +1,7 @@
 """What a worker's stages see of Kafka, whichever library fetched it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
@@ -22,5 +23,19 @@ class Message:
     value: bytes
     sent_at_s: float
     timed_by_broker: bool
-    assignment: int | None
-    """Which of the group's successive assignments it was fetched under."""
+
+
+@dataclass(frozen=True, slots=True)
+class Fetch:
+    """The next messages of a consumer's partitions, and how far that takes each of them."""
+
+    messages: Sequence[Message] = ()
+    positions: Mapping[Place, int] = field(default_factory=dict)
+    """One can be past the last message: a transaction's marker takes an offset of its own."""
+
+    lags: Mapping[Place, int] = field(default_factory=dict)
+    """How many offsets Kafka had beyond each position."""
+
+    @property
+    def behind(self) -> bool:
+        return any(self.lags.values())

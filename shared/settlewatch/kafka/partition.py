@@ -17,6 +17,8 @@ from settlewatch.runtime.state import CACHE_BYTES, Changes, Contents, State, Sto
 
 STEP = "step"
 
+_RUN_BYTES = 4 << 20  # Redis serves nobody else while it commits a run.
+
 
 @dataclass(frozen=True, slots=True)
 class Record:
@@ -56,9 +58,9 @@ class Partition:
         self.dirty = self._engine.dirty
 
     def runs(self, records: Sequence[Record]) -> Iterator[list[Record]]:
-        """The records not yet applied, cut after each step so that no run gives a huge write."""
+        """The records not yet applied, cut by size and after each step so that no write is huge."""
         run: list[Record] = []
-        expected = self.offset
+        expected, size = self.offset, 0
         for record in records:
             if record.offset > expected:
                 raise StopError(
@@ -67,10 +69,10 @@ class Partition:
                 )
             if record.offset == expected:
                 run.append(record)
-                expected += 1
-                if record.kind == STEP:
+                expected, size = expected + 1, size + len(record.payload)
+                if record.kind == STEP or size > _RUN_BYTES:
                     yield run
-                    run = []
+                    run, size = [], 0
         if run:
             yield run
 

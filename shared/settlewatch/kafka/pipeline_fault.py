@@ -90,7 +90,14 @@ async def _follow(kafka: Kafka, publisher: Publisher, batches: Subscriber) -> No
         fault = _fault(settings, _cause(settings, found), revision)
         if _is_news(fault, held):
             await publisher.publish([held := fault])
-        look_at_s = time.monotonic() + (0 if found.rebuilding else pipeline.LOOK_EVERY_S)
+        look_at_s = time.monotonic() + _rest_s(settings, found)
+
+
+def _rest_s(settings: Settings, found: Pipeline) -> float:
+    """While nothing is wrong, a backlog has all of `behind_after_s` to run before it is a doubt."""
+    if found.rebuilding:
+        return 0
+    return max(pipeline.LOOK_EVERY_S, 0 if found.stopped else min(15, settings.behind_after_s / 8))
 
 
 def _cause(settings: Settings, found: Pipeline) -> str:

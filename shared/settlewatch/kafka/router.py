@@ -1,6 +1,7 @@
 """The stage that copies what a service reads from the public topics into its inbox."""
 
 import asyncio
+import time
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
@@ -8,7 +9,7 @@ import structlog
 
 from settlewatch.kafka import metrics
 from settlewatch.kafka.breaker import Breaker
-from settlewatch.kafka.messages import Message, Place
+from settlewatch.kafka.messages import Message
 from settlewatch.kafka.partition import STEP
 from settlewatch.kafka.publisher import Publisher
 from settlewatch.kafka.routing import Arrival, Routing
@@ -16,11 +17,11 @@ from settlewatch.ops import health
 
 log = structlog.get_logger(__name__)
 
+_LONGEST_TURN_S = 0.1  # The group's heartbeats are sent from the same loop.
+
 
 class Router:
     name = "router"
-    batch_bytes = 8 << 20  # It holds the decoded rows of only one event at a time.
-    trailing_markers = 1  # Anyone may write to its topics in transactions.
 
     def __init__(
         self,
@@ -35,16 +36,14 @@ class Router:
         self._unprefixed, self._inbox = topics, inbox
         self._routing, self._breaker, self._publisher = routing, breaker, publisher
 
-    def assign(self, partitions: set[Place]) -> None:
-        """A router holds nothing between batches."""
-
-    async def resume_offsets(self) -> Mapping[Place, int]:
-        return {}
-
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
         deliveries, letters, written = [], [], set[int]()
         send = self._publisher.producer.send
+        turn_s = time.monotonic()
         for message in messages:
+            if time.monotonic() > turn_s + _LONGEST_TURN_S:
+                await asyncio.sleep(0)
+                turn_s = time.monotonic()
             arrival = self._arrival(message)
             place = f"{message.place}@{message.offset}"
             with health.working_on(place.__str__):
@@ -62,7 +61,8 @@ class Router:
         for partition in () if backlog else written:
             deliveries.append(await send(self._inbox, b"", STEP.encode(), partition))
         await asyncio.gather(*deliveries)
-        await self._publisher.publish(letters)
+        if letters:
+            await self._publisher.publish(letters)
         await self._breaker.stop_if_tripped()
 
     def _arrival(self, message: Message) -> Arrival:

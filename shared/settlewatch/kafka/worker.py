@@ -10,8 +10,9 @@ from settlewatch.kafka import history
 from settlewatch.kafka.archive import Archive, Checkpoint
 from settlewatch.kafka.breaker import Breaker, why_halted
 from settlewatch.kafka.clients import Kafka, open_kafka
-from settlewatch.kafka.connect import open_consumer
+from settlewatch.kafka.connect import ON_DEMAND, open_consumer
 from settlewatch.kafka.feed import Feed
+from settlewatch.kafka.fetching import open_fetcher
 from settlewatch.kafka.generations import establish, refuse_if_replaced
 from settlewatch.kafka.guard import REBUILD, inspect, keep_inspecting
 from settlewatch.kafka.inbox import Inbox
@@ -53,7 +54,8 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
         redis.patient = True
         async with (
             Publisher(settings, service.name, patience_s=None) as publisher,
-            open_consumer(settings) as reader,
+            open_consumer(settings, **ON_DEMAND) as reader,
+            open_fetcher(settings) as fetcher,
         ):
             models = (*service.reads, *service.publishes)
             await publisher.prepare([DEAD_LETTERS, *(model.topic for model in models)])
@@ -66,7 +68,9 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
             )
             archive = Archive(settings, names, publisher.producer, reader)
             inbox = Inbox(service, settings, redis, publisher, archive, computing)
-            feed = Feed(settings, names.group, [router, inbox], floors)
+            feed = Feed(
+                settings, names.group, router, inbox, fetcher, floors, unhurried=service.unhurried
+            )
             await together(feed.run(), keep_inspecting(settings, service))
 
 

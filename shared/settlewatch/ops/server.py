@@ -48,7 +48,7 @@ def ops_server(host: str, port: int, health: Health, stall_timeout_s: float) -> 
             f"cannot listen on {host}:{port} ({error.strerror}): check SETTLEWATCH_OPS_PORT"
         ) from None
     with server:
-        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=(0.5,), daemon=True).start()
         try:
             yield
         finally:

@@ -13,7 +13,7 @@ from settlewatch.ops.health import Health
 log = structlog.get_logger(__name__)
 
 STOP_PATIENCE_S = 25
-_LOOK_EVERY_S = 0.5
+_LOOK_EVERY_S = 1
 _STANDARD_ERROR = 2
 
 
@@ -36,7 +36,7 @@ class Watchdog:
         faulthandler.cancel_dump_traceback_later()
 
     def _watch(self) -> None:
-        while not self._finished.wait(_LOOK_EVERY_S):
+        while not self._finished.is_set():
             # A C function that keeps the interpreter's lock stops this thread too. Then this timer
             # runs out, prints every thread's stack and exits with 1.
             patience_s = self._stall_timeout_s + STOP_PATIENCE_S
@@ -46,6 +46,7 @@ class Watchdog:
             since_s, cause = self._health.stopping or (time.monotonic(), "")
             if time.monotonic() > since_s + STOP_PATIENCE_S:
                 self._exit(f"still busy {STOP_PATIENCE_S} s after it began to stop: {cause}")
+            self._finished.wait(_LOOK_EVERY_S)
 
     def _exit(self, cause: str) -> None:
         log.error("stuck", cause=cause, working_on=self._health.work_in_hand())

@@ -90,6 +90,9 @@ class Service:
     compares: Mapping[type[Result], type[Fact]] = field(default_factory=dict)
     """The results that it reads only to set them beside a kind of fact, which may never come."""
 
+    unhurried: bool = False
+    """No credit alert waits for it, so on Kafka it takes each second's events together."""
+
     # These keep an inbox small. A release that comes to use what they left out needs a rebuild.
     uses: Mapping[type[Row], Mapping[str, Callable[[Any], bool]]] = field(default_factory=dict)
     """For a model of which it uses only some rows, the test that each named field must pass."""
