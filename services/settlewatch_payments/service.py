@@ -110,6 +110,7 @@ SERVICE = Service(
     name="payments",
     reads=(Parameter, CalendarEntry, ReportedCharges, Invoice, DailyCharges, Forecast),
     publishes=(Payment, NetPayment, Alert),
+    unhurried=True,
     key=key,
     merge=merge,
     compute=compute,

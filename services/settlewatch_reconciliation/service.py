@@ -92,6 +92,7 @@ SERVICE = Service(
         *get_args(reported.ReportedRow | ours.Upstream),
     ),
     publishes=(Reconciliation, RunChange, Alert),
+    unhurried=True,
     key=key,
     merge=merge,
     compute=each_key(compute),
