@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from threading import Lock
 
+from settlewatch.errors import SettingsError
 from settlewatch.events.acknowledgements import Acknowledgement
 from settlewatch.events.base import Fact
 from settlewatch.events.senders import NOBODY, Sender
 from settlewatch.events.sign_outs import SignOut
 from settlewatch.events.topics import FACTS
 from settlewatch.events.wire import decode, encode
-from settlewatch.settings import SettingsError
 
 FILE_NAME = "submitted.log"
 

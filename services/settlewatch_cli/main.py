@@ -1,5 +1,6 @@
 """The entry point. It imports only the command that was asked for, to start quickly."""
 
+import atexit
 import gc
 import io
 import os
@@ -105,6 +106,9 @@ def main() -> None:
     gc.set_threshold(50_000)
     # Our matrices are so small that more threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Pydantic would otherwise read every installed package's metadata.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    atexit.register(gc.freeze)  # The system takes memory back faster than Python can put it away.
     explaining_lack_of_memory(_dispatch)
 
 

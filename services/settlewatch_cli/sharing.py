@@ -6,6 +6,7 @@ from pathlib import Path
 
 import typer
 
+from settlewatch.heap import collecting_seldom, reuse_freed_memory
 from settlewatch_cli.memory import OUT_OF_MEMORY
 from settlewatch_cli.options import wrong_usage
 from settlewatch_pipeline.workers import Link, WorkerError, processes_for, started
@@ -18,8 +19,9 @@ def workers_for(paths: Sequence[Path]) -> Iterator[list[Link]]:
         count = processes_for(paths) - 1
     except ValueError as error:
         wrong_usage(error)
+    reuse_freed_memory()
     try:
-        with started(count) as workers:
+        with started(count) as workers, collecting_seldom():
             yield workers
     except WorkerError as error:
         typer.echo(f"Error: {error}", err=True)

@@ -1,12 +1,11 @@
 """Inputs through every service, once."""
 
-import gc
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from settlewatch.events.base import Fact, Result
 from settlewatch.events.batch import Batch
+from settlewatch.heap import collecting_seldom
 from settlewatch.runtime.holdings import Holdings
 from settlewatch_ingest.intake import Intake
 from settlewatch_pipeline.shares import lead
@@ -15,18 +14,7 @@ from settlewatch_pipeline.workers import Link
 Facts = Iterable[Fact | Batch[Any]]
 
 
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """Rows pile up and make no cycles, so looking for garbage among them would only cost time."""
-    before = gc.get_threshold()
-    gc.set_threshold(1_000_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
-
-
-@_collecting_seldom()
+@collecting_seldom()
 def compute(
     inputs: Intake,
     facts: Facts | None = None,

@@ -4,7 +4,6 @@ The first reads the files, and passes on each row that is for another's partitio
 one service at a time. The others send it their results, and the rows that they have for it.
 """
 
-import gc
 import os
 import sys
 import traceback
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 
 from settlewatch.events.base import Result, Row
 from settlewatch.events.batch import Batch, Rows
+from settlewatch.heap import reuse_freed_memory
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.service import Service
@@ -109,7 +109,7 @@ def follow() -> None:
     """All that a worker does, until the first process ends it or has itself gone."""
     first = Link(sys.stdin.buffer, sys.stdout.buffer)
     sys.stdout = sys.stderr
-    gc.disable()  # Rows pile up and make no cycles.
+    reuse_freed_memory()
     try:
         _obey(first)
     except (WorkerError, MemoryError):

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from threading import Lock
 
+from settlewatch.errors import SettingsError
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import InputFault
 from settlewatch.events.faults import digest
 from settlewatch.events.senders import NOBODY, Sender
 from settlewatch.events.topics import FACTS
 from settlewatch.own_files import text_file, write_together
-from settlewatch.settings import SettingsError
 from settlewatch_api.journal import FILE_NAME, Journal, NoPlaceError, read
 from settlewatch_ingest.intake import Intake
 from settlewatch_ingest.outcomes import Outcome, Refusal

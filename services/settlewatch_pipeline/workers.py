@@ -20,7 +20,7 @@ SETTING = "SETTLEWATCH_PROCESSES"
 _BYTES_FOR = (16e6, 200e6, 400e6)  # of input, for a second process to pay, a third and a fourth
 # Ctrl-C reaches them all, and it is the first process that ends the rest.
 _PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[1:]; "
+    "import gc, sys; gc.set_threshold(2_000_000); sys.path[:] = sys.argv[1:]; "
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     "from settlewatch_pipeline.shares import follow; follow()"
 )

@@ -4,7 +4,6 @@ A `ResultLayout` names its function here. Each may give more columns and lines t
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from io import BytesIO
 from typing import Any, get_args, get_origin
 
 import msgspec
@@ -155,10 +154,8 @@ def nested_as_json(layout: ResultLayout, texts: Texts) -> pl.DataFrame:
 
 def read(texts: Texts, types: dict[str, Any]) -> pl.DataFrame:
     """These fields of each row. A list of names becomes one text."""
-    if not texts:
-        rows = pl.DataFrame(schema=types)
-    else:
-        rows = pl.read_ndjson(BytesIO(b"\n".join(texts)), schema=types)
+    as_text = pl.Series(texts, dtype=pl.Binary).cast(pl.String)
+    rows = as_text.str.json_decode(pl.Struct(types)).struct.unnest()
     names = NAME_LISTS.intersection(n for n, kind in types.items() if kind == pl.List(pl.String))
     return rows.with_columns(col(name).list.join(";") for name in names)
 

@@ -6,14 +6,12 @@ from typing import Literal, Self
 from pydantic import Field, FilePath, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from settlewatch.errors import SettingsError as SettingsError
+
 ENV_PREFIX = "SETTLEWATCH_"
 
 _ADDRESSES = r"^[^\s,/]+:\d+(,[^\s,/]+:\d+)*$"
 _Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
-
-
-class SettingsError(Exception):
-    """The deployment is configured in a way that cannot work. Trying again will not help."""
 
 
 class Settings(BaseSettings):

@@ -15,7 +15,6 @@ from settlewatch.events.results.outlook import Ledger
 from settlewatch.outlook.reopen import CannotExplainError, Latest
 from settlewatch.report.contents import NotAssessedError, owing
 from settlewatch.runtime.holdings import Holdings
-from settlewatch.settings import Settings
 from settlewatch_cli.files.inputs import Inputs
 from settlewatch_cli.options import NEEDS_FILES, wrong_usage
 from settlewatch_cli.sharing import workers_for
@@ -98,6 +97,7 @@ def _from_files(inputs: Inputs, models: Sequence[type[Result]], priced: bool) ->
 def _from_kafka(models: Sequence[type[Result]], priced: bool) -> Read:
     from settlewatch.kafka.subscriber import read_all
     from settlewatch.report.deployed import results_as_read
+    from settlewatch.settings import Settings
     from settlewatch_cli.deployed.deployment import on_deployment
 
     async def from_topics(settings: Settings) -> Read:
