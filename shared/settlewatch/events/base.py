@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from datetime import date
 from functools import cache
 from itertools import repeat
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar
@@ -23,6 +24,8 @@ _set_fields, _set_given, _set_extra, _set_private = (
         "__pydantic_private__",
     )
 )
+
+_day_as_text = cache(date.isoformat)
 
 
 @cache
@@ -57,6 +60,14 @@ class Part(BaseModel):
             deque(map(setter, rows, repeat(value)), 0)
         return rows
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pydantic's own takes three times as long."""
+        return _restored, (type(self), vars(self))
+
+
+def _restored(model: type[Part], fields: dict[str, Any]) -> Part:
+    return model.restored(fields)
+
 
 class Row(Part):
     model_config = ConfigDict(populate_by_name=True, serialize_by_alias=True, defer_build=True)
@@ -71,7 +82,8 @@ class Row(Part):
 
     @property
     def identifier(self) -> tuple[str, ...]:
-        return tuple([str(getattr(self, name)) for name in self.identity])
+        values = map(vars(self).__getitem__, self.identity)
+        return tuple([_day_as_text(each) if type(each) is date else str(each) for each in values])
 
 
 class Fact(Row):

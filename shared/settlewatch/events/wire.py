@@ -49,13 +49,13 @@ def dump(row: Row) -> bytes:
     return row.__pydantic_serializer__.to_json(row, exclude_defaults=brief)
 
 
-def numbered(result: Dumped, generation: int, revision: int) -> Dumped:
-    """Number a result, without writing all its JSON again."""
-    row, text = result
-    row.generation, row.revision = generation, revision
-    if not text.startswith(unnumbered := _NUMBERS % (0, 0)):
-        return row, dump(row)
-    return row, _NUMBERS % (generation, revision) + text[len(unnumbered) :]
+def numbered(results: Iterable[Dumped], generation: int, revision: int) -> Iterator[Dumped]:
+    """Number results, without writing all their JSON again."""
+    numbers = {"generation": generation, "revision": revision}
+    before, after = _NUMBERS % (0, 0), _NUMBERS % (generation, revision)
+    for row, text in results:
+        vars(row).update(numbers)
+        yield row, text.replace(before, after, 1) if text.startswith(before) else dump(row)
 
 
 def encode(rows: Iterable[Row], sender: Sender = NOBODY) -> Iterator[bytes]:

@@ -8,6 +8,7 @@ import heapq
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from hashlib import blake2b
+from itertools import chain
 from typing import Any
 
 from settlewatch.events.base import Result, Row
@@ -17,7 +18,7 @@ from settlewatch.events.wire import Dumped, dump, numbered
 from settlewatch.runtime import rivals
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Computed, Key, Service, Unchanged
-from settlewatch.runtime.state import State, Table, join, split
+from settlewatch.runtime.state import SEPARATOR, State, Table, join, split
 
 # A step stops at whichever comes first, so that no change makes one huge write.
 STEP_KEYS = 1000
@@ -29,6 +30,8 @@ _SEEN = Table.of("seen", int)  # the highest revision merged of each result from
 _PUBLISHED = Table.of("published", dict[str, bytes])  # for each key, a digest of each result
 _RIVALS = Table("rivals", dump, FoundFault.model_validate_json)
 _RIVAL = "!rival"  # The first part of the key that publishes one. It sorts before a service's own.
+
+_Models = tuple[type[Result], ...]
 
 
 class Engine:
@@ -58,7 +61,7 @@ class Engine:
         self.state.close_drafts()
         queue = _DIRTY.open(self.state).members()  # sorted, and so already a heap
         computed: dict[Key, list[Result]] = {}
-        unchanged: dict[Key, Unchanged] = {}
+        unchanged: dict[Key, _Models] = {}
         keys = rows = 0
         while queue and keys < STEP_KEYS and rows < STEP_ROWS:
             for key, items in self._compute(self._next_batch(queue)).items():
@@ -68,15 +71,12 @@ class Engine:
                         if _DIRTY.open(self.state).put(consequence := join(*item), True):
                             heapq.heappush(queue, consequence)
                     elif isinstance(item, Unchanged):
-                        unchanged[key] = item
+                        unchanged[key] = item.models
                     elif type(item) not in self.state.unread:
                         results.append(item)
                 keys, rows = keys + 1, rows + len(results)
-        return [
-            numbered(changed, self.generation, revision)
-            for key, results in computed.items()
-            for changed in self._diff(key, results, unchanged.get(key, Unchanged()))
-        ]
+        changed = (self._diff(key, own, unchanged.get(key, ())) for key, own in computed.items())
+        return list(numbered(chain.from_iterable(changed), self.generation, revision))
 
     def _pass_on_rivals(self) -> Iterator[Key]:
         for fault in rivals.take_news(self.state):
@@ -116,11 +116,11 @@ class Engine:
         held = seen.get(member)
         return (held is None or row.revision > held) and seen.put(member, row.revision)
 
-    def _diff(self, key: Key, results: list[Result], unchanged: Unchanged) -> Iterator[Dumped]:
+    def _diff(self, key: Key, results: list[Result], unchanged: _Models) -> Iterator[Dumped]:
         published = _PUBLISHED.open(self.state, *key[:-1])
         before, now = published.get(key[-1]) or {}, {}
         for row in results:
-            name = join(row.topic, *row.identifier)
+            name = SEPARATOR.join((row.topic, *row.identifier))
             if name in now:
                 raise RuntimeError(f"{self.service.name} gave {split(name)} twice for {key}")
             now[name] = blake2b(text := dump(row), digest_size=12).digest()
@@ -128,7 +128,7 @@ class Engine:
                 yield row, text
         for name in sorted(before.keys() - now.keys()):
             topic, *identifier = split(name)
-            if (model := self._models[topic]) in unchanged.models:
+            if (model := self._models[topic]) in unchanged:
                 now[name] = before[name]
                 continue
             fields = dict(zip(model.identity, identifier, strict=True))
