@@ -13,10 +13,10 @@ from settlewatch_pipeline.workers import Link, WorkerError, processes_for, start
 
 
 @contextmanager
-def workers_for(paths: Sequence[Path]) -> Iterator[list[Link]]:
+def workers_for(paths: Sequence[Path], skip: Sequence[Path] = ()) -> Iterator[list[Link]]:
     """Enter it before importing what is slow to import, since they take as long to start."""
     try:
-        count = processes_for(paths) - 1
+        count = processes_for(paths, skip) - 1
     except ValueError as error:
         wrong_usage(error)
     reuse_freed_memory()

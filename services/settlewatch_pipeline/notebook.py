@@ -68,7 +68,7 @@ def run(
     intake = WithSubmitted(
         paths, sets, _text(as_of), known_at=_text(known_at), frames=frames, full_exports=exports
     )
-    processes = processes_for(paths, sum(each.estimated_size() for each in frames.values()))
+    processes = processes_for(paths, (), sum(each.estimated_size() for each in frames.values()))
     with started(processes - 1) as workers:
         results = Results(intake, workers)
     if intake.refusals:

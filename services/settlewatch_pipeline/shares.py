@@ -107,7 +107,7 @@ def _hear_out(worker: Link, share: _Share) -> None:
 
 def follow() -> None:
     """All that a worker does, until the first process ends it or has itself gone."""
-    first = Link(sys.stdin.buffer, sys.stdout.buffer)
+    first = Link(sys.stdin.buffer, os.fdopen(sys.stdout.fileno(), "wb"))  # buffered, even with -u
     sys.stdout = sys.stderr
     reuse_freed_memory()
     try:

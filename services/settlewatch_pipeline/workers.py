@@ -69,17 +69,28 @@ class Link:
         )
 
 
-def processes_for(paths: Iterable[Path], other_bytes: float = 0) -> int:
+def processes_for(paths: Iterable[Path], skip: Iterable[Path] = (), other_bytes: float = 0) -> int:
     """How many to share the work of these inputs between, this one among them."""
     if chosen := os.environ.get(SETTING):
         if not (chosen.isdecimal() and 1 <= int(chosen) <= 64):
             raise ValueError(f"{SETTING} takes a number from 1 to 64, not {chosen!r}")
         return int(chosen)
-    size = other_bytes
-    for file in (file for path in paths for file in (path, *path.rglob("*"))):
-        with suppress(OSError):  # Reading it will say what is wrong.
-            size += file.stat().st_size
+    seen = set(map(os.path.realpath, skip))
+    size = other_bytes + sum(_bytes_in(path, seen) for path in paths)
     return min(1 + sum(size >= least for least in _BYTES_FOR), os.cpu_count() or 1)
+
+
+def _bytes_in(path: Path, seen: set[str]) -> int:
+    """Near enough what will be read, without waiting for the readers to be imported."""
+    if (real := os.path.realpath(path)) in seen:
+        return 0
+    seen.add(real)
+    try:
+        if not path.is_dir():
+            return path.stat().st_size
+        return sum(_bytes_in(each, seen) for each in path.iterdir() if each.name[0] != ".")
+    except OSError:  # Reading it will say what is wrong.
+        return 0
 
 
 @contextmanager
@@ -95,7 +106,12 @@ def _worker() -> Iterator[Link]:
     # Our matrices are so small that more threads would only spin.
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment) as process:
+    try:
+        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment)
+    except OSError as error:
+        cause = f"cannot start another process to share the work: {error.strerror}"
+        raise WorkerError(f"{cause}. Set {SETTING}=1 to do it all in one.") from None
+    with process:
         assert process.stdin and process.stdout
         link = Link(process.stdout, process.stdin)
         try:

@@ -9,7 +9,7 @@ import pytest
 from settlewatch.events.facts import Clock, Cover
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch_pipeline.shares import lead
-from settlewatch_pipeline.workers import SETTING, processes_for, started
+from settlewatch_pipeline.workers import SETTING, WorkerError, processes_for, started
 from settlewatch_synthetic.market import Market
 from tests.builders import cover
 from tests.cli.test_run import FILES
@@ -37,7 +37,10 @@ def folder(tmp_path):
 
 def python(folder, *arguments):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    command, environment = [sys.executable, *arguments], os.environ | {SETTING: "2"}
+    command, environment = (
+        [sys.executable, *arguments],
+        os.environ | {SETTING: "2", "PYTHONUNBUFFERED": "1"},
+    )
     return subprocess.Popen(
         command, cwd=folder, env=environment, text=True, start_new_session=True, **pipes
     )
@@ -111,7 +114,17 @@ def test_only_large_inputs_are_shared_and_never_between_more_processes_than_core
 ):
     monkeypatch.delenv(SETTING, raising=False)
     monkeypatch.setattr(os, "cpu_count", lambda: 3)
-    assert [processes_for([folder], size) for size in (0, 20e6, 1e12)] == [1, 2, 3]
+    for name in (".hidden", "results"):
+        with (folder / name).open("wb") as file:
+            file.truncate(20_000_000)
+    assert [processes_for([folder], [folder / "results"]), processes_for([folder])] == [1, 2]
+    assert processes_for([], other_bytes=1e12) == 3
+
+
+def test_a_process_that_cannot_be_started_names_the_way_round(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "gone"))
+    with pytest.raises(WorkerError, match=f"Set {SETTING}=1"), started(1):
+        pass
 
 
 @pytest.mark.parametrize("chosen", ["0", "two", "-1", "1000"])

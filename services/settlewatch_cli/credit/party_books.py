@@ -88,7 +88,7 @@ def party_books(
 def _from_files(inputs: Inputs, models: Sequence[type[Result]], priced: bool) -> Read:
     read = Read()
     facts = map(read.note, inputs.facts()) if priced else None
-    with workers_for(inputs.paths) as workers:
+    with workers_for(inputs.paths, inputs.skip) as workers:
         read.results = compute(inputs, facts, models, workers)
     read.exit_status = inputs.exit_status
     return read

@@ -54,7 +54,7 @@ def run(
 
         inputs = prepare(*given)
         keep_running(LocalHost(services()), inputs, out, serve, watch, excel, workbook, parquet)
-    with workers_for(paths) as workers:
+    with workers_for(paths, [out]) as workers:
         from settlewatch_pipeline.compute import compute
 
         inputs = prepare(*given)
