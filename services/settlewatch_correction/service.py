@@ -115,5 +115,6 @@ SERVICE = Service(
     reports_rivals_in=(Consumption, Take, PublishedFactor, LossFactor),
     key=key,
     merge=merge,
+    keyed_by=("date",),
     compute=each_key(compute),
 )

@@ -137,5 +137,6 @@ SERVICE = Service(
     reports_rivals_in=(Deal,),
     key=key,
     merge=merge,
+    keyed_by=("party",),
     compute=each_key(compute),
 )

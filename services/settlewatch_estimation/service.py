@@ -149,6 +149,7 @@ SERVICE = Service(
     keyed_by_guess=(MeteredVolume,),
     merge=merge,
     compute=each_key(compute),
+    keyed_by=("gsp_group", "bm_unit"),
     uses={MeteredVolume: volumes.USED, CorrectedVolume: volumes.USED},
     unused_fields={
         MeteredVolume: MeteredVolume.scales.keys() - volumes.COLUMNS,

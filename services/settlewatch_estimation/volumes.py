@@ -1,12 +1,12 @@
 """The volumes held at SF and later, and how they are gathered into a GSP Group's day."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
-from settlewatch.events.batch import Batch, places_of
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import MeteredVolume, Unit
 from settlewatch.events.results.correction import CorrectedVolume
 from settlewatch.rules.calendar import Run, periods_in
@@ -50,8 +50,7 @@ _SLACK = timedelta(days=31)  # so that a footprint is not written again with eac
 def merge_metered(state: State, batch: Batch[MeteredVolume]) -> Batch[MeteredVolume]:
     """Gives those by which any value changed."""
     changed = VOLUMES.merge(state, batch)
-    for unit, places in places_of(changed["bm_unit"]).items():
-        _widen_footprint(state, unit, list(map(changed["date"].__getitem__, places)), set())
+    _widen_footprints(state, zip(changed["bm_unit"], changed["date"], strict=True), set())
     return changed
 
 
@@ -61,7 +60,7 @@ def merge_corrected(state: State, rows: Sequence[CorrectedVolume]) -> set[tuple[
     mwh = [r.mwh if not r.withdrawn and len(r.mwh) == periods_in(r.date) else [] for r in rows]
     for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
         state.begin(row)
-        _widen_footprint(state, row.bm_unit, [row.date], {row.gsp_group})
+        _widen_footprints(state, [(row.bm_unit, row.date)], {row.gsp_group})
         if _CORRECTED.open(state, row.gsp_group, row.date, row.run).put(row.bm_unit, day):
             changed.add((row.date, row.gsp_group))
     return changed
@@ -95,12 +94,13 @@ def may_belong(state: State, gsp_group: str, day: date, units: tuple[str, ...]) 
     return [r is not None and r.gsp_group in (gsp_group, None) for r in held]
 
 
-def _widen_footprint(state: State, unit: str, days: list[date], groups: set[str]) -> None:
-    footprints, first, last = _FOOTPRINTS.open(state), min(days), max(days)
-    held = footprints.shared(unit) or Footprint(date.max, date.min, frozenset())
-    if not (held.first <= first and last <= held.last and groups <= held.corrected_in):
-        last = last + _SLACK if last > held.last else held.last
-        footprints.put(unit, Footprint(min(held.first, first), last, held.corrected_in | groups))
+def _widen_footprints(state: State, days: Iterable[tuple[str, date]], groups: set[str]) -> None:
+    footprints = _FOOTPRINTS.open(state)
+    for unit, day in days:
+        held = footprints.shared(unit) or Footprint(date.max, date.min, frozenset())
+        if not (held.first <= day <= held.last and groups <= held.corrected_in):
+            last = day + _SLACK if day > held.last else held.last
+            footprints.put(unit, Footprint(min(held.first, day), last, held.corrected_in | groups))
 
 
 def _members(state: State, gsp_group: str, day: date) -> list[str]:

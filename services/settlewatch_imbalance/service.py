@@ -152,6 +152,7 @@ SERVICE = Service(
     ),
     key=key,
     merge=merge,
+    keyed_by=("date",),
     compute=compute,
     batch_of=batch_of,
     unused_fields={

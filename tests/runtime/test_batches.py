@@ -1,16 +1,19 @@
 """Volumes that cross an inbox as a batch end as they would have a row at a time."""
 
 from datetime import UTC, date, datetime
+from functools import cache
 
 import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from settlewatch.events.batch import Batch
+from settlewatch.events.batch import Batch, gathered
 from settlewatch.events.facts import MeteredVolume
+from settlewatch.events.future import screen, screen_for_services
 from settlewatch.events.packing import pack, unpack
-from settlewatch.events.wire import MAX_EVENT_ROWS
+from settlewatch.events.results.estimation import EstimatedVolume
+from settlewatch.events.wire import MAX_EVENT_ROWS, encode
 from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.kafka.publisher import events_of
 from settlewatch.kafka.routing import Arrival, Routing
@@ -35,6 +38,11 @@ SERIES = st.one_of(
     st.dictionaries(st.sampled_from([1, 2, 46]), MWH),
     st.builds(lambda a, b: {n: (a, b)[n % 2] for n in range(1, 51)}, MWH, MWH),
 )
+
+
+@cache
+def small_market():
+    return list(Market(parties=3, units=8, groups=3, days=3, consumption_groups=2).facts())
 
 
 @st.composite
@@ -76,6 +84,26 @@ def test_a_sheet_from_an_earlier_release_gives_the_day_that_it_holds(row):
     sheet = {"date": row.date, "run": row.run, "volumes": [(row.bm_unit, row.issued_at, *days)]}
     (read,) = unpack_sheets(MeteredVolume, msgspec.msgpack.encode([sheet | {"withdrawn": False}]))
     assert (read.identifier, encoded_days(Batch.of([read]), COLUMNS)) == (row.identifier, days)
+
+
+@pytest.mark.parametrize("service", catalogue.services(), ids=lambda service: service.name)
+def test_each_fact_of_a_batch_goes_to_the_partitions_that_its_key_names(service):
+    facts = sorted(small_market(), key=lambda fact: fact.topic)
+    for model, batch in gathered(facts):
+        if model in service.reads and isinstance(batch, Batch):
+            used, shares = service.batch(batch).heads(), service.shares(batch, 3)
+            expected = {n: [r for r in used if n in service.partitions_for(r, 3)] for n in range(3)}
+            assert {n: shares[n].heads() if n in shares else [] for n in range(3)} == expected
+
+
+def test_a_result_loses_its_unused_fields_but_is_refused_whole():
+    row = EstimatedVolume(gsp_group="_A", date=DAYS[1], bm_unit="U", mwh=[1.5] * 48)
+    (event,) = encode([row.model_copy(update={"methods": {"issue_38": row.mwh}})])
+    assert screen_for_services(EstimatedVolume, event, NOW, {"methods"}) == ([row], [])
+    for broken in (event.replace(b"2025-06-02", b"soon"), event[:-1], b"[" * 100_000):
+        found = screen_for_services(EstimatedVolume, broken, NOW, {"methods"})
+        assert found == screen(EstimatedVolume, broken, NOW)
+        assert found[1]
 
 
 def test_a_half_is_rounded_as_written_whatever_shares_its_batch():

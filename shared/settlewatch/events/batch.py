@@ -2,8 +2,8 @@
 
 import struct
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import compress, groupby, islice, repeat, starmap
 from math import isnan
 from typing import Any, Generic, Self, TypeVar
@@ -72,11 +72,20 @@ class Batch(Generic[F]):
     def where(self, wanted: Iterable[object]) -> Self:
         return self.take(list(compress(range(len(self)), wanted)))
 
-    def having(self, name: str, test: Callable[[Any], object]) -> Self:
-        """Those whose field passes a test, which each different value is put to once."""
-        values = set(self[name])
-        passed = set(filter(test, values))
-        return self if passed == values else self.where(map(passed.__contains__, self[name]))
+    def having(self, tests: Mapping[str, Callable[[Any], bool]]) -> Self:
+        """Those whose fields pass their tests, which each different value is put to once."""
+        wanted = np.ones(len(self), np.bool_)
+        for name, test in tests.items():
+            wanted &= self.numbers(name, test).astype(bool)
+        return self if wanted.all() else self.take(np.flatnonzero(wanted).tolist())
+
+    def without(self, unused: Collection[str]) -> Self:
+        return replace(self, figures=kept_figures(self.figures, self["withdrawn"], unused))
+
+    def groups(self, names: Iterable[str]) -> list[Sequence[int]]:
+        """The places of the facts that are alike in these fields, in order of their first."""
+        varying = [self[name] for name in names if self[name].count(self[name][0]) < len(self)]
+        return [*places_of(zip(*varying, strict=True)).values()] or [range(len(self))]
 
     def slices(self, size: int) -> Iterator[Self]:
         for some in (slice(start, start + size) for start in range(0, len(self), size)):
@@ -115,6 +124,13 @@ class Batch(Generic[F]):
 
 Rows = Sequence[Row] | Batch[Any]
 """Of one model."""
+
+
+def kept_figures(
+    columns: dict[str, Any], withdrawn: list[bool], unused: Collection[str]
+) -> dict[str, Any]:
+    """A withdrawal may name its periods in any column, so with one none is unused."""
+    return {n: own for n, own in columns.items() if n not in unused or any(withdrawn)}
 
 
 def as_figures(days: Sequence[Sequence[float | None] | None]) -> Floats:

@@ -6,6 +6,7 @@ each other value once, however many rows repeat it. Any doubt is left to the mod
 
 from collections.abc import Callable, Collection
 from functools import cache, lru_cache
+from itertools import compress, product
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
@@ -13,13 +14,21 @@ from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
 from settlewatch.events.base import DayFact
-from settlewatch.events.batch import Batch, as_figures
+from settlewatch.events.batch import Batch, as_figures, kept_figures
 from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION
 from settlewatch.rules.calendar import periods_in
 
 _BOUNDS = "ge", "gt", "le", "lt"
 
 Reader = Callable[[Any], Any]
+
+
+class _LooseEvent(msgspec.Struct):
+    schema_version: msgspec.Raw
+    rows: list[dict[str, msgspec.Raw]]
+
+
+_decode_loosely = msgspec.json.Decoder(_LooseEvent).decode
 
 
 def decode_columns(
@@ -40,11 +49,21 @@ def decode_columns(
         return None
     periods = list(map(periods_in, fields["date"]))
     for days in lists.values():
-        if any(day is not None and len(day) != n for day, n in zip(days, periods, strict=True)):
+        if list(map(len, filter(None, days))) != list(compress(periods, days)):
             return None
-    # A withdrawal may name its periods in any column.
-    kept = lists.keys() - (() if any(fields["withdrawn"]) else unused)
-    return Batch(model, fields, {n: as_figures(lists[n]) for n in kept if any(lists[n])})
+    kept = kept_figures(lists, fields["withdrawn"], unused)
+    return Batch(model, fields, {n: as_figures(days) for n, days in kept.items() if any(days)})
+
+
+def without_fields(payload: bytes, unused: Collection[str]) -> bytes:
+    """An event of rows that lack these fields. Passing over them costs far less than a check."""
+    try:
+        event = _decode_loosely(payload)
+    except (ValueError, RecursionError):
+        return payload
+    for row, name in product(event.rows, unused):
+        row.pop(name, None)
+    return msgspec.json.encode(event)
 
 
 @cache
@@ -76,9 +95,10 @@ def _figures(annotation: Any) -> Any:
     if get_origin(annotation) is not list:
         return _figures(get_args(annotation)[0]) | None
     figure = get_args(get_args(annotation)[0])[0]
-    if get_origin(figure) is Literal:
-        return annotation
-    limits = [m for each in get_args(figure) if isinstance(each, FieldInfo) for m in each.metadata]
-    bounds = {name: getattr(m, name) for m in limits for name in _BOUNDS if hasattr(m, name)}
-    bounded: Any = Annotated[float, msgspec.Meta(**bounds)]
-    return list[bounded | None]
+    if get_origin(figure) is not Literal:
+        fields = (each for each in get_args(figure) if isinstance(each, FieldInfo))
+        limits = [limit for field in fields for limit in field.metadata]
+        bounds = {name: getattr(m, name) for m in limits for name in _BOUNDS if hasattr(m, name)}
+        figure = Annotated[float, msgspec.Meta(**bounds)]
+    figures: Any = tuple[figure | None, ...]  # type: ignore[valid-type]
+    return Annotated[figures, msgspec.Meta(min_length=1)]

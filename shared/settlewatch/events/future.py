@@ -6,12 +6,12 @@ A future `issued_at` or clock would outrank every honest one after it.
 from collections.abc import Collection
 from datetime import datetime, timedelta
 
-from settlewatch.events.base import DayFact, Fact, Row
+from settlewatch.events.base import DayFact, Fact, Result, Row
 from settlewatch.events.batch import Rows
-from settlewatch.events.columns import decode_columns
+from settlewatch.events.columns import decode_columns, without_fields
 from settlewatch.events.envelopes import unframed
 from settlewatch.events.facts import Clock, MeteredVolume
-from settlewatch.events.wire import Rejection, decode, encode
+from settlewatch.events.wire import MAX_EVENT_BYTES, Rejection, decode, encode
 from settlewatch.rules.calendar import period_at
 
 CLOCK_SKEW = timedelta(minutes=5)
@@ -32,7 +32,11 @@ def screen(model: type[Row], payload: bytes, now: datetime) -> tuple[list[Row], 
 def screen_for_services(
     model: type[Row], payload: bytes, now: datetime, unused: Collection[str] = ()
 ) -> tuple[Rows, list[Rejection]]:
-    """As `screen`, but day facts come as a batch if nothing can be wrong with any of them."""
+    """As `screen`, but a faultless event gives day facts as a batch, and drops `unused` fields."""
+    if issubclass(model, Result) and unused and len(payload) <= MAX_EVENT_BYTES:
+        rows, rejections = decode(model, without_fields(payload, unused))
+        if not rejections:
+            return rows, []
     if issubclass(model, DayFact) and (batch := decode_columns(model, unframed(payload), unused)):
         is_past = model is not MeteredVolume or max(batch["date"]) < now.date()
         if is_past and max(batch["issued_at"]) <= now + CLOCK_SKEW:

@@ -60,8 +60,8 @@ def _rows(rows: Sequence[Row], without: Collection[str]) -> list[dict[str, Any]]
 
 
 def _columns(batch: Batch[Any], without: Collection[str]) -> dict[str, object]:
-    kept = sorted(batch.figures.keys() - (() if any(batch["withdrawn"]) else without))
-    return {**batch.fields, **{n: _packed(batch.figures[n], batch.model.scales[n]) for n in kept}}
+    kept = batch.without(without).figures.items()
+    return {**batch.fields, **{name: _packed(own, batch.model.scales[name]) for name, own in kept}}
 
 
 def _packed(figures: Floats, scale: int) -> _Figures:

@@ -73,6 +73,9 @@ class Service:
     what it derives, for later keys to read.
     """
 
+    keyed_by: tuple[str, ...] = ()
+    """All the fields of a `Batch` that `key` may read, so that it is asked less often."""
+
     batch_of: Callable[[Key], Key] = lambda key: key
     """Keys next in order are computed together if this is the same, so none may need another."""
 
@@ -103,25 +106,29 @@ class Service:
         if rows and not isinstance(rows, Batch) and in_columns(type(rows[0])):
             rows = Batch.of(cast(Sequence[Fact], rows))
         if isinstance(rows, Batch):
-            for name, test in self.uses.get(rows.model, {}).items():
-                rows = rows.having(name, test)
-        elif rows:
-            for name, test in self.uses.get(type(rows[0]), {}).items():
-                rows = [row for row in rows if test(getattr(row, name))]
+            unused = self.unused_fields.get(rows.model, ())
+            return rows.without(unused).having(self.uses.get(rows.model, {}))
+        for name, test in self.uses.get(type(rows[0]), {}).items() if rows else ():
+            rows = [row for row in rows if test(getattr(row, name))]
         return rows
 
     def shares(self, rows: Rows, count: int) -> Mapping[int, Rows]:
         """The `batch` of each of `count` partitions that has any."""
         batch = self.batch(rows)
-        if count == 1 and batch:
-            return {0: batch}
-        places = defaultdict(list)
-        for place, row in enumerate(batch.heads() if isinstance(batch, Batch) else batch):
-            for partition in self.partitions_for(row, count):
-                places[partition].append(place)
-        if isinstance(batch, Batch):
-            return {partition: batch.take(own) for partition, own in places.items()}
-        return {partition: [batch[place] for place in own] for partition, own in places.items()}
+        if count == 1 or not batch:
+            return {0: batch} if batch else {}
+        shares: dict[int, list[Any]] = defaultdict(list)
+        if not isinstance(batch, Batch):
+            for row in batch:
+                for partition in self.partitions_for(row, count):
+                    shares[partition].append(row)
+            return shares
+        groups = batch.groups(batch.fields.keys() & (self.keyed_by or batch.model.identity))
+        firsts = batch.take([places[0] for places in groups]).heads()
+        for first, places in zip(firsts, groups, strict=True):
+            for partition in self.partitions_for(first, count):
+                shares[partition] += places
+        return {partition: batch.take(sorted(places)) for partition, places in shares.items()}
 
     def partitions_for(self, row: Row, count: int) -> range:
         key = self.key(row)
