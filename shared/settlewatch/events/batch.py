@@ -133,15 +133,19 @@ def kept_figures(
     return {n: own for n, own in columns.items() if n not in unused or any(withdrawn)}
 
 
+def floats_of(rows: Sequence[Sequence[float | None]]) -> Floats:
+    """One or more rows of one length, with NaN for None."""
+    try:  # Three times as fast as NumPy, which alone takes a None.
+        doubles = b"".join(starmap(struct.Struct(f"{len(rows[0])}d").pack, rows))
+    except struct.error:
+        return np.array(rows, np.float64)
+    return np.frombuffer(doubles).reshape(len(rows), len(rows[0]))
+
+
 def as_figures(days: Sequence[Sequence[float | None] | None]) -> Floats:
     figures = np.full((len(days), PERIODS), np.nan)
     for periods, places in places_of([len(day or ()) for day in days]).items():
-        alike: list[Any] = [days[place] for place in places] if periods else []
-        try:  # Three times as fast as NumPy, which alone takes a None.
-            values = np.frombuffer(b"".join(starmap(struct.Struct(f"{periods}d").pack, alike)))
-        except struct.error:
-            values = np.array(alike, np.float64)
-        figures[places, :periods] = values.reshape(len(places), periods)
+        figures[places, :periods] = floats_of([days[place] or () for place in places])
     return figures
 
 

@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from settlewatch.events.batch import PERIODS, Batch, places_of
+from settlewatch.events.batch import PERIODS, Batch, floats_of, places_of
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.exact import Ints, Mask, Series
 
@@ -158,7 +158,7 @@ def holding_each(
     held: list[Day | None] = [None] * len(days)
     for periods, places in places_of(map(len, days)).items():
         if periods:
-            scaled = Series.rounding(np.array([days[n] for n in places], np.float64), scale)
+            scaled = Series.rounding(floats_of([days[n] for n in places]), scale)
             packed = _pack_each(np.where(scaled.known, scaled.values, _UNSTATED)).tolist()
             for place, cells in zip(places, packed, strict=True):
                 held[place] = Day(periods, {names[place]: (0, cells)})
