@@ -59,7 +59,6 @@ def merge_corrected(state: State, rows: Sequence[CorrectedVolume]) -> set[tuple[
     changed = set()
     mwh = [r.mwh if not r.withdrawn and len(r.mwh) == periods_in(r.date) else [] for r in rows]
     for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
-        state.begin(row)
         _widen_footprints(state, [(row.bm_unit, row.date)], {row.gsp_group})
         if _CORRECTED.open(state, row.gsp_group, row.date, row.run).put(row.bm_unit, day):
             changed.add((row.date, row.gsp_group))

@@ -23,18 +23,11 @@ from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import day_inputs, reference
 from settlewatch.runtime.day_volumes import VOLUMES, Derived, is_metered, keep_derived
 from settlewatch.runtime.editions import has_an_edition, is_new_edition
+from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key, Service, each_row
 from settlewatch.runtime.state import State
-from settlewatch_imbalance import tables
-from settlewatch_imbalance.computing import (
-    MARKET,
-    NEW_EDITION,
-    PARTY,
-    SINCE,
-    batch_of,
-    compute,
-    if_held,
-)
+from settlewatch_imbalance import computing, tables
+from settlewatch_imbalance.computing import MARKET, NEW_EDITION, PARTY, SINCE, if_held
 
 _EDITION = 3  # raise it when stored facts come to give different results
 
@@ -58,7 +51,7 @@ def merge(state: State, rows: Any) -> Iterator[Key]:
     if isinstance(rows, Batch):
         changed = _DAY_TABLES[rows.model].merge(state, rows)
         for day, places in places_of(changed["date"]).items():
-            yield from _day_changed(state, day, changed, places)
+            yield from _day_changed(state, day, changed.take(places))
     elif isinstance(rows[0], Derived):
         yield from _merge_derived(state, rows)
     elif isinstance(rows[0], DealPosition):
@@ -71,25 +64,36 @@ def merge(state: State, rows: Any) -> Iterator[Key]:
 def _merge_derived(state: State, rows: Sequence[Derived]) -> Iterator[Key]:
     changed = keep_derived(state, rows)
     for day, places in places_of(row.date for row in changed).items():
-        state.trim()
         # Even one that does not count can change the day's coverage.
+        yield _market(state, day)
         counting = (changed[place] for place in places if not is_metered(state, changed[place]))
-        yield from _volumes_changed(state, day, [row.bm_unit for row in counting])
+        yield from _holders(state, day, [row.bm_unit for row in counting])
 
 
-def _day_changed(state: State, day: date, changed: Batch[Any], places: list[int]) -> Iterator[Key]:
-    """`places` are those of the day's facts."""
+def _day_changed(state: State, day: date, changed: Batch[Any]) -> Iterator[Key]:
     if changed.model in (facts.MeteredVolume, facts.PhysicalNotification):
-        yield from _volumes_changed(state, day, list(map(changed["bm_unit"].__getitem__, places)))
+        if changed.model is facts.PhysicalNotification or _may_alter_market(state, day, changed):
+            yield _market(state, day)
+        yield from _holders(state, day, changed["bm_unit"])
     elif changed.model is facts.BalancingCashflow:
-        units = [changed["bm_unit"][place] for place in places]
-        for party in reference.register(state).holders_of_any(units, day):
+        for party in reference.register(state).holders_of_any(changed["bm_unit"], day):
             yield from if_held(state, day, party)
-    elif changed.model is facts.Contract:
-        for place in places:
-            yield from if_held(state, day, changed["party"][place])
     else:
-        yield from if_held(state, day)
+        for party in changed.fields.get("party", [""]):
+            yield from if_held(state, day, party)
+
+
+def _may_alter_market(state: State, day: date, volumes: Batch[facts.MeteredVolume]) -> bool:
+    """Registered units' new figures, at a run that has arrived, concern only their holders."""
+    covered = tables.COVERAGE.open(state, month_of(day)).get(str(day))
+    return (
+        covered is None
+        or covered.awaits_ii
+        or reference.parameters(state).on(day).whole_market
+        or any(volumes["withdrawn"])
+        or not {*volumes["run"]} <= {*(tables.DAYS.open(state).get(str(day)) or ())}
+        or not reference.register(state).units.issuperset(volumes["bm_unit"])
+    )
 
 
 def _merge(state: State, row: Row) -> Iterator[Key]:
@@ -108,13 +112,16 @@ def _merge(state: State, row: Row) -> Iterator[Key]:
             yield SINCE, str(row.effective_from), ""
 
 
-def _volumes_changed(state: State, day: date, units: list[str]) -> Iterator[Key]:
-    days, name = tables.DAYS.open(state), str(day)
-    if name not in days:
-        days.put(name, [])
-    yield name, MARKET, ""
-    for party in reference.register(state).holders_of_any(units, day):
-        yield name, PARTY, party
+def _market(state: State, day: date) -> Key:
+    if str(day) not in (days := tables.DAYS.open(state)):
+        days.put(str(day), [])
+    return str(day), MARKET, ""
+
+
+def _holders(state: State, day: date, units: list[str]) -> list[Key]:
+    return [
+        (str(day), PARTY, party) for party in reference.register(state).holders_of_any(units, day)
+    ]
 
 
 SERVICE = Service(
@@ -153,8 +160,8 @@ SERVICE = Service(
     key=key,
     merge=merge,
     keyed_by=("date",),
-    compute=compute,
-    batch_of=batch_of,
+    compute=computing.compute,
+    batch_of=computing.batch_of,
     unused_fields={
         EstimatedVolume: EstimatedVolume.values_other_than("mwh"),
         DealPosition: DealPosition.values_other_than("mwh"),

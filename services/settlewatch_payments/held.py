@@ -1,10 +1,9 @@
 """What the service holds: charges of three kinds, the calendar, and advice notes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
 
-from settlewatch.events.batch import places_of
 from settlewatch.events.facts import CalendarEntry, Invoice, ReportedCharges
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.outlook import Forecast
@@ -22,27 +21,19 @@ _INVOICES = RecordTable(Invoice, member=("payment_date",), by=("party",))
 _MONTHS = Table.of("months", bool)
 
 
-def keep_reported(state: State, row: ReportedCharges) -> bool:
+def keep_charges(state: State, row: ReportedCharges | DailyCharges) -> bool:
     """Says whether anything changed."""
-    note_month(state, row.party, row.date)
-    return _REPORTED.merge(state, row)
-
-
-def keep_calculated(state: State, rows: Sequence[DailyCharges]) -> Iterator[tuple[str, date]]:
-    """Names each party and day of which anything changed."""
-    for (party, day), places in places_of((row.party, row.date) for row in rows).items():
-        state.begin(rows[places[0]])
-        note_month(state, party, day)
-        days, name = _CALCULATED.open(state, party, month_of(day)), str(day)
-        runs = days.get(name) or {}
-        for row in map(rows.__getitem__, places):
-            runs.pop(row.run, None)
-            if not row.withdrawn:
-                known = row.complete and row.charges_gbp is not None
-                pence = scaled(row.charges_gbp or 0, PENCE) if known else None
-                runs[row.run] = Charges(pence, tuple(row.missing), final=not row.has_units)
-        if days.put(name, runs or None):
-            yield party, day
+    note_month(state, row.party, name := str(row.date))
+    if isinstance(row, ReportedCharges):
+        return _REPORTED.merge(state, row)
+    days = _CALCULATED.open(state, row.party, month_of(name))
+    runs = days.get(name) or {}
+    runs.pop(row.run, None)
+    if not row.withdrawn:
+        known = row.complete and row.charges_gbp is not None
+        pence = scaled(row.charges_gbp or 0, PENCE) if known else None
+        runs[row.run] = Charges(pence, tuple(row.missing), final=not row.has_units)
+    return days.put(name, runs or None)
 
 
 def keep_forecast(state: State, row: Forecast) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from typing import Any
 
 from settlewatch.events.base import Result, Row
 from settlewatch.events.facts import CalendarEntry, Invoice, Parameter, ReportedCharges
@@ -34,13 +33,10 @@ def _dated(kind: str, party: str, day: date | str) -> Key:
     return kind, party, month_of(day), str(day)
 
 
-def merge(state: State, rows: Sequence[Any]) -> Iterator[Key]:
+def merge(state: State, rows: Sequence[Row]) -> Iterator[Key]:
     if is_new_edition(state, _EDITION):
         yield _ALL, ""
-    if isinstance(rows[0], DailyCharges):
-        yield from (_dated(_DAY, *changed) for changed in held.keep_calculated(state, rows))
-    else:
-        yield from each_row(_merge)(state, rows)
+    yield from each_row(_merge)(state, rows)
 
 
 def _merge(state: State, row: Row) -> Iterator[Key]:
@@ -50,7 +46,7 @@ def _merge(state: State, row: Row) -> Iterator[Key]:
                 yield _ALL, ""
         case CalendarEntry() if reference.CALENDAR.merge(state, row):
             yield _ALL, month_of(row.date)
-        case ReportedCharges() if held.keep_reported(state, row):
+        case DailyCharges() | ReportedCharges() if held.keep_charges(state, row):
             yield _dated(_DAY, row.party, row.date)
         case Forecast():
             yield from (_dated(_DAY, row.party, day) for day in held.keep_forecast(state, row))

@@ -1,5 +1,6 @@
-"""Days are settled together, and no day's results may depend on which others are with it."""
+"""No result may depend on which days are settled together, or on the work that is spared."""
 
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -8,6 +9,7 @@ from settlewatch.events import facts
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.events.results.imbalance import ChangeCauses
 from settlewatch.rules.calendar import days_from
+from settlewatch_imbalance.computing import PARTY
 from settlewatch_imbalance.service import SERVICE
 from tests import builders as b
 
@@ -54,3 +56,46 @@ def test_days_settled_together_give_what_each_gives_alone(whole_market):
         alone |= b.drained([SERVICE], [*standing, *facts_of(day)]).results.figures()
     assert together.results.figures() == alone
     assert {row.date for row in together.results.rows(ChangeCauses)} == set(DAYS)
+
+
+def test_a_restated_volume_settles_only_its_own_party_again():
+    keys = []
+
+    def compute(state, some):
+        keys.extend(some)
+        return SERVICE.compute(state, some)
+
+    host = b.drained([replace(SERVICE, compute=compute)], [*STANDING, *facts_of(FRIDAY)])
+    keys.clear()
+    host.publish([b.volume("U", FRIDAY, -1, at=1)])
+    host.drain()
+    assert keys == [(str(FRIDAY), PARTY, "ANN")]
+
+
+ESTIMATES = [
+    EstimatedVolume(gsp_group="_A", date=FRIDAY, bm_unit=name, mwh=[-3] * 48, generation=1)
+    for name in ("U", "G")
+]
+
+
+@pytest.mark.parametrize(
+    ("held", "later"),
+    [
+        ([], b.volume("U", FRIDAY, -1, "R1")),
+        ([], b.volume("NEW", FRIDAY, -1, "SF")),
+        ([b.volume("U", FRIDAY, -1, "R1")], b.volume("U", FRIDAY, -1, "R1", at=1, withdrawn=True)),
+        (ESTIMATES, b.volume("U", FRIDAY, -1)),
+        ([b.parameter("whole_market", True)], b.volume("U", FRIDAY, -1, "SF", at=1)),
+    ],
+    ids=["new run", "unregistered", "a run's last volume goes", "II arrives", "whole market"],
+)
+def test_a_volume_that_alters_the_whole_day_reaches_other_parties(held, later):
+    day = [b.prices(FRIDAY, 50), b.settled(FRIDAY), b.contract("BOB", FRIDAY, 1)]
+    rows = [*STANDING, *day, *(b.volume(name, FRIDAY, -9, "SF") for name in "UVG"), *held]
+    host = b.drained([SERVICE], rows)
+    before = host.results.figures()
+    host.publish([later])
+    host.drain()
+    after = host.results.figures()
+    assert after == b.drained([SERVICE], [*rows, later]).results.figures()
+    assert any(before.get(name) != after.get(name) for name in before | after if "BOB" in name)
