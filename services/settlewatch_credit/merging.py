@@ -42,6 +42,7 @@ _DAY_TABLES = (
     tables.CONTRACTS,
     tables.EXPECTED,
     tables.REPORTED_CREDIT,
+    tables.PRICES,
     tables.DAY_AHEAD,
     day_inputs.BALANCING_CASHFLOWS,
 )
@@ -58,7 +59,8 @@ def key(row: Row) -> str | None:
 def merge(state: State, rows: Rows) -> Iterator[Key]:
     if is_new_edition(state, _EDITION):
         yield from [(EVERYONE, Stage.ALL_SINCE, str(FIRST_DAY)), OVERDUE]
-    if isinstance(rows, Batch) and rows.model is facts.Prices:
+    # Prices make no work until there is a clock.
+    if isinstance(rows, Batch) and rows.model is facts.Prices and reference.today(state):
         yield from _merge_prices(state, rows)
     else:
         yield from each_row(_merge, *_DAY_TABLES)(state, rows)
@@ -146,7 +148,7 @@ def _merge_prices(state: State, prices: Batch[facts.Prices]) -> Iterator[Key]:
     for day, used, examined in books.merge_prices(state, prices):
         if used and _is_forecast_from(state, day):
             yield EVERYONE, Stage.NEWS, ""
-        if examined and reference.today(state):
+        if examined:
             yield EVERYONE, Stage.PRICED, str(day)
 
 

@@ -41,19 +41,18 @@ _DISPUTES = Table.of("deal_disputes", list[tuple[int, int]])  # a deal's days, a
 
 def merge(state: State, party: str, deals: Batch[Deal]) -> tuple[Legs, Legs]:
     """Keep the rows of latest issues. Gives the legs of the days concerned, before and after."""
-    ids, legs = np.array(deals["deal_id"], object), legs_of(deals)
-    cancels = deals.numbers("start", bool) + deals.numbers("date", bool) == 0
+    ids, (legs, cancels) = np.array(deals["deal_id"], object), legs_of(deals)
     ranks = 2 * deals.numbers("issued_at", microseconds) + cancels
     buckets = np.fromiter(map(crc32, map(str.encode, deals["deal_id"])), int) % BUCKETS
     in_turn = buckets.astype(np.uint16).argsort(kind="stable")
-    counts, replaced, days = np.zeros(len(deals), np.bool_), list[int](), set[int]()
+    kept, replaced, days = np.zeros(len(deals), np.bool_), list[int](), set[int]()
     for own in np.split(in_turn, np.flatnonzero(np.diff(buckets[in_turn])) + 1):
         issues = _ISSUES.open(state, party, bucket := int(buckets[own[0]]))
-        places, counts[own], gone = _keep_latest(issues, ids[own], ranks[own], legs["day"][own])
+        places, kept[own], gone = _keep_latest(issues, ids[own], ranks[own], legs["day"][own])
         legs["deal"][own] = places * BUCKETS + bucket
         replaced += [place * BUCKETS + bucket for place in gone]
         days.update(*(range(first, last + 1) for first, last in set(gone.values())))
-    new = legs.compress(counts)
+    new = legs.compress(kept)
     days.update(np.unique(new["day"]).tolist())
     held = {day: _LEGS.open(state, party, day // _DAYS_IN_A_BUCKET) for day in sorted(days)}
     before = np.frombuffer(b"".join(own.get(str(day)) or b"" for day, own in held.items()), LEG)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Deal
 from settlewatch.rules.deals import WATTS_PER_MWH
-from settlewatch.rules.exact import WATTS, Series
+from settlewatch.rules.exact import WATTS, Mask, Series
 from settlewatch.rules.register import Account
 from settlewatch.rules.shapes import Shape
 
@@ -40,8 +40,8 @@ def ordinal(day: date | None) -> int:
     return day.toordinal() if day else 0
 
 
-def legs_of(deals: Batch[Deal]) -> Legs:
-    """One for each row, with its `deal` not yet numbered."""
+def legs_of(deals: Batch[Deal]) -> tuple[Legs, Mask]:
+    """One for each row, with its `deal` not yet numbered; and the rows that cancel their deals."""
     legs = np.zeros(len(deals), LEG)
     start, end, day = (deals.numbers(name, ordinal) for name in ("start", "end", "date"))
     legs["account"] = deals.numbers("account", ACCOUNTS.index)
@@ -54,7 +54,7 @@ def legs_of(deals: Batch[Deal]) -> Legs:
     watts = Series.rounding(mw, WATTS).values + Series.rounding(mwh, WATTS_PER_MWH).values
     watts *= deals.numbers("side", lambda side: 1 if side == "sell" else -1)
     legs["watts"] = np.where(deals.numbers("withdrawn", int), WITHDRAWN, watts)
-    return legs
+    return legs, (start == 0) & (day == 0)
 
 
 def winners(legs: Legs) -> Legs:

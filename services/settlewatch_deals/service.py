@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 
 from settlewatch.events.base import Result, Row
-from settlewatch.events.batch import Batch, places_of
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Deal
 from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.faults import FoundFault
@@ -45,7 +45,8 @@ def key(row: Row) -> str:
 
 
 def merge(state: State, deals: Batch[Deal]) -> Iterator[Key]:
-    for party, places in places_of(deals["party"]).items():
+    for places in deals.groups(["party"]):
+        party = deals["party"][places[0]]
         state.trim()
         # Earlier releases kept the totals of all deals as they are now, but no forward totals.
         if stored := list(earlier.take_over(state, party)):

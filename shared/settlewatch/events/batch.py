@@ -57,9 +57,9 @@ class Batch(Generic[F]):
 
     def numbers(self, name: str, number: Callable[[Any], int]) -> NDArray[np.int64]:
         """A field as an array. Each different value is converted once."""
+        if self._is_constant(name):
+            return np.full(len(self), number(self[name][0]), np.int64)
         numbers = {value: number(value) for value in set(self[name])}
-        if len(numbers) == 1:
-            return np.full(len(self), numbers.popitem()[1], np.int64)
         return np.fromiter(map(numbers.__getitem__, self[name]), np.int64, len(self))
 
     def take(self, places: Sequence[int]) -> Self:
@@ -84,7 +84,7 @@ class Batch(Generic[F]):
 
     def groups(self, names: Iterable[str]) -> list[Sequence[int]]:
         """The places of the facts that are alike in these fields, in order of their first."""
-        varying = [self[name] for name in names if self[name].count(self[name][0]) < len(self)]
+        varying = [self[name] for name in names if not self._is_constant(name)]
         return [*places_of(zip(*varying, strict=True)).values()] or [range(len(self))]
 
     def slices(self, size: int) -> Iterator[Self]:
@@ -101,6 +101,10 @@ class Batch(Generic[F]):
             names = self.model.model_fields
             yield from self._rows({n: some.fields.get(n) or some._lists(n) for n in names})
 
+    def _is_constant(self, name: str) -> bool:
+        values = self[name]
+        return bool(values) and values == values[:1] * len(values)
+
     def _rows(self, columns: dict[str, list[Any]]) -> list[F]:
         pairs = map(zip, repeat(list(columns)), zip(*columns.values(), strict=True))
         return self.model.all_restored(list(map(dict, pairs)))
@@ -108,7 +112,7 @@ class Batch(Generic[F]):
     def _lists(self, name: str) -> list[Any]:
         """Each day's values, or None if it states none and need not."""
         is_required = self.model.model_fields[name].is_required()
-        kind = int if vars(self.model)["scales"][name] == 1 else float
+        kind = int if getattr(self.model, "scales", {})[name] == 1 else float
         days = self.figures.get(name, np.full((len(self), PERIODS), np.nan))
         counts = (~np.isnan(days)).sum(axis=1).tolist()
         lists: list[Any] = []
