@@ -1,111 +1,78 @@
 """What each file held, noted as its facts go by, for the checks that need to see every file."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from datetime import date, datetime
-from typing import Any, NamedTuple
+from datetime import datetime
+from typing import Any
 
-from settlewatch.events.base import DayFact, Fact
+import numpy as np
+import polars as pl
+from polars import col
+
 from settlewatch.events.facts import Contract, MeteredVolume, Prices
-from settlewatch.events.topics import FACTS
-from settlewatch_ingest.outcomes import Caution, Outcome, Recognised, Refusal
+from settlewatch_ingest.outcomes import Caution, Facts, Outcome, Recognised, Refusal
+from settlewatch_ingest.tables.columns import TIME
 
-# A day's figures are too many to keep, except for prices.
-_ONLY_TALLIED = {model for model in FACTS.values() if issubclass(model, DayFact)} - {Prices}
-
-
-class Head(NamedTuple):
-    """What a fact says of itself, apart from its day and its figures."""
-
-    model: type[Fact]
-    party: str | None
-    bm_unit: str | None
-    account: str | None
-    run: str | None
-    issued_at: datetime
-    withdrawn: bool
-
-
-@dataclass(slots=True)
-class Tally:
-    days: list[date | None] = field(default_factory=list)
-    """One for each fact."""
-    mwh: float = 0
-    periods: int = 0
-    """Of volumes or contracts."""
+_NAMES = dict.fromkeys(
+    ["file", "table", "party", "bm_unit", "account", "run", "deal_id"], pl.String
+)
+_DAYS = dict.fromkeys(["date", "start", "end"], pl.Date)
+_SIZES = dict.fromkeys(["mw", "mwh", "periods"], pl.Float64)
+_HEADS = pl.DataFrame(schema={**_NAMES, **_DAYS, **_SIZES, "issued_at": TIME, "withdrawn": bool})
 
 
 class File:
     def __init__(self, about: Recognised) -> None:
-        self.about, self.name = about, about.file
-        self.tallies: dict[Head, Tally] = {}
-        self.records: list[Fact] = []
-        self.later: list[Fact] = []
-        """The records that were left out, as issued after `--known-at`."""
-        self.undated: str | None = None
-        """The table of any fact that was left out because of the file's modification time."""
+        self.about, self.name, self.held = about, about.file, list[Facts]()
+        self.heads = _HEADS
+        """A row for each fact. Of volumes or contracts, `mwh` is the sum of so many `periods`."""
+        self.later: list[Facts] = []
+        """Those that were left out, as issued after `--known-at`."""
         self.troubles: list[Refusal | Caution] = []
         """Its refusals, and the warnings that could change a CCP."""
 
-    def add(self, fact: Fact) -> None:
-        fields, model = vars(fact), type(fact)
-        head: Any = (model, *map(fields.get, Head._fields[1:]))
-        tally = self.tallies.get(head) or self.tallies.setdefault(Head(*head), Tally())
-        tally.days.append(fields.get("date"))
-        if model not in _ONLY_TALLIED:
-            self.records.append(fact)
-        elif model is MeteredVolume or model is Contract:
-            tally.mwh += sum(filter(None, mwh := fields["mwh"]))
-            tally.periods += len(mwh) - mwh.count(None)
+    def add(self, facts: Facts) -> None:
+        """A day's figures are too many to keep, except for prices."""
+        self.held.append(facts if facts.model is Prices else Facts(facts.model, facts.frame))
+        own = facts.frame.select(name for name in _HEADS.columns if name in facts.frame)
+        own = own.with_columns(file=pl.lit(self.name), table=pl.lit(facts.model.table))
+        if facts.model in (MeteredVolume, Contract) and "mwh" in facts.figures:
+            is_stated = ~np.isnan(days := facts.figures["mwh"])
+            own = own.with_columns(
+                mwh=days.sum(1, where=is_stated), periods=is_stated.sum(1, float)
+            )
+        self.heads = pl.concat([self.heads, own], how="diagonal")
 
-    def leave_out(self, fact: Fact) -> None:
-        self.later += [] if type(fact) in _ONLY_TALLIED else [fact]
-        self.undated = fact.table if fact.issued_at == self.about.modified_at else self.undated
-
-    def values(self, name: str) -> set[Any]:
-        """The different values that its facts have for `date`, or for a field of `Head`."""
-        if name == "date":
-            return {day for tally in self.tallies.values() for day in tally.days if day}
-        return {getattr(head, name) for head in self.tallies} - {None}
+    def rows(self, *models: type, later: bool = False) -> list[Any]:
+        """Its facts of these models, which for a day's figures only prices can give."""
+        every = (*self.held, *self.later) if later else self.held
+        return [row for facts in every if facts.model in models for row in facts.batch().rows()]
 
     @property
     def refusals(self) -> list[Refusal]:
         return [each for each in self.troubles if isinstance(each, Refusal)]
 
 
-class Contents:
-    def __init__(self) -> None:
-        self.files: list[File] = []
-        self._current = File(Recognised("", ""))
-
-    def noting(
-        self, outcomes: Iterable[Outcome], known_at: datetime | None = None
-    ) -> Iterator[Outcome]:
-        """Passes everything on, but for the facts that were issued after `known_at`."""
-        for found in outcomes:
-            if isinstance(found, Recognised):
-                self._current = File(found)
-                self.files.append(self._current)
-            elif isinstance(found, (Refusal, Caution)):
-                if isinstance(found, Refusal) or found.doubt:
-                    self._named(found.file).troubles.append(found)
-            elif known_at and found.issued_at > known_at:
-                self._current.leave_out(found)
-                continue
-            else:
-                self._current.add(found)
-            yield found
-
-    def _named(self, name: str) -> File:
-        for file in reversed(self.files):
-            if file.name == (name or self._current.name):
-                return file
-        self.files.append(File(Recognised(name, "")))
-        return self.files[-1]
+def heads_of(files: Iterable[File]) -> pl.DataFrame:
+    return pl.concat([_HEADS, *(file.heads for file in files)])
 
 
-def files_in(outcomes: Iterable[Outcome]) -> list[File]:
-    contents = Contents()
-    deque(contents.noting(outcomes), 0)
-    return contents.files
+def noting(
+    files: list[File], outcomes: Iterable[Outcome], known_at: datetime | None = None
+) -> Iterator[Outcome]:
+    """Adds to `files`, and passes everything on but the facts issued after `known_at`."""
+    current = File(Recognised("", ""))
+    for found in outcomes:
+        if isinstance(found, Recognised):
+            files.append(current := File(found))
+        elif isinstance(found, Facts):
+            if known_at:
+                later = Facts(found.model, found.frame).where(col("issued_at") > known_at)
+                current.later.append(later)
+                found = found.where(col("issued_at") <= known_at)
+            current.add(found)
+        elif isinstance(found, Refusal) or (isinstance(found, Caution) and found.doubt):
+            name = found.file or current.name
+            if not (file := next((each for each in reversed(files) if each.name == name), None)):
+                files.append(file := File(Recognised(name, "")))
+            file.troubles.append(found)
+        yield found

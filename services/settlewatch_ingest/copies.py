@@ -3,22 +3,25 @@
 That is a doubt wherever nothing else says which value is the later, and the winner may flatter.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, datetime
 from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
+from polars import col
 
 from settlewatch.events.base import DayFact, Fact
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Contract, Cover, CoverInstrument, ReportedCharges, Unit
 from settlewatch.events.faults import bears_on_a_ccp, digest
 from settlewatch.rules.calendar import LAST_DAY
 from settlewatch_ingest.contents import File
 from settlewatch_ingest.faults import MOST_OWNERS, Owner, fault_about, name_for
-from settlewatch_ingest.history import History, Subject, subject_of
-from settlewatch_ingest.outcomes import Caution, Outcome
+from settlewatch_ingest.history import History, Subject, about, subject_fields, subject_of
+from settlewatch_ingest.outcomes import Caution, Facts, Outcome
 
 _NO_FIGURE_USES = {"issued_at", "price", "yearly_cost_percent"}
 _REMEDY = (
@@ -40,57 +43,64 @@ _Said = dict[_Issue, list[Any]]
 
 def findings(
     files: Sequence[File],
-    days_in: Callable[[File], Iterable[Fact]],
+    again: Callable[[File], Iterable[Facts]],
     now: datetime,
     history: History | None,
 ) -> Iterator[Outcome]:
-    """`days_in` reads a file again, which is needed only if it has a rival."""
-    said: dict[type[Fact], dict[Subject, _Said]] = defaultdict(lambda: defaultdict(dict))
-    for file in _contested(files, now, bool(history)):
-        has_days = any(issubclass(head.model, DayFact) for head in file.tallies)
-        for fact in days_in(file) if has_days else file.records:
-            by_modification = fact.issued_at == file.about.modified_at != now
-            issue = _Issue(fact.issued_at, file.name, by_modification)
-            said[type(fact)][subject_of(fact)].setdefault(issue, []).append(_packed(fact))
-    for model, subjects in (each for each in said.items() if bears_on_a_ccp(each[0].table)):
-        for fact in history(model, lambda fact: subject_of(fact) in subjects) if history else ():  # noqa: B023
-            held = subjects[subject_of(fact)]
-            if not any(each.file and each.time == fact.issued_at for each in held):
-                held.setdefault(_Issue(fact.issued_at, "", False), []).append(_packed(fact))
+    """`again` reads a file's figures a second time, which is needed only if it has a rival."""
+    models = dict.fromkeys(facts.model for file in files for facts in file.held)
+    for model in (model for model in models if bears_on_a_ccp(model.table)):
+        said: dict[Subject, _Said] = defaultdict(dict)
+        for file in _contested(model, files, now, bool(history)):
+            own = again(file) if issubclass(model, DayFact) else file.held
+            for fact, value in (
+                pair for each in own if each.model is model for pair in _packed(each.batch())
+            ):
+                issue = _Issue(
+                    fact.issued_at, file.name, fact.issued_at == file.about.modified_at != now
+                )
+                said[subject_of(fact)].setdefault(issue, []).append(value)
+        sent = list(history(model, about(said))) if history and said else []
+        for fact, value in _packed(Batch.of(sent)) if sent else ():
+            if not any(
+                each.file and each.time == fact.issued_at for each in said[subject_of(fact)]
+            ):
+                said[subject_of(fact)].setdefault(_Issue(fact.issued_at, "", False), []).append(
+                    value
+                )
         disputes: dict[tuple[str, str], list[Subject]] = defaultdict(list)
-        for subject, held in subjects.items():
+        for subject, held in said.items():
             first, *others = held.values()
             for pair in set(_disputes(model, held)) if any(v != first for v in others) else ():
                 disputes[pair].append(subject)
-        for (winner, loser), own in disputes.items():
+        for (winner, loser), subjects in disputes.items():
             yield Caution(f"{_cause(model, winner, loser)} {_REMEDY}")
-            yield from _faults(model, winner, loser, own, now)
+            yield from _faults(model, winner, loser, subjects, now)
 
 
-def _contested(files: Sequence[File], now: datetime, is_deployed: bool) -> list[File]:
-    """Those that share a table, or a day's figures, which one states by its modification time."""
-
-    def marks(file: File, time: datetime | None = None) -> set[object]:
-        heads = (each for each in file.tallies.items() if time in (None, each[0].issued_at))
-        return {
-            (*head[:5], day) if issubclass(head.model, DayFact) else head.model
-            for head, tally in heads
-            for day in set(tally.days)
-        }
-
-    # A frame counts as modified now, which is the user's own word that it is the latest.
-    undated = (file for file in files if file.about.modified_at not in (None, now))
-    at_risk = {mark for file in undated for mark in marks(file, file.about.modified_at)}
-    own = {file: marks(file) & at_risk for file in files if at_risk}
-    counts = Counter(mark for each in own.values() for mark in each)
-    return [file for file in own if any(is_deployed or counts[mark] > 1 for mark in own[file])]
+def _contested(model: Any, files: Sequence[File], now: datetime, is_deployed: bool) -> list[File]:
+    """Those that speak of something which one of them states by its modification time."""
+    key, frames = subject_fields(model), list[pl.DataFrame]()
+    for n, file in enumerate(files):
+        # A frame counts as modified now, which is the user's own word that it is the latest.
+        is_undated = (col("issued_at") == (file.about.modified_at or now)) & (
+            file.about.modified_at not in (None, now)
+        )
+        own = (facts.frame for facts in file.held if facts.model is model)
+        frames += (frame.select(*key, n=pl.lit(n), is_undated=is_undated) for frame in own)
+    every = pl.concat(frames)
+    if not is_deployed and every["n"].n_unique() < 2:
+        return []
+    is_at_risk = col("is_undated").any() & (is_deployed or col("n").min() < col("n").max())
+    return [files[n] for n in every.filter(is_at_risk.over(key))["n"].unique().sort()]
 
 
-def _packed(fact: Fact) -> Any:
-    if not isinstance(fact, DayFact):
-        return fact
-    columns = ((name, getattr(fact, name)) for name in fact.scales if not fact.withdrawn)
-    return {name: np.array(values, np.float32).tobytes() for name, values in columns if values}
+def _packed(batch: Batch[Any]) -> Iterator[tuple[Any, Any]]:
+    """Each fact with what it says, which for a withdrawn day is nothing."""
+    figures = {name: days.astype(np.float32) for name, days in batch.figures.items()}
+    for n, fact in enumerate(batch.heads()):
+        day = {name: days[n].tobytes() for name, days in figures.items() if not fact.withdrawn}
+        yield fact, day if isinstance(fact, DayFact) else fact
 
 
 def _disputes(model: type[Fact], said: _Said) -> Iterator[tuple[str, str]]:

@@ -91,7 +91,7 @@ class Exports:
         given, sent = list[_Listing](), defaultdict[datetime | None, list[Record]](list)
         for file in files:
             # An export is seen whole, or a row that was amended later would seem to be dropped.
-            rows: list[Any] = [*file.records, *file.later]
+            rows = file.rows(model, later=True)
             given.append(_Listing(rows, file, file.about.full_export or model in self._declared))
         as_one = _is_one_listing(given)
         for row in self._sent.get(model, ()):

@@ -16,7 +16,7 @@ from settlewatch.presentation.words import counted, spans
 from settlewatch.rules.calendar import RUNS
 from settlewatch.runtime.factset import FactSet
 from settlewatch_ingest import own_results
-from settlewatch_ingest.contents import File
+from settlewatch_ingest.contents import File, heads_of
 from settlewatch_ingest.history import History
 from settlewatch_ingest.outcomes import Caution, Refusal, printable
 
@@ -91,9 +91,11 @@ def faults_in(
     files: Sequence[File], now: datetime, history: History | None = None
 ) -> Iterator[InputFault]:
     """One fault for each file, table and party or unit, however many rows were refused."""
+    if not any(file.troubles for file in files):
+        return
     # An id that no usable row has may be the very thing that is mistyped.
     known = _owners_in(files)
-    if history and any(file.troubles for file in files):
+    if history:
         for row in map(vars, (*history(Cover), *history(CoverInstrument), *history(Unit))):
             known |= {Owner(row["party"]), Owner(None, row.get("bm_unit"))}
     for file in files:
@@ -157,9 +159,9 @@ def is_mended(fault: InputFault, files: Sequence[File], now: datetime) -> bool:
     is_restated = is_namesake and Owner(fault.party, fault.bm_unit) in _owners_in(files)
     if not (is_restated or any(mark_of(file.name) in marks for file in files)):
         return False
-    tallies = (each for file in files for each in file.tallies.items())
-    has_it = (day in tally.days for head, tally in tallies if head.model.table == fault.about)
-    return not day or day > now.date() or any(has_it)
+    return (
+        not day or day > now.date() or len(heads_of(files).filter(table=fault.about, date=day)) > 0
+    )
 
 
 def open_faults(history: History) -> list[InputFault]:
@@ -171,8 +173,8 @@ def withdrawn(fault: InputFault, time: datetime) -> InputFault:
 
 
 def _owners_in(files: Sequence[File]) -> set[Owner]:
-    heads = (head for file in files for head in file.tallies)
-    return {o for head in heads for o in (Owner(head.party), Owner(None, head.bm_unit), Owner())}
+    named = heads_of(files)[["party", "bm_unit"]].unique().rows()
+    return {owner for party, unit in named for owner in (Owner(party), Owner(None, unit), Owner())}
 
 
 def _owners(refusal: Refusal, table: str | None, known: set[Owner]) -> list[Owner]:

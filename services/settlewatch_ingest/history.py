@@ -1,6 +1,6 @@
 """What a deployment has already been sent, against which `ingest` and `retract` judge a file."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Protocol, TypeVar
 
 from settlewatch.events.base import Fact
@@ -19,11 +19,17 @@ class History(Protocol):
         """Those of them that came from the dashboard or the API."""
 
 
+def subject_fields(model: type[Fact]) -> tuple[str, ...]:
+    """They say what a later issue replaces. For a deal, that is all the rows of its id."""
+    return ("party", "deal_id") if model is Deal else model.identity
+
+
 def subject_of(fact: Fact) -> Subject:
-    """What a later issue replaces. For a deal, that is all the rows of its id."""
-    if isinstance(fact, Deal):
-        return fact.party, fact.deal_id
-    return tuple([getattr(fact, name) for name in fact.identity])
+    return tuple([getattr(fact, name) for name in subject_fields(type(fact))])
+
+
+def about(subjects: Container[Subject]) -> Callable[[Fact], bool]:
+    return lambda fact: subject_of(fact) in subjects
 
 
 def content_of(fact: Fact) -> str:

@@ -9,11 +9,13 @@ from functools import partial
 from io import BytesIO
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
+import polars as pl
 from pydantic import ValidationError
 
 from settlewatch.events.base import Fact
+from settlewatch.events.batch import Batch, in_columns, rows_in
 from settlewatch.events.facts import Clock, InputFault, Parameter
 from settlewatch.events.faults import bears_on_a_ccp
 from settlewatch.events.fields import in_utc
@@ -21,18 +23,16 @@ from settlewatch.events.wire import describe
 from settlewatch.presentation.words import some, uk_time
 from settlewatch.rules.calendar import DAY, FIRST_DAY, at_local, period_at, period_start, periods_in
 from settlewatch_ingest import copies, reading, sources
-from settlewatch_ingest.contents import Contents, File
+from settlewatch_ingest.contents import File, noting
 from settlewatch_ingest.exports import Exports, settles
 from settlewatch_ingest.faults import faults_in, is_mended, open_faults, withdrawn
 from settlewatch_ingest.history import History
-from settlewatch_ingest.outcomes import EXPORTED, Caution, Outcome, Recognised, Refusal
+from settlewatch_ingest.outcomes import EXPORTED, Caution, Facts, Outcome, Recognised, Refusal
 from settlewatch_ingest.review import Review
 
-if TYPE_CHECKING:
-    import polars as pl
-
 _CURRENT_DAYS = 29
-_NOT_FACTS = Refusal, Caution, Recognised
+
+Taken = Fact | Batch[Any] | Refusal | Caution | Recognised
 
 
 class Intake:
@@ -45,7 +45,7 @@ class Intake:
         as_of: str | None = None,
         *,
         known_at: str | None = None,
-        frames: Mapping[str, "pl.DataFrame"] | None = None,
+        frames: Mapping[str, pl.DataFrame] | None = None,
         skip: Sequence[Path] = (),
         full_exports: Iterable[str] | None = None,
         issued_at: datetime | None = None,
@@ -69,52 +69,56 @@ class Intake:
         self._is_now = self._as_of == self.now
 
     def _start(self) -> None:
-        self.now, self._contents, self._newest = datetime.now(UTC), Contents(), list[date]()
-        self.files, self.synthetic = self._contents.files, False
-        self.used = self.refused = 0
-        self.refusals: list[Refusal] = []
-        self.warnings: list[str] = []
+        self.now, self.files = datetime.now(UTC), list[File]()
+        self._end_of_old_files: datetime | None = None
+        self.refusals, self.warnings = list[Refusal](), list[str]()
+        self.used, self.refused, self.synthetic = 0, 0, False
+
+    def batches(self) -> Iterator[Fact | Batch[Any]]:
+        """The facts, with those that come in great numbers as columns."""
+        return (found for found in self.outcomes() if isinstance(found, Fact | Batch))
 
     def facts(self) -> Iterator[Fact]:
-        return (found for found in self.outcomes() if not isinstance(found, _NOT_FACTS))
+        return rows_in(self.batches())
 
-    def outcomes(self, progress: sources.Progress | None = None) -> Iterator[Outcome]:
+    def outcomes(self, progress: sources.Progress | None = None) -> Iterator[Taken]:
         """Reads everything afresh: what each file was taken for, then its facts and faults."""
         self._start()
         yield from self._sets.values()
         files = list(sources.find(self.paths, progress, self.skip))
         for name, frame in self._frames.items():
-            opener = partial(BytesIO, frame.write_csv().encode())
-            files.append(sources.Source(name, opener, self.now))
+            files.append(
+                sources.Source(name, partial(BytesIO, frame.write_csv().encode()), self.now)
+            )
         for found in self._with_faults(files):
-            if type(found) is Refusal:
+            if isinstance(found, Facts):
+                self.used += len(batch := found.batch())
+                yield from [batch] if in_columns(found.model) else batch.rows()
+                continue
+            if isinstance(found, Refusal):
                 self.refused += 1
                 self.refusals.append(found)
-            elif type(found) is Caution:
+            elif isinstance(found, Caution):
                 self.warnings.append(str(found))
-            elif type(found) not in (Recognised, InputFault):
+            elif not isinstance(found, Recognised | InputFault):
                 self.used += 1
             yield found
 
     def clock(self) -> Clock:
         """Call it after reading the facts, on which the default depends."""
-        time = self._as_of or self._end_of_old_files()
+        time = self._as_of or self._end_of_old_files
         return Clock(time=time if time and not self._is_now else self.now, issued_at=self.now)
 
-    def _end_of_old_files(self) -> datetime | None:
-        newest = next(iter(self._newest), None)
-        if newest and (period_at(self.now)[0] - newest).days >= _CURRENT_DAYS:
-            return period_start(newest, periods_in(newest))
-        return None
-
     def _with_faults(self, given: list[sources.Found]) -> Iterator[Outcome]:
-        history, files, noting = self._history, self.files, self._contents.noting
+        history, files = self._history, self.files
         exports = Exports(self._full_exports, history)
-        yield from reading.with_runs(noting(self._read(given, exports), self._known_at))
+        yield from reading.with_runs(noting(files, self._read(given, exports), self._known_at))
         review = Review(files)
-        self._newest, self.synthetic = review.newest_days(), review.synthetic
-        yield from noting([*self._left_out(), *review.warnings(sees_everything=not history)])
-
+        self.synthetic = review.synthetic
+        for day in review.newest_days[:1]:
+            if (period_at(self.now)[0] - day).days >= _CURRENT_DAYS:
+                self._end_of_old_files = period_start(day, periods_in(day))
+        yield from noting(files, [*self._left_out(), *review.warnings(not history)])
         held = {fault.id: fault for fault in open_faults(history)} if history else {}
         for found in chain(
             exports.findings(files, self._known_at),
@@ -130,7 +134,7 @@ class Intake:
                     yield withdrawn(fault, time)
             elif is_mended(fault, files, self.now):
                 yield withdrawn(fault, self.now)
-        if not (history or self._as_of) and (end := self._end_of_old_files()):
+        if not (history or self._as_of) and (end := self._end_of_old_files):
             yield _stale(period_at(end)[0], self.now)
 
     def _read(self, given: list[sources.Found], exports: Exports) -> Iterator[Outcome]:
@@ -138,24 +142,32 @@ class Intake:
         for found in reading.outcomes(given, self._issued_at):
             if type(found) is Recognised:
                 exports.expect(found.table)
-            if type(found) is not Parameter or found.name not in self._sets:
-                yield found
-            elif found.name in unwarned:
-                unwarned.remove(found.name)
-                yield Caution(f"--set {found.name} overrides the dated values in the files.")
+            elif type(found) is Facts and found.model is Parameter:
+                for name in sorted(unwarned & set(found.frame["name"])):
+                    unwarned.remove(name)
+                    yield Caution(f"--set {name} overrides the dated values in the files.")
+                found = found.where(~pl.col("name").is_in(list(self._sets)))
+            yield found
 
-    def _read_again(self, given: list[sources.Found], file: File) -> Iterator[Fact]:
+    def _read_again(self, given: list[sources.Found], file: File) -> Iterator[Facts]:
         whole = [s for s in given if isinstance(s, sources.Source) and file.name.startswith(s.name)]
-        name, known_at = "", self._known_at or self.now + DAY
-        for found in reading.outcomes(whole, self._issued_at, only=file.name):
-            if isinstance(found, Recognised):
-                name = found.file
-            elif name == file.name and isinstance(found, Fact) and found.issued_at <= known_at:
+        again: list[File] = []
+        for found in noting(
+            again, reading.outcomes(whole, self._issued_at, only=file.name), self._known_at
+        ):
+            if isinstance(found, Facts) and again[-1].name == file.name:
                 yield found
 
     def _left_out(self) -> Iterator[Caution]:
         """Names the files that were issued too late only in that they may have been copied."""
-        undated = {file.name: file.undated for file in self.files if file.undated}
+        later = (
+            (file, facts) for file in self.files if file.about.modified_at for facts in file.later
+        )
+        undated = {
+            f.name: own.model.table
+            for f, own in later
+            if len(own.frame.filter(issued_at=f.about.modified_at))
+        }
         if undated and self._known_at:
             yield Caution(
                 f"--known-at left out {some(undated)}: with no issue time of their own they count "

@@ -1,15 +1,42 @@
-"""What is still needed before each party has a Credit Cover Percentage that can be trusted."""
+"""What `check` says is absent: gaps in each series, and what a CCP still needs."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 
+import numpy as np
+
 from settlewatch.events import facts
 from settlewatch.events.base import DayFact
-from settlewatch.presentation.words import day_spans, some
+from settlewatch.presentation.words import day_spans, some, spans
 from settlewatch.rules.calendar import DAY, days_from, period_at
 from settlewatch.runtime.factset import FactSet
-from settlewatch_ingest.gaps import Coverage
+
+Coverage = dict[tuple[str, ...], dict[date, list[int]]]
+"""For each subject (a fact's identity without its date) and day held, the periods absent."""
+
+
+def coverage(facts: FactSet, model: type[DayFact]) -> Coverage:
+    found: Coverage = defaultdict(dict)
+    at, first_series = model.identity.index("date"), next(iter(model.scales))
+    for identifier, held in facts.days(model):
+        day, known = date.fromisoformat(identifier.pop(at)), held[first_series].known
+        if known.any():
+            found[tuple(identifier)][day] = (np.flatnonzero(~known) + 1).tolist()
+    return found
+
+
+def gaps(table: str, covered: Coverage) -> Iterator[str]:
+    """One sentence for each different gap, naming everything that has it."""
+    subjects: dict[str, list[str]] = defaultdict(list)
+    for subject, days in sorted(covered.items()):
+        if absent := set(days_from(min(days), max(days))) - days.keys():
+            subjects[f"nothing on {day_spans(absent)}"].append(" ".join(subject))
+        for day, periods in sorted(days.items()):
+            if periods:
+                subjects[f"{day} lacks period {spans(periods)}"].append(" ".join(subject))
+    for gap, names in subjects.items():
+        yield f"{table}: {gap}" + (f" ({some(names)})" if any(names) else "")
 
 
 def needs(held: FactSet, covered: Mapping[type[DayFact], Coverage], day: date) -> Iterator[str]:
@@ -17,8 +44,8 @@ def needs(held: FactSet, covered: Mapping[type[DayFact], Coverage], day: date) -
     register, parameters = held.register, held.parameters.on(day)
     window = set(days_from(day - (parameters.credit_days - 1) * DAY, day))
     volumes = _days_by(covered[facts.MeteredVolume], 0)
-    for unit, days in _days_by(covered[facts.Consumption], 1).items():
-        volumes[unit] |= days
+    for name, days in _days_by(covered[facts.Consumption], 1).items():
+        volumes[name] |= days
     contracts = _days_by(covered[facts.Contract], 0)
     for charges in held.records(facts.ReportedCharges):
         contracts[charges.party].add(charges.date)
@@ -50,14 +77,10 @@ def needs(held: FactSet, covered: Mapping[type[DayFact], Coverage], day: date) -
         began = parameters.trading_since.get(party, date.min)
         absent = {d for d in window - contracts[party] if d >= began}
         if absent and (units or not contracts[party]):
-            lacking[f"contracts or deals on {day_spans(absent)} (an explicit 0 counts)"].append(
-                party
-            )
-        for registration in units:
-            if None in (registration.working_day_watts, registration.non_working_day_watts):
-                lacking[
-                    "working_day_mw and non_working_day_mw, or a declared capacity and its CALFs,"
-                ].append(registration.bm_unit)
+            lacking[f"contracts or deals on {day_spans(absent)} (an explicit 0 counts)"] += [party]
+        for unit in (u for u in units if None in (u.working_day_watts, u.non_working_day_watts)):
+            what = "working_day_mw and non_working_day_mw, or a declared capacity and its CALFs,"
+            lacking[what].append(unit.bm_unit)
         if units and not any(unit.bm_unit in volumes for unit in units):
             lacking["volumes, without which no day has actual charges,"].append(party)
     yield from (f"{what} for {some(dict.fromkeys(who))}" for what, who in lacking.items())

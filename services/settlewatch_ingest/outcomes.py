@@ -1,13 +1,35 @@
-"""What reading a file gives, besides facts."""
+"""What reading a file gives."""
 
-from dataclasses import dataclass
-from datetime import date, datetime
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from typing import Any
 
-from settlewatch.events.base import DayFact, Fact
+import polars as pl
+
+from settlewatch.events.base import Fact
+from settlewatch.events.batch import Batch, Floats
 from settlewatch.events.facts import CoverInstrument, Deal
 
 EXPORTED: dict[type[Fact], str] = {CoverInstrument: "instruments", Deal: "deals"}
 """The tables of which a file may be a full export, as `--full-export` names them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """Valid facts of one model. The frame has a row for each, with all but a day's `figures`."""
+
+    model: Any
+    frame: pl.DataFrame
+    figures: dict[str, Floats] = field(default_factory=dict)
+
+    def where(self, condition: pl.Expr) -> "Facts":
+        kept = self.frame.with_columns(kept=condition)["kept"]
+        figures = {name: days[kept.to_numpy()] for name, days in self.figures.items()}
+        return Facts(self.model, self.frame.filter(kept), figures)
+
+    def batch(self) -> Batch[Any]:
+        return Batch(self.model, {each.name: values_of(each) for each in self.frame}, self.figures)
 
 
 @dataclass(frozen=True)
@@ -27,16 +49,9 @@ class Refusal:
     day: date | None = None
     """The settlement day, for a row that bears on that day alone."""
 
-    @classmethod
-    def of(cls, file: str, line: int, cause: str, fact: Fact) -> "Refusal":
-        day = fact.date if isinstance(fact, DayFact) else None
-        party, unit = map(vars(fact).get, ("party", "bm_unit"))
-        return cls(file, line, cause, table=fact.table, party=party, bm_unit=unit, day=day)
-
     def __str__(self) -> str:
         place = self.file if self.line is None else f"{self.file}, line {self.line}"
-        outcome = " (the file was not used)" if self.whole else ""
-        return printable(f"{place}: {self.cause}{outcome}")
+        return printable(f"{place}: {self.cause}{' (the file was not used)' if self.whole else ''}")
 
 
 @dataclass(frozen=True)
@@ -65,17 +80,16 @@ class Recognised:
     file: str
     format: str
     ignored_columns: tuple[str, ...] = ()
-    modified_at: datetime | None = None
-    """When it was last modified, if that stands in for an issue time."""
     full_export: bool = False
-    """Whether its layout file says that it lists every record."""
     table: str | None = None
     """The `Fact.table` of its rows, unless it holds several."""
     issued_at: datetime | None = None
     """The issue time of the rows that have none of their own."""
+    modified_at: datetime | None = None
+    """The same, if that is only when the file was last modified."""
 
 
-Outcome = Fact | Refusal | Caution | Recognised
+Outcome = Fact | Facts | Refusal | Caution | Recognised
 
 
 class UnreadableError(Exception):
@@ -87,6 +101,22 @@ class UnreadableError(Exception):
 
     def refusal(self, file: str) -> Refusal:
         return Refusal(file, self.line, self.cause, whole=True, layout=self.layout)
+
+
+def one_by_one(outcomes: Iterable[Outcome]) -> Iterator[Any]:
+    """The same outcomes, with each fact as a row of its own."""
+    for found in outcomes:
+        yield from found.batch().rows() if isinstance(found, Facts) else [found]
+
+
+def values_of(column: pl.Series) -> list[Any]:
+    """With one object for each date or time, as those are slow to make."""
+    if not column.dtype.is_temporal():
+        return column.to_list()
+    unique = column.unique()
+    made = (each.astimezone(UTC) if isinstance(each, datetime) else each for each in unique)
+    by_number = dict(zip(unique.to_physical(), made, strict=True))
+    return list(map(by_number.__getitem__, column.to_physical().to_list()))
 
 
 def quoted(text: str) -> str:

@@ -2,31 +2,46 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+
+import polars as pl
+from polars import col
 
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import Consumption, MeteredVolume, SettlementRun, Take
 from settlewatch.heap import fit_the_limit
-from settlewatch.rules.calendar import Run
-from settlewatch_ingest import archives, limits, other_formats, own_results, sources, text
+from settlewatch_ingest import archives, limits, own_results, sources
 from settlewatch_ingest.flows import reader as flows
-from settlewatch_ingest.flows.envelope import ENVELOPES
-from settlewatch_ingest.outcomes import Caution, Outcome, Recognised, Refusal, UnreadableError
-from settlewatch_ingest.sources import Progress, Source
+from settlewatch_ingest.outcomes import (
+    Caution,
+    Facts,
+    Outcome,
+    Recognised,
+    Refusal,
+    UnreadableError,
+    one_by_one,
+)
+from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp, time_in_name
-from settlewatch_ingest.tables import binary, delimited, json_rows
-
-__all__ = ["Progress", "Refusal", "outcomes", "read", "read_source", "with_runs"]
+from settlewatch_ingest.tables import delimited, json_rows, workbooks
 
 log = logging.getLogger("settlewatch.ingest")
 
 # A title such as "[Draft] volumes" also starts with a bracket.
 _JSON = re.compile(r'\[\s*([\[\]{"]|$)|\{\s*(["}]|$)')
-_OF_A_RUN = {MeteredVolume, Consumption, Take}
+_NOT_READ = {
+    rb"\s*<(!doctype )?html": "a web page, which may be a download that failed; fetch it as CSV",
+    rb"\s*<(\?xml|[a-z][\w:.-]*[ >][^\0]*</)": "XML; ask its source for CSV or JSON instead",
+    rb"%PDF": "a PDF; ask its source for the figures as CSV",
+    rb"ARROW1|FEA1": "Arrow or Feather; save it as Parquet or CSV",
+    rb"SQLite format": "an SQLite database; export each table as CSV",
+    rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "an archive, but no zip; unpack it",
+    rb"[^\n]{257}ustar": "a tar archive; unpack it",
+}
 
 
 def read(
@@ -34,7 +49,6 @@ def read(
     *,
     issued_at: datetime | None = None,
     now: datetime | None = None,
-    progress: Progress | None = None,
     skip: Iterable[Path] = (),
 ) -> Iterator[Fact | Refusal]:
     """The facts in files and folders, and what was refused. Settlement runs come last.
@@ -42,81 +56,77 @@ def read(
     `issued_at` replaces the files' own issue times. Files and folders in `skip` are passed over.
     Warnings are logged.
     """
-    found: Iterable[Any] = with_runs(outcomes(sources.find(paths, progress, skip), issued_at, now))
-    for outcome in found:
-        if type(outcome) is Caution:
-            log.warning("%s", outcome)
-        elif type(outcome) is not Recognised:
-            yield outcome
+    for found in one_by_one(with_runs(outcomes(sources.find(paths, None, skip), issued_at, now))):
+        if type(found) is Caution:
+            log.warning("%s", found)
+        elif type(found) is not Recognised:
+            yield found
 
 
 def outcomes(
     files: Iterable[sources.Found],
     issued_at: datetime | None = None,
     now: datetime | None = None,
-    only: str | None = None,
+    only: str = "",
 ) -> Iterator[Outcome]:
     """What each file was taken for, followed by its refusals, warnings and facts.
 
     With `only`, the other members of an archive are passed over.
     """
-    for found in files:
-        for source in archives.unpack(found) if isinstance(found, Source) else [found]:
-            if not isinstance(source, Source):
-                yield source
-            elif (only or source.name).startswith(source.name):
-                moment = now or datetime.now(UTC)
-                named = time_in_name(source.name, source.modified_at, moment)
-                stamp = Stamp(moment, named or source.modified_at, issued_at)
-                yield from read_source(source, stamp, is_undated=not (named or issued_at))
 
+    def read_all(source: Source, depth: int, spent: Counter[str]) -> Iterator[Outcome]:
+        try:
+            with archives.opened(source, depth, spent) as members:
+                for member in (m for m in members if (only or m.name).startswith(m.name)):
+                    yield from read_all(member, depth + 1, spent)
+            if not members:
+                yield from _read_one(source, issued_at, now or datetime.now(UTC))
+        except UnreadableError as error:
+            yield error.refusal(source.name)
+        except archives.DAMAGE as error:
+            yield Refusal(source.name, None, f"it cannot be read, or is damaged: {error}", True)
 
-def read_source(source: Source, stamp: Stamp, is_undated: bool = False) -> Iterator[Outcome]:
-    """Every reader finds what spoils a whole file before it gives the file's first fact."""
     fit_the_limit()
-    refused, has_facts = 0, False
-    try:
-        for outcome in _reader(source)(source, stamp):
-            if type(outcome) is Recognised:
-                modified_at = source.modified_at if is_undated else None
-                issued_at = stamp.given or stamp.of_file
-                outcome = replace(outcome, modified_at=modified_at, issued_at=issued_at)
-            elif type(outcome) is not Refusal:
-                has_facts = has_facts or type(outcome) is not Caution
-            elif (refused := refused + 1) > limits.BAD_ROWS:
-                cause = f"over {limits.BAD_ROWS:,} rows were refused, so reading stopped here"
-                yield Refusal(source.name, outcome.line, cause, whole=not has_facts)
-                return
-            yield outcome
-    except UnreadableError as error:
-        yield error.refusal(source.name)
-    except archives.DAMAGE as error:
-        yield archives.damaged(source, error)
+    for found in files:
+        yield from read_all(found, 0, Counter()) if isinstance(found, Source) else [found]
+
+
+def _read_one(source: Source, issued_at: datetime | None, now: datetime) -> Iterator[Outcome]:
+    """Every reader finds what spoils a whole file before it gives the file's first fact."""
+    stated = issued_at or time_in_name(source.name, source.modified_at, now)
+    stamp, refused, has_facts = Stamp(now, stated or source.modified_at, issued_at), 0, False
+    for found in _reader(source)(source, stamp):
+        refused, has_facts = refused + (type(found) is Refusal), has_facts or type(found) is Facts
+        if type(found) is Recognised:
+            modified_at = None if stated else source.modified_at
+            found = replace(found, issued_at=stamp.of_file, modified_at=modified_at)
+        elif type(found) is Refusal and refused > limits.BAD_ROWS:
+            cause = f"over {limits.BAD_ROWS:,} rows were refused, so reading stopped here"
+            yield Refusal(source.name, found.line, cause, whole=not has_facts)
+            return
+        yield found
 
 
 def _reader(source: Source) -> Callable[[Source, Stamp], Iterator[Outcome]]:
-    head = source.head()
     if source.is_a_result():
         raise UnreadableError(own_results.CAUSE)
-    if head.startswith(binary.WORKBOOKS):
-        return binary.read_workbook
-    if head.startswith(binary.PARQUET):
-        return binary.read_parquet
-    other_formats.check(head)
-    with text.open_text(source) as stream:
-        start = stream.read(1024).lstrip()
-    if start.startswith(tuple(f"{header}|" for header in ENVELOPES)):
+    if (head := source.head().removeprefix(b"\xef\xbb\xbf")).startswith(workbooks.SIGNATURES):
+        return workbooks.read
+    for signature, name in _NOT_READ.items():
+        if re.match(signature, head, re.IGNORECASE):
+            raise UnreadableError(f"this format is not read: it is {name}")
+    if source.top.startswith(("AAA|", "ZHV|", "ZHD|")):
         return flows.read
-    return json_rows.read if _JSON.match(start) else delimited.read
+    return json_rows.read if _JSON.match(source.top) else delimited.read
 
 
-def with_runs(found: Iterable[Any]) -> Iterator[Outcome]:
+def with_runs(outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
     """Announces each run once all its volumes have gone by, for they may fill several files."""
-    runs: dict[tuple[date, Run], datetime] = {}
-    for outcome in found:
-        if type(outcome) in _OF_A_RUN and not outcome.withdrawn:
-            key, time = (outcome.date, outcome.run), outcome.issued_at
-            runs[key] = max(time, runs.get(key, time))
-        yield outcome
-    for (day, run), issued_at in sorted(runs.items()):
-        yield SettlementRun(date=day, run=run, issued_at=issued_at)
+    stated = []
+    for found in outcomes:
+        if type(found) is Facts and found.model in (MeteredVolume, Consumption, Take):
+            stated.append(found.frame.remove("withdrawn").select(*SettlementRun.model_fields))
+        yield found
+    if stated:
+        runs = pl.concat(stated).group_by("date", "run").agg(col("withdrawn", "issued_at").max())
+        yield from Facts(SettlementRun, runs.sort("date", "run")).batch().rows()

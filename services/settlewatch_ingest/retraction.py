@@ -15,8 +15,8 @@ from settlewatch.events.facts import SettlementRun
 from settlewatch.events.faults import digest
 from settlewatch_ingest.exports import JUST_BEFORE
 from settlewatch_ingest.faults import mark_of, open_faults, withdrawn
-from settlewatch_ingest.history import History, Subject, content_of, subject_of
-from settlewatch_ingest.outcomes import EXPORTED, Outcome, Recognised, Refusal
+from settlewatch_ingest.history import History, Subject, about, content_of, subject_of
+from settlewatch_ingest.outcomes import EXPORTED, Outcome, Recognised, Refusal, one_by_one
 
 _TICK = timedelta(microseconds=1)
 
@@ -37,7 +37,7 @@ def retraction(outcomes: Iterable[Outcome], history: History, now: datetime) -> 
     """A settlement run is shared with other files' volumes, and stays."""
     rows: dict[type[Fact], dict[Subject, list[Fact]]] = defaultdict(lambda: defaultdict(list))
     marks, times = set[str](), defaultdict[str | None, set[datetime]](set)
-    for found in outcomes:
+    for found in one_by_one(outcomes):
         if isinstance(found, Recognised | Refusal):
             marks.add(mark_of(found.file))
             if isinstance(found, Recognised) and found.issued_at:
@@ -65,7 +65,7 @@ def _plan_table(
     plan: Retraction, model: type[Fact], mistaken: dict[Subject, list[Fact]], history: History
 ) -> None:
     sent: dict[Subject, dict[tuple[datetime, str], Fact]] = defaultdict(dict)
-    for fact in history(model, lambda fact: subject_of(fact) in mistaken):
+    for fact in history(model, about(mistaken)):
         sent[subject_of(fact)][_key(fact)] = fact
     for subject, rows in mistaken.items():
         plan.withdrawn += (_withdrawal(row) for row in rows if not row.withdrawn)

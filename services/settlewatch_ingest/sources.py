@@ -1,25 +1,23 @@
 """Finds the files to read."""
 
-import gzip
 import io
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from functools import cached_property, partial
 from pathlib import Path, PurePath
-from typing import IO, Any
+from typing import Any
 
 from charset_normalizer import CharsetMatch, from_bytes
 
-from settlewatch_ingest import own_results
+from settlewatch_ingest import limits, own_results
 from settlewatch_ingest.outcomes import Caution, Refusal, UnreadableError
 from settlewatch_ingest.tables.declared import Declared, LayoutFile
 
-Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 Progress = Callable[[str, int, int], None]
 """Called with a file's name, the bytes read so far and its size."""
 
@@ -33,29 +31,49 @@ CLUTTER = re.compile(
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or a member of an archive. It can be opened more than once."""
+    """A file, or a member of an archive, and the layout files beside it. It can be opened again."""
 
     name: str
-    open: Opener
+    open: Callable[[], Any]
+    """Gives its bytes as a file, to be used in `with`."""
     modified_at: datetime
     layouts: tuple[LayoutFile, ...] = ()
-    """The layout files that lie beside it."""
+    size: int = 0
+    progress: Progress | None = None
 
-    def declared(self, sheet: str | None = None) -> Declared:
+    def declared(self, sheet: str = "") -> Declared:
         """What the user has said of it. Raises UnreadableError if that cannot be followed."""
         every = (layout.declared() for layout in self.layouts if layout.describes(self.name))
-        found = [each for each in every if fnmatchcase((sheet or "").lower(), each.sheet.lower())]
+        found = [each for each in every if fnmatchcase(sheet.lower(), each.sheet.lower())]
         if len(found) > 1:
             raise UnreadableError(f"both {found[0].file} and {found[1].file} describe it")
         return found[0] if found else Declared()
 
+    def head(self, size: int = 4096) -> bytes:
+        with self.open() as stream:
+            return bytes(stream.read(size))
+
     @cached_property
-    def encoding(self) -> str | None:
-        """None if it is not text."""
+    def encoding(self) -> str:
         with self.open() as stream:
             lines = stream.read(2**22) + stream.readline(2**16)
-            found = decoded(lines + stream.read(len(lines) % 2))
-        return found.encoding.replace("utf_8", "utf_8_sig") if found else None
+            found = _decoded(lines + stream.read(len(lines) % 2))
+        if not found:
+            raise UnreadableError("not recognised: it is neither text, an archive nor a workbook")
+        return found.encoding.replace("utf_8", "utf_8_sig")
+
+    @contextmanager
+    def text(self) -> "Iterator[io.TextIOWrapper[Any]]":
+        """A byte that the encoding lacks becomes a character that no column accepts."""
+        with self.open() as stream:
+            yield io.TextIOWrapper(stream, self.encoding, "replace")
+
+    @cached_property
+    def top(self) -> str:
+        """The lines that may hold its header, from the first that is not blank."""
+        with self.text() as stream:
+            lines = (stream.readline(limits.LINE_CHARACTERS) for _ in range(limits.TITLE_ROWS + 1))
+            return "".join(lines).lstrip()
 
     def is_a_result(self) -> bool:
         """Whether it is one of Settlewatch's own result files."""
@@ -63,10 +81,6 @@ class Source:
             with self.open() as stream:
                 return own_results.has_the_parquet_mark(stream)
         return own_results.is_a_result(self.name, self.head())
-
-    def head(self, size: int = 4096) -> bytes:
-        with self.open() as stream:
-            return stream.read(size)
 
 
 Found = Source | Refusal | Caution
@@ -77,45 +91,40 @@ def find(
 ) -> Iterator[Found]:
     """Every file named, and every file under a folder that is named, once each."""
     seen = {os.path.realpath(path) for path in skip}
+
+    def walk(path: Path, layouts: tuple[LayoutFile, ...], depth: int) -> Iterator[Found]:
+        if (real := os.path.realpath(path)) in seen:
+            return
+        seen.add(real)
+        try:
+            status = path.stat()
+            if path.is_dir():
+                layouts += _layouts_in(path)
+                for child in sorted(c for c in path.iterdir() if not CLUTTER.match(c.name)):
+                    yield from walk(child, layouts, depth + 1)
+            elif not path.is_file():
+                raise OSError("this is neither a file nor a folder")
+            elif layout := next((each for each in layouts if each.path == str(path)), None):
+                beside = path.parent.rglob("*")
+                if not any(layout.describes(each.name) or each.suffix == ".zip" for each in beside):
+                    yield Caution(f"{path} describes no file: none is named like {layout.files!r}")
+            else:
+                opener, time = (
+                    partial(open, path, "rb"),
+                    datetime.fromtimestamp(status.st_mtime, UTC),
+                )
+                source = Source(str(path), opener, time, layouts, status.st_size, progress)
+                # An earlier run's results are often kept in a folder beside the inputs.
+                if depth < 2 or not source.is_a_result():
+                    yield source
+        except OSError as error:
+            yield Refusal(str(path), None, error.strerror or str(error), whole=True)
+
     for path in map(Path, paths):
-        yield from _walk(path, seen, progress, () if path.is_dir() else _layouts_in(path.parent))
+        yield from walk(path, () if path.is_dir() else _layouts_in(path.parent), 0)
 
 
-def _walk(
-    path: Path,
-    seen: set[str],
-    progress: Progress | None,
-    layouts: tuple[LayoutFile, ...],
-    depth: int = 0,
-) -> Iterator[Found]:
-    if (real := os.path.realpath(path)) in seen:
-        return
-    seen.add(real)
-    try:
-        status = path.stat()
-        if path.is_dir():
-            layouts += _layouts_in(path)
-            for child in sorted(path.iterdir()):
-                if not CLUTTER.match(child.name):
-                    yield from _walk(child, seen, progress, layouts, depth + 1)
-        elif not path.is_file():
-            yield Refusal(str(path), None, "this is neither a file nor a folder", whole=True)
-        elif layout := next((each for each in layouts if each.path == str(path)), None):
-            beside = path.parent.rglob("*")
-            if not any(layout.describes(each.name) or each.suffix == ".zip" for each in beside):
-                yield Caution(f"{path} describes no file: none is named like {layout.files!r}")
-        else:
-            modified = datetime.fromtimestamp(status.st_mtime, UTC)
-            opener = partial(_open_file, path, status.st_size, progress)
-            source = Source(str(path), opener, modified, layouts)
-            # An earlier run's results are often kept in a folder beside the inputs.
-            if depth < 2 or not source.is_a_result():
-                yield source
-    except OSError as error:
-        yield Refusal(str(path), None, error.strerror or str(error), whole=True)
-
-
-def decoded(content: bytes) -> CharsetMatch | None:
+def _decoded(content: bytes) -> CharsetMatch | None:
     """Valid UTF-8 is preferred: the library's first choice would garble a lone € in a title."""
     found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=10, preemptive_behaviour=False)
     return max(found, key=lambda m: m.encoding == "utf_8" and m.multi_byte_usage > 0, default=None)
@@ -126,38 +135,5 @@ def _layouts_in(folder: Path) -> tuple[LayoutFile, ...]:
     for path in sorted(folder.glob("*.[tT][oO][mM][lL]")):
         with suppress(OSError):  # reading it as a table will say what is wrong
             if path.is_file() and not CLUTTER.match(path.name):
-                found.append(LayoutFile(str(path), str(decoded(path.read_bytes()))))
+                found.append(LayoutFile(str(path), str(_decoded(path.read_bytes()))))
     return tuple(layout for layout in found if layout.files)
-
-
-class Watched(io.RawIOBase):
-    """Tells `watch` the position after each read."""
-
-    def __init__(self, stream: io.BufferedIOBase, watch: Callable[[int], None]) -> None:
-        self._stream, self._watch = stream, watch
-
-    def readinto(self, buffer: Any) -> int:
-        count = self._stream.readinto(buffer)
-        self._watch(self._stream.tell())
-        return count
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        if whence == io.SEEK_END and isinstance(self._stream, gzip.GzipFile):
-            while self.read(2**20):  # gzip would find its end without the watcher seeing
-                pass
-        return self._stream.seek(offset, whence)
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-
-@contextmanager
-def _open_file(path: Path, size: int, progress: Progress | None) -> Iterator[IO[bytes]]:
-    with path.open("rb") as stream:
-        if progress is None:
-            yield stream
-        else:
-            yield io.BufferedReader(Watched(stream, lambda done: progress(str(path), done, size)))

@@ -1,17 +1,17 @@
 """When a file's facts count as issued."""
 
 import re
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import PurePath
+from typing import NamedTuple
 
-from settlewatch.events.fields import in_utc
 from settlewatch.events.future import CLOCK_SKEW
+from settlewatch.rules.calendar import FIRST_DAY, at_local
 from settlewatch_ingest.outcomes import UnreadableError
 from settlewatch_ingest.tables.dates import Dates
 
+_EARLIEST = datetime(2020, 1, 1, tzinfo=UTC)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DAY, _GAP = r"\d\d?(?:st|nd|rd|th)?", r"[-_. ]"
 _DAY_IN_NAME = re.compile(
@@ -32,29 +32,22 @@ def time_in_name(name: str, modified_at: datetime, now: datetime) -> datetime | 
     that day, plus a microsecond for each second from 2020 to the file's modification, so that of
     two files named for one day the one saved later wins.
     """
-    nudge = max(modified_at - datetime(2020, 1, 1, tzinfo=UTC), timedelta()) // 10**6
-    path = PurePath(name.lower())
+    path, nudge = PurePath(name.lower()), max(modified_at - _EARLIEST, timedelta()) // 10**6
     for part in path.name, *(folder for folder in path.parts[::-1] if folder.endswith(".zip")):
-        times = _times_in(part, now)
-        found = [at if is_exact else at + nudge for at, is_exact in times if is_exact or at <= now]
-        if found:
-            return max(found)
+        times = []
+        for found, day in ((f, d) for f in _DAY_IN_NAME.finditer(part) for d in _days(f["day"])):
+            clock = ":".join(found[unit] or "00" for unit in ("hour", "minute", "second"))
+            with suppress(ValueError):
+                at = min(Dates().moment(f"{day} {clock}{found['zone'] or ''}").instants())
+                is_short = len(found["day"]) <= 6  # Such digits may be anything.
+                if _EARLIEST <= at <= now if is_short else found["hour"] or at <= now:
+                    times.append(at if found["hour"] else at + nudge)
+        if times:
+            return max(times)
     return None
 
 
-def _times_in(name: str, now: datetime) -> Iterator[tuple[datetime, bool]]:
-    """Each with whether it has a time of day."""
-    for found in _DAY_IN_NAME.finditer(name):
-        clock = ":".join(found[part] or "00" for part in ("hour", "minute", "second"))
-        for day in _readings(found["day"]):
-            with suppress(ValueError):
-                zone = (found["zone"] or "").upper()
-                at = in_utc(datetime.fromisoformat(f"{Dates().day(day)}T{clock}{zone}"))
-                if len(found["day"]) > 6 or datetime(2020, 1, 1, tzinfo=UTC) <= at <= now:
-                    yield at, bool(found["hour"])
-
-
-def _readings(day: str) -> list[str]:
+def _days(day: str) -> list[str]:
     """As a cell would give it. Six digits may have the year first or last."""
     if re.fullmatch(r"\d{6}", day):
         return [f"20{day}", f"{day[:2]}-{day[2:4]}-{day[4:]}"]
@@ -63,8 +56,7 @@ def _readings(day: str) -> list[str]:
     return [re.sub(_GAP, "-", re.sub(r"^(\d\d)([01]\d)(20\d\d)$", r"\1-\2-\3", day))]
 
 
-@dataclass(frozen=True)
-class Stamp:
+class Stamp(NamedTuple):
     now: datetime
     of_file: datetime
     given: datetime | None = None
@@ -73,17 +65,7 @@ class Stamp:
     def default(self) -> datetime:
         """For rows with no time of their own."""
         time = self.given or self.of_file
-        try:
-            if in_utc(time) > self.now + CLOCK_SKEW:
-                raise ValueError("it is in the future")
-        except ValueError as error:
-            cause = f"its issue time, {time.isoformat()}, cannot be used: {error}"
-            raise UnreadableError(cause) from None
-        return in_utc(time)
-
-    def replacements(self, times: Iterable[datetime]) -> dict[datetime, datetime]:
-        """The given time for each of the rows' own, a microsecond apart to keep their order."""
-        if self.given is None:
-            return {}
-        latest_first = enumerate(sorted(set(times), reverse=True))
-        return {time: self.default() - timedelta(microseconds=n) for n, time in latest_first}
+        if not at_local(FIRST_DAY) <= time <= self.now + CLOCK_SKEW:
+            why = "it is in the future" if time > self.now else f"it is before {FIRST_DAY}"
+            raise UnreadableError(f"its issue time, {time.isoformat()}, cannot be used: {why}")
+        return time.astimezone(UTC)

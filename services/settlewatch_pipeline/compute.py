@@ -24,7 +24,7 @@ def compute(
     """Give `facts` to look at those of `inputs` as they pass. `wanted` is as for `LocalHost`."""
 
     def with_the_clock() -> Facts:
-        yield from inputs.facts() if facts is None else facts
+        yield from inputs.batches() if facts is None else facts
         yield inputs.clock()
 
     return lead(workers, with_the_clock(), wanted)

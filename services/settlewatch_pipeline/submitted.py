@@ -10,14 +10,14 @@ from threading import Lock
 
 from settlewatch.errors import SettingsError
 from settlewatch.events.base import Fact
-from settlewatch.events.facts import InputFault
+from settlewatch.events.facts import Cover, CoverInstrument, InputFault
 from settlewatch.events.faults import digest
 from settlewatch.events.senders import NOBODY, Sender
 from settlewatch.events.topics import FACTS
 from settlewatch.own_files import text_file, write_together
 from settlewatch_api.journal import FILE_NAME, Journal, NoPlaceError, read
-from settlewatch_ingest.intake import Intake
-from settlewatch_ingest.outcomes import Outcome, Refusal
+from settlewatch_ingest.intake import Intake, Taken
+from settlewatch_ingest.outcomes import Refusal
 from settlewatch_ingest.sources import Progress
 from settlewatch_pipeline.outdated import CoverRow, outdated, outdated_in
 
@@ -41,7 +41,7 @@ class WithSubmitted(Intake):
             logs.setdefault(log.resolve(), set()).add(mark)
         return dict(sorted(logs.items()))
 
-    def outcomes(self, progress: Progress | None = None) -> Iterator[Outcome]:
+    def outcomes(self, progress: Progress | None = None) -> Iterator[Taken]:
         logs, filed, recorded = self._logs(), list[CoverRow](), list[CoverRow]()
         self.skip = list(dict.fromkeys([*self.skip, *logs]))
         for found in super().outcomes(progress):
@@ -68,16 +68,14 @@ class WithSubmitted(Intake):
     def paths_with_cover(self) -> list[Path]:
         """After a reading. A command that is given none of these has no CCP to call safe."""
         names = [
-            Path(file.name).absolute()
-            for file in self.files
-            if any(isinstance(row, CoverRow) for row in file.records)
+            Path(file.name).absolute() for file in self.files if file.rows(Cover, CoverInstrument)
         ]
         return [path for path in self.paths if any(_holds(path.absolute(), n) for n in names)]
 
     def _counts(self, fact: Fact) -> bool:
         return fact.topic in FACTS and not (self._known_at and fact.issued_at > self._known_at)
 
-    def _unread(self, log: Path, error: Exception) -> Iterator[Outcome]:
+    def _unread(self, log: Path, error: Exception) -> Iterator[Taken]:
         """It may have said that cover was returned, so every party is in doubt."""
         cause = str(error).removeprefix(f"{log}, ")
         if isinstance(error, OSError):

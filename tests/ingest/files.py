@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from settlewatch.events.facts import SettlementRun
-from settlewatch_ingest.reading import Refusal, read
+from settlewatch_ingest.outcomes import Refusal
+from settlewatch_ingest.reading import read
 
 ISSUED = datetime(2025, 12, 1, tzinfo=UTC)
 VOLUMES = "bm_unit,date,run,period,mwh\n"

@@ -5,12 +5,11 @@ from datetime import date
 import polars as pl
 import pytest
 
-from settlewatch.events.facts import Cover, InputFault
-from settlewatch_ingest.contents import files_in
+from settlewatch.events.facts import Cover, InputFault, MeteredVolume
+from settlewatch_ingest.contents import noting
 from settlewatch_ingest.faults import faults_in, is_mended
 from settlewatch_ingest.intake import Intake
-from settlewatch_ingest.outcomes import Caution, Recognised, Refusal
-from tests.builders import cover, volume
+from settlewatch_ingest.outcomes import Caution, Facts, Recognised, Refusal
 from tests.ingest.files import ISSUED, VOLUMES
 from tests.ingest.folders import COVER, DEALS, Held, run, saved
 
@@ -19,9 +18,16 @@ GOOD = f"{COVER}GOLD,2025-03-01,9000000\n"
 MISTYPED, MENDED = f"{GOOD}GOLD,2025-03-10,1OOOOOO\n", f"{GOOD}GOLD,2025-03-10,1000000\n"
 
 
+def files_in(day, *outcomes):
+    """A file with a volume of U on that day and cover for GOLD, and then these outcomes."""
+    known = {MeteredVolume: {"bm_unit": "U", "date": day}, Cover: {"party": "GOLD"}}
+    facts = (Facts(model, pl.DataFrame([fields])) for model, fields in known.items())
+    list(noting(files := [], [Recognised("f.csv", "", table="volumes"), *facts, *outcomes]))
+    return files
+
+
 def faults_of(*refusals):
-    facts = Recognised("f.csv", ""), cover("GOLD", 1, DAY), volume("U", DAY, 1)
-    return list(faults_in(files_in([*facts, *refusals]), ISSUED))
+    return list(faults_in(files_in(DAY, *refusals), ISSUED))
 
 
 @pytest.mark.parametrize(
@@ -112,8 +118,7 @@ def test_retracting_a_file_withdraws_its_fault_and_ingesting_it_again_brings_tha
 
 def test_the_next_days_file_of_the_same_name_does_not_mend_a_refused_day(tmp_path):
     def fault_is_mended(day):
-        files = files_in([Recognised("f.csv", "", table="volumes"), volume("U", day, 1)])
-        return is_mended(fault, files, ISSUED)
+        return is_mended(fault, files_in(day), ISSUED)
 
     (fault,) = faults_of(Refusal("f.csv", 2, "no", table="volumes", bm_unit="U", day=DAY))
     assert (fault_is_mended(date(2025, 3, 18)), fault_is_mended(DAY)) == (False, True)

@@ -9,7 +9,6 @@ from settlewatch.runtime.factset import FactSet
 from settlewatch.tables import RESULT_LAYOUTS
 from settlewatch_ingest import text as lines
 from settlewatch_ingest.reading import read
-from settlewatch_ingest.tables import table
 from settlewatch_ingest.tables.layouts import PLAIN
 from settlewatch_ingest.templates import templates
 from settlewatch_ingest.writing import write_tables
@@ -86,7 +85,7 @@ def test_a_row_is_read_alike_wherever_the_blocks_of_a_file_end(reading, monkeypa
         row[pick.randrange(5)] = pick.choice(odd)
     text = VOLUMES + "\n".join(map(",".join, rows))
     near_the_top = reading(text)
-    monkeypatch.setattr(table, "BATCH_CELLS", 500)
+    monkeypatch.setattr(lines, "FRAME_CELLS", 500)
     monkeypatch.setattr(lines, "BLOCK_CHARACTERS", 700)
     assert reading(text) == near_the_top
     assert near_the_top.refusals

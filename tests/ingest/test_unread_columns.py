@@ -4,7 +4,6 @@ import tomllib
 
 import pytest
 
-from settlewatch_ingest.tables import table
 from tests.ingest.files import found_in, stated
 
 DEALS = "Party,Account,TradeId,Side,DeliveryStart,DeliveryEnd,Quantity (MW)"
@@ -34,7 +33,6 @@ def deals(heading, *values):
         ("StateCode", ("1", "3")),
         ("Valid", ("1.0", "0.0")),
         ("Asset", ("Power", "Guarantees")),
-        ("Product", ("GB Base", "German Base")),
     ],
 )
 def test_a_column_that_sorts_deals_into_kinds_refuses_the_file(reading, heading, values):
@@ -81,6 +79,7 @@ def test_an_ordinary_export_still_loads(reading, heading, values):
         ("Product", "FR Base", "says 'FR Base'"),
         ("Product", "NBP Hour", "says 'NBP Hour'"),
         ("Product", "Gas Base", "Gas Base"),
+        ("Product", "German Base", "for delivery in Britain"),
     ],
 )
 def test_deals_that_are_all_void_or_for_elsewhere_do_not_count(reading, heading, value, words):
@@ -99,7 +98,7 @@ def test_a_cancelled_contract_is_neither_counted_nor_left_to_beat_a_live_one(rea
 
 
 def test_one_odd_row_far_down_a_file_is_seen(reading, monkeypatch):
-    monkeypatch.setattr(table, "BATCH_CELLS", 8000)
+    monkeypatch.setattr("settlewatch_ingest.text.FRAME_CELLS", 8000)
     assert "'FR'" in reading(deals("Market", *["GB"] * 2500, "FR")).whole_refusal
 
 

@@ -30,7 +30,7 @@ def check(
 
     inputs = Inputs(paths, sets, as_of, known_at=known_at, full_exports=full_export)
     inputs.shows_layouts = False  # each comes under its file
-    held = FactSet(inputs.facts())
+    held = FactSet(inputs.batches())
     for file in inputs.files:
         if file.about.format or file.refusals:
             _section(file.name, _about(file, held))
@@ -46,26 +46,22 @@ def _about(file: "File", held: "FactSet") -> Iterator[str]:
         yield "Not used"
         yield from offer(whole[-1].layout) if whole[-1].layout else ()
         return
-    counts, withdrawals = Counter[str](), 0
-    for head, tally in file.tallies.items():
-        counts[head.model.table] += len(tally.days)
-        withdrawals += head.withdrawn * len(tally.days)
+    counts, withdrawals = Counter(file.heads["table"]), int(file.heads["withdrawn"].sum())
     tables = ", ".join(f"{t.replace('_', ' ')} {n:,}" for t, n in counts.items()) or "none"
     if withdrawals:
         tables += f" ({counted(withdrawals, 'withdrawal')})"
-    issued, days, units = (
-        sorted(file.values("issued_at")),
-        file.values("date"),
-        file.values("bm_unit"),
+    names = "issued_at", "date", "run", "party", "bm_unit"
+    issued, days, runs, parties, units = (
+        sorted(file.heads[n].drop_nulls().unique()) for n in names
     )
     leads = {each.party for unit in units if days and (each := held.register.on(unit, max(days)))}
     lines = {
         "Taken for": file.about.format,
         "Facts": tables,
         "Days": day_spans(days),
-        "Runs": some(sorted(file.values("run"))),
-        "Parties": some(sorted(file.values("party") or leads)),
-        "Units": some(sorted(units)),
+        "Runs": some(runs),
+        "Parties": some(parties or sorted(leads)),
+        "Units": some(units),
         "Issued": " to ".join(
             f"{time:%Y-%m-%d %H:%M:%S} UTC" for time in sorted({*issued[:1], *issued[-1:]})
         ),
@@ -78,8 +74,7 @@ def _about(file: "File", held: "FactSet") -> Iterator[str]:
 def _gaps_and_needs(facts: "FactSet", day: date) -> None:
     from settlewatch.events.base import DayFact
     from settlewatch.events.topics import FACTS
-    from settlewatch_ingest.gaps import coverage, gaps
-    from settlewatch_ingest.needs import needs
+    from settlewatch_ingest.needs import coverage, gaps, needs
 
     covered = {m: coverage(facts, m) for m in FACTS.values() if issubclass(m, DayFact)}
     lines = []

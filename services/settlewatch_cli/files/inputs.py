@@ -10,7 +10,8 @@ from settlewatch.presentation.words import counted
 from settlewatch_cli.files.progress import progress_bar
 from settlewatch_cli.options import wrong_usage
 from settlewatch_ingest.history import History
-from settlewatch_ingest.outcomes import Caution, Outcome, Refusal, printable
+from settlewatch_ingest.intake import Taken
+from settlewatch_ingest.outcomes import Caution, Refusal, printable
 from settlewatch_ingest.sources import Progress
 from settlewatch_pipeline.submitted import WithSubmitted
 
@@ -49,7 +50,7 @@ class Inputs(WithSubmitted):
     def exit_status(self) -> int:
         return int(self.refused > 0)
 
-    def outcomes(self, progress: Progress | None = None) -> Iterator[Outcome]:
+    def outcomes(self, progress: Progress | None = None) -> Iterator[Taken]:
         with progress_bar() as bar:
             for found in super().outcomes(progress or bar):
                 if type(found) is Refusal:

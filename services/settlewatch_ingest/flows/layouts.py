@@ -1,123 +1,82 @@
 """What Settlewatch takes from each flow. Later versions only add fields at the end."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import polars as pl
 from polars import col
 
 from settlewatch.events import facts, fields
-from settlewatch.events.base import Fact
 from settlewatch_ingest.tables.columns import Column, column_of
 from settlewatch_ingest.tables.elexon import TRADING_UNIT
 from settlewatch_ingest.tables.layouts import PERIOD
 
-Fields = tuple[tuple[int, Column], ...]
-"""Each with its position, counting after the record type."""
+# The ten Trading Charges, each with its position, and the sign by which it adds to what the party
+# owes. Those from position 8 came with later versions, and may be empty.
+_CHARGES = {
+    "BM Unit cashflow": (2, -1),
+    "energy imbalance": (3, 1),
+    "information imbalance": (4, 1),
+    "non-delivery": (5, 1),
+    "residual": (6, -1),
+    "replacement reserve cashflow": (8, -1),
+    "replacement reserve deviation": (9, -1),
+    "virtual party compensation": (11, 1),
+    "supplier compensation": (12, -1),
+    "direct compensation": (13, 1),
+}
+# The columns that are not just a field of the fact.
+_OWN = {n: Column(n, n, fields.Pounds, may_be_empty=at >= 8) for n, (at, _) in _CHARGES.items()}
+_OWN |= {"period": PERIOD, "trading_unit_direction": TRADING_UNIT}
+_OWN["volume"] = Column("volume", "volume", fields.Magnitude)
+_OWN["flag"] = Column("flag", "import or export", Literal["I", "E"])
+_MAY_BE_EMPTY = {"fpn_mwh", "price", "tlm", "balancing_mwh", "residual_gbp"}
+_EXPORTED = pl.when(col("flag") == "E").then("volume").otherwise(0 - col("volume"))
+MADE = {
+    "APC": {
+        "charges_gbp": pl.sum_horizontal(s * col(n) for n, (_, s) in _CHARGES.items()).round(6)
+    },
+    "AGP": {"take_mwh": 0 - _EXPORTED},
+    "ABP": {"mwh": _EXPORTED},
+}
+"""The fields that are worked out from a record's own."""
 
 
-@dataclass(frozen=True)
-class Parent:
-    """A record whose values hold for those that follow, until another at its depth or above."""
+class Record:
+    """A type of record, with the position of each field that it gives of a fact."""
 
-    depth: int
-    fields: Fields
-
-
-@dataclass(frozen=True)
-class Statement:
-    """A record's part of a fact. The rest of the fact's identity comes from its parents."""
-
-    record: str
-    model: type[Fact]
-    fields: Fields
-    made: dict[str, pl.Expr] = field(default_factory=dict)
-    """The fact's fields that are worked out from the record's."""
+    def __init__(self, kind: str, model: Any, **positions: int) -> None:
+        self.kind, self.model, self.columns = kind, model, list[tuple[str, Column]]()
+        for name, position in positions.items():
+            may_be_empty = name in _MAY_BE_EMPTY or (model, name) == (facts.MarketIndex, "mwh")
+            column = _OWN.get(name) or column_of(model, name, may_be_empty=may_be_empty)
+            self.columns.append((str(position), column))
 
 
-@dataclass(frozen=True)
-class Flow:
+class Flow(NamedTuple):
     name: str
-    parents: dict[str, Parent]
-    statements: tuple[Statement, ...]
+    parents: list[list[Record]]
+    """By depth. The values of each hold for what follows, until another at its depth or above."""
+    statements: list[Record]
+    """Each has part of a fact. The rest of the fact's identity comes from its parents."""
     skipped: str = ""
     """The records that are known not to change a result. Any other is named in a warning."""
-    streams_by: str | None = None
-    """The record that begins each fact, in a flow too long to hold."""
-    is_about_recipient: bool = False
 
 
-def _at(model: type[Fact], optional: bool = False, **places: int) -> Fields:
-    return tuple((n, column_of(model, name, may_be_empty=optional)) for name, n in places.items())
+def _unit_period(kind: str) -> list[Record]:
+    positions = {"mwh": 8, "tlm": 12, "balancing_mwh": 5, "trading_unit_direction": 14}
+    volume = Record(kind, facts.MeteredVolume, bm_unit=1, **positions)
+    return [volume, Record(kind, facts.PhysicalNotification, bm_unit=1, fpn_mwh=4)]
 
 
-def _states(record: str, model: type[Fact], **places: int) -> Statement:
-    own = tuple((n, column_of(model, name)) for name, n in places.items())
-    return Statement(record, model, own)
-
-
-def _signed(record: str, model: type[Fact], volume: int, flag: int, positive: str) -> Statement:
-    size = Column("volume", ("volume",), fields.Magnitude)
-    way = Column("flag", ("import or export",), Literal["I", "E"])
-    signed = pl.when(col("flag") == positive).then("volume").otherwise(0 - col("volume"))
-    name = "take_mwh" if model is facts.Take else "mwh"
-    return Statement(record, model, ((volume, size), (flag, way)), {name: signed})
-
-
-# The ten Trading Charges, each with the sign by which it adds to what the party owes. Those from
-# position 8 came with later versions, and may be empty.
-_CHARGES = (
-    (2, -1, "BM Unit cashflow"),
-    (3, 1, "energy imbalance"),
-    (4, 1, "information imbalance"),
-    (5, 1, "non-delivery"),
-    (6, -1, "residual"),
-    (8, -1, "replacement reserve cashflow"),
-    (9, -1, "replacement reserve deviation"),
-    (11, 1, "virtual party compensation"),
-    (12, -1, "supplier compensation"),
-    (13, 1, "direct compensation"),
-)
-_APC = Statement(
-    "APC",
-    facts.ReportedCharges,
-    tuple(
-        (n, Column(name, (name,), fields.Pounds, may_be_empty=n >= 8)) for n, _, name in _CHARGES
-    ),
-    {"charges_gbp": pl.sum_horizontal(sign * col(name) for _, sign, name in _CHARGES).round(6)},
-)
-
-
-def _unit_period(record: str) -> tuple[Statement, ...]:
-    own = _states(record, facts.MeteredVolume, bm_unit=1, mwh=8, tlm=12, balancing_mwh=5).fields
-    volume = Statement(record, facts.MeteredVolume, (*own, (14, TRADING_UNIT)))
-    return volume, _notification(record, 4)
-
-
-def _notification(record: str, position: int) -> Statement:
-    model = facts.PhysicalNotification
-    return Statement(record, model, _UNIT + _at(model, optional=True, fpn_mwh=position))
-
-
-def _market_index(record: str) -> Statement:
-    model = facts.MarketIndex
-    return Statement(
-        record, model, _at(model, provider=1) + _at(model, optional=True, price=3, mwh=4)
-    )
-
-
-_PERIOD = ((1, PERIOD),)
-_PARTY_DAY = _at(facts.ReportedCharges, date=1, run=2, party=8)
-_ACCOUNTS = (
-    _APC,
-    _states("APD", facts.Contract, account=1, mwh=6),
-    _states(
+_ACCOUNTS = [
+    Record("APC", facts.ReportedCharges, **{name: at for name, (at, _) in _CHARGES.items()}),
+    Record("APD", facts.Contract, account=1, mwh=6),
+    Record(
         "APD", facts.ReportedImbalance, account=1, cashflow_gbp=3, residual_gbp=5, imbalance_mwh=8
     ),
-    _states("APB", facts.Reallocation, bm_unit=1, fixed_mwh=3, percent=4),
-    _states("MVR", facts.Reallocation, party=1, fixed_mwh=4, percent=5),
-)
-_UNIT = _at(facts.MeteredVolume, bm_unit=1)
+    Record("APB", facts.Reallocation, bm_unit=1, fixed_mwh=3, percent=4),
+    Record("MVR", facts.Reallocation, party=1, fixed_mwh=4, percent=5),
+]
 # Prices and volumes of balancing actions, limits, ramps, and sums of what is read in parts.
 _REPORT_DETAIL = (
     "DB1 DB2 TRA MEL MIL PPC SSD MD2 SQH RUE RUI RDE RDI FP2 BO2 BO3 BO4 BO6 BO7 "
@@ -126,67 +85,72 @@ _REPORT_DETAIL = (
 
 FLOWS = {
     "D0265": Flow(
-        "D0265 line loss factors",
-        {
-            "DIS": Parent(0, _at(facts.LossFactor, distributor=1)),
-            "LLF": Parent(1, _at(facts.LossFactor, llfc=1)),
-            "SDT": Parent(2, _at(facts.LossFactor, date=1)),
-        },
-        (Statement("SPL", facts.LossFactor, _PERIOD + _at(facts.LossFactor, llf=2)),),
-        streams_by="SDT",
+        "line loss factors",
+        [
+            [Record("DIS", facts.LossFactor, distributor=1)],
+            [Record("LLF", facts.LossFactor, llfc=1)],
+            [Record("SDT", facts.LossFactor, date=1)],
+        ],
+        [Record("SPL", facts.LossFactor, period=1, llf=2)],
     ),
     "C0291": Flow(
-        "C0291 GSP Group Take",
-        {"AGV": Parent(0, _at(facts.Take, gsp_group=1, date=2, run=3)), "AGP": Parent(1, _PERIOD)},
-        (_signed("AGP", facts.Take, volume=4, flag=3, positive="I"),),
+        "GSP Group Take",
+        [[Record("AGV", facts.Take, gsp_group=1, date=2, run=3)]],
+        [Record("AGP", facts.Take, period=1, volume=4, flag=3)],
     ),
     "C0421": Flow(
-        "C0421 unit volumes",
-        {
-            "ABV": Parent(0, _at(facts.MeteredVolume, bm_unit=1, date=2, run=3)),
-            "ABP": Parent(1, _PERIOD),
-        },
-        (_signed("ABP", facts.MeteredVolume, volume=3, flag=4, positive="E"),),
+        "unit volumes",
+        [[Record("ABV", facts.MeteredVolume, bm_unit=1, date=2, run=3)]],
+        [Record("ABP", facts.MeteredVolume, period=1, volume=3, flag=4)],
     ),
     "S0141": Flow(
-        "S0141 party's settlement report",
-        {"SRH": Parent(0, _PARTY_DAY), "SPH": Parent(1, _PERIOD), "BPD": Parent(2, _UNIT)},
-        (
-            _states("SSD", facts.Prices, sbp=5, ssp=6),
-            _market_index("MD2"),
+        "party's settlement report",
+        [
+            [Record("SRH", facts.ReportedCharges, date=1, run=2, party=8)],
+            [Record("SPH", facts.Contract, period=1)],
+            [Record("BPD", facts.MeteredVolume, bm_unit=1)],
+        ],
+        [
+            Record("SSD", facts.Prices, sbp=5, ssp=6),
+            Record("MD2", facts.MarketIndex, provider=1, price=3, mwh=4),
             *_ACCOUNTS,
             *_unit_period("BPD"),
-        ),
+        ],
         _REPORT_DETAIL,
     ),
     "S0142": Flow(
-        "S0142 settlement report",
-        {
-            "SRH": Parent(0, _at(facts.ReportedCharges, date=1, run=2)),
-            "SPI": Parent(1, _PERIOD),
-            "BPH": Parent(1, _PARTY_DAY),
-            "SP7": Parent(2, _PERIOD),
-            "BP7": Parent(3, _UNIT),
-        },
-        (
-            _states("SPI", facts.Prices, sbp=2, ssp=3),
-            _market_index("MD1"),
-            _states("BPI", facts.MeteredVolume, bm_unit=1, mwh=4, tlm=5),
-            _notification("BPI", 3),
+        "settlement report",
+        [
+            [Record("SRH", facts.ReportedCharges, date=1, run=2)],
+            [
+                Record("SPI", facts.Prices, period=1),
+                Record("BPH", facts.ReportedCharges, date=1, run=2, party=8),
+            ],
+            [Record("SP7", facts.Contract, period=1)],
+            [Record("BP7", facts.MeteredVolume, bm_unit=1)],
+        ],
+        [
+            Record("SPI", facts.Prices, sbp=2, ssp=3),
+            Record("MD1", facts.MarketIndex, provider=1, price=3, mwh=4),
+            Record("BPI", facts.MeteredVolume, bm_unit=1, mwh=4, tlm=5),
+            Record("BPI", facts.PhysicalNotification, bm_unit=1, fpn_mwh=3),
             *_ACCOUNTS,
             *_unit_period("BP7"),
-        ),
+        ],
         _REPORT_DETAIL,
     ),
     "E0141": Flow(
-        "E0141 notification report",
-        {"NOH": Parent(0, _at(facts.Contract, date=1)), "SP8": Parent(1, _PERIOD)},
-        (
-            _states("IDD", facts.ReportedCredit, indebtedness_mwh=4, ccp=5),
-            _states("ACE", facts.Contract, account=1, mwh=3),
-            _states("MV9", facts.Reallocation, fixed_mwh=3, percent=4, bm_unit=7, party=11),
-        ),
+        "notification report",
+        [
+            [Record("AAA", facts.Contract, party=7)],  # It is about its recipient.
+            [Record("NOH", facts.Contract, date=1)],
+            [Record("SP8", facts.Contract, period=1)],
+        ],
+        [
+            Record("IDD", facts.ReportedCredit, indebtedness_mwh=4, ccp=5),
+            Record("ACE", facts.Contract, account=1, mwh=3),
+            Record("MV9", facts.Reallocation, fixed_mwh=3, percent=4, bm_unit=7, party=11),
+        ],
         "DSI AED MEI ECN CAT ACT CL9",
-        is_about_recipient=True,
     ),
 }

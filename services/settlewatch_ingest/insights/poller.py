@@ -9,20 +9,20 @@ from hashlib import blake2b
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import polars as pl
 import structlog
 
 from settlewatch.events.base import DayFact, Fact
 from settlewatch.events.facts import InputFault, MeteredVolume
 from settlewatch.rules.calendar import days_from, period_at
-from settlewatch_ingest.contents import files_in
+from settlewatch_ingest import reading
+from settlewatch_ingest.contents import File, noting
 from settlewatch_ingest.faults import faults_in
 from settlewatch_ingest.insights.client import Client, RejectedError, UnavailableError
 from settlewatch_ingest.insights.feeds import Feed, is_whole
 from settlewatch_ingest.insights.ledger import Ledger, Reading
-from settlewatch_ingest.outcomes import Caution, Outcome, Refusal
-from settlewatch_ingest.reading import read_source, with_runs
+from settlewatch_ingest.outcomes import Caution, Facts, Outcome, Refusal, one_by_one
 from settlewatch_ingest.sources import Source
-from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.json_rows import NO_ROWS
 
 log = structlog.get_logger(__name__)
@@ -31,10 +31,6 @@ _REMEDY = "The poller's log has the cause. The doubt goes when Elexon's reply ca
 
 Sink = Callable[[str, list[Fact]], Awaitable[None]]
 """Takes the name of a reading and its facts, and returns once they are safe."""
-
-
-def _now() -> datetime:
-    return datetime.now(UTC)
 
 
 @dataclass
@@ -47,7 +43,7 @@ class Poller:
     units: Sequence[str] = ()
     until: date | None = None
     reread_days: int = 35
-    now: Callable[[], datetime] = _now
+    now: Callable[[], datetime] = lambda: datetime.now(UTC)
     _answered: dict[str, int] = field(default_factory=dict)
     """For each feed, which of its requests last brought what was asked for."""
 
@@ -95,11 +91,10 @@ class Poller:
                     continue
                 now = self.now()
                 replies.append((outcomes := await asyncio.to_thread(_parse, reply, name, now), now))
-            facts = [each for each in outcomes if isinstance(each, Fact)]
-            if any(self._was_asked_for(fact, feed, day) for fact in facts):
+            if self._asked_for(outcomes, feed, day):
                 self._answered[feed.name] = way
                 return replies[-1]
-            if way == known and not facts:
+            if way == known and not any(isinstance(each, Facts) for each in outcomes):
                 break
         if not replies:
             raise rejections[0]
@@ -107,28 +102,23 @@ class Poller:
 
     async def _read(self, feed: Feed, name: str, day: date) -> bool:
         outcomes, now = await self._fetch(feed, name, day)
-        found = [each for each in outcomes if isinstance(each, Fact)]
         refusals = [each for each in outcomes if isinstance(each, Refusal)]
         for refusal in refusals[:20]:
             log.error("refused", cause=str(refusal), refusals=len(refusals))
-        facts = [fact for fact in found if self._was_asked_for(fact, feed, day)]
-        last = self.ledger.readings.get(name)
+        found = list(one_by_one(reading.with_runs(self._asked_for(outcomes, feed, day))))
+        facts, last = [f for f in found if type(f) is feed.model], self.ledger.readings.get(name)
         sent, digests = last.sent if last else {}, await asyncio.to_thread(_digests, facts)
         if changed := [f for f in facts if digests[_subject(f)] != sent.get(_subject(f))]:
-            await self.sink(name, [fact for fact in with_runs(changed) if isinstance(fact, Fact)])
-        faults = {fault.id: fault for fault in self._faults(outcomes, feed, day, now)}
-        before = last.faults if last else []
-        if news := [
-            *(fault for fault in faults.values() if fault.id not in before),
-            *(
-                InputFault(id=old, withdrawn=True, issued_at=now)
-                for old in before
-                if old not in faults
-            ),
-        ]:
+            await self.sink(name, changed + found[len(facts) :])  # and their settlement runs
+        faults, before = self._faults(outcomes, feed, day, now), last.faults if last else []
+        mended = [
+            InputFault(id=old, withdrawn=True, issued_at=now) for old in before if old not in faults
+        ]
+        if news := [*(fault for fault in faults.values() if fault.id not in before), *mended]:
             await self.sink(name, [*news])
-        units = self.units if feed.model is MeteredVolume else ()
-        whole = not faults and is_whole(facts, day, units)
+        whole = not faults and is_whole(
+            facts, day, self.units if feed.model is MeteredVolume else ()
+        )
         # Written only now: a crash before this sends the reply again, which does no harm.
         self.ledger.readings[name] = Reading(
             at=now, whole=whole, sent=sent | digests, faults=[*faults]
@@ -138,25 +128,27 @@ class Poller:
         return not refusals
 
     def _faults(
-        self, outcomes: list[Outcome], feed: Feed, day: date, now: datetime
-    ) -> Iterator[InputFault]:
-        wanted = (
-            o for o in outcomes if not self.units or vars(o).get("bm_unit") in (None, *self.units)
-        )
+        self, found: list[Outcome], feed: Feed, day: date, now: datetime
+    ) -> dict[str, InputFault]:
+        files, units = list[File](), (None, *self.units)
+        list(noting(files, (o for o in found if not self.units or vars(o).get("bm_unit") in units)))
         known = {"about": feed.model.table, "remedy": _REMEDY}
         days = {"first_day": day, "last_day": day} if feed.is_daily else {}
-        return (fault.model_copy(update=known | days) for fault in faults_in(files_in(wanted), now))
+        return {fault.id: fault.model_copy(update=known | days) for fault in faults_in(files, now)}
 
-    def _was_asked_for(self, fact: Fact, feed: Feed, day: date) -> bool:
-        fields = vars(fact)
-        is_wanted = not self.units or "bm_unit" not in fields or fields["bm_unit"] in self.units
-        return isinstance(fact, feed.model) and fields.get("date", day) == day and is_wanted
+    def _asked_for(self, outcomes: list[Outcome], feed: Feed, day: date) -> list[Facts]:
+        is_wanted = pl.col("date") == day if feed.is_daily else pl.lit(True)
+        if self.units and "bm_unit" in feed.model.model_fields:
+            is_wanted &= pl.col("bm_unit").is_in(self.units)
+        own = (
+            o.where(is_wanted) for o in outcomes if isinstance(o, Facts) and o.model is feed.model
+        )
+        return [facts for facts in own if len(facts.frame)]
 
 
 def _parse(reply: Path, name: str, now: datetime) -> list[Outcome]:
     # Issued now, whatever the reply says: a restatement must win even if its own time is unchanged.
-    source = Source(name, lambda: reply.open("rb"), now)
-    outcomes = list(read_source(source, Stamp(now, now, given=now)))
+    outcomes = list(reading.outcomes([Source(name, lambda: reply.open("rb"), now)], now, now))
     for caution in (outcome for outcome in outcomes if isinstance(outcome, Caution)):
         log.warning("passed over", cause=str(caution))
     return [o for o in outcomes if not (isinstance(o, Refusal) and o.cause == NO_ROWS)]

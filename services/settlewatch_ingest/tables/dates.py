@@ -1,6 +1,7 @@
 """Dates and times as people and spreadsheets write them. Dates are day first."""
 
 import re
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,23 +10,18 @@ from settlewatch.events.fields import in_utc
 from settlewatch.rules.calendar import FIRST_DAY, LAST_DAY, LONDON
 from settlewatch_ingest.outcomes import UnreadableError, quoted
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
-_MONTHS = {name[:n]: i + 1 for i, name in enumerate(_MONTH_NAMES.split()) for n in (3, 4, 9)}
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:n]: i + 1 for i, name in enumerate(_NAMES.split()) for n in (3, 4, 9)}
 MONTH = f"({'|'.join(_MONTHS)})"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
-_FORMS = [
-    re.compile(form, re.ASCII)
-    for form in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<year>(19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-        r"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.](?P<year>\d{4}|\d\d)",
-        r"(?P<day>\d\d?)(st|nd|rd|th)?[-/ ]?(?P<month>[a-z]+)[-/ ,.]{0,2}(?P<year>\d{4}|\d\d)",
-        r"(?P<month>[a-z]+)\.? (?P<day>\d\d?)(st|nd|rd|th)?,? (?P<year>\d{4})",
-    )
-]
-_ALL_NUMBERS = _FORMS[2]
+_ALL_NUMBERS = r"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.](?P<year>\d{4}|\d\d)"
+_FORMS = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    r"(?P<year>(19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+    _ALL_NUMBERS,
+    rf"(?P<day>\d\d?)(st|nd|rd|th)?[-/ ]?(?P<month>{MONTH})[-/ ,.]{{0,2}}(?P<year>\d{{4}}|\d\d)",
+    rf"(?P<month>{MONTH})\.? (?P<day>\d\d?)(st|nd|rd|th)?,? (?P<year>\d{{4}})",
+)
 _CLOCK = re.compile(
     r"(?:t|,? |^)(?P<hour>\d\d?)(?P<rest>:\d\d(:\d\d(\.\d+)?)?) ?(?P<half>[ap]m)?"
     r" ?(?P<zone>z|utc|gmt|bst|[-+]\d\d(:?\d\d)?)?$",
@@ -62,9 +58,7 @@ class Moment(NamedTuple):
 class Dates:
     """Reads one file's dates, noting which way round they prove to be."""
 
-    def __init__(self) -> None:
-        self._day_first = False
-        self._month_first: str | None = None
+    _day_first, _month_first = False, ""
 
     def check_order(self) -> None:
         """One date that is month first shows that 03/04 would be misread."""
@@ -100,14 +94,14 @@ class Dates:
     def _date(self, text: str) -> date:
         if _SERIAL.fullmatch(text):
             return _SPREADSHEET_EPOCH + timedelta(int(text[:5]))
-        found = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
-        if not found or not (found["month"].isdigit() or found["month"] in _MONTHS):
+        found = next(filter(None, (re.fullmatch(form, text, re.ASCII) for form in _FORMS)), None)
+        if not found:
             raise ValueError("not a date; write 2025-03-17 or 17/03/2025")
         year, day = int(found["year"]), int(found["day"])
         month = _MONTHS.get(found["month"]) or int(found["month"])
         if len(found["year"]) == 2:
             year += 1900 if year >= FIRST_DAY.year % 100 else 2000
-        if found.re is _ALL_NUMBERS:
+        if found.re.pattern == _ALL_NUMBERS:
             if day <= 12 < month <= 31:
                 self._month_first = self._month_first or text
                 raise ValueError("dates are read day first, and there is no such month")
@@ -132,11 +126,9 @@ def _time(clock: re.Match[str]) -> tuple[timedelta, tzinfo | None]:
     hour, zone = int(clock["hour"]), clock["zone"] or ""
     if clock["half"] and hour <= 12:
         hour = hour % 12 + (12 if clock["half"] == "pm" else 0)
-    try:
+    with suppress(ValueError):
         rest = time.fromisoformat(f"00{clock['rest']}{_ZONES.get(zone, zone)}")
-    except ValueError:
-        raise ValueError("there is no such time") from None
-    since = timedelta(0, rest.second, rest.microsecond, minutes=rest.minute, hours=hour)
-    if since > timedelta(1):
-        raise ValueError("there is no such time")
-    return since, rest.tzinfo
+        since = timedelta(0, rest.second, rest.microsecond, minutes=rest.minute, hours=hour)
+        if since <= timedelta(1):
+            return since, rest.tzinfo
+    raise ValueError("there is no such time")

@@ -2,21 +2,19 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
 from datetime import tzinfo
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import PurePath
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, BeforeValidator, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from settlewatch.events.facts import Deal
 from settlewatch.events.wire import describe
 from settlewatch_ingest.outcomes import EXPORTED, UnreadableError, quoted
 from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.layouts import PLAIN, SIGNS, TIMES, Layout
-from settlewatch_ingest.tables.words import tidy
 
 _FILES = re.compile(r"""^\s*files\s*=\s*["']?([^"'\r\n]*)""", re.MULTILINE | re.IGNORECASE)
 _TABLES = {layout.name: layout for layout in PLAIN.values()}
@@ -47,25 +45,15 @@ class Declared(BaseModel, defer_build=True):
 
     @cached_property
     def layout(self) -> Layout:
-        if (layout := _TABLES.get(self.table.lower().replace("_", " "))) is None:
-            raise ValueError(f"it must begin with files and table, one of: {', '.join(_TABLES)}")
-        return layout
+        return _TABLES[self.table.lower().replace("_", " ")]
 
     @cached_property
     def units(self) -> list[words.Unit]:
-        units = [unit for text in self.unit if (unit := words.unit_of(text)) and unit.factor]
-        if len(units) < len(self.unit):
-            raise ValueError(f"unit is {str(self.unit)[1:-1]}: write one such as kWh, MW or p/kWh")
-        return units
+        return [unit for text in self.unit if (unit := words.unit_of(text)) and unit.factor]
 
     @cached_property
     def positive(self) -> int | None:
-        if self.sign and self.layout.model not in SIGNS:
-            raise ValueError(f"{self.layout.name} have no sign to declare")
-        pair = SIGNS[self.layout.model][1] if self.sign else ""
-        if pair and not words.positive_in(self.sign, pair):
-            raise ValueError(f"sign is {quoted(self.sign)}: write {words.signs_of(pair)}")
-        return words.positive_in(self.sign, pair) if pair else None
+        return words.positive_in(self.sign, SIGNS[self.layout.model][1]) if self.sign else None
 
     @cached_property
     def zone(self) -> tzinfo | None:
@@ -83,17 +71,24 @@ class Declared(BaseModel, defer_build=True):
             raise ValueError(f"{quoted(name)} is not one of {', '.join(names)}")
         return {names[name]: text for name, text in given.items()}
 
-    @model_validator(mode="after")
-    def _can_be_followed(self) -> Self:
-        if self.file:
-            given = self.model_dump(exclude_unset=True, exclude={"ignore", "keep"})
-            for key, value in (given | self.columns | self.constants | self.keep).items():
-                if value in ([[]] if key in self.keep else ["", [""]]):
-                    raise ValueError(f"{key} is empty: fill it in, or delete its line")
-            if self.layout.model not in EXPORTED and self.full_export:
-                raise ValueError("only cover instruments and deals can be a full_export")
-            _ = self.units, self.positive, self.zone, self.fields(self.columns | self.constants)
-        return self
+    def check(self) -> None:
+        """Raises ValueError if it cannot be followed."""
+        given = self.model_dump(exclude_unset=True, exclude={"ignore", "keep"})
+        for key, value in (given | self.columns | self.constants | self.keep).items():
+            if value in ([[]] if key in self.keep else ["", [""]]):
+                raise ValueError(f"{key} is empty: fill it in, or delete its line")
+        if self.table.lower().replace("_", " ") not in _TABLES:
+            raise ValueError(f"it must begin with files and table, one of: {', '.join(_TABLES)}")
+        if self.full_export and self.layout.model not in EXPORTED:
+            raise ValueError("only cover instruments and deals can be a full_export")
+        if len(self.units) < len(self.unit):
+            raise ValueError(f"unit is {str(self.unit)[1:-1]}: write one such as kWh, MW or p/kWh")
+        if self.sign and self.layout.model not in SIGNS:
+            raise ValueError(f"{self.layout.name} have no sign to declare")
+        if self.sign and not self.positive:
+            choices = words.signs_of(SIGNS[self.layout.model][1])
+            raise ValueError(f"sign is {quoted(self.sign)}: write {choices}")
+        _ = self.zone, self.fields(self.columns | self.constants)
 
 
 class LayoutFile(NamedTuple):
@@ -115,11 +110,8 @@ class LayoutFile(NamedTuple):
             given: dict[str, Any] = tomllib.loads(self.text)
             for key in given.keys() - (keys := list(Declared.model_fields)[:-1]):
                 raise ValueError(f"{quoted(key)} is not one of {', '.join(keys)}")
-            return Declared(**given, file=self.path)
+            (declared := Declared(**given, file=self.path)).check()
+            return declared
         except ValueError as error:
             cause = describe(error) if isinstance(error, ValidationError) else error
             raise UnreadableError(f"its layout, {self.path}, is wrong: {cause}") from None
-
-
-def is_among(cell: str, values: Sequence[str]) -> bool:
-    return tidy(cell).lower() in (value.strip().lower() for value in values)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
+from pathlib import PurePath
 
 import polars as pl
 
@@ -13,15 +14,13 @@ from settlewatch_ingest.outcomes import Caution, Outcome, UnreadableError, quote
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.elexon import BMRS_RECORDS
-from settlewatch_ingest.tables.recognising import NO_HEADER, is_named_like_notes
-from settlewatch_ingest.tables.table import TableReader
+from settlewatch_ingest.tables.recognising import NO_HEADER, NOTES
+from settlewatch_ingest.tables.table import Table
 from settlewatch_ingest.text import Block, Line
 
 
 def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
-    with text.open_text(source) as stream:
-        top = "".join(stream.readline(limits.LINE_CHARACTERS) for _ in range(limits.TITLE_ROWS + 1))
-    if not top.strip():
+    if not (top := source.top):
         raise UnreadableError("it is empty")
     errors = []
     for delimiter in sorted(filter(top.count, ",;\t|"), key=top.count, reverse=True) or ",":
@@ -29,11 +28,11 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
         if top.lstrip('"\n').startswith("HDR"):
             blocks = text.blocks_of(_bmrs_lines(blocks))
         try:
-            return TableReader(source.name, blocks, stamp, source.declared(), delimiter).outcomes()
+            return Table(source.name, blocks, stamp, source.declared(), delimiter).outcomes()
         except UnreadableError as error:
             errors.append(error)
     fault = next((error for error in errors if error.line), errors[0])
-    if fault.cause == NO_HEADER and is_named_like_notes(source.name):
+    if fault.cause == NO_HEADER and NOTES.search(PurePath(source.name).name):
         return iter([Caution(f"{source.name} seems to be notes, and was not read")])
     raise fault
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
 from pathlib import PurePath
@@ -11,61 +10,62 @@ import polars as pl
 from polars import col
 
 from settlewatch.events import facts
+from settlewatch.rules.parameters import Parameters
 from settlewatch_ingest.outcomes import UnreadableError, quoted
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables import parameters, wide
+from settlewatch_ingest.tables import wide
 from settlewatch_ingest.tables.columns import TIME, Parser
 from settlewatch_ingest.tables.dates import Dates, Moment
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.layouts import SIGNS
-from settlewatch_ingest.tables.measures import Scale
-from settlewatch_ingest.tables.numbers import Marks
+from settlewatch_ingest.tables.measures import Scale, Signs
+from settlewatch_ingest.tables.numbers import Marks, in_percent
 from settlewatch_ingest.tables.periods import Periods, table_zone
 from settlewatch_ingest.tables.rows import SUBJECT, Rows
-from settlewatch_ingest.tables.signs import Signs
-from settlewatch_ingest.tables.words import WITHDRAWN, heading, tidy, zone_of
+from settlewatch_ingest.tables.words import OWN_UNITS, WITHDRAWN, tidy, unit_of, zone_of
+
+PERCENTAGES = "_ccp", "_percent", "_points"
+"""How the names of parameters end that may be written with a per cent sign."""
 
 # A column with few different values may be a description, such as "Active import, kWh".
 _MOST_LABELS = 6
+# Which mark is the decimal does not depend on which the digits are.
+_ALIKE = str.maketrans("23456789", "11111111")
 
 
 class Fields:
     def __init__(
         self, header: Header, sample: list[Sequence[str]], delimiter: str, stamp: Stamp
     ) -> None:
-        """Raises UnreadableError if it is in doubt what the numbers mean."""
+        """Raises ValueError or UnreadableError if it is in doubt what the numbers mean."""
         self._header, self._stamp, self._dates = header, stamp, Dates()
-        columns, layout = header.columns, header.layout
-        numbers = [
-            (name, columns[name].digits(tidy(cells[place])))
-            for place, name in header.used.items()
-            if columns[name].holds_figures
-            for cells in sample
-            if place < len(cells)
-        ]
-        self._marks, self._zone = (
-            Marks.shown_by((t for _, t in numbers), delimiter),
-            table_zone(header),
-        )
+        columns, layout, numbers = header.columns, header.layout, list[str]()
+        for n, place in enumerate(header.sheet.own):
+            if (column := columns.get(header.used.get(place, ""))) and column.holds_figures:
+                cells = (
+                    "\0".join(row[n] for row in sample if n < len(row))
+                    .translate(_ALIKE)
+                    .split("\0")
+                )
+                numbers += map({c: column.digits(tidy(c)) for c in set(cells)}.__getitem__, cells)
+        self._marks, self._zone = Marks.shown_by(numbers, delimiter), table_zone(header)
         # What a row is about is read first, so that a refusal can say whose it was.
         names = sorted(dict.fromkeys(header.used.values()), key=lambda n: n not in SUBJECT)
         self._scales = {name: Scale(header, name) for name in names if columns[name].measures}
-        self._steps: list[Periods | Signs] = []
-        self.goes_by_settlement_day = True
-        if layout.per_period:
-            self._steps.append(periods := Periods(header, self._zone, stamp))
-            self.goes_by_settlement_day = periods.changes_nothing
-        if signed := SIGNS.get(layout.model):
-            figures = (self._number(text) for name, text in numbers if name in signed[0])
-            self._steps.append(Signs(header, filter(None, figures)))
+        periods = [Periods(header, self._zone, stamp)] if layout.per_period else []
+        self._steps: list[Periods | Signs] = [*periods]
+        self._steps += [Signs(header)] if layout.model in SIGNS else []
+        self.goes_by_settlement_day = bool(layout.series) and all(
+            p.changes_nothing for p in periods
+        )
         self._parsers = {name: self._parser(name) for name in names}
+        self.readers = {n: each for n, each in self._parsers.items() if columns[n].kind is Moment}
         for title in header.sheet.titles:
             self.heed(title)
         self.heed(PurePath(header.sheet.file).name, is_label=True)
         for place in header.spare:
-            labels = set(header.sheet.values(place))
-            is_name = re.search("party|name|book|trader|bank|issuer", header.cells[place].lower())
-            if len(labels) <= _MOST_LABELS and not is_name:
+            is_name = re.search("party|name|book|trader|bank|issuer", place.name)
+            if len(labels := set(place.values)) <= _MOST_LABELS and not is_name:
                 self.heed(" ; ".join(sorted(labels)), is_label=True)
 
     def heed(self, note: str, line: int | None = None, is_label: bool = False) -> None:
@@ -80,28 +80,24 @@ class Fields:
             cause = f"{quoted(note)} cannot be passed over: {error}"
             raise UnreadableError(f"{cause}. Say it in a heading or a layout file", line) from None
 
-    def rows(self, frame: pl.DataFrame) -> Rows:
-        columns = self._header.columns
-        return Rows(frame, {n: p for n, p in self._parsers.items() if columns[n].kind is Moment})
-
     def convert(self, rows: Rows) -> None:
-        header = self._header
-        for name in filter(header.places.__contains__, self._parsers):
-            self._convert(rows, name, str(header.places[name]))
+        header, places = self._header, self._header.places
+        for name in filter(places.__contains__, self._parsers):
+            self._convert(rows, name, places[name].key)
         flags = (rows[name].fill_null(False) for name in ("withdrawn", "status", "void"))
         rows.set(withdrawn=pl.any_horizontal(flags))
-        if "active" in rows:
-            rows.drop(~col("active"))
         if header.periods:
-            names = wide.lengthen(rows, header, self._number, self._zone)
-            for name in names:
+            for name in (names := wide.lengthen(rows, header, self._zone)):
                 self._convert(rows, name, f"{name} text")
             rows.drop(col("period").is_not_null() & pl.all_horizontal(col(names).is_null()))
         for step in *self._scales.values(), *self._steps:
             step.apply(rows)
         self._require(rows)
         if header.layout.model is facts.Parameter:
-            parameters.convert(rows, header, self._marks)
+            if any(unit.factor != 1 for unit in places["value"].units):
+                raise UnreadableError(f"{places['value']}: give parameters in pounds and MWh")
+            units = (place.key for place in header.unit_places)
+            rows.derive("value", pl.String, self._parameter, "name", "value", *units)
         if "issued_at" not in rows or rows.frame["issued_at"].has_nulls():
             rows.set(issued_at=pl.coalesce(rows["issued_at"], pl.lit(self._stamp.default(), TIME)))
 
@@ -113,53 +109,54 @@ class Fields:
 
     def _convert(self, rows: Rows, name: str, source: str) -> None:
         column = self._scales[name].column if name in self._scales else self._header.columns[name]
-        is_plain = column.kind is not float or self._marks.reads_plain_numbers
+        is_plain = column.kind is not float or self._marks.decimal == "."
         rows.convert(source, column, self._parsers[name], is_plain)
 
     def _require(self, rows: Rows) -> None:
         """A withdrawal needs only to say what it withdraws: for a deal, just its id."""
         header, model, stands = self._header, self._header.layout.model, ~col("withdrawn")
         identity = ("party", "deal_id") if model is facts.Deal else model.identity
-        needed = [
-            (n, stands | (n in identity))
-            for n in header.places
-            if not header.columns[n].may_be_empty
-        ]
+        names = (name for name in header.places if not header.columns[name].may_be_empty)
+        needed = [(name, stands | (name in identity)) for name in names]
         if values := [name for name in header.layout.per_period if name in rows]:
             needed.append((values[0], pl.all_horizontal(col(values).is_null()) & stands))
         if model is facts.MarketIndex:
             needed.append(("price", (rows["mwh"] != 0) & stands))
         for name, where in (each for each in needed if each[0] in rows):
-            rows.require(name, str(header.places.get(name)), self._title(name), where)
-
-    def _title(self, name: str) -> str:
-        place = self._header.places.get(name)
-        return name if place is None else self._header.title(place)
-
-    def _number(self, text: str) -> float | None:
-        with suppress(ValueError):
-            return self._marks.number(tidy(text))
-        return None
+            place = header.places.get(name)
+            rows.require(name, place.key if place else "", place.title if place else name, where)
 
     def _parser(self, name: str) -> Parser:
-        header, scale, title = self._header, self._scales.get(name), self._title(name)
+        header, scale, place = self._header, self._scales.get(name), self._header.places.get(name)
         column = scale.column if scale else header.columns[name]
-        # A table's zone is that of its periods. It says nothing of when a row was issued.
-        zone = heading(title).zone or (None if name == "issued_at" else self._zone)
         if name == "time_zone" and self._zone is UTC:
             column = replace(column, then=_only_utc)
-        if name == "status" and heading(title) in map(heading, header.sheet.declared.keep):
+        elif name == "status" and place and place.kept:
             column = replace(column, then=lambda word: bool(re.fullmatch(WITHDRAWN, word.lower())))
-        if name == "bm_unit":
+        elif name == "bm_unit":
             column = replace(column, then=_not_a_total)
+        # A table's zone is that of its periods. It says nothing of when a row was issued.
+        zone = (place and place.zone) or (None if name == "issued_at" else self._zone)
+        title, unit = place.title if place else name, scale.unit if scale else ""
+        return column.parser(title, self._marks, self._dates, header.declared.zone or zone, unit)
 
-        def otherwise(cell: str, error: ValueError) -> str:
-            if scale and (number := scale.without_unit(cell)) != cell:
-                return number
-            raise ValueError(f"{title} is {quoted(cell)}: {error}") from None
-
-        zone = header.sheet.declared.zone or zone
-        return column.parser(self._marks, self._dates, zone, otherwise=otherwise)
+    def _parameter(self, name: str, text: str | None, *units: str) -> str:
+        """Its value, which may be a list of parties, a date, a word or a number."""
+        name, is_a_day = name.lower(), name.lower().startswith("trading_since.")
+        if text is None:  # a withdrawal, whose value must be valid though nothing will read it
+            known = Parameters.model_fields.get(name)
+            return "1" if known is None or known.default is None else str(known.default)
+        for unit in (unit for unit in map(unit_of, units) if unit and unit.factor != 1):
+            raise ValueError(f"the unit is {unit.text}: give the value in {OWN_UNITS[unit.kind]}")
+        try:
+            if is_a_day or name == "parties":
+                return Dates().day(text).isoformat() if is_a_day else text
+            digits = in_percent(text) if name.endswith(PERCENTAGES) else text
+            return f"{self._marks.number(digits, is_money=True):.15g}"
+        except ValueError as error:
+            if text[0].isalpha() and not is_a_day:
+                return text.lower()
+            raise ValueError(f"value is {quoted(text)}: {error}") from None
 
 
 def _not_a_total(unit: str) -> str:

@@ -1,59 +1,70 @@
 """Fits a row of headings to a layout."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import product
 
 from settlewatch_ingest.outcomes import UnreadableError, quoted
-from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.columns import Column
 from settlewatch_ingest.tables.dates import moment_in
 from settlewatch_ingest.tables.declared import Declared
 from settlewatch_ingest.tables.layouts import TIMES, Layout
-from settlewatch_ingest.tables.words import Heading, heading, tidy
+from settlewatch_ingest.tables.words import heading, mostly, tidy, unit_of
 
 _PERIOD_WORD = r"(?:settlementperiod|period|halfhour|sp|hh|p)?"
-_LIKE_A_PERIOD = re.compile(rf"{_PERIOD_WORD}\d[\d\We]*")
 _OF_A_PERIOD = re.compile(rf"{_PERIOD_WORD}0?([1-9]|[1-4][0-9]|50)")
+_OF_UNITS = (
+    r"uom|(units?of)?measure(ment)?(unit)?|currency|ccy|(price|volume|energy|quantity)units?|units"
+)
 _HALF_HOURS_S = list(range(0, 86_400, 1800))
 
 
-@dataclass(frozen=True)
+class Place:
+    """One column of a sheet, or a constant. `key` is its name in a frame."""
+
+    def __init__(self, key: str, title: str, cells: Iterable[str], declared: Declared) -> None:
+        self.key, self.title, self.heading = key, title.strip(), heading(title)
+        self.name, self.units, self.zone = self.heading
+        self.is_ignored = self.heading in map(heading, declared.ignore)
+        self.kept = [
+            v for text, own in declared.keep.items() if heading(text) == self.heading for v in own
+        ]
+        self.values = list(filter(None, self.kept or map(tidy, cells)))
+        """What the first rows hold, or else all that the rows which are kept may hold."""
+
+    def __str__(self) -> str:
+        return f"column {quoted(self.title)}"
+
+    def keeps(self, cell: str) -> bool:
+        return not self.kept or tidy(cell).lower() in (each.strip().lower() for each in self.kept)
+
+    def holds_units(self) -> bool:
+        return bool(re.fullmatch(_OF_UNITS, self.name)) or mostly(unit_of, self.values)
+
+
+@dataclass
 class Sheet:
-    """A row that may be a header, with what lies round it. Constants follow its own cells."""
+    """A row that may be a header, from line `first` to `last`, with what lies round it."""
 
     file: str
-    cells: Sequence[str]
+    first: int
+    last: int
+    own: list[Place]
     below: Sequence[Sequence[str]]
     titles: Sequence[str]
     declared: Declared
 
-    @property
-    def width(self) -> int:
-        return len(self.cells) - len(self.declared.constants)
+    def __post_init__(self) -> None:
+        given = self.declared.constants.items()
+        self.constants = [Place(f"={name}", name, [text], self.declared) for name, text in given]
+        self.named: dict[str, list[Place]] = {}
+        for place in (place for place in self.own if not place.is_ignored):
+            self.named.setdefault(place.name, []).append(place)
 
-    def values(self, place: int) -> list[str]:
-        """What the first rows hold in a column, or else all that it may hold."""
-        for text, kept in self.declared.keep.items():
-            if heading(text) == heading(self.cells[place]):
-                return list(filter(None, kept))
-        return list(filter(None, (tidy(row[place]) for row in self.below)))
-
-    @cached_property
-    def named(self) -> dict[str, list[int]]:
-        """The places of each heading's name, but for those that the user said to ignore."""
-        ignored, places = set(map(heading, self.declared.ignore)), dict[str, list[int]]()
-        for place, cell in enumerate(self.cells):
-            if heading(cell) not in ignored:
-                places.setdefault(heading(cell).name, []).append(place)
-        return places
-
-    def place_of(self, text: str) -> int:
-        for place, cell in enumerate(self.cells):
-            if heading(cell) == heading(text):
-                return place
+    def place_of(self, text: str) -> Place:
+        for place in (place for place in self.own if place.heading == heading(text)):
+            return place
         raise UnreadableError(f"it has no column {quoted(text)}, which {self.declared.file} names")
 
 
@@ -61,43 +72,36 @@ class Sheet:
 class Header:
     layout: Layout
     sheet: Sheet
-    places: dict[str, int] = field(default_factory=dict)
+    places: dict[str, Place] = field(default_factory=dict)
     """Where each field and qualifier is."""
-    periods: dict[int, dict[str, int]] = field(default_factory=dict)
+    periods: dict[int, dict[str, Place]] = field(default_factory=dict)
     """In a table with a column per period, where each period's values are."""
     by_clock: bool = False
     """Those columns are headed by the time of day."""
-    unit_places: list[int] = field(default_factory=list)
+    unit_places: list[Place] = field(default_factory=list)
     exact: set[str] = field(default_factory=set)
     """The fields that were found under one of their own headings, not a loose one."""
-    rivals: list[tuple[int, int]] = field(default_factory=list)
+    rivals: list[tuple[Place, Place]] = field(default_factory=list)
     """Pairs of places that could hold the same field."""
 
     def __post_init__(self) -> None:
-        self.cells, self.columns = self.sheet.cells, self.layout.every_column
-
-    def title(self, place: int) -> str:
-        return self.cells[place].strip()
-
-    def heading(self, place: int) -> Heading:
-        return heading(self.cells[place])
+        self.columns, self.declared = self.layout.every_column, self.sheet.declared
 
     @property
-    def used(self) -> dict[int, str]:
+    def used(self) -> dict[Place, str]:
         """The field in each place that is read."""
         every = self.places, *self.periods.values()
         return {place: name for places in every for name, place in places.items()}
 
     @property
-    def spare(self) -> list[int]:
-        """The places that are neither read nor declared to be of no account."""
-        named = {place for places in self.sheet.named.values() for place in places}
-        return sorted(named - {*self.used, *self.unit_places})
+    def unread(self) -> list[Place]:
+        read = {*self.used, *self.unit_places}
+        return [place for place in self.sheet.own if place not in read]
 
     @property
-    def ignored(self) -> tuple[str, ...]:
-        unread = set(range(len(self.cells))) - {*self.used, *self.unit_places}
-        return tuple(filter(None, map(self.title, sorted(unread))))
+    def spare(self) -> list[Place]:
+        """The places that are neither read nor declared to be of no account."""
+        return [place for place in self.unread if not place.is_ignored]
 
     @property
     def lacking(self) -> list[Column]:
@@ -105,8 +109,8 @@ class Header:
         if found & {"import_mwh", "export_mwh"}:
             found.add("mwh")
         for place in (self.places[name] for name in TIMES if name in found):
-            moments = map(moment_in, self.sheet.values(place))
-            found |= {"period", "date"} if any(m and m.day for m in moments) else {"period"}
+            has_days = any(moment and moment.day for moment in map(moment_in, place.values))
+            found |= {"period", "date"} if has_days else {"period"}
         return [column for column in self.layout.required if column.field not in found]
 
     @property
@@ -117,77 +121,73 @@ class Header:
 
     def check(self) -> None:
         """Raises UnreadableError if the headings leave it in doubt what the table is."""
-        for first, second in self.rivals:
-            if second in self.spare:
-                other, text = quoted(self.title(first)), quoted(self.title(second))
-                raise UnreadableError(f"column {text} repeats another, {other}; remove one of them")
+        for first, second in (pair for pair in self.rivals if pair[1] in self.spare):
+            raise UnreadableError(
+                f"{second} repeats another, {quoted(first.title)}; remove one of them"
+            )
         # Periods counted from 0, or by the quarter hour, would all be in the wrong place.
-        for n in self.spare if self.periods else ():
-            if _LIKE_A_PERIOD.fullmatch(self.heading(n).name):
-                raise UnreadableError(
-                    f"column {quoted(self.title(n))} is not a period from 1 to 50"
-                )
+        for place in self.spare if self.periods else ():
+            if re.fullmatch(rf"{_PERIOD_WORD}\d[\d\We]*", place.name):
+                raise UnreadableError(f"{place} is not a period from 1 to 50")
 
 
 def fit(layout: Layout, sheet: Sheet) -> Header:
     """Finds what it can by the headings. `qualify` then finds the rest by the values."""
     header, declared = Header(layout, sheet), sheet.declared
     given = {name: sheet.place_of(text) for name, text in declared.fields(declared.columns).items()}
-    given |= {name: n for n, name in enumerate(declared.fields(declared.constants), sheet.width)}
+    given |= zip(declared.fields(declared.constants), sheet.constants, strict=False)
     header.places = {name: place for name, place in given.items() if name in header.columns}
     header.unit_places = [given["unit"]] if "unit" in given else []
     for is_loose in False, True:
         header.exact, taken = set(header.places), set(header.places.values())
-        for column in layout.columns:
-            if column.field not in header.places:
-                _place(header, column, is_loose, taken)
+        for column in (each for each in layout.columns if each.field not in header.places):
+            _place(header, column, is_loose, taken)
     if layout.per_period and "period" not in header.places:
         _place_periods(header)
     return header
 
 
-def _place(header: Header, column: Column, is_loose: bool, taken: set[int]) -> None:
-    sheet, found, own = header.sheet, [], "power" if column.spreads else column.measures
+def _place(header: Header, column: Column, is_loose: bool, taken: set[Place]) -> None:
+    """Of several under its headings, that in its own unit comes first, then one that converts."""
+    ranks, own = {}, "power" if column.spreads else column.measures
     # An optional column in a unit that nothing gives is not worth refusing the file for.
     is_needed = column.required or ("port_mwh" in column.field and "mwh" not in header.places)
-    names = {h.name: h for h in map(heading, column.loose if is_loose else column.headings)}
-    for name, known in names.items():
-        for place in (place for place in sheet.named.get(name, ()) if place not in taken):
-            units = header.heading(place).units
-            is_bare = column.is_volume and known.units and not units
-            if (is_bare and not is_needed) or (name == "unit" and holds_units(header, place)):
+    for known in map(
+        heading, filter(None, (column.loose if is_loose else column.names).split("|"))
+    ):
+        for place in (p for p in header.sheet.named.get(known.name, ()) if p not in taken):
+            is_bare = column.is_volume and known.units and not place.units
+            if (is_bare and not is_needed) or (known.name == "unit" and place.holds_units()):
                 continue
-            suits = any(unit.suits(column.measures) for unit in units)
-            if suits or (name and not (units and (is_loose or not column.required))):
-                is_own = any(unit[1:] == (own, 1) for unit in units)
-                found.append((0 if is_own or not units else 1 if suits else 2, place))
-    if found:
-        (rank, place), *others = sorted(found, key=lambda each: each[0])
-        header.places[column.field] = place
+            if any(unit.suits(column.measures) for unit in place.units):
+                ranks[place] = 0 if any(unit[1:] == (own, 1) for unit in place.units) else 1
+            elif known.name and (not place.units or (column.required and not is_loose)):
+                ranks[place] = 2 if place.units else 0
+    if ranks:
+        header.places[column.field], *others = (p for p in ranks if ranks[p] == min(ranks.values()))
         if not (is_loose and column.field.endswith("_id")):  # the likeliest of several ids will do
-            header.rivals += [(place, other) for each, other in others if each == rank]
-
-
-def holds_units(header: Header, place: int) -> bool:
-    is_named = words.OF_UNITS.fullmatch(header.heading(place).name)
-    return bool(is_named) or words.mostly(words.unit_of, header.sheet.values(place))
+            header.rivals += [(header.places[column.field], other) for other in others]
 
 
 def _place_periods(header: Header) -> None:
-    layout, sheet = header.layout, header.sheet
+    layout, sheet, periods = header.layout, header.sheet, dict[int, dict[str, Place]]()
     series = [header.columns[name] for name in layout.per_period]
-    named = {heading(text).name: c.field for c in series for text in c.headings + c.loose}
+    named = {
+        heading(t).name: c.field for c in series for t in f"{c.names}|{c.loose}".split("|") if t
+    }
     if layout.bare_periods or (sheet.declared.table and layout.model.table != "prices"):
         named[""] = series[0].field
-    numbered = [(name, places) for name, places in sheet.named.items() if name[-1:].isdigit()]
-    periods: dict[int, dict[str, int]] = {}
-    for (name, places), (prefix, value) in product(numbered, named.items()):
-        if name.startswith(prefix) and (period := _OF_A_PERIOD.fullmatch(name, len(prefix))):
-            first = periods.setdefault(int(period[1]), {}).setdefault(value, places[0])
-            header.rivals += [(first, place) for place in places if place != first]
+    numbered = [p for p in sheet.own if p.name[-1:].isdigit() and not p.is_ignored]
+    for place, (prefix, value) in product(numbered, named.items()):
+        if place.name.startswith(prefix) and (n := _OF_A_PERIOD.fullmatch(place.name, len(prefix))):
+            header.rivals.append(
+                (periods.setdefault(int(n[1]), {}).setdefault(value, place), place)
+            )
     if "" in named and len(numbered) >= len(_HALF_HOURS_S) - 1 and not periods:
-        moments = map(moment_in, map(tidy, sheet.cells))
-        clocks = {n: m.clock.seconds for n, m in enumerate(moments) if m and m.clock is not None}
+        moments = {place: moment_in(tidy(place.title)) for place in sheet.own}
+        clocks = {
+            place: m.clock.seconds for place, m in moments.items() if m and m.clock is not None
+        }
         # The times at which the half hours start, or those at which they end.
         if list(clocks.values()) in (_HALF_HOURS_S, [*_HALF_HOURS_S[1:], 0]):
             periods = {period: {named[""]: place} for period, place in enumerate(clocks, 1)}

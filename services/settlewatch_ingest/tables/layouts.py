@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from settlewatch.events import facts, fields
 from settlewatch.events.base import DayFact, Fact
@@ -16,15 +16,8 @@ from settlewatch_ingest.tables.columns import Column, column_of, optional
 from settlewatch_ingest.tables.dates import Moment
 from settlewatch_ingest.tables.rows import Rows
 
-if TYPE_CHECKING:
-    from settlewatch_ingest.tables.headers import Header
-
-PERIOD = Column(
-    "period",
-    ("period", "Settlement Period", "SP"),
-    fields.Period,
-    loose=("HH", "Half Hour", "HH Period", "Period Number", "Period No", "Delivery Period"),
-)
+_VAGUE_PERIODS = "HH|Half Hour|HH Period|Period Number|Period No|Delivery Period"
+PERIOD = Column("period", "period|Settlement Period|SP", fields.Period, loose=_VAGUE_PERIODS)
 
 # Other headings that can mean only one thing.
 _ALSO = {
@@ -38,24 +31,23 @@ _ALSO = {
     "offtaking": "Offtaking TLM|TLM Offtaking",
     "delivering": "Delivering TLM|TLM Delivering",
     "due": "Due Date",
+    "residual_rate": "RC",
     "dc_mw": "DC|Demand Capacity",
     "gc_mw": "GC|Generation Capacity",
     "working_day_calf": "WDCALF",
     "non_working_day_calf": "NWDCALF",
 }
 # Headings that count only where a table has none of the above. One written with a unit needs one.
-_VOLUME = (
-    "Volume MWh|Vol MWh|Quantity MWh|Qty MWh|Energy MWh|Power MW|Value MWh|Net MWh|Net Volume MWh"
-)
+_VOLUME = "Volume MWh|Vol MWh|Quantity MWh|Qty MWh|Energy MWh|Power MW|Value MWh|Net Volume MWh"
 LOOSE = {
     "date": "Day|Delivery Date|Delivery Day|Reading Date",
     "bm_unit": "Unit|Unit Id|Elexon BM Unit",
     "party": "BSC Party|BSC Party Id|Lead Party|Lead Party Id",
     "account": "Energy Account|P/C|P/C Flag",
     "effective_from": "Effective From Date|Effective Date|Start|Start Date|From|Valid From",
-    "mwh": f"{_VOLUME}|Metered Volume MWh|Meter Volume MWh|Metered MWh|Position MWh"
+    "mwh": f"{_VOLUME}|Net MWh|Metered Volume MWh|Meter Volume MWh|Metered MWh|Position MWh"
     "|Net Position MWh|Contract Volume MWh|Contract MWh|Reading MWh|Metered Energy MWh",
-    "mw": f"{_VOLUME}|Size MW|Capacity MW|Contract Volume MW",
+    "mw": f"{_VOLUME}|Net MWh|Size MW|Capacity MW|Contract Volume MW",
     "import_mwh": "Imports MWh|Active Import MWh|Import Volume MWh|Consumption MWh|Demand MWh"
     "|Usage MWh|AI MWh",
     "export_mwh": "Exports MWh|Active Export MWh|Export Volume MWh|Generation MWh|AE MWh",
@@ -98,29 +90,29 @@ _IN_FORCE = (
 )
 # With a column per period nothing names the value, so the other columns must leave no doubt.
 _CLEAR_WITHOUT_A_VALUE = (facts.MeteredVolume, facts.Contract, facts.Consumption, facts.LossFactor)
-# Were this column optional, misspelling it would make every reallocation open-ended.
-_ALWAYS_PRESENT = {(facts.Reallocation, "effective_to")}
-_MAY_BE_EMPTY = {
-    (facts.BalancingCashflow, "bm_cashflow_gbp"),
-    (facts.MarketIndex, "price"),
-    (facts.ReportedCredit, "indebtedness_mwh"),
-    (facts.ReportedCredit, "ccp"),
+_UNUSUAL = {
+    # Were this column optional, misspelling it would make every reallocation open-ended.
+    (facts.Reallocation, "effective_to"): {"required": True},
+    (facts.BalancingCashflow, "bm_cashflow_gbp"): {"may_be_empty": True},
+    (facts.MarketIndex, "price"): {"may_be_empty": True},
+    (facts.ReportedCredit, "indebtedness_mwh"): {"may_be_empty": True},
+    (facts.ReportedCredit, "ccp"): {"may_be_empty": True},
 }
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Layout:
     name: str
     model: type[Fact]
     columns: tuple[Column, ...]
     fill: Callable[[Rows], None] | None = None
     """Makes the fact's fields from the table's own."""
-    build: "Callable[[Rows, Header], Iterable[Caution] | None] | None" = None
-    """As `fill`, for rows that depend on each other: it is given them all at once."""
+    build: Callable[[Rows, Any], Iterable[Caution] | None] | None = None
+    """As `fill`, for rows that depend on each other: it is given them all, and their `Header`."""
     also: tuple[type[DayFact], ...] = ()
     """Other facts that its rows state."""
     per_period: tuple[str, ...] = ()
-    """The fields that have a value for each half hour."""
+    """The fields that have a value for each half hour. By default, those of the model."""
     bare_periods: bool = False
     """Columns headed 1, 2, ... hold the first of `per_period`."""
     title: str = ""
@@ -132,6 +124,12 @@ class Layout:
     minutes: int | None = None
     """How long its periods are, if that is known."""
 
+    def __post_init__(self) -> None:
+        self.series = getattr(self.model, "scales", {})
+        self.required = [column for column in self.columns if column.required]
+        own = tuple(column.field for column in self.columns if column.field in self.series)
+        self.per_period = self.per_period or own
+
     @cached_property
     def every_column(self) -> dict[str, Column]:
         """Its own, and those that are in no layout but which such a table can honour."""
@@ -141,21 +139,10 @@ class Layout:
         if self.model in SIGNS:
             found.append(direction_column(SIGNS[self.model][1]))
         if self.series or self.model is facts.Deal:
-            found += [optional("version", str, then=_rank, gives=float), optional("active", bool)]
+            found.append(optional("version", str, then=_rank, gives=float))
         if self.model in EXPORTED:
             found += [optional("status", str, then=_is_void, gives=bool), optional("void", bool)]
         return {column.field: column for column in (*found, *self.columns)}
-
-    def but(self, **changes: Any) -> "Layout":
-        return replace(self, **changes)
-
-    @property
-    def series(self) -> dict[str, int]:
-        return self.model.scales if issubclass(self.model, DayFact) else {}
-
-    @property
-    def required(self) -> list[Column]:
-        return [column for column in self.columns if column.required]
 
 
 def direction_column(pair: str) -> Column:
@@ -174,41 +161,37 @@ def _is_void(status: str) -> bool:
     return not re.fullmatch(_IN_FORCE, status.lower())
 
 
-def like(name: str, model: type[Fact], *changed: Column, **headings: str | None) -> Layout:
-    """A plain table with other columns, or other headings (`a|b`), or without a column (None)."""
-    columns = {column.field: column for column in PLAIN[model].columns}
-    for field, text in headings.items():
-        column = columns.pop(field)
-        if text:
-            columns[field] = replace(column, headings=tuple(text.split("|")), loose=())
-    every = tuple((columns | {column.field: column for column in changed}).values())
-    per_period = tuple(column.field for column in every if column.field in PLAIN[model].series)
-    return Layout(name, model, every, per_period=per_period)
-
-
 def plain_column(model: type[Fact], name: str, **changes: Any) -> Column:
-    column = column_of(model, name)
-    usual: dict[str, Any] = {
-        "headings": (*column.headings, *filter(None, _ALSO.get(name, "").split("|"))),
-        "loose": tuple(filter(None, LOOSE.get(name, "").split("|"))),
-        "required": column.required or (model, name) in _ALWAYS_PRESENT,
-        "may_be_empty": column.may_be_empty or (model, name) in _MAY_BE_EMPTY,
-    }
-    return replace(column, **usual | changes)
+    usual = {"loose": LOOSE.get(name, ""), **_UNUSUAL.get((model, name), {})}
+    names = {"names": f"{name}|{_ALSO[name]}"} if name in _ALSO else {}
+    return column_of(model, name, **usual | names | changes)
+
+
+def like(name: str, model: type[Fact], *changed: Column, **changes: Any) -> Layout:
+    """A plain table with other columns. `changes` are a layout's own settings, and for any of
+    the table's fields its other headings, or None to do without it."""
+    columns = {column.field: column for column in PLAIN[model].columns}
+    for field in [field for field in changes if field in columns]:
+        column = columns.pop(field)
+        if names := changes.pop(field):
+            columns[field] = replace(column, names=names, loose="")
+    columns |= {column.field: column for column in changed}
+    return Layout(name, model, tuple(columns.values()), **changes)
 
 
 def _plain(model: type[Fact]) -> Layout:
-    series = tuple(model.scales) if issubclass(model, DayFact) else ()
-    rest = [name for name in model.model_fields if name not in Fact.model_fields]
+    series = getattr(model, "scales", {})
+    rest = [name for name in model.model_fields if name not in (*Fact.model_fields, *series)]
     names = dict.fromkeys([*model.identity, *rest]) if series else rest
-    columns = [plain_column(model, name) for name in names if name not in series]
-    if series:
-        columns += [PERIOD, *(plain_column(model, name) for name in series)]
+    columns = [plain_column(model, name) for name in names]
+    columns += [PERIOD, *(plain_column(model, name) for name in series)] if series else []
     columns.sort(key=lambda column: not column.required)
     issued_at = column_of(model, "issued_at", required=False, may_be_empty=True)
-    every = (*columns, issued_at, column_of(model, "withdrawn"))
-    bare = model in _CLEAR_WITHOUT_A_VALUE
-    return Layout(model.table.replace("_", " "), model, every, per_period=series, bare_periods=bare)
+    every, bare = (
+        (*columns, issued_at, column_of(model, "withdrawn")),
+        model in _CLEAR_WITHOUT_A_VALUE,
+    )
+    return Layout(model.table.replace("_", " "), model, every, bare_periods=bare)
 
 
 # The clock and settlement runs have no table: almost any header would pass for theirs.

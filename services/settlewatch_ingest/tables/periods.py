@@ -11,14 +11,13 @@ from polars import col
 
 from settlewatch.events.facts import Contract, Deal
 from settlewatch.rules.calendar import DAY, LONDON, PERIOD, period_at, periods_in
-from settlewatch_ingest.gathering.common import OTHER
-from settlewatch_ingest.outcomes import UnreadableError, quoted
+from settlewatch_ingest.outcomes import UnreadableError
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.dates import Moment, moment_in
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.layouts import TIMES
-from settlewatch_ingest.tables.rows import Rows
+from settlewatch_ingest.tables.rows import OTHER, Rows
 
 _PLACED = {"date": pl.Date, "period": pl.Int64, "parts": pl.Int64, "is_repeated": pl.Boolean}
 _LONGEST_SPAN = 366 * DAY
@@ -27,21 +26,14 @@ _SAY_THE_LENGTH = "say minutes = 60 in a layout file, or minutes = 30 if they ar
 
 def table_zone(header: Header) -> tzinfo | None:
     """That of a layout file, else of the headings of time, a column of zones, or the titles."""
-    sheet, times = header.sheet, ("date", "period", *TIMES)
-    places = [n for n, name in header.used.items() if name in times or header.periods]
-    column = sheet.values(header.places["time_zone"]) if "time_zone" in header.places else []
-    try:
-        in_column = set(map(words.zone_of, column))
-    except ValueError as error:
-        raise UnreadableError(f"a column gives time zones, but {error}") from None
-    for zones in (
-        {sheet.declared.zone},
-        {header.heading(place).zone for place in places},
-        in_column,
-        {zone for title in sheet.titles for zone in words.zones_in(title)},
-    ):
-        # GMT beside BST is London's clock.
-        if stated := zones - {None}:
+    column = header.places["time_zone"].values if "time_zone" in header.places else []
+    times = [
+        p for p, name in header.used.items() if name in ("date", "period", *TIMES) or header.periods
+    ]
+    in_titles = {zone for title in header.sheet.titles for zone in words.zones_in(title)}
+    in_headings, in_column = {place.zone for place in times}, set(map(words.zone_of, column))
+    for zones in {header.declared.zone}, in_headings, in_column, in_titles:
+        if stated := zones - {None}:  # GMT beside BST is London's clock.
             return LONDON if LONDON in stated else min(stated, key=str)
     return None
 
@@ -50,39 +42,38 @@ class Periods:
     """Gives each row its settlement `date` and `period`, or a row for each that it spans."""
 
     def __init__(self, header: Header, zone: tzinfo | None, stamp: Stamp) -> None:
-        sheet, layout, declared = header.sheet, header.layout, header.sheet.declared
-        self._header, self._issued_at = header, stamp.given or stamp.of_file
-        self._zone, self._times = zone or LONDON, [n for n in TIMES if n in header.places]
-        self._minutes = declared.minutes or layout.minutes
+        places, declared = header.places, header.declared
+        self._header, self._issued_at = header, stamp.of_file
+        self._zone, self._times = zone or LONDON, [name for name in TIMES if name in places]
+        self._minutes = declared.minutes or header.layout.minutes
         self._length = timedelta(minutes=self._minutes or 30)
-        # What is bought for an hour is delivered evenly, which cannot be said of what is metered.
-        self._may_span = layout.model in (Deal, Contract) and len(self._times) == 2
-        self._is_numbered = bool(header.periods) or "period" in header.places
-        self._needs_no_zone, self._is_vague = declared.zone is not None, False
-        self._starts: dict[datetime, None] = {}
+        self.changes_nothing = not self._times and self._zone is LONDON and self._length == PERIOD
+        self._is_numbered = bool(header.periods) or "period" in places
+        self._starts, self._met = dict[datetime, None](), set[object]()
         self._numbers = None if self._minutes or self._times else set[tuple[date, int]]()
-        self._met: set[tuple[object, ...]] = set()
-        when = [header.places[name] for name in (*TIMES, "period") if name in header.places]
-        place = [*when, *(n for each in header.periods.values() for n in each.values())][0]
-        self._column, own = f"column {quoted(header.title(place))}", header.heading(place)
-        is_foreign = zone not in (None, LONDON, own.zone, declared.zone)
-        if self._times:
-            says_which = re.search(f"{words.STARTS}|{words.ENDS}", own.name)
-            is_named = says_which or self._times[0] in declared.columns
-            self._is_vague = not is_named and len(self._times) == 1
-            moments = filter(None, map(moment_in, sheet.values(place)))
-            self._needs_no_zone |= self._is_numbered or all(moment.zone for moment in moments)
-        elif is_foreign and re.match("settlement|sp", own.name):
-            raise UnreadableError(
-                f"it speaks of {self._zone}, but {self._column} is a settlement period, which goes "
-                "by London's clock; declare time_zone in a layout file"
+        when = [places[name] for name in (*TIMES, "period") if name in places]
+        self._column = place = [
+            *when,
+            *header.periods.get(min([*header.periods, 50]), {}).values(),
+        ][0]
+        says_which = re.search(f"{words.STARTS}|{words.ENDS}", place.name)
+        self._is_vague = len(self._times) == 1 and not (
+            says_which or self._times[0] in declared.columns
+        )
+        has_offsets = all(moment.zone for moment in filter(None, map(moment_in, place.values)))
+        self._needs_no_zone = declared.zone or (self._times and (self._is_numbered or has_offsets))
+        is_foreign = zone not in (None, LONDON, place.zone, declared.zone)
+        if is_foreign and not self._times and re.match("settlement|sp", place.name):
+            raise ValueError(
+                f"it speaks of {self._zone}, but {place} is a settlement period, which goes by "
+                "London's clock; declare time_zone in a layout file"
             )
-        if "period" in header.places:
-            _check_numbering(set(sheet.values(header.places["period"])))
-
-    @property
-    def changes_nothing(self) -> bool:
-        return not self._times and self._zone is LONDON and self._length == PERIOD
+        # The rows that were not refused would all be in the wrong place.
+        numbers = set(places["period"].values if "period" in places else ())
+        if {"0", "1", "2"} <= numbers and "48" not in numbers:
+            raise ValueError("its periods are counted from 0; number them from 1")
+        if {"51", "52", "53"} <= numbers:
+            raise ValueError("its periods run past 50, so they are not half hours")
 
     def apply(self, rows: Rows) -> None:
         if self._numbers is not None and (rows.frame["period"] > 25).any():
@@ -109,7 +100,7 @@ class Periods:
         if self._is_vague and not self._is_numbered:
             doubtful += r"|\bending\b|(period|hour|interval) end"
         found = re.search(doubtful, note.lower())
-        if found and not (is_label or self._header.sheet.declared.table):
+        if found and not (is_label or self._header.declared.table):
             raise ValueError(f"{found[0]!r} would move every row in time")
         zones = words.zones_in(note)
         if zones and self._zone not in zones and not self._needs_no_zone:
@@ -135,9 +126,12 @@ class Periods:
     ) -> Iterator[tuple[date, int, int, bool]]:
         length = self._length
         if not (moment := start or end):
-            if self._times and not (day and period):
-                raise ValueError(f"{self._column} is empty")
-            starts = [self._renumbered(day, period)]
+            if not (day and period):
+                raise ValueError(f"{self._column} or the date is empty")
+            midnight = datetime.combine(day, time(), self._zone).astimezone(UTC)
+            starts = [midnight + (period - 1) * length]
+            if starts[0].astimezone(self._zone).date() != day:
+                raise ValueError(f"period is {period}: a day in {self._zone} has no such period")
         else:
             if moment.day is None:
                 is_next = not start and not moment.clock
@@ -169,7 +163,8 @@ class Periods:
         if not spans or lengths.get(self._length, DAY) <= self._length:
             return self._length
         (length, span), *others = lengths.items()
-        if not self._may_span:
+        # What is bought for an hour is delivered evenly, which cannot be said of what is metered.
+        if self._header.layout.model not in (Deal, Contract):
             raise ValueError("from its start to its end is not half an hour")
         if others or span > length or not PERIOD <= length <= _LONGEST_SPAN:
             raise ValueError("it must start and then end on the hour or the half hour")
@@ -200,23 +195,6 @@ class Periods:
     def _is_newest_first(self) -> bool:
         steps = [later > earlier for earlier, later in pairwise(self._starts)]
         return 2 * sum(steps) < len(steps)
-
-    def _renumbered(self, day: date | None, period: int | None) -> datetime:
-        if not (day and period):
-            raise ValueError("a date and a period are needed")
-        midnight = datetime.combine(day, time(), self._zone).astimezone(UTC)
-        start = midnight + (period - 1) * self._length
-        if start.astimezone(self._zone).date() != day:
-            raise ValueError(f"period is {period}: a day in {self._zone} has no such period")
-        return start
-
-
-def _check_numbering(periods: set[str]) -> None:
-    """The rows that were not refused would all be in the wrong place."""
-    if {"0", "1", "2"} <= periods and "48" not in periods:
-        raise UnreadableError("its periods are counted from 0; number them from 1")
-    if {"51", "52", "53"} <= periods:
-        raise UnreadableError("its periods run past 50, so they are not half hours")
 
 
 def _seem_to_be_hours(numbers: set[tuple[date, int]], issued_at: datetime) -> bool:

@@ -1,7 +1,7 @@
 """Numbered rows in a frame, from which each step of reading takes those that it refuses."""
 
 from collections.abc import Callable, Iterable, Mapping
-from datetime import UTC, datetime
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,27 +10,28 @@ from polars import col
 
 from settlewatch.rules.exact import Ints
 from settlewatch_ingest import limits
-from settlewatch_ingest.outcomes import Refusal, UnreadableError
+from settlewatch_ingest.outcomes import Refusal, UnreadableError, values_of
 from settlewatch_ingest.tables.columns import Column, Parser
 
-Function = Callable[..., object]
-
 SUBJECT = "party", "bm_unit", "date"
+OTHER = "other columns"
+"""A number that stands for what a row holds in columns that are not read."""
+
+# Most ids are like this, and are taken as they stand.
+_PLAIN_CODE = "^[A-Z0-9][A-Z0-9_/-]{0,62}[0-9]$"
 
 
 class Rows:
     def __init__(self, frame: pl.DataFrame, readers: Mapping[str, Parser] | None = None) -> None:
         """`readers` are for columns that stay text, since a frame cannot hold their values."""
-        self.frame, self._readers = frame, dict(readers or {})
-        self.refusals: list[Refusal] = []
-        """Each with as much as had been read of what its row is about, but not yet its file."""
+        self.frame, self._readers, self._refused = frame, dict(readers or {}), list[Refusal]()
 
     def __contains__(self, name: str) -> bool:
-        return name in self.frame.columns
+        return name in self.frame
 
     def __getitem__(self, name: str) -> pl.Expr:
         """A column that the table lacks is all null."""
-        return col(name) if name in self else pl.lit(None)
+        return col(name) if name in self else pl.lit(None).alias(name)
 
     def set(self, **columns: pl.Expr | pl.Series) -> None:
         self.frame = self.frame.with_columns(**columns)
@@ -44,18 +45,19 @@ class Rows:
 
     def refuse(self, condition: pl.Expr, cause: str | pl.Expr) -> None:
         if self.any(condition):
-            said = (pl.lit(cause) if isinstance(cause, str) else cause).alias("cause")
-            subject = (self[name].alias(name) for name in SUBJECT)
-            refused = self.frame.select("line", said, *subject).filter(self._test(condition))
-            for line, why, party, unit, day in refused.iter_rows():
-                self.refusals.append(Refusal("", line, why, party=party, bm_unit=unit, day=day))
+            said = pl.lit(cause) if isinstance(cause, str) else cause
+            refused = self.frame.with_columns(*map(self.__getitem__, SUBJECT), cause=said)
+            for line, why, *about in refused.filter(condition)[["line", "cause", *SUBJECT]].rows():
+                self._refused.append(Refusal("", line, why, False, None, None, *about))
             self.frame = self.frame.remove(condition)
 
-    def _test(self, condition: pl.Expr) -> pl.Series:
-        return self.frame.with_columns(it=condition.fill_null(False))["it"]
+    def refusals(self, **known: Any) -> list[Refusal]:
+        """By line, each with what had been read of its subject. A line may be many rows by now."""
+        unique = {(each.line or 0, each.cause): each for each in self._refused}
+        return [replace(unique[key], **known) for key in sorted(unique, key=lambda key: key[0])]
 
     def derive(
-        self, name: str, kind: Any, function: Function, *sources: str, where: pl.Expr | None = None
+        self, name: str, kind: Any, function: Callable[..., Any], *sources: str, where: Any = None
     ) -> None:
         """Sets a column to what `function` gives for each row's values.
 
@@ -65,66 +67,61 @@ class Rows:
         if self.frame.is_empty() or (where is not None and not self.any(where)):
             self.set(**{name: self[name].cast(kind)})
             return
-        inputs = self.frame[[source for source in dict.fromkeys(sources) if source in self]]
-        inputs = inputs if where is None else inputs.filter(self._test(where))
+        chosen = self.frame if where is None else self.frame.with_row_index("at").filter(where)
+        inputs = chosen[[source for source in dict.fromkeys(sources) if source in self]]
         firsts, which = distinct(inputs)
         given = {column.name: values_of(column) for column in inputs[firsts]}
-        for source in given.keys() & self._readers.keys():
+        for source in (s for s in given if s in self._readers and inputs[s].dtype == pl.String):
             given[source] = [text and self._readers[source](text) for text in given[source]]
-        results, causes, absent = list[object](), dict[int, str](), [None] * len(firsts)
-        for values in zip(*(given.get(source, absent) for source in sources), strict=True):
+        results, absent = [None] * len(firsts), [None] * len(firsts)
+        causes: list[str | None] = [None] * len(firsts)
+        for n, values in enumerate(zip(*(given.get(s, absent) for s in sources), strict=True)):
             try:
-                results.append(function(*values))
+                results[n] = function(*values)
             except ValueError as error:
-                causes[len(results)] = str(error)
-                results.append(None)
-        at, column = pl.Series(which, dtype=pl.UInt32), pl.Series(results, dtype=kind)
-        if where is None:
-            self.set(**{name: column.gather(at)})
-        else:
-            at = at.clear(len(self.frame)).scatter(self._test(where).arg_true(), at)
-            self.set(**{name: pl.when(where).then(column.gather(at)).otherwise(self[name])})
-        if causes:
-            cause = pl.lit(pl.Series(list(map(causes.get, range(len(results))))).gather(at))
-            self.refuse(cause.is_not_null(), cause)
+                causes[n] = str(error)
+        at = pl.Series(which, dtype=pl.UInt32)
+        at = at if where is None else at.clear(len(self.frame)).scatter(chosen["at"], at)
+        made = pl.Series(absent if kind == pl.Null else results, dtype=kind).gather(at)
+        self.set(
+            **{name: made if where is None else pl.when(where).then(made).otherwise(self[name])}
+        )
+        if any(causes):
+            self.set(cause=pl.Series(causes, dtype=pl.String).gather(at))
+            self.refuse(col("cause").is_not_null(), col("cause"))
 
-    def check(self, function: Function, *sources: str, where: pl.Expr | None = None) -> None:
+    def check(self, function: Callable[..., Any], *sources: str, where: Any = None) -> None:
         """As `derive`, for a function that only refuses."""
-        if where is None or self.any(where):
-            self.derive("checked", pl.Null, function, *sources, where=where)
-            self.frame = self.frame.drop("checked")
+        self.derive("checked", pl.Null, function, *sources, where=where)
 
-    def expand(
-        self, schema: Mapping[str, Any], function: Callable[..., Iterable[Any]], *sources: str
-    ) -> None:
+    def expand(self, schema: Any, function: Callable[..., Iterable[Any]], *sources: str) -> None:
         """As `derive`, but makes each row into those that `function` gives, with these columns."""
         made, ends = list[Any](), [0]
 
         def number(*values: object) -> int:
             made.extend(list(function(*values)))
-            check_size(len(made))
-            ends.append(len(made))
+            ends.append(_within_limit(len(made)))
             return len(ends) - 1
 
         self.derive("made", pl.Int64, number, *sources)
-        numbers = self.frame.drop_in_place("made")
-        first, after = (pl.Series(ends).gather(at) for at in (numbers - 1, numbers))
-        check_size(int((after - first).sum()))
+        first, after = (pl.Series(ends).gather(self.frame["made"] - n) for n in (1, 0))
+        _within_limit(int((after - first).sum()))
         frame = self.frame.with_columns(made=pl.int_ranges(first, after)).explode("made")
-        new = pl.DataFrame(made, schema, orient="row")[frame["made"]]
-        self.frame = frame.drop("made").with_columns(new)
+        self.frame = frame.with_columns(pl.DataFrame(made, schema, orient="row")[frame["made"]])
 
     def convert(self, source: str, column: Column, parser: Parser, is_plain: bool = True) -> None:
         """Makes a field from a column of text. `is_plain` says that 1.5 is one and a half."""
-        name, cells = column.field, self.frame[source]
-        if (plain := column.plain(cells, parser) if is_plain else None) is None:
+        name, cells, rest = column.field, self.frame[source], None
+        if column.kind in (float, int) and is_plain and not column.then:
+            if column.spans(numbers := cells.cast(column.dtype, strict=False)):
+                self.set(**{name: numbers})
+                rest = col(name).is_null() & (col(source) != "")
+        elif name.endswith("_id"):
+            self.set(**{name: pl.when(cells.str.contains(_PLAIN_CODE)).then(cells)})
+            rest = col(name).is_null()
+        if rest is None or self.frame[name].has_nulls():
             read = (lambda text: parser(text) and text) if name in self._readers else parser
-            self.derive(name, column.dtype, read, source)
-            return
-        self.set(**{name: plain})
-        if plain.has_nulls():
-            rest = col(name).is_null() & (col(source) != "")
-            self.derive(name, column.dtype, parser, source, where=rest)
+            self.derive(name, column.dtype, read, source, where=rest)
 
     def require(self, name: str, source: str, title: str, where: pl.Expr | bool = True) -> None:
         """Refuses the rows in which a field has no value."""
@@ -146,9 +143,10 @@ class Rows:
             self.check(check, column.field, where=col(column.field).is_not_null())
 
 
-def check_size(rows: int) -> None:
+def _within_limit(rows: int) -> int:
     if rows > limits.HELD_ROWS:
         raise UnreadableError(f"it comes to over {limits.HELD_ROWS:,} rows at once; split it")
+    return rows
 
 
 def hold(held: list[pl.DataFrame], frame: pl.DataFrame, add_up: bool) -> None:
@@ -156,7 +154,7 @@ def hold(held: list[pl.DataFrame], frame: pl.DataFrame, add_up: bool) -> None:
     if not add_up and len(frame) + sum(map(len, held)) > limits.HELD_ROWS // 10:
         frame = frame.filter(frame.drop("line").hash_rows().is_first_distinct())
     held.append(frame)
-    check_size(sum(map(len, held)))
+    _within_limit(sum(map(len, held)))
 
 
 def distinct(frame: pl.DataFrame) -> tuple[Ints, Ints]:
@@ -173,13 +171,3 @@ def distinct(frame: pl.DataFrame) -> tuple[Ints, Ints]:
 
 def are_distinct(frame: pl.DataFrame) -> bool:
     return frame.hash_rows().n_unique() == len(frame)
-
-
-def values_of(column: pl.Series) -> list[Any]:
-    """With one object for each date or time, as those are slow to make."""
-    if not column.dtype.is_temporal():
-        return column.to_list()
-    unique = column.unique()
-    made = (each.astimezone(UTC) if isinstance(each, datetime) else each for each in unique)
-    by_number = dict(zip(unique.to_physical(), made, strict=True))
-    return list(map(by_number.__getitem__, column.to_physical().to_list()))

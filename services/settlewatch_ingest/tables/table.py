@@ -1,30 +1,42 @@
 """Turns a table's lines into facts: the one reader behind every format of table."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, islice, pairwise
 from statistics import mode
 
 import polars as pl
 from polars import col
 
 from settlewatch_ingest import limits
-from settlewatch_ingest.gathering.days import gatherer
-from settlewatch_ingest.outcomes import Caution, Outcome, Recognised, Refusal, UnreadableError
+from settlewatch_ingest.gathering import gatherer
+from settlewatch_ingest.outcomes import Caution, Outcome, Recognised, UnreadableError, quoted
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables import grid, not_data, suggesting
+from settlewatch_ingest.tables import suggesting
 from settlewatch_ingest.tables.declared import Declared
 from settlewatch_ingest.tables.fields import Fields
-from settlewatch_ingest.tables.recognising import find_header
+from settlewatch_ingest.tables.headers import Place
+from settlewatch_ingest.tables.numbers import LIKE_A_NUMBER
+from settlewatch_ingest.tables.recognising import find_header, sheets
 from settlewatch_ingest.tables.rows import Rows, hold
 from settlewatch_ingest.tables.unread import Unread
+from settlewatch_ingest.tables.words import heading, tidy, units_in
 from settlewatch_ingest.text import FAULT, Block
 
 SAMPLE_ROWS = 2000
-BATCH_CELLS = 1_000_000
+
+_TOTAL = re.compile(
+    r"((grand|sub|daily|monthly)[- ]?)?totals?\b.*|.* totals?:?|(sum|average|mean|count):?"
+    r"|\(?\d+ (rows?|records?)\b.*|(rows|records|(row|record) count):? \d+"
+)
+_RULE = re.compile(r"[-=_*+:` \x1a]*|<eof>")
+_SPLIT_AT_THOUSANDS = r"^\D{0,5}[1-9]\d{0,2},\d{3}(\.\d+)?\s*$"
+_QUOTE_IT = "put quotes round a value with a comma"
 
 
-class TableReader:
+class Table:
     def __init__(
         self,
         file: str,
@@ -35,102 +47,166 @@ class TableReader:
         titles: Sequence[str] = (),
     ) -> None:
         """Learns the header and its meaning from the first lines, or raises UnreadableError."""
-        self._file, self._stamp, self._has_commas = file, stamp, delimiter == ","
-        top, self._line = list[Block](), 0
+        top, line = list[Block](), None
         while sum(len(b.numbers) for b in top) < SAMPLE_ROWS and (block := next(blocks, None)):
             top.append(block)
-        self._blocks, every = chain(top, blocks), chain.from_iterable(map(Block.lines, top))
-        sound = (line for line in every if not line[1][0].startswith(FAULT))
-        lines = list(islice(sound, limits.TITLE_ROWS + SAMPLE_ROWS))
+        self._blocks, self._stamp, self._has_commas = chain(top, blocks), stamp, delimiter == ","
+        every = (each for b in top for each in b.lines() if not each[1][0].startswith(FAULT))
+        lines = list(islice(every, limits.TITLE_ROWS + SAMPLE_ROWS))
+        candidates = partial(sheets, file, lines, titles, declared)
         try:
-            self._line, self.header = find_header(file, lines, titles, declared)
-            sample = [cells for line, cells in lines if line > self._line]
+            self.header = find_header(candidates(), declared)
+            self._sheet, line = self.header.sheet, self.header.sheet.last
+            sample = [cells for number, cells in lines if number > line]
             self.fields = Fields(self.header, sample, delimiter, stamp)
-        except UnreadableError as error:
-            is_input = not error.cause.endswith(("not an input", " columns"))
-            layout = suggesting.to_place(file, lines) if is_input and not declared.table else None
-            raise UnreadableError(error.cause, error.line or self._line or None, layout) from None
-        self._usual_width = mode(map(len, sample)) if sample else 0
+        except (UnreadableError, ValueError) as error:
+            is_input = not (declared.table or str(error).endswith(("not an input", " columns")))
+            layout = suggesting.to_place(candidates()) if is_input else None
+            raise UnreadableError(
+                str(error), getattr(error, "line", None) or line, layout
+            ) from None
+        self._usual_width = min(mode(map(len, sample)), limits.COLUMNS) if sample else 0
 
     def outcomes(self) -> Iterator[Outcome]:
-        header, declared = self.header, self.header.sheet.declared
+        header, file, declared = self.header, self._sheet.file, self.header.declared
         name = header.layout.name + (f", as {declared.file} describes it" if declared.file else "")
-        table = header.layout.model.table
-        yield Recognised(self._file, name, header.ignored, None, declared.full_export, table)
-        if not header.sheet.below:
-            yield Caution(f"{self._file} has a header but no rows")
+        ignored = tuple(place.title for place in header.unread if place.title)
+        yield Recognised(file, name, ignored, declared.full_export, header.layout.model.table)
+        if not self._sheet.below:
+            yield Caution(f"{file} has a header but no rows")
         try:
             yield from self._read()
         except UnreadableError as error:
-            yield replace(error.refusal(self._file), line=error.line or self._line)
+            yield replace(error.refusal(file), line=error.line or self._sheet.last)
 
     def _read(self) -> Iterator[Outcome]:
         header, layout, unread = self.header, self.header.layout, Unread(self.header)
-        add_up, held = header.sheet.declared.add_up, list[pl.DataFrame]()
+        add_up, held = header.declared.add_up, list[pl.DataFrame]()
         also = (m for m in layout.also if any(name in header.places for name in m.scales))
-        settings = self._file, self._stamp, add_up, unread.if_unlike
-        gatherers = [gatherer(model, *settings) for model in (layout.model, *also)]
-        most = BATCH_CELLS // max(len(header.cells), 8)
-        for block in (part for each in self._blocks for part in each.parts(self._line, most)):
-            rows = self.fields.rows(pl.DataFrame())
-            grid.cut(rows, block, header, self._usual_width, self._has_commas)
-            self._take_comments(rows)
+        gatherers = [
+            gatherer(m, self._stamp, add_up, unread.if_unlike) for m in (layout.model, *also)
+        ]
+        width, known = (
+            max(len(self._sheet.own), self._usual_width),
+            {"file": self._sheet.file, "table": layout.model.table},
+        )
+        for block, frame in (
+            (b, f) for b in self._blocks for f in b.frames(width, self._sheet.last)
+        ):
+            self._keep_whole_rows(rows := Rows(frame, self.fields.readers), width)
             unread.keep(rows)
             self.fields.convert(rows)
             unread.watch(rows)
-            rows.frame = rows.frame.drop(map(str, range(len(header.cells))), strict=False)
+            rows.frame = rows.frame.drop(r"^(\d+|cells|cause|checked)$")
             if layout.fill:
                 layout.fill(rows)
             if layout.build:
                 hold(held, rows.frame, add_up)
             for each in () if layout.build else gatherers:
                 each.add(rows)
-            if rows.refusals:
-                yield from self._explained(rows, block)
+            yield from self._explained(rows, block, known)
         yield from unread.finish()
         self.fields.finish()
+        rows = Rows(pl.concat(held or [pl.DataFrame()]), self.fields.readers)
         if layout.build and held:
-            rows, held = self.fields.rows(pl.concat(held)), []
             yield from layout.build(rows, header) or ()
             gatherers[0].add(rows)
-            yield from self._refusals(rows)
-        for each in gatherers:
-            yield from each.facts()
+        found = [facts for each in gatherers for facts in each.facts(rows)]
+        yield from rows.refusals(**known, **{} if layout.series else {"day": None})
+        yield from found
 
-    def _take_comments(self, rows: Rows) -> None:
-        cells = [str(place) for place in range(self.header.sheet.width)]
+    def _keep_whole_rows(self, rows: Rows, width: int) -> None:
+        """A typed row may stop early, and a saved one may end in spare delimiters."""
+        own, used, first = self._sheet.own, self.header.used, col("0")
+        rows.drop((col("cells") == 1) & (first == ""))
+        rows.refuse(first.str.starts_with(FAULT), first.str.slice(1))
         # In a column of the user's own, "# 12" may be the number of a trade.
-        is_comment = col("0").str.starts_with("# ")
-        if 0 not in self.header.places.values():
-            is_comment &= pl.all_horizontal(col(cells[1:]) == "")
-        if rows.any(is_comment):
-            for line, *texts in rows.frame.filter(is_comment)[["line", *cells]].iter_rows():
-                self.fields.heed(" ".join(texts), line)
+        is_alone = own[0] in used or pl.all_horizontal(col(p.key) == "" for p in own[1:])
+        if rows.any(is_comment := first.str.starts_with("# ") & is_alone):
+            for line, *cells in rows.frame.filter(is_comment).select("line", r"^\d+$").rows():
+                self.fields.heed(" ".join(cells), line)
             rows.drop(is_comment)
+        is_long = col("cells") > len(own)
+        for place, after in pairwise(own) if self._has_commas else ():
+            name = used.get(place, "")
+            if name and self.header.columns[name].holds_figures and after not in used:
+                # Without quotes, 500,000 is 500 followed by 000 in a column that nothing reads.
+                # But a price of 90 may truly be followed by a volume of 250, so more must be amiss.
+                is_round = col(after.key).str.starts_with("0") & name.endswith(("_gbp", "value"))
+                if rows.any(
+                    is_amiss := (is_long | is_round | (not after.title)) & (col(after.key) != "")
+                ):
+                    both = pl.format("{},{}", place.key, after.key)
+                    cause = f"{place.title} may be '" + both + f"'; {_QUOTE_IT}"
+                    rows.refuse(is_amiss & both.str.contains(_SPLIT_AT_THOUSANDS), cause)
+        extra = [col(str(n)).str.strip_chars() != "" for n in range(len(own), width)]
+        is_wrong = is_long & pl.any_horizontal(col("cells") != self._usual_width, *extra)
+        rows.refuse(
+            is_wrong, pl.format(f"the row has {{}} cells and the header {len(own)}", "cells")
+        )
+        rows.set(**{place.key: pl.lit("".join(place.values)) for place in self._sheet.constants})
 
-    def _explained(self, rows: Rows, block: Block) -> Iterator[Refusal | Caution]:
+    def _explained(self, rows: Rows, block: Block, known: dict[str, str]) -> Iterator[Outcome]:
         """A row that could not be read may be a total, a note or the header again."""
-        refused = {refusal.line for refusal in rows.refusals}
-        cells_on = {line: cells for line, cells in block.lines() if line in refused}
-        for refusal in self._refusals(rows):
+        refusals, width = rows.refusals(**known), len(self._sheet.own)
+        lines = {refusal.line for refusal in refusals}
+        cells_on = {n: cells for n, cells in block.lines() if n in lines} if lines else {}
+        for refusal in refusals:
             cells = cells_on[line := refusal.line or 0]
-            is_at_the_foot = rows.frame.height and line > rows.frame["line"][-1]
+            texts = list(filter(None, map(tidy, cells)))
+            tokens = re.split(r"[ ,;|\t]+", note := " ".join(texts))
+            is_wordy = 3 * sum(bool(re.search(r"\d", token)) for token in tokens) <= len(tokens)
+            row = dict(zip(self._sheet.own, [*map(tidy, cells), *[""] * width], strict=False))
             if cells[0].startswith(FAULT):
                 yield refusal
-            elif not_data.is_passed_over(self.header, line, cells):
+            elif self._is_passed_over(row, texts, line):
                 continue
-            elif is_at_the_foot and not_data.has_only_figures(self.header, cells):
-                yield Caution(f"{self._file}, line {line}: only figures, so taken for a total")
-            elif note := not_data.note_in(cells):
+            elif len(rows.frame) and line > rows.frame["line"][-1] and self._has_only_figures(row):
+                yield Caution(f"{refusal.file}, line {line}: only figures, so taken for a total")
+            elif len(texts) < 3 and is_wordy and (" " in texts[0] or units_in(note)):
                 self.fields.heed(note, line)
-            elif len(cells) == self._usual_width:
-                yield refusal
+            elif len(cells) == self._usual_width and not refusal.cause.startswith("the row has"):
+                yield refusal if self.fields.goes_by_settlement_day else replace(refusal, day=None)
             else:  # with a cell too many or too few, what was read as its party may be another cell
-                yield replace(refusal, party=None, bm_unit=None, day=None)
+                ending = f", ending {quoted(','.join(cells[width - 1 :]))}; {_QUOTE_IT}"
+                cause = refusal.cause + ending * refusal.cause.startswith("the row has")
+                yield replace(refusal, cause=cause, party=None, bm_unit=None, day=None)
 
-    def _refusals(self, rows: Rows) -> Iterator[Refusal]:
-        """A line may have become many rows, which fail alike."""
-        layout, unique = self.header.layout, {(r.line, r.cause): r for r in rows.refusals}
-        for refusal in sorted(unique.values(), key=lambda each: each.line or 0):
-            day = refusal.day if layout.series and self.fields.goes_by_settlement_day else None
-            yield replace(refusal, file=self._file, table=layout.model.table, day=day)
+    def _has_only_figures(self, row: dict[Place, str]) -> bool:
+        """As a total has when it is given no label."""
+        others = [
+            p for p, name in self.header.used.items() if not self.header.columns[name].measures
+        ]
+        is_bare = len(others) > 2 and not any(map(row.get, others))
+        return is_bare and all(map(LIKE_A_NUMBER.fullmatch, filter(None, row.values())))
+
+    def _is_passed_over(self, row: dict[Place, str], texts: list[str], line: int) -> bool:
+        """Whether it is empty, a rule, a total, or the header again."""
+        used = {p: self.header.columns[name] for p, name in self.header.used.items() if p in row}
+
+        def heads(place: Place, cell: str) -> bool:
+            """Whether it is the place's heading, in any spelling."""
+            names, (name, units, zone) = used[place].headings, heading(cell)
+            is_alike = name in (place.name, *(heading(text).name for text in names))
+            meaning = {unit[1:] for unit in units}, zone, bool(name or units)
+            return is_alike and meaning == (
+                {u[1:] for u in place.units},
+                place.zone,
+                bool(place.title),
+            )
+
+        if all(_RULE.fullmatch(text.lower()) for text in texts) or all(
+            heads(p, row[p]) for p in used
+        ):
+            return True
+        # A party, counterparty or deal may be called Total, so the row must then say little else.
+        label = next((place for place, text in row.items() if _TOTAL.fullmatch(text.lower())), None)
+        others = {place: column.field for place, column in used.items() if column.kind is not float}
+        if label and (label in others or row[label] == texts[0]):
+            may_be_a_name = others.get(label, "party").endswith(("party", "_id"))
+            return not may_be_a_name or 2 * sum(not row[p] for p in others) >= len(others) - 1
+        named = used.keys() & self.header.places.values()
+        if sum(any(heads(place, text) for text in texts) for place in named) > 1:
+            cause = "this is a second header, with other columns, units or order"
+            raise UnreadableError(f"{cause}; give each table a file or sheet of its own", line)
+        return False

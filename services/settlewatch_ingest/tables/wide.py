@@ -1,6 +1,5 @@
 """Tables with a column for each period, made into a row for each."""
 
-from collections.abc import Callable
 from datetime import date, tzinfo
 
 import polars as pl
@@ -9,20 +8,20 @@ from polars import col
 from settlewatch.rules.calendar import LONDON, periods_in
 from settlewatch_ingest.outcomes import UnreadableError
 from settlewatch_ingest.tables.headers import Header
+from settlewatch_ingest.tables.numbers import readings
 from settlewatch_ingest.tables.rows import Rows
+from settlewatch_ingest.tables.words import tidy
 
-Number = Callable[[str], float | None]
 
-
-def lengthen(rows: Rows, header: Header, number: Number, zone: tzinfo | None) -> list[str]:
+def lengthen(rows: Rows, header: Header, zone: tzinfo | None) -> list[str]:
     """Returns the fields, each now a column `NAME text`. A row with no values has no period."""
     periods = header.periods
-    places = [str(place) for each in periods.values() for place in each.values()]
+    places = [place.key for each in periods.values() for place in each.values()]
     names = list(dict.fromkeys(name for each in periods.values() for name in each))
 
     def goes_by_clock(day: date, *cells: str) -> bool:
-        texts = dict(zip(places, cells, strict=True))
-        values = {n: [number(texts[str(p)]) for p in at.values()] for n, at in periods.items()}
+        numbers = (max(readings(tidy(cell)).values(), default=None) for cell in cells)
+        values = {period: [next(numbers) for _ in at] for period, at in periods.items()}
         return _skips_the_lost_hour(day, values, header.by_clock)
 
     days = rows.frame["date"].drop_nulls().unique() if zone in (None, LONDON) else ()
@@ -32,7 +31,7 @@ def lengthen(rows: Rows, header: Header, number: Number, zone: tzinfo | None) ->
     rows.set(is_blank=pl.concat_str(places).str.strip_chars() == "")
     texts = {
         f"{name} text": pl.concat_list(
-            col(str(at[name])) if name in at else pl.lit("") for at in periods.values()
+            col(at[name].key) if name in at else pl.lit("") for at in periods.values()
         )
         for name in names
     }

@@ -66,17 +66,15 @@ STARTS = "start|from|begin"
 ENDS = "^end|(end(ing|s)?|to)(date|day|time|stamp)*$|until|finish|stop"
 """In the name of a column of times, they show which end of its delivery each is."""
 WITHDRAWN = "cancel+ed|void(ed)?|deleted|withdrawn|rejected"
-STATUS, WITHDRAWN_FLAG = "(deal|trade|instrument)?stat(us|e)", f"(is)?({WITHDRAWN})(flag)?"
 VERSION = re.compile(rf"(?i)v?([0-9]{{1,15}}(?:\.[0-9]+)?)|{'|'.join(RUNS)}")
-OF_UNITS = re.compile(
-    r"uom|(units?of)?measure(ment)?(unit)?|currency|ccy|(price|volume|energy|quantity)units?|units"
-)
 REMARK = re.compile(
     r"|notes?|comments?|remarks?|source|.*total|sum|index|unnamed\d+|(row|line)(id|no|num(ber)?)?"
     r"|(load|download|import|export|extract)ed(at|on)"
 )
 """Such a column does not make two rows into two different things."""
 
+OWN_UNITS: dict[Kind | None, str] = {"energy": "MWh", "power": "MW", "delivery": "MW"}
+OWN_UNITS |= {"price": "GBP/MWh", "money": "GBP", "percent": "%"}
 _CONVERTIBLE = {"power": ("energy", "delivery"), "energy": ("delivery",), "money": ("price",)}
 _TO_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xFEFF: None, 0x200B: None}
 # A mark between digits stays, or the time 0:30 would be period 30.
@@ -99,16 +97,6 @@ class Unit(NamedTuple):
         if (self.kind, kind) == ("money", "price") and self.factor != 1:
             raise ValueError(f"{self.text} may be for a kWh or a MWh; write p/kWh or GBP/MWh")
         return self.factor / 2 if (self.kind, kind) == ("power", "energy") else self.factor
-
-
-OWN_UNITS: dict[Kind | None, str] = {
-    "energy": "MWh",
-    "power": "MW",
-    "delivery": "MW",
-    "price": "GBP/MWh",
-    "money": "GBP",
-    "percent": "%",
-}
 
 
 class Heading(NamedTuple):
@@ -141,7 +129,7 @@ def mostly(test: Callable[[Any], object], values: Sequence[object]) -> bool:
 
 def lowered(text: str) -> str:
     """In lower case, with underscores as spaces. Its length is kept."""
-    return "".join(" " if c == "_" or c.isspace() else c.lower()[0] for c in text)
+    return re.sub(r"[\s_]", " ", text.replace("\u0130", "i").lower())
 
 
 def unit_at(found: re.Match[str], text: str) -> Unit:
