@@ -58,7 +58,7 @@ def losses(
             wrong_usage(f"{new} would be read as the present factors too: keep it out of PATH")
     scales = [Decimal(str(k)) for k in scale or ()]
     other = Inputs(replacement) if replacement else None
-    new_factors = FactSet(other.facts()) if other else None
+    new_factors = FactSet(other.batches()) if other else None
     conduct(lambda facts: make(facts, scales, new_factors), paths, out, sets, other)
 
 
@@ -101,7 +101,7 @@ def conduct(
     if any(path.resolve() == out.resolve() for path in paths):
         wrong_usage(f"--out {out} is also an input, so the next study would read these results")
     inputs = Inputs(paths, sets, skip=[out])
-    evidence = Evidence(inputs.facts())
+    evidence = Evidence(inputs.batches())
     try:
         report = make(evidence.facts)
         if beside:

@@ -12,6 +12,7 @@ import polars as pl
 from pydantic import ValidationError
 
 from settlewatch.events.base import Fact
+from settlewatch.events.batch import Batch, rows_in
 from settlewatch.events.facts import Parameter, Prices
 from settlewatch.events.fields import in_utc
 from settlewatch.events.wire import dump
@@ -85,8 +86,8 @@ class Results:
     """Each result file as a Polars frame: `results.credit`, or `results["credit"]`."""
 
     def __init__(self, intake: Intake, workers: Sequence[Link] = ()) -> None:
-        self._market: list[Prices | Parameter] = []
-        self._held = compute(intake, map(self._keeping_prices, intake.facts()), None, workers)
+        self._market: list[Fact] = []
+        self._held = compute(intake, map(self._keeping_prices, intake.batches()), None, workers)
         self.as_of: datetime = intake.clock().time.astimezone(LONDON)
         self.refusals: list[str] = list(map(str, intake.refusals))
         self.warnings: list[str] = list(intake.warnings)
@@ -184,11 +185,11 @@ class Results:
             self._held, Path(folder), excel=excel, workbook=workbook, parquet=parquet
         )
 
-    def _keeping_prices(self, fact: Fact) -> Fact:
+    def _keeping_prices(self, found: Fact | Batch[Any]) -> Fact | Batch[Any]:
         """A scenario or a plan may replay any day's prices and CAP."""
-        if isinstance(fact, Prices | Parameter):
-            self._market.append(fact)
-        return fact
+        if (found.model if isinstance(found, Batch) else type(found)) in (Prices, Parameter):
+            self._market += rows_in([found])
+        return found
 
 
 class Explained(NamedTuple):

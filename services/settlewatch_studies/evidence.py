@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from settlewatch.events.base import Fact
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Parameter
 from settlewatch.presentation.document import Provenance
 from settlewatch.rules.calendar import FIRST_DAY
@@ -17,7 +19,7 @@ class StudyError(Exception):
 
 
 class Evidence:
-    def __init__(self, facts: Iterable[Fact]) -> None:
+    def __init__(self, facts: Iterable[Fact | Batch[Any]]) -> None:
         self.facts = FactSet(facts)
 
     def provenance(

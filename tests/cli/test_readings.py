@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from settlewatch.events.batch import Batch
 from settlewatch.events.facts import Deal, InputFault
 from settlewatch_cli.local.readings import Readings, TakenBackError
 from settlewatch_pipeline.catalogue import services
@@ -30,6 +31,15 @@ def news(*readings):
 
 def test_a_fact_that_was_read_before_is_not_news():
     assert news([VOLUME], [COVER, VOLUME]) == [COVER]
+
+
+def test_a_batch_that_was_passed_over_as_unchanged_is_still_missed_when_it_changes():
+    other, edited = b.volume("V", DAY, -1.0), b.volume("U", DAY, -4.0)
+    unchanged = [[Batch.of([VOLUME])]] * 3
+    assert news(*unchanged) == []
+    assert news(*unchanged, [Batch.of([VOLUME, other])]) == [other]
+    with pytest.raises(TakenBackError):
+        news(*unchanged, [Batch.of([edited])])
 
 
 @pytest.mark.parametrize(

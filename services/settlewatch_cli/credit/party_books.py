@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import typer
 
 from settlewatch.events.base import Fact, Result
+from settlewatch.events.batch import Batch, rows_in
 from settlewatch.events.facts import Parameter, Prices
 from settlewatch.events.results.credit import CreditPosition, Owed
 from settlewatch.events.results.outlook import Ledger
@@ -32,11 +34,12 @@ class Read:
     """How many facts were read of each table."""
     exit_status: int = 0
 
-    def note(self, fact: Fact) -> Fact:
-        self.tables[fact.table] += 1
-        if isinstance(fact, Prices | Parameter):
-            self.facts.append(fact)
-        return fact
+    def note(self, found: Fact | Batch[Any]) -> Fact | Batch[Any]:
+        model, count = (found.model, len(found)) if isinstance(found, Batch) else (type(found), 1)
+        self.tables[model.table] += count
+        if model in (Prices, Parameter):
+            self.facts += rows_in([found])
+        return found
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ def party_books(
 
 def _from_files(inputs: Inputs, models: Sequence[type[Result]], priced: bool) -> Read:
     read = Read()
-    facts = map(read.note, inputs.facts()) if priced else None
+    facts = map(read.note, inputs.batches()) if priced else None
     with workers_for(inputs.paths, inputs.skip) as workers:
         read.results = compute(inputs, facts, models, workers)
     read.exit_status = inputs.exit_status

@@ -8,11 +8,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from hashlib import blake2b
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import msgspec
 
 from settlewatch.events.base import DayFact, Fact
+from settlewatch.events.batch import Batch, rows_in
 from settlewatch.events.facts import Clock, Deal, InputFault
-from settlewatch.events.packing import pack
 
 _MOST_PERIODS = 50
 _EVERY_CELL = -1
@@ -33,19 +35,28 @@ class Readings:
     def __init__(self) -> None:
         self._merged: dict[bytes, _Statement] = {}
         self._faults: dict[bytes, InputFault] = {}
+        self._batches: dict[bytes, dict[bytes, _Statement]] = {}
+        """What each batch stated, so that no row is made of a file that has not changed."""
 
-    def news(self, facts: Iterable[Fact]) -> Iterator[Fact]:
+    def news(self, reading: Iterable[Fact | Batch[Any]]) -> Iterator[Fact]:
         """Of a whole reading, the facts that are not yet merged; then the faults now mended.
 
         Raises TakenBackError at the end, having forgotten every reading, if those are not enough.
         """
-        before, faults_before = self._merged, self._faults
-        self._merged, self._faults = {}, {}
-        for fact in facts:
-            name = _digest(fact)
-            self._hold(name, fact, before.get(name))
-            if name not in before:
-                yield fact
+        before, faults_before, batches_before = self._merged, self._faults, self._batches
+        self._merged, self._faults, self._batches = {}, {}, {}
+        for found in reading:
+            whole = _digest(found)
+            if (stated := batches_before.get(whole)) is None:
+                stated = {}
+                for fact in rows_in([found]):
+                    name = _digest(fact)
+                    stated[name] = self._hold(name, fact, before.get(name))
+                    if name not in before:
+                        yield fact
+            if isinstance(found, Batch) and found.model is not InputFault:
+                self._batches[whole] = stated
+                self._merged |= stated
         by_subject = defaultdict(list)
         for statement in self._merged.values():
             by_subject[statement.subject].append(statement)
@@ -56,17 +67,24 @@ class Readings:
                 self._hold(_digest(mended), mended)
                 yield mended
             elif not _is_replaced(before[name], standing):
-                self._merged, self._faults = {}, {}
+                self._merged, self._faults, self._batches = {}, {}, {}
                 raise TakenBackError
 
-    def _hold(self, name: bytes, fact: Fact, statement: _Statement | None = None) -> None:
+    def _hold(self, name: bytes, fact: Fact, statement: _Statement | None = None) -> _Statement:
         self._merged[name] = statement or _statement(fact)
         if type(fact) is InputFault:
             self._faults[name] = fact
+        return self._merged[name]
 
 
-def _digest(fact: Fact) -> bytes:
-    return blake2b(fact.topic.encode() + next(pack([fact])), digest_size=16).digest()
+def _digest(found: Fact | Batch[Any]) -> bytes:
+    said: object
+    if isinstance(found, Batch):
+        figures = {name: days.tobytes() for name, days in found.figures.items()}
+        said = found.model.topic, found.fields, figures
+    else:
+        said = found.topic, vars(found)
+    return blake2b(msgspec.msgpack.encode(said, order="sorted"), digest_size=16).digest()
 
 
 def _statement(fact: Fact) -> _Statement:

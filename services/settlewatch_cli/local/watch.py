@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import typer
 
 from settlewatch.events.base import Fact
+from settlewatch.events.batch import Batch
 from settlewatch.events.topics import FACTS
 from settlewatch.presentation.words import some
 from settlewatch.runtime.local import LocalHost
@@ -76,8 +77,8 @@ def keep_running(
     # Before the first reading, so that a file which lands during it is not missed.
     folder, readings = Folder(inputs.paths, inputs.skip), Readings()
 
-    def everything() -> Iterator[Fact]:
-        yield from inputs.facts()
+    def everything() -> Iterator[Fact | Batch[Any]]:
+        yield from inputs.batches()
         yield inputs.clock()
 
     def show() -> None:
