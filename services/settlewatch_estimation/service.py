@@ -147,6 +147,7 @@ SERVICE = Service(
     publishes=(EstimatedVolume, EstimationScore, Alert),
     key=partitions.key,
     keyed_by_guess=(MeteredVolume,),
+    compares={MeteredVolume: Take, CorrectedVolume: Take},
     merge=merge,
     compute=each_key(compute),
     keyed_by=("gsp_group", "bm_unit"),

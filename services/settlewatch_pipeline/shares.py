@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from settlewatch.events.base import Result, Row
+from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.batch import Batch, Rows
 from settlewatch.heap import reuse_freed_memory
 from settlewatch.runtime.holdings import Holdings
@@ -46,6 +46,16 @@ class _Share(LocalHost):
         """The way to each other partition."""
         self.unsettled: set[str] = set()
         """The services that rows have been passed to since they were last stepped."""
+        self._waiting: list[tuple[Service, type[Row], Rows]] = []
+        """Facts that a service only compares with a kind that has not yet come."""
+
+    def take_in(self, facts: Iterable[Row | Batch[Any]]) -> None:
+        """All that there will be."""
+        self.publish(facts)
+        waiting, self._waiting = self._waiting, []
+        for service, model, rows in waiting:
+            if service.compares[model] in self.given:
+                self._share_out(service, model, rows)
 
     def pass_on(self, parcel: _Parcel) -> None:
         if parcel.partition == self.place:
@@ -60,7 +70,10 @@ class _Share(LocalHost):
             self.engines[finished].clear()
 
     def _share_out(self, service: Service, model: type[Row], rows: Rows) -> None:
-        count = len(self.engines[service.name])
+        count, awaited = len(self.engines[service.name]), service.compares.get(model)
+        if awaited and awaited not in self.given and issubclass(model, Fact):
+            self._waiting.append((service, model, service.batch(rows)))
+            return
         if model in service.keyed_by_guess:
             shares: Mapping[int, Rows] = dict.fromkeys(range(count), service.batch(rows))
         else:
@@ -80,7 +93,7 @@ def lead(
         worker.send((place, count, wanted))
     share = _Share(0, count, wanted)
     share.links = dict(enumerate(workers, 1))
-    share.publish(facts)
+    share.take_in(facts)
     for service in share.engines:
         share.begin(step := _Step(service, share.given))
         share.unsettled.add(service)

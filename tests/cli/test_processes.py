@@ -6,7 +6,7 @@ import sys
 import psutil
 import pytest
 
-from settlewatch.events.facts import Clock, Cover
+from settlewatch.events.facts import Clock, Cover, Take
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch_pipeline.shares import lead
 from settlewatch_pipeline.workers import SETTING, WorkerError, processes_for, started
@@ -132,3 +132,9 @@ def test_a_number_of_processes_that_cannot_be_is_refused(monkeypatch, chosen):
     monkeypatch.setenv(SETTING, chosen)
     with pytest.raises(ValueError, match=SETTING):
         processes_for([])
+
+
+@pytest.mark.parametrize("takes_last", [False, True])
+def test_volumes_are_estimated_from_whether_they_come_before_the_takes_or_after(takes_last):
+    facts = sorted(group("_A", "2__AANNE000"), key=lambda row: (type(row) is Take) == takes_last)
+    assert [row.mwh[0] for row in lead([], facts).rows(EstimatedVolume)] == [-6]  # -3 x 12 / 6

@@ -90,8 +90,8 @@ class Service:
     keyed_by_guess: tuple[type[Row], ...] = ()
     """Those whose `key` can be wrong. The processes that share a run each get all of them."""
 
-    compares: Mapping[type[Result], type[Fact]] = field(default_factory=dict)
-    """The results that it reads only to set them beside a kind of fact, which may never come."""
+    compares: Mapping[type[Row], type[Fact]] = field(default_factory=dict)
+    """The rows that it reads only to set them beside a kind of fact, which may never come."""
 
     unhurried: bool = False
     """No credit alert waits for it, so on Kafka it takes each second's events together."""
