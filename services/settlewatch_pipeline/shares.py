@@ -20,9 +20,11 @@ from settlewatch.runtime.service import Service
 from settlewatch_pipeline.catalogue import services
 from settlewatch_pipeline.workers import Link, WorkerError
 
+_DAYS_AT_ONCE = 2**15  # A file's worth would be copied several times over.
+
 
 class _Parcel(NamedTuple):
-    partition: int
+    process: int
     service: str
     rows: Rows
 
@@ -30,6 +32,7 @@ class _Parcel(NamedTuple):
 class _Step(NamedTuple):
     service: str
     given: set[type[Row]]
+    turns: dict[str, int]
 
 
 class _Stepped(NamedTuple):
@@ -39,11 +42,14 @@ class _Stepped(NamedTuple):
 class _Share(LocalHost):
     """For one run only: once it has begun to step, it takes no more facts."""
 
-    def __init__(self, place: int, count: int, wanted: Sequence[type[Result]] | None) -> None:
-        super().__init__(services(), count, wanted)
-        self.place = place
-        self.links: Mapping[int, Link] = {}
-        """The way to each other partition."""
+    def __init__(
+        self, process: int, links: Sequence[Link | None], wanted: Sequence[type[Result]] | None
+    ) -> None:
+        """`links` has the way to each other process, by its number."""
+        super().__init__(services(), wanted=wanted)
+        self._process, self._links = process, links
+        self.turns: dict[str, int] = {}
+        """For each service, the number of the process that has its first partition."""
         self.unsettled: set[str] = set()
         """The services that rows have been passed to since they were last stepped."""
         self._waiting: list[tuple[Service, type[Row], Rows]] = []
@@ -58,28 +64,40 @@ class _Share(LocalHost):
                 self._share_out(service, model, rows)
 
     def pass_on(self, parcel: _Parcel) -> None:
-        if parcel.partition == self.place:
-            self.engines[parcel.service][self.place].merge(parcel.rows)
+        if link := self._links[parcel.process]:
+            link.send(parcel)
         else:
-            self.links[parcel.partition].send(parcel)
+            self.engines[parcel.service][0].merge(parcel.rows)
         self.unsettled.add(parcel.service)
 
     def begin(self, step: _Step) -> None:
         self.expect_only(step.given)
+        self.turns = step.turns
         for finished in takewhile(lambda name: name != step.service, self.engines):
             self.engines[finished].clear()
 
     def _share_out(self, service: Service, model: type[Row], rows: Rows) -> None:
-        count, awaited = len(self.engines[service.name]), service.compares.get(model)
-        if awaited and awaited not in self.given and issubclass(model, Fact):
-            self._waiting.append((service, model, service.batch(rows)))
+        if isinstance(rows, Batch) and rows.figures and len(rows) > _DAYS_AT_ONCE:
+            for some in rows.slices(_DAYS_AT_ONCE):
+                self._share_out(service, model, some)
             return
+        rows, awaited = service.batch(rows), service.compares.get(model)
+        if awaited and awaited not in self.given and issubclass(model, Fact):
+            self._waiting.append((service, model, rows))
+            return
+        count = len(self._links)
         if model in service.keyed_by_guess:
-            shares: Mapping[int, Rows] = dict.fromkeys(range(count), service.batch(rows))
+            shares: Mapping[int, Rows] = dict.fromkeys(range(count), rows)
         else:
-            shares = service.shares(rows, count)
-        for partition in sorted(shares, key=self.place.__eq__):  # The others can be getting on.
-            self.pass_on(_Parcel(partition, service.name, shares[partition]))
+            shares = service.shares(rows, 1 if service.single_partition else count)
+        sizes = [len(shares.get(partition, ())) for partition in range(count)]
+        if sum(sizes) < count * len(rows):  # Rows for every process alike settle nothing.
+            # The first process has the reading to do, so the largest share goes to the second.
+            self.turns.setdefault(service.name, 1 - sizes.index(max(sizes)))
+        turn = self.turns.get(service.name, 0)
+        parcels = [_Parcel((n + turn) % count, service.name, own) for n, own in shares.items()]
+        for parcel in sorted(parcels, key=lambda each: each.process == self._process):
+            self.pass_on(parcel)  # Its own comes last, so that the others can be getting on.
 
 
 def lead(
@@ -88,14 +106,13 @@ def lead(
     wanted: Sequence[type[Result]] | None = None,
 ) -> Holdings:
     """The results of these facts, which are the same for any number of workers."""
-    count = len(workers) + 1
-    for place, worker in enumerate(workers, 1):
-        worker.send((place, count, wanted))
-    share = _Share(0, count, wanted)
-    share.links = dict(enumerate(workers, 1))
+    for process, worker in enumerate(workers, 1):
+        worker.send((process, len(workers) + 1, wanted))
+    share = _Share(0, [None, *workers], wanted)
     share.take_in(facts)
+    turns = dict.fromkeys(share.engines, 1) | share.turns
     for service in share.engines:
-        share.begin(step := _Step(service, share.given))
+        share.begin(step := _Step(service, share.given, turns))
         share.unsettled.add(service)
         while service in share.unsettled:  # It may read its own results.
             share.unsettled.remove(service)
@@ -136,10 +153,9 @@ def follow() -> None:
 
 
 def _obey(first: Link) -> None:
-    services()
-    place, count, wanted = first.receive()
-    share = _Share(place, count, wanted)
-    share.links = dict.fromkeys(range(count), first)
+    services()  # They are slow to import, and so is what the first process needs.
+    process, count, wanted = first.receive()
+    share = _Share(process, [None if n == process else first for n in range(count)], wanted)
     while True:
         if isinstance(message := first.receive(), _Parcel):
             share.pass_on(message)
