@@ -101,9 +101,8 @@ def _as_surveyed(state: State, volumes: DayVolumes) -> SettlementDay:
     when = str(volumes.day)
     runs = tables.DAYS.open(state).get(when) or []
     covered = tables.COVERAGE.open(state, month_of(when)).get(when)
-    return day_inputs.settlement_day(
-        state, volumes.day, runs, covered or day_inputs.coverage(state, volumes)
-    )
+    covered = covered or day_inputs.coverage(state, volumes)
+    return day_inputs.settlement_day(state, volumes.day, runs, covered)
 
 
 def _for_everyone(
@@ -120,10 +119,9 @@ def _for_everyone(
         everyone := sorted({*day_inputs.parties(state, volumes), *day.register.parties})
     ):
         market = day_inputs.settled(state, [PartyDay(day, party, day.runs) for party in everyone])
+    parties += share_out(state, day, market)
     faults = balance_faults(day, market) if market else ()
-    return [*market_absences(day, volumes, market), *faults], parties + share_out(
-        state, day, market
-    )
+    return [*market_absences(day, volumes, market), *faults], parties
 
 
 def _settled(state: State, party_days: Sequence[PartyDay]) -> Iterator[Result]:

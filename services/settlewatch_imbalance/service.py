@@ -119,9 +119,8 @@ def _market(state: State, day: date) -> Key:
 
 
 def _holders(state: State, day: date, units: list[str]) -> list[Key]:
-    return [
-        (str(day), PARTY, party) for party in reference.register(state).holders_of_any(units, day)
-    ]
+    parties = reference.register(state).holders_of_any(units, day)
+    return [(str(day), PARTY, party) for party in parties]
 
 
 SERVICE = Service(

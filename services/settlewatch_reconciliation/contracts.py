@@ -78,9 +78,9 @@ def reconcile(state: State, party: str, month: str) -> Iterator[Result]:
         limit = int(history.on(day).tolerance_contract_mwh * KWH)
         if notified.known.any():
             theirs = Statement(
-                "contract_mwh", "", "P" if account == "P" else "C", _listed(notified)
+                "contract_mwh", "", "P" if account == "P" else "C", notified.listed()
             )
-            ours = Ours({"contract_mwh": [*_listed(deals)]})
+            ours = Ours({"contract_mwh": deals.listed()})
             yield compare(party, day, theirs, ours, history.on(day))
         apart = deals.values - notified.values
         beyond = deals.known & (abs(apart) > limit)
@@ -101,8 +101,3 @@ def _notified(state: State, party: str, account: str, day: date) -> Day | None:
 def _notifies(state: State, party: str, account: str, day: date) -> bool:
     days = (_notified(state, party, account, day - back * DAY) for back in range(_RECENT_DAYS + 1))
     return any(held and held.has_any("mwh") for held in days)
-
-
-def _listed(series: Series) -> list[int | None]:
-    cells = zip(series.values.tolist(), series.known.tolist(), strict=True)
-    return [value if known else None for value, known in cells]

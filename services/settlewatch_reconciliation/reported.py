@@ -101,5 +101,4 @@ def _stated(
     account: Account | Literal[""],
 ) -> Iterator[Statement]:
     if held and (series := held[column]).known.any():
-        cells = zip(series.values.tolist(), series.known.tolist(), strict=True)
-        yield Statement(figure, run, account, [value if known else None for value, known in cells])
+        yield Statement(figure, run, account, series.listed())

@@ -90,9 +90,8 @@ class HeldUnits:
 
     @cached_property
     def leads(self) -> Mask:
-        return np.array(
-            [u.party == h for u, h in zip(self.units, self.holders, strict=True)], np.bool_
-        )
+        pairs = zip(self.units, self.holders, strict=True)
+        return np.array([unit.party == holder for unit, holder in pairs], np.bool_)
 
     @cached_property
     def interconnector(self) -> Mask:

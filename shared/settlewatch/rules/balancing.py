@@ -3,8 +3,8 @@
 BM Unit cashflow (CBM) is paid to it, and non-delivery charges (CND) are owed by it.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal, NamedTuple
 
@@ -55,6 +55,8 @@ class BalancingMoney:
     """The sizes of each period's cashflow and balancing volume, added up."""
     lacks_cashflows: bool = False
     """A period has a balancing volume but no cashflow."""
+    gaps: list[Gap] = field(default_factory=list)
+    """Periods with a cashflow but no balancing volume, in which the energy passes for imbalance."""
 
     def add(self, unit: UnitCashflows) -> None:
         self.cashflow_pence = _plus(self.cashflow_pence, unit.cashflow)
@@ -70,33 +72,29 @@ def balancing_money(
 ) -> list[BalancingMoney]:
     """By party. A subsidiary party has no share of it."""
     money = [BalancingMoney() for _ in accounts.parties]
+    if not held and "balancing_mwh" not in counted.details:
+        return money
     balancing = counted.detail("balancing_mwh")
-    accepted = np.flatnonzero(balancing.known.any(axis=1)).tolist()
-    stated = dict(_stated(accounts, held))
-    for row in {*accepted, *stated}:
-        if accounts.leads[row]:
-            own, kwh = money[accounts.party_of_unit[row]], balancing.values[row]
-            kwh = kwh * counted.kwh.known[row]
-            own.gross_kwh += int(abs(kwh).sum())
-            if unit := stated.get(row):
-                own.add(unit)
-                own.gross_pence += int(abs(unit.cashflow.values).sum())
-            own.lacks_cashflows |= bool((unit.lacking(kwh) if unit else kwh).any())
-    for own, party in zip(money, accounts.parties, strict=True):
-        for name in party.secondary_units:
-            if statements := held.get(party.day.date, {}).get(name):
-                own.add(_at_run(statements, party.run, accounts.periods))
+    balancing_kwh = balancing.values * counted.kwh.known
+    rows = set(np.flatnonzero(balancing_kwh.any(axis=1)).tolist())
+    for own, (day, _, run, units, secondary) in zip(money, accounts.parties, strict=True):
+        if stated := held.get(day.date):
+            listed = enumerate(accounts.units[units], units.start)
+            rows.update(row for row, unit in listed if unit.bm_unit in stated)
+            for name in stated.keys() & secondary:
+                own.add(_at_run(stated[name], run, accounts.periods))
+    for row in (row for row in sorted(rows) if accounts.leads[row]):
+        party, name = accounts.party_of(row), accounts.units[row].bm_unit
+        unit = _at_run(held.get(party.day.date, {}).get(name, {}), party.run, accounts.periods)
+        own = money[accounts.party_of_unit[row]]
+        own.add(unit)
+        own.gross_pence += int(abs(unit.cashflow.values).sum())
+        own.gross_kwh += int(abs(balancing_kwh[row]).sum())
+        own.lacks_cashflows |= bool(unit.lacking(balancing_kwh[row]).any())
+        unmatched = (unit.cashflow.values != 0) & counted.kwh.known[row] & ~balancing.known[row]
+        if unmatched.any():
+            own.gaps.append(Gap(row, name, unmatched, "balancing"))
     return money
-
-
-def balancing_gaps(
-    accounts: Accounts, counted: Volumes, held: Mapping[date, Mapping[str, Statements]]
-) -> Iterator[Gap]:
-    """Periods with a cashflow but no balancing volume, in which the energy passes for imbalance."""
-    unstated = counted.kwh.known & ~counted.detail("balancing_mwh").known
-    for row, unit in _stated(accounts, held):
-        if (unmatched := (unit.cashflow.values != 0) & unstated[row]).any():
-            yield Gap(row, accounts.units[row].bm_unit, unmatched, "balancing")
 
 
 def owed_pence(statements: Statements, run: Run, periods: int) -> Series:
@@ -104,17 +102,6 @@ def owed_pence(statements: Statements, run: Run, periods: int) -> Series:
     held = _at_run(statements, run, periods)
     owed = held.non_delivery.values - held.cashflow.values
     return Series(owed, held.non_delivery.known | held.cashflow.known)
-
-
-def _stated(
-    accounts: Accounts, held: Mapping[date, Mapping[str, Statements]]
-) -> Iterator[tuple[int, UnitCashflows]]:
-    """The row and the cashflows of each unit that has any, for its lead party."""
-    for party in accounts.parties:
-        if by_unit := held.get(party.day.date):
-            for row, unit in enumerate(accounts.units[party.units], party.units.start):
-                if unit.party == party.party and unit.bm_unit in by_unit:
-                    yield row, _at_run(by_unit[unit.bm_unit], party.run, accounts.periods)
 
 
 def _at_run(statements: Statements, run: Run, periods: int) -> UnitCashflows:

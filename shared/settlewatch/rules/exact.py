@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import reduce
 from math import prod
 from operator import mul
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,12 +148,14 @@ class Series:
         return int(np.count_nonzero(self.known)) == self.known.size
 
     def natural(self, scale: int) -> list[Any]:
-        """In natural units, with None for an unknown period: a list, or one for each row."""
-        numbers = self.values / scale
-        if np.count_nonzero(self.known) < self.known.size:
-            numbers = np.where(self.known, numbers, np.array(None))
-        listed: list[Any] = numbers.tolist()
-        return listed
+        """As `listed`, in natural units."""
+        return Series(self.values / scale, self.known).listed()
+
+    def listed(self) -> list[Any]:
+        """A list, or one for each row, with None for an unknown period."""
+        whole = np.count_nonzero(self.known) == self.known.size
+        values = self.values if whole else np.where(self.known, self.values, np.array(None))
+        return cast(list[Any], values.tolist())
 
     def at(self, index: Any) -> "Series":
         """Some rows or periods, picked as from an array."""

@@ -78,6 +78,8 @@ def bills(
     else:
         yield Bill(day, "SF", None, None, lacking("SF" if "SF" in calculated else "II"))
 
+    if {*reported, *calculated} <= {"II", "SF"}:
+        return
     previous: Run = "SF"
     skipped: tuple[str, ...] = ()
     for run in BILLED_RUNS[1:]:

@@ -13,7 +13,7 @@ from itertools import compress, count
 import numpy as np
 
 from settlewatch.rules.accounts import Accounts, PartyRun
-from settlewatch.rules.balancing import BalancingMoney, Statements, balancing_gaps, balancing_money
+from settlewatch.rules.balancing import BalancingMoney, Statements, balancing_money
 from settlewatch.rules.completeness import (
     Gap,
     carried_gaps,
@@ -104,16 +104,40 @@ def settle(accounts: Accounts, inputs: Inputs) -> Settled:
     settled = active & inputs.prices.known
     imbalance_kwh = (accounts.total(brought.position_kwh) - contract.values) * settled
     estimated = accounts.any(np.any(counted.detail("estimate").known, 1))
+
+    money = balancing_money(accounts, counted, inputs.balancing)
     gaps = [
         *volume_gaps(accounts, counted),
         *carried_gaps(accounts, stated, counted),
-        *balancing_gaps(accounts, counted, inputs.balancing),
+        *(gap for each in money for gap in each.gaps),
         *estimated_gaps(accounts, counted),
+    ]
+
+    is_active, rests_on_estimates = np.any(active, (1, 2)).tolist(), np.any(estimated, 1).tolist()
+    has_contracts = np.any(contract.known, (1, 2)).tolist()
+    is_stated = np.any(accounts.any(np.any(stated.kwh.known, 1)), 1).tolist()
+    has_prices, gaps_of = np.all(inputs.prices.known, (1, 2)).tolist(), defaultdict(list)
+    for gap in (*gaps, *withheld_estimates(accounts, counted, rests_on_estimates)):
+        gaps_of[int(accounts.party_of_unit[gap.row])].append(gap)
+    parties = [
+        PartyFigures(
+            active=is_active[row],
+            has_contracts=has_contracts[row],
+            estimated=rests_on_estimates[row],
+            metered_kwh=sum(brought.metered_kwh[each.units]),
+            balancing=money[row],
+            gaps=gaps_of[row],
+            left_out=set(_left_out(each, money[row])),
+            obstacles=set(
+                _obstacles(each, has_prices[row], is_stated[row], has_contracts[row], gaps_of[row])
+            ),
+        )
+        for row, each in enumerate(accounts.parties)
     ]
     return Settled(
         accounts=accounts,
         inputs=inputs,
-        parties=_parties(accounts, inputs, counted, brought.metered_kwh, active, estimated, gaps),
+        parties=parties,
         volumes=counted,
         position_kwh=brought.position_kwh,
         active=active,
@@ -149,40 +173,6 @@ def peak_kwh(settled: Settled, *, export: bool) -> dict[int, dict[str, int]]:
         if held:
             found[party][accounts.units[row].bm_unit] = peak
     return found
-
-
-def _parties(
-    accounts: Accounts,
-    inputs: Inputs,
-    counted: Volumes,
-    metered_kwh: list[Fraction | int],
-    active: Mask,
-    estimated: Mask,
-    gaps: list[Gap],
-) -> list[PartyFigures]:
-    is_active, rests_on_estimates = np.any(active, (1, 2)).tolist(), np.any(estimated, 1).tolist()
-    has_contracts = np.any(inputs.contract.known, (1, 2)).tolist()
-    has_prices = np.all(inputs.prices.known, (1, 2)).tolist()
-    is_stated = np.any(accounts.any(np.any(inputs.volumes.kwh.known, 1)), 1).tolist()
-    gaps_of = defaultdict(list)
-    for gap in (*gaps, *withheld_estimates(accounts, counted, rests_on_estimates)):
-        gaps_of[int(accounts.party_of_unit[gap.row])].append(gap)
-    money = balancing_money(accounts, counted, inputs.balancing)
-    return [
-        PartyFigures(
-            active=is_active[row],
-            has_contracts=has_contracts[row],
-            estimated=rests_on_estimates[row],
-            metered_kwh=sum(metered_kwh[each.units]),
-            balancing=money[row],
-            gaps=gaps_of[row],
-            left_out=set(_left_out(each, money[row])),
-            obstacles=set(
-                _obstacles(each, has_prices[row], is_stated[row], has_contracts[row], gaps_of[row])
-            ),
-        )
-        for row, each in enumerate(accounts.parties)
-    ]
 
 
 def _left_out(party: PartyRun, money: BalancingMoney) -> Iterator[str]:

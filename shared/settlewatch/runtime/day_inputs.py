@@ -48,11 +48,8 @@ MARKET_WIDE: dict[type[DayFact], DayTable] = {
 def keep_deals(state: State, rows: Sequence[DealPosition]) -> list[DealPosition]:
     """Gives those by which a position changed."""
     mwh = [row.mwh if row.mwh.count(None) < len(row.mwh) else [] for row in rows]
-    changed = []
-    for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
-        if _DEALT.open(state, row.date).put(join(row.party, row.account), day):
-            changed.append(row)
-    return changed
+    days = zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True)
+    return [r for r, day in days if _DEALT.open(state, r.date).put(join(r.party, r.account), day)]
 
 
 def settlement_day(
