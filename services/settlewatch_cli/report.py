@@ -1,6 +1,7 @@
 """`settlewatch report`: the morning report, from files or from a deployment."""
 
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -44,7 +45,7 @@ def report(
             inputs = Inputs(
                 paths, sets, as_of, known_at=known_at, skip=[out], full_exports=full_export
             )
-            results, status = compute(inputs, None, MODELS, workers), inputs.exit_status
+            results, status = compute(inputs, None, MODELS, workers, _get_ready), inputs.exit_status
         problems: Sequence[str] = ()
     elif as_of or known_at or sets or full_export:
         wrong_usage(NEEDS_FILES)
@@ -66,3 +67,13 @@ def report(
         wrong_usage(f"cannot write {out}: {error.strerror}")
     typer.echo(f"{page.text(contents)}\n\nWrote {out}.")
     raise typer.Exit(status)
+
+
+def _get_ready(service: str) -> None:
+    """One party's credit is assessed in one process, which leaves this one free."""
+    if service == "credit":
+        from settlewatch.report.contents import MODELS
+        from settlewatch_pipeline.shares import get_ready
+
+        get_ready(MODELS)
+        import_module("settlewatch.report.page")

@@ -1,6 +1,6 @@
 """Inputs through every service, once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from settlewatch.events.base import Fact, Result
@@ -20,11 +20,12 @@ def compute(
     facts: Facts | None = None,
     wanted: Sequence[type[Result]] | None = None,
     workers: Sequence[Link] = (),
+    meanwhile: Callable[[str], object] = lambda service: None,
 ) -> Holdings:
-    """Give `facts` to look at those of `inputs` as they pass. `wanted` is as for `LocalHost`."""
+    """Give `facts` to look at those of `inputs` as they pass. The rest are as for `lead`."""
 
     def with_the_clock() -> Facts:
         yield from inputs.batches() if facts is None else facts
         yield inputs.clock()
 
-    return lead(workers, with_the_clock(), wanted)
+    return lead(workers, with_the_clock(), wanted, meanwhile)

@@ -7,13 +7,14 @@ one service at a time. The others send it their results, and the rows that they 
 import os
 import sys
 import traceback
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import takewhile
 from typing import Any, NamedTuple
 
 from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.batch import Batch, Rows
 from settlewatch.heap import reuse_freed_memory
+from settlewatch.rules.calendar import FIRST_DAY, is_bank_holiday
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.service import Service
@@ -104,8 +105,12 @@ def lead(
     workers: Sequence[Link],
     facts: Iterable[Row | Batch[Any]],
     wanted: Sequence[type[Result]] | None = None,
+    meanwhile: Callable[[str], object] = lambda service: None,
 ) -> Holdings:
-    """The results of these facts, which are the same for any number of workers."""
+    """The results of these facts, which are the same for any number of workers.
+
+    `meanwhile` is called with a service's name when this process may have to wait for the others.
+    """
     for process, worker in enumerate(workers, 1):
         worker.send((process, len(workers) + 1, wanted))
     share = _Share(0, [None, *workers], wanted)
@@ -120,6 +125,7 @@ def lead(
                 worker.send(step)
             for entries in share.steps(service):
                 share.results.put_all(entries)
+            meanwhile(service)
             for worker in workers:
                 _hear_out(worker, share)
     return share.results
@@ -133,6 +139,13 @@ def _hear_out(worker: Link, share: _Share) -> None:
             share.results.put_all(message)
     if message.failure:
         raise RuntimeError(f"a process that shared the work has failed:\n{message.failure}")
+
+
+def get_ready(models: Iterable[type[Result]]) -> None:
+    """Do in idle time what would otherwise be left until it was first needed."""
+    for model in models:
+        model.model_rebuild()
+    is_bank_holiday(FIRST_DAY)
 
 
 def follow() -> None:
@@ -153,7 +166,7 @@ def follow() -> None:
 
 
 def _obey(first: Link) -> None:
-    services()  # They are slow to import, and so is what the first process needs.
+    get_ready(model for service in services() for model in service.publishes)
     process, count, wanted = first.receive()
     share = _Share(process, [None if n == process else first for n in range(count)], wanted)
     while True:

@@ -15,7 +15,7 @@ from settlewatch.report.contents import CASH_DAYS, MorningReport
 
 _LEAST_SCALE_CCP, _GREATEST_SCALE_CCP = 100, 200
 _MARK_PERCENT = 2
-_TEMPLATES = environment()
+_TEMPLATE = environment().get_template("morning.html")
 
 
 def html(report: MorningReport) -> str:
@@ -24,7 +24,7 @@ def html(report: MorningReport) -> str:
     scale = min(max(highest * 1.03, _LEAST_SCALE_CCP), _GREATEST_SCALE_CCP)
     line = float(report.rules.level_1_ccp)
     bars = {day.date: list(_bar(day, line, scale)) for day in report.days}
-    return _TEMPLATES.get_template("morning.html").render(
+    return _TEMPLATE.render(
         report=report, advice_text=_advice(report), bars=bars, scale=scale, cash_days=CASH_DAYS
     )
 
