@@ -12,7 +12,7 @@ from typing import Self
 import structlog
 
 from settlewatch.kafka.archive import Archive, Checkpoint
-from settlewatch.kafka.bucket_fields import Members
+from settlewatch.kafka.bucket_fields import Members, cost_bytes
 from settlewatch.kafka.redis_connection import Connection
 from settlewatch.kafka.redis_store import Index, RedisStore
 
@@ -22,7 +22,7 @@ _KEPT_CHECKPOINTS = 8  # A bucket stays in Redis until it has gone unused for th
 # Times the usual gap. A bulk load would save each bucket many times, and an alert would wait.
 _PUT_OFF_WHILE_BUSY = 20
 _SLICE_S = 2  # Saving a large state is spread out, so that it holds up no other work.
-_BUCKETS_AT_ONCE = 16
+_BYTES_AT_ONCE = 1 << 20
 
 
 class Checkpoints:
@@ -66,22 +66,29 @@ class Checkpoints:
         index, deadline_s = await asyncio.to_thread(self.store.index), time.monotonic() + _SLICE_S
         changed = {bucket: at for bucket, at in index.written.items() if at > index.checkpoint}
         unsaved = [b for b, at in changed.items() if self._saved.get(b, (None,))[0] != at]
-        unsaved.sort(key=changed.__getitem__)  # Those written lately may well be written again.
-        for start in range(0, len(unsaved), _BUCKETS_AT_ONCE):
-            if start and time.monotonic() > deadline_s:
+        # Those written lately may well be written again, so they are taken last.
+        unsaved.sort(key=changed.__getitem__, reverse=True)
+        while unsaved:
+            held = await asyncio.to_thread(self._take_some, unsaved)
+            await asyncio.gather(*(self._save(b, changed[b], held[b]) for b in held))
+            if unsaved and time.monotonic() > deadline_s:
                 return
-            await self._save({b: changed[b] for b in unsaved[start : start + _BUCKETS_AT_ONCE]})
         await self._finish(index, {bucket: self._saved[bucket][1] for bucket in changed}, dirty)
 
-    async def _save(self, written: dict[str, int]) -> None:
-        async def save(bucket: str, members: Members) -> None:
-            location = await self._archive.put(self._partition, members) if members else None
-            if earlier := self._saved.get(bucket, (0, None))[1]:
-                self._replaced.append(earlier)
-            self._saved[bucket] = written[bucket], location
+    def _take_some(self, buckets: list[str]) -> dict[str, Members]:
+        """Read from the end of the list, and shorten it."""
+        held, size = {}, 0
+        while buckets and size < _BYTES_AT_ONCE:
+            bucket = buckets.pop()
+            held[bucket] = self.store.read(bucket)
+            size += cost_bytes(held[bucket])
+        return held
 
-        held = await asyncio.to_thread(lambda: [self.store.read(bucket) for bucket in written])
-        await asyncio.gather(*map(save, written, held))
+    async def _save(self, bucket: str, written_at: int, members: Members) -> None:
+        location = await self._archive.put(self._partition, members) if members else None
+        if earlier := self._saved.get(bucket, (0, None))[1]:
+            self._replaced.append(earlier)
+        self._saved[bucket] = written_at, location
 
     async def _finish(self, index: Index, saved: dict[str, bytes | None], dirty: int) -> None:
         """In this order, a crash at any point leaves Redis and the latest checkpoint usable."""
