@@ -17,6 +17,7 @@ NAMES |= {"class": "1", "distributor": "d", "llfc": "x", "date": "2024-03-31"}
 NAMES |= {"issued_at": "2024-04-02T10:00:00", "withdrawn": False}
 NAMES |= {"side": "bid", "provider": "n2ex", "type": "mhhs_import_gcf"}
 ODD = [None, True, 0, 1, -1, 1.0, 2, 2.5, -0.0, 1e7, 1e8, -1e8, 10**30, float("nan"), "1", "", {}]
+ODD += [101, 1e5, 2e6, 1e11, -1e11, 1e13]  # just beyond each kind of limit
 ODD += ["SF", "2024-04-01", "1900-01-01", "a\x1fb", "ß" * 40, [], [1] * 46, [1] * 48, [None] * 46]
 
 
