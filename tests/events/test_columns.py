@@ -17,6 +17,7 @@ NAMES |= {"class": "1", "distributor": "d", "llfc": "x", "date": "2024-03-31"}
 NAMES |= {"issued_at": "2024-04-02T10:00:00", "withdrawn": False}
 NAMES |= {"side": "bid", "provider": "n2ex", "type": "mhhs_import_gcf"}
 ODD = [None, True, 0, 1, -1, 1.0, 2, 2.5, -0.0, 1e7, 1e8, -1e8, 10**30, float("nan"), "1", "", {}]
+ODD += [9999999.9, -9999999.9, 10000000.1, -10000000.1, 10**7 + 1, [[1]], "1,1", 1e-7, 1e22]
 ODD += [101, 1e5, 2e6, 1e11, -1e11, 1e13]  # just beyond each kind of limit
 ODD += ["SF", "2024-04-01", "1900-01-01", "a\x1fb", "ß" * 40, [], [1] * 46, [1] * 48, [None] * 46]
 
@@ -49,10 +50,27 @@ def test_it_accepts_nothing_that_the_model_would_refuse_or_read_otherwise(model)
     assert len(model.__pydantic_decorators__.model_validators) == 1
     assert decode_columns(model, event(row_of(model)))
     for payload in variants(row_of(model)):
-        if batch := decode_columns(model, payload):
+        batch = decode_columns(model, payload)
+        assert bool(batch) == bool(decode_columns(model, payload, unused=model.scales))
+        if batch:
             rows, rejections = decode(model, payload)
             assert rejections == []
             assert list(batch.rows()) == list(Batch.of(rows).rows())
+
+
+def test_figures_are_checked_but_not_kept_if_no_row_is_used():
+    row, uses = row_of(MeteredVolume), {"run": lambda run: run != "II"}
+    assert decode_columns(MeteredVolume, event(row), uses=uses).figures == {}
+    assert decode_columns(MeteredVolume, event(row, row | {"run": "SF"}), uses=uses).figures
+    assert decode_columns(MeteredVolume, event(row | {"mwh": [1e8] * 46}), uses=uses) is None
+
+
+@pytest.mark.parametrize("number", [b"1-1", b"1.", b".5", b"-", b"", b"01", b"1.2.3", b"1 1"])
+def test_what_is_not_a_number_is_noticed_in_an_unused_column(number):
+    payload = event(row_of(MeteredVolume) | {"import_mwh": [7] * 46})
+    broken = payload.replace(b"[7,", b"[%s," % number)
+    assert decode_columns(MeteredVolume, payload, {"import_mwh"})
+    assert decode_columns(MeteredVolume, broken, {"import_mwh"}) is None
 
 
 def test_an_unused_column_is_checked_but_kept_only_for_a_withdrawal():

@@ -4,7 +4,7 @@ import struct
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress, groupby, islice, repeat, starmap
+from itertools import compress, groupby, islice, repeat
 from math import isnan
 from typing import Any, Generic, Self, TypeVar
 
@@ -18,10 +18,13 @@ from settlewatch.rules.calendar import periods_in
 F = TypeVar("F", bound=Fact)
 R = TypeVar("R", bound=Row)
 Floats = NDArray[np.float64]
+Tests = Mapping[str, Callable[[Any], bool]]
+"""For each named field, what its value must pass."""
 
 PERIODS = 50
 """The places that every day has in `Batch.figures`."""
 
+_NOT_STATED = np.full(PERIODS, np.nan).tobytes()
 _ROWS_AT_ONCE = 256  # so that they stay in the processor's cache
 _GATHERED_ROWS = 8192
 
@@ -72,15 +75,19 @@ class Batch(Generic[F]):
     def where(self, wanted: Iterable[object]) -> Self:
         return self.take(list(compress(range(len(self)), wanted)))
 
-    def having(self, tests: Mapping[str, Callable[[Any], bool]]) -> Self:
+    def having(self, tests: Tests) -> Self:
         """Those whose fields pass their tests, which each different value is put to once."""
         wanted = np.ones(len(self), np.bool_)
         for name, test in tests.items():
             wanted &= self.numbers(name, test).astype(bool)
         return self if wanted.all() else self.take(np.flatnonzero(wanted).tolist())
 
+    def needs(self, figures: Iterable[str], unused: Collection[str]) -> list[str]:
+        """A withdrawal may name its periods in any column, so with one none is unused."""
+        return [name for name in figures if name not in unused or any(self["withdrawn"])]
+
     def without(self, unused: Collection[str]) -> Self:
-        return replace(self, figures=kept_figures(self.figures, self["withdrawn"], unused))
+        return replace(self, figures={n: self.figures[n] for n in self.needs(self.figures, unused)})
 
     def groups(self, names: Iterable[str]) -> list[Sequence[int]]:
         """The places of the facts that are alike in these fields, in order of their first."""
@@ -130,27 +137,17 @@ Rows = Sequence[Row] | Batch[Any]
 """Of one model."""
 
 
-def kept_figures(
-    columns: dict[str, Any], withdrawn: list[bool], unused: Collection[str]
-) -> dict[str, Any]:
-    """A withdrawal may name its periods in any column, so with one none is unused."""
-    return {n: own for n, own in columns.items() if n not in unused or any(withdrawn)}
-
-
-def floats_of(rows: Sequence[Sequence[float | None]]) -> Floats:
-    """One or more rows of one length, with NaN for None."""
+def doubles(day: Sequence[float | None]) -> bytes:
+    """With NaN for None."""
     try:  # Three times as fast as NumPy, which alone takes a None.
-        doubles = b"".join(starmap(struct.Struct(f"{len(rows[0])}d").pack, rows))
+        return struct.pack(f"{len(day)}d", *day)
     except struct.error:
-        return np.array(rows, np.float64)
-    return np.frombuffer(doubles).reshape(len(rows), len(rows[0]))
+        return np.array(day, np.float64).tobytes()
 
 
-def as_figures(days: Sequence[Sequence[float | None] | None]) -> Floats:
-    figures = np.full((len(days), PERIODS), np.nan)
-    for periods, places in places_of([len(day or ()) for day in days]).items():
-        figures[places, :periods] = floats_of([days[place] or () for place in places])
-    return figures
+def as_figures(days: Iterable[Sequence[float | None] | None]) -> Floats:
+    padded = [doubles(day) + _NOT_STATED[8 * len(day) :] if day else _NOT_STATED for day in days]
+    return np.frombuffer(b"".join(padded)).reshape(-1, PERIODS)
 
 
 def places_of(values: Iterable[Hashable]) -> dict[Any, list[int]]:

@@ -4,7 +4,8 @@ The limits are the model's own. msgspec applies them to the figures, and the mod
 each other value once, however many rows repeat it. Any doubt is left to the model to explain.
 """
 
-from collections.abc import Callable, Collection
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import compress, product
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -14,11 +15,14 @@ from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
 from settlewatch.events.base import DayFact
-from settlewatch.events.batch import Batch, as_figures, kept_figures
+from settlewatch.events.batch import Batch, Tests, as_figures
+from settlewatch.events.fields import Mwh
 from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION
 from settlewatch.rules.calendar import periods_in
 
 _BOUNDS = "ge", "gt", "le", "lt"
+_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_BEYOND_ANY_MWH = b"0" * 8  # Fewer digits in a row are within the limits of `Mwh`.
 
 Reader = Callable[[Any], Any]
 
@@ -32,27 +36,31 @@ _decode_loosely = msgspec.json.Decoder(_LooseEvent).decode
 
 
 def decode_columns(
-    model: type[DayFact], payload: bytes, unused: Collection[str] = ()
+    model: type[DayFact], payload: bytes, unused: Collection[str] = (), uses: Tests | None = None
 ) -> Batch[DayFact] | None:
-    """None if the model itself must judge the rows. `unused` figures are checked, but not kept."""
-    if len(payload) > MAX_EVENT_BYTES:
-        return None
+    """None if the model itself must judge the rows.
+
+    `unused` figures are checked but not kept, and so are all of them if no row passes `uses`.
+    """
     decode, readers = _readers(model)
     try:
-        event = decode(payload)
-        columns = zip(*map(msgspec.structs.astuple, event.rows), strict=True)
-        lists = dict(zip(model.model_fields, columns, strict=True))
-        fields = {name: list(map(read, lists.pop(name))) for name, read in readers.items()}
-    except (ValueError, msgspec.DecodeError):
-        return None
-    if event.schema_version != SCHEMA_VERSION or len(event.rows) > MAX_EVENT_ROWS:
-        return None
-    periods = list(map(periods_in, fields["date"]))
-    for days in lists.values():
-        if list(map(len, filter(None, days))) != list(compress(periods, days)):
+        event = decode(payload) if len(payload) <= MAX_EVENT_BYTES else None
+        if not event or event.schema_version != SCHEMA_VERSION or len(event.rows) > MAX_EVENT_ROWS:
             return None
-    kept = kept_figures(lists, fields["withdrawn"], unused)
-    return Batch(model, fields, {n: as_figures(days) for n, days in kept.items() if any(days)})
+        columns = zip(*map(msgspec.structs.astuple, event.rows), strict=True)
+        texts = dict(zip(model.model_fields, columns, strict=True))
+        fields = {n: list(map(readers[n], texts[n])) for n in texts if n not in model.scales}
+        batch, periods = Batch(model, fields), list(map(periods_in, fields["date"]))
+        used = batch.needs(model.scales, unused) if batch.having(uses or {}) else ()
+        for name in (name for name in model.scales if any(texts[name])):
+            days = _days(readers[name], texts[name], periods)
+            if name in used:
+                batch.figures[name] = as_figures(days)
+            elif not (_is_mwh(model, name) and _are_short(texts[name], periods)):
+                deque(days, 0)
+    except (ValueError, RecursionError):
+        return None
+    return batch
 
 
 def without_fields(payload: bytes, unused: Collection[str]) -> bytes:
@@ -66,16 +74,30 @@ def without_fields(payload: bytes, unused: Collection[str]) -> bytes:
     return msgspec.json.encode(event)
 
 
+def _days(read: Reader, texts: Sequence[Any], periods: list[int]) -> Iterator[Any]:
+    """One at a time, so that Python uses the same few floats over again."""
+    for text, count in zip(texts, periods, strict=True):
+        day = read(text) if text else None
+        if day is not None and len(day) != count:
+            raise ValueError(f"a day has {count} periods")
+        yield day
+
+
+def _are_short(texts: Sequence[Any], periods: list[int]) -> bool:
+    """Whether valid JSON is seen to be whole days of short decimals, with no number read."""
+    shape = b"".join(filter(None, texts)).translate(_AS_ZEROS)
+    skeleton = b"".join([b"[%s]" % (b"," * (count - 1)) for count in compress(periods, texts)])
+    return shape.translate(None, b"0.- ") == skeleton and _BEYOND_ANY_MWH not in shape
+
+
 @cache
 def _readers(model: type[DayFact]) -> tuple[Reader, dict[str, Reader]]:
-    """One for the event, and one for each field that is not a list of figures."""
+    """One for the event, and one for each field."""
     fields: list[Any] = []
     readers = {}
     for name, field in model.model_fields.items():
-        if name in model.scales:
-            kind = _figures(field.annotation)
-        else:
-            kind, readers[name] = str | bool | None, _reader(field)
+        readers[name] = _day_reader(field) if name in model.scales else _value_reader(field)
+        kind = msgspec.Raw if name in model.scales else str | bool | None
         default = msgspec.NODEFAULT if field.is_required() else field.default
         fields.append((name, kind, msgspec.field(default=default, name=field.alias)))
     row: Any = msgspec.defstruct("Row", fields, kw_only=True, forbid_unknown_fields=True, gc=False)
@@ -84,21 +106,30 @@ def _readers(model: type[DayFact]) -> tuple[Reader, dict[str, Reader]]:
     return msgspec.json.Decoder(event).decode, readers
 
 
-def _reader(field: FieldInfo) -> Reader:
+def _value_reader(field: FieldInfo) -> Reader:
     checked: Any = Annotated[field.annotation, *field.metadata, None]
     validate = TypeAdapter(checked).validate_json
     return lru_cache(2**13)(lambda value: validate(msgspec.json.encode(value)))
 
 
-def _figures(annotation: Any) -> Any:
-    """A list of figures, with the same bounds in msgspec's terms."""
-    if get_origin(annotation) is not list:
-        return _figures(get_args(annotation)[0]) | None
-    figure = get_args(get_args(annotation)[0])[0]
+def _day_reader(field: FieldInfo) -> Reader:
+    """For a list of figures, with the same bounds in msgspec's terms."""
+    figure = _figure(field.annotation)
     if get_origin(figure) is not Literal:
         fields = (each for each in get_args(figure) if isinstance(each, FieldInfo))
-        limits = [limit for field in fields for limit in field.metadata]
+        limits = [limit for each in fields for limit in each.metadata]
         bounds = {name: getattr(m, name) for m in limits for name in _BOUNDS if hasattr(m, name)}
         figure = Annotated[float, msgspec.Meta(**bounds)]
-    figures: Any = tuple[figure | None, ...]  # type: ignore[valid-type]
-    return Annotated[figures, msgspec.Meta(min_length=1)]
+    day: Any = tuple[figure | None, ...]  # type: ignore[valid-type]
+    return msgspec.json.Decoder(day if field.is_required() else day | None).decode
+
+
+@cache
+def _is_mwh(model: type[DayFact], name: str) -> bool:
+    return bool(_figure(model.model_fields[name].annotation) == Mwh)
+
+
+def _figure(annotation: Any) -> Any:
+    """The `X` of `list[X | None]`, which may itself be optional."""
+    inner = get_args(annotation)[0]
+    return get_args(inner)[0] if get_origin(annotation) is list else _figure(inner)

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from datetime import datetime, timedelta
 
 from settlewatch.events.base import DayFact, Fact, Result, Row
-from settlewatch.events.batch import Rows
+from settlewatch.events.batch import Rows, Tests
 from settlewatch.events.columns import decode_columns, without_fields
 from settlewatch.events.envelopes import unframed
 from settlewatch.events.facts import Clock, MeteredVolume
@@ -30,14 +30,19 @@ def screen(model: type[Row], payload: bytes, now: datetime) -> tuple[list[Row], 
 
 
 def screen_for_services(
-    model: type[Row], payload: bytes, now: datetime, unused: Collection[str] = ()
+    model: type[Row],
+    payload: bytes,
+    now: datetime,
+    unused: Collection[str] = (),
+    uses: Tests | None = None,
 ) -> tuple[Rows, list[Rejection]]:
     """As `screen`, but a faultless event gives day facts as a batch, and drops `unused` fields."""
-    if issubclass(model, Result) and unused and len(payload) <= MAX_EVENT_BYTES:
-        rows, rejections = decode(model, without_fields(payload, unused))
+    body = unframed(payload)
+    if issubclass(model, Result) and unused and len(body) <= MAX_EVENT_BYTES:
+        rows, rejections = decode(model, without_fields(body, unused))
         if not rejections:
             return rows, []
-    if issubclass(model, DayFact) and (batch := decode_columns(model, unframed(payload), unused)):
+    if issubclass(model, DayFact) and (batch := decode_columns(model, body, unused, uses)):
         is_past = model is not MeteredVolume or max(batch["date"]) < now.date()
         if is_past and max(batch["issued_at"]) <= now + CLOCK_SKEW:
             return batch, []

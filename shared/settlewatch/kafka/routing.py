@@ -43,8 +43,10 @@ class Routing:
     def route(self, arrival: Arrival) -> tuple[list[Routed], list[DeadLetter]]:
         """Records for the inbox, and a dead letter for each thing refused."""
         model = self._models[arrival.topic]
-        unused = self._service.unused_fields.get(model, ())
-        rows, rejections = screen_for_services(model, arrival.payload, arrival.received_at, unused)
+        unused, uses = self._service.unused_fields.get(model, ()), self._service.uses.get(model)
+        rows, rejections = screen_for_services(
+            model, arrival.payload, arrival.received_at, unused, uses
+        )
         shares = self._service.shares(self._wanted(model, rows), self._partitions)
         records = [
             Routed(partition, model.topic, payload)

@@ -7,14 +7,14 @@ duplicate can change what is held.
 
 from collections.abc import Container, Sequence
 from datetime import UTC, datetime, timedelta
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, Self
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from settlewatch.events.batch import PERIODS, Batch, floats_of, places_of
+from settlewatch.events.batch import PERIODS, Batch, doubles, places_of
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.exact import Ints, Mask, Series
 
@@ -118,10 +118,10 @@ def encoded_days(batch: Batch[Any], names: tuple[str, ...]) -> list[bytes]:
     names_stated = (n for n in names if n in batch.figures or model.model_fields[n].is_required())
     names = names if any(batch["withdrawn"]) else tuple(names_stated)
     for some in batch.slices(_DAYS_AT_ONCE):
-        periods = list(map(periods_in, some["date"]))
-        issued = list(map(microseconds, some["issued_at"]))
-        columns = (_columns(some, name, np.array(periods), issued) for name in names)
-        encoded += map(_encode, zip(periods, map(_named(names), *columns), strict=True))
+        periods = some.numbers("date", periods_in)
+        issued = some.numbers("issued_at", microseconds).tolist()
+        columns = (_columns(some, name, periods, issued) for name in names)
+        encoded += map(_encode, zip(periods.tolist(), map(_named(names), *columns), strict=True))
     return encoded
 
 
@@ -158,10 +158,11 @@ def holding_each(
     held: list[Day | None] = [None] * len(days)
     for periods, places in places_of(map(len, days)).items():
         if periods:
-            scaled = Series.rounding(floats_of([days[n] for n in places]), scale)
+            cells = np.frombuffer(b"".join([doubles(days[place]) for place in places]))
+            scaled = Series.rounding(cells.reshape(-1, periods), scale)
             packed = _pack_each(np.where(scaled.known, scaled.values, _UNSTATED)).tolist()
-            for place, cells in zip(places, packed, strict=True):
-                held[place] = Day(periods, {names[place]: (0, cells)})
+            for place, own in zip(places, packed, strict=True):
+                held[place] = Day(periods, {names[place]: (0, own)})
     return held
 
 
@@ -180,7 +181,6 @@ def stack(days: Sequence[Day | None], name: str) -> Series | None:
     return _series(cells)
 
 
-@lru_cache(maxsize=256)  # a whole run is issued at once
 def microseconds(instant: datetime) -> int:
     return (instant - _EPOCH) // _MICROSECOND
 
