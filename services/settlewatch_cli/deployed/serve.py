@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from settlewatch.heap import share_one_heap
+from settlewatch.heap import reuse_freed_memory, share_one_heap
 from settlewatch.ops import operate, together
 from settlewatch.settings import Settings, SettingsError
 from settlewatch_cli.deployed.deployment import OTHER_PROCESSES, SUBSCRIBERS
@@ -68,4 +68,5 @@ async def _main(name: str, settings: Settings) -> None:
     jobs.append(work(catalogue.service(name), settings))
     gc.freeze()  # What has been imported is never garbage.
     share_one_heap()  # Else each thread keeps the memory that it frees.
+    reuse_freed_memory()
     await together(*jobs)

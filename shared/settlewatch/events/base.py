@@ -137,6 +137,9 @@ class Result(Row):
     A withdrawn result has only its identity, so every other field has a default.
     """
 
+    weight: ClassVar[int] = 1
+    """About how many rows of an ordinary size one is worth, for the limit on a step."""
+
     generation: Count = 0
     revision: Count = 0
 

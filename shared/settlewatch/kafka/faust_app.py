@@ -31,7 +31,7 @@ from settlewatch.settings import Settings
 
 log = structlog.get_logger(__name__)
 
-_FETCH_EVENTS = 16
+_FETCH_EVENTS = 12
 _REQUEST_PATIENCE_S = 5
 _NEVER_S = 10**6
 _FAUST_LOG = logging.getLogger("faust")  # Else a subclass narrates under this module's name.

@@ -12,7 +12,7 @@ from settlewatch.kafka.messages import Fetch, Message, Place
 from settlewatch.ops import StopError
 from settlewatch.settings import Settings
 
-_FETCH_BYTES = 2 << 20
+_FETCH_BYTES = 1 << 20  # Compressed, and a worker holds several copies as it reads.
 _FOR_EVER_S = 10**6
 _LOG_APPEND_TIME = 1
 
@@ -24,7 +24,7 @@ OPTIONS: dict[str, Any] = {
     "fetch_max_bytes": 2 * _FETCH_BYTES,
 }
 
-GATHERING: dict[str, Any] = {"fetch_min_bytes": _FETCH_BYTES // 2, "fetch_max_wait_ms": 1000}
+GATHERING: dict[str, Any] = {"fetch_min_bytes": _FETCH_BYTES, "fetch_max_wait_ms": 1000}
 """Further options, with which Kafka gives a second's events together."""
 
 

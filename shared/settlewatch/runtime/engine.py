@@ -74,7 +74,7 @@ class Engine:
                         unchanged[key] = item.models
                     elif type(item) not in self.state.unread:
                         results.append(item)
-                keys, rows = keys + 1, rows + len(results)
+                keys, rows = keys + 1, rows + sum(row.weight for row in results)
         changed = (self._diff(key, own, unchanged.get(key, ())) for key, own in computed.items())
         return list(numbered(chain.from_iterable(changed), self.generation, revision))
 

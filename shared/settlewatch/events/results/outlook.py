@@ -140,6 +140,7 @@ class Ledger(Result):
     """All that a party's CCP on `date`, the clock's day, and its forecast are worked out from."""
 
     topic, identity = "credit-ledgers", ("party",)
+    weight = 100
 
     party: str
     date: dt.date | None = None
