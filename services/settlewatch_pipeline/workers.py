@@ -18,6 +18,7 @@ from typing import IO, Any
 SETTING = "SETTLEWATCH_PROCESSES"
 
 _BYTES_FOR = (16e6, 200e6, 400e6)  # of input, for a second process to pay, a third and a fourth
+_WRITE_BYTES = 4 << 20
 # Ctrl-C reaches them all, and it is the first process that ends the rest.
 _PROGRAM = (
     "import gc, sys; gc.set_threshold(2_000_000); sys.path[:] = sys.argv[1:]; "
@@ -56,11 +57,15 @@ class Link:
         self._sender.join()
 
     def _write(self) -> None:
+        """Many messages at once, since after each write this thread must wait for its turn."""
+        messages, size = list[bytes](), 0
         with suppress(OSError), self._outgoing:
             for message in iter(self._waiting.get, b""):
-                self._outgoing.write(message)
-                if self._waiting.empty():
+                messages.append(message)
+                if (size := size + len(message)) > _WRITE_BYTES or self._waiting.empty():
+                    self._outgoing.write(b"".join(messages))
                     self._outgoing.flush()
+                    messages, size = [], 0
 
     def _gone(self) -> WorkerError:
         return WorkerError(
