@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -78,12 +79,23 @@ def _timed(module: str, *arguments: object) -> dict[str, float]:
     command = [sys.executable, "-m", module, *map(str, arguments)]
     began, before = time.perf_counter(), os.times()
     child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    status, peak_mb = Path(f"/proc/{child.pid}/status"), 0.0
+    peak_mb = 0.0
     while child.poll() is None:
-        if peak := status.read_text().partition("VmHWM:")[2].split()[:1]:
-            peak_mb = int(peak[0]) / 1024
+        with suppress(OSError):  # A worker may end at any time.
+            peak_mb = max(peak_mb, _memory_mb(child.pid))
         time.sleep(0.01)
     if child.returncode:
         raise subprocess.CalledProcessError(child.returncode, command)
     cpu_s = sum(os.times()[2:4]) - sum(before[2:4])
     return {"seconds": time.perf_counter() - began, "cpu_s": cpu_s, "peak_rss_mb": peak_mb}
+
+
+def _memory_mb(pid: int) -> float:
+    """What a process and its workers hold now, or the most that it has held alone."""
+
+    def mb(process: object, field: str) -> float:
+        found = Path(f"/proc/{process}/status").read_text().partition(f"{field}:")[2].split()
+        return int(found[0]) / 1024 if found else 0
+
+    workers = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return max(mb(pid, "VmHWM"), sum(mb(each, "VmRSS") for each in (pid, *workers)))
