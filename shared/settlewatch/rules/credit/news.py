@@ -52,14 +52,20 @@ def news(outlook: Outlook) -> News | None:
 
 
 def _taken_back(now: Outlook, then: date, morning: int) -> Iterator[tuple[Cause, Outlook]]:
-    """The clock goes back late, so that a spike is seen from within today's horizon."""
+    """The clock goes back late, so that a spike is seen from within today's horizon.
+
+    A feed that has brought nothing since gives no Book, and costs no forecast.
+    """
     if (book := _cover(now.book, then, now)).cover != list(now.book.cover):
         yield "cover", replace(now, book=book)
     yield "prices", replace(now, book=(book := _prices(book, then, now)))
-    yield "charges", replace(now, book=(book := _charges(book, then, now)))
-    yield "contracts", replace(now, book=(book := _contracts(book, then, now, after=now.day)))
+    if earlier := _charges(book, then, now):
+        yield "charges", replace(now, book=(book := earlier))
+    if earlier := _contracts(book, then, now, after=now.day):
+        yield "contracts", replace(now, book=(book := earlier))
     yield "time", Outlook(book, then, morning)
-    yield "contracts", Outlook(_contracts(book, then, now, after=then), then, morning)
+    if earlier := _contracts(book, then, now, after=then):
+        yield "contracts", Outlook(earlier, then, morning)
 
 
 def _before(grid: Floats, days: int, end: int | None = None) -> Floats:
@@ -78,7 +84,7 @@ def _cover(book: Book, then: date, now: Outlook) -> Book:
     return replace(book, cover=steps)
 
 
-def _contracts(book: Book, then: date, now: Outlook, after: date) -> Book:
+def _contracts(book: Book, then: date, now: Outlook, after: date) -> Book | None:
     """Those up to tomorrow's, with their physical notifications. Later ones count as held."""
     grids, days, end = now.book.grids, (now.day - then).days, (book.index(now.day) + 2) * COLUMNS
     later = np.array([[day > after] for day in book.dates])
@@ -91,6 +97,8 @@ def _contracts(book: Book, then: date, now: Outlook, after: date) -> Book:
     gone = {day for day, lost in zip(book.dates, changed, strict=True) if lost}
     mwh[changed] = np.nan
     notified = None if grids.notified_mwh is None else without(grids.notified_mwh)
+    if not gone and (notified is None or np.array_equal(notified, grids.notified_mwh, True)):
+        return None
     return replace(
         book,
         days=[CreditDay(day.date, day.has_units) if day.date in gone else day for day in book.days],
@@ -99,10 +107,12 @@ def _contracts(book: Book, then: date, now: Outlook, after: date) -> Book:
     )
 
 
-def _charges(book: Book, then: date, now: Outlook) -> Book:
+def _charges(book: Book, then: date, now: Outlook) -> Book | None:
     """The latest II run, if it was due since, and Balancing Mechanism cashflows."""
     due = [charges_due(book, day.date) if day.settled else date.min for day in book.days]
     new = np.array(due) == max(*due, then)
+    if not new.any() and book.grids.balancing_gbp is None:
+        return None
     days = [
         replace(day, settled=None, metered_grains=day.assessed_grains) if is_new else day
         for day, is_new in zip(book.days, new, strict=True)
