@@ -45,14 +45,12 @@ def _members(source: Source, archive: ZipFile) -> list[Source]:
         return []
     members = []
     for member in sorted(archive.infolist(), key=lambda member: member.filename):
-        parts, time = member.filename.split("/"), source.modified_at
+        parts, time, size = member.filename.split("/"), source.modified_at, member.file_size
         with suppress(ValueError):  # A zip's times have no zone, so none is later than the zip.
             time = min(time, in_utc(datetime(*member.date_time)))  # noqa: DTZ001
         if parts[-1] and not any(map(CLUTTER.match, set(parts) - {".", ".."})):
             name, opener = f"{source.name}/{member.filename}", partial(_open, archive, member)
-            members.append(
-                Source(name, opener, time, source.layouts, member.file_size, source.progress)
-            )
+            members.append(replace(source, name=name, open=opener, modified_at=time, size=size))
     if not members:
         raise UnreadableError("the archive is empty")
     return members

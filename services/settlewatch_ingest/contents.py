@@ -9,7 +9,7 @@ import polars as pl
 from polars import col
 
 from settlewatch.events.facts import Contract, MeteredVolume, Prices
-from settlewatch_ingest.outcomes import Caution, Facts, Outcome, Recognised, Refusal
+from settlewatch_ingest.outcomes import Caution, Facts, Outcome, Recognised, Refusal, values_of
 from settlewatch_ingest.tables.columns import TIME
 
 _NAMES = dict.fromkeys(
@@ -27,6 +27,8 @@ class File:
         """A row for each fact. Of volumes or contracts, `mwh` is the sum of so many `periods`."""
         self.later: list[Facts] = []
         """Those that were left out, as issued after `--known-at`."""
+        self.undated: str | None = None
+        """The table of any that were left out because of the file's modification time."""
         self.troubles: list[Refusal | Caution] = []
         """Its refusals, and the warnings that could change a CCP."""
 
@@ -37,9 +39,8 @@ class File:
         own = own.with_columns(file=pl.lit(self.name), table=pl.lit(facts.model.table))
         if facts.model in (MeteredVolume, Contract) and "mwh" in facts.figures:
             is_stated = ~np.isnan(days := facts.figures["mwh"])
-            own = own.with_columns(
-                mwh=days.sum(1, where=is_stated), periods=is_stated.sum(1, float)
-            )
+            sums = {"mwh": days.sum(1, where=is_stated), "periods": is_stated.sum(1, float)}
+            own = own.with_columns(**sums)
         self.heads = pl.concat([self.heads, own], how="diagonal")
 
     def rows(self, *models: type, later: bool = False) -> list[Any]:
@@ -68,6 +69,8 @@ def noting(
             if known_at:
                 later = Facts(found.model, found.frame).where(col("issued_at") > known_at)
                 current.later.append(later)
+                if current.about.modified_at in values_of(later.frame["issued_at"].unique()):
+                    current.undated = found.model.table
                 found = found.where(col("issued_at") <= known_at)
             current.add(found)
         elif isinstance(found, Refusal) or (isinstance(found, Caution) and found.doubt):

@@ -4,7 +4,7 @@ That is a doubt wherever nothing else says which value is the later, and the win
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
 from math import isnan
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from settlewatch_ingest.contents import File
 from settlewatch_ingest.faults import MOST_OWNERS, Owner, fault_about, name_for
 from settlewatch_ingest.history import History, Subject, about, subject_fields, subject_of
 from settlewatch_ingest.outcomes import Caution, Facts, Outcome
+from settlewatch_ingest.tables.columns import TIME
 
 _NO_FIGURE_USES = {"issued_at", "price", "yearly_cost_percent"}
 _REMEDY = (
@@ -39,35 +40,26 @@ class _Issue(NamedTuple):
 
 _Said = dict[_Issue, list[Any]]
 """A record's rows, or a day's columns, which are packed since there may be very many."""
+_Reader = Callable[[File], Iterable[Facts]]
+"""Reads a file's figures a second time, which is needed only if it has a rival."""
 
 
 def findings(
-    files: Sequence[File],
-    again: Callable[[File], Iterable[Facts]],
-    now: datetime,
-    history: History | None,
+    files: list[File], again: _Reader, now: datetime, history: History | None
 ) -> Iterator[Outcome]:
-    """`again` reads a file's figures a second time, which is needed only if it has a rival."""
     models = dict.fromkeys(facts.model for file in files for facts in file.held)
     for model in (model for model in models if bears_on_a_ccp(model.table)):
-        said: dict[Subject, _Said] = defaultdict(dict)
+        said: dict[Subject, _Said] = defaultdict(lambda: defaultdict(list))
         for file in _contested(model, files, now, bool(history)):
             own = again(file) if issubclass(model, DayFact) else file.held
-            for fact, value in (
-                pair for each in own if each.model is model for pair in _packed(each.batch())
-            ):
-                issue = _Issue(
-                    fact.issued_at, file.name, fact.issued_at == file.about.modified_at != now
-                )
-                said[subject_of(fact)].setdefault(issue, []).append(value)
+            for batch in (facts.batch() for facts in own if facts.model is model):
+                for subject, time, value in _packed(batch):
+                    by_modification = time == file.about.modified_at != now
+                    said[subject][_Issue(time, file.name, by_modification)].append(value)
         sent = list(history(model, about(said))) if history and said else []
-        for fact, value in _packed(Batch.of(sent)) if sent else ():
-            if not any(
-                each.file and each.time == fact.issued_at for each in said[subject_of(fact)]
-            ):
-                said[subject_of(fact)].setdefault(_Issue(fact.issued_at, "", False), []).append(
-                    value
-                )
+        for subject, time, value in _packed(Batch.of(sent)) if sent else ():
+            if not any(each.file and each.time == time for each in said[subject]):
+                said[subject][_Issue(time, "", False)].append(value)
         disputes: dict[tuple[str, str], list[Subject]] = defaultdict(list)
         for subject, held in said.items():
             first, *others = held.values()
@@ -78,29 +70,26 @@ def findings(
             yield from _faults(model, winner, loser, subjects, now)
 
 
-def _contested(model: Any, files: Sequence[File], now: datetime, is_deployed: bool) -> list[File]:
+def _contested(model: Any, files: list[File], now: datetime, is_deployed: bool) -> list[File]:
     """Those that speak of something which one of them states by its modification time."""
     key, frames = subject_fields(model), list[pl.DataFrame]()
     for n, file in enumerate(files):
         # A frame counts as modified now, which is the user's own word that it is the latest.
-        is_undated = (col("issued_at") == (file.about.modified_at or now)) & (
-            file.about.modified_at not in (None, now)
-        )
+        time = pl.lit(file.about.modified_at if file.about.modified_at != now else None, TIME)
         own = (facts.frame for facts in file.held if facts.model is model)
-        frames += (frame.select(*key, n=pl.lit(n), is_undated=is_undated) for frame in own)
-    every = pl.concat(frames)
-    if not is_deployed and every["n"].n_unique() < 2:
+        frames += (f.select(*key, n=pl.lit(n), is_undated=col("issued_at") == time) for f in own)
+    if (every := pl.concat(frames))["n"].n_unique() < 2 and not is_deployed:
         return []
     is_at_risk = col("is_undated").any() & (is_deployed or col("n").min() < col("n").max())
     return [files[n] for n in every.filter(is_at_risk.over(key))["n"].unique().sort()]
 
 
-def _packed(batch: Batch[Any]) -> Iterator[tuple[Any, Any]]:
-    """Each fact with what it says, which for a withdrawn day is nothing."""
+def _packed(batch: Batch[Any]) -> Iterator[tuple[Subject, datetime, Any]]:
+    """What each fact is about, its time, and what it says, which for a withdrawn day is nothing."""
     figures = {name: days.astype(np.float32) for name, days in batch.figures.items()}
     for n, fact in enumerate(batch.heads()):
         day = {name: days[n].tobytes() for name, days in figures.items() if not fact.withdrawn}
-        yield fact, day if isinstance(fact, DayFact) else fact
+        yield subject_of(fact), fact.issued_at, day if isinstance(fact, DayFact) else fact
 
 
 def _disputes(model: type[Fact], said: _Said) -> Iterator[tuple[str, str]]:
@@ -126,10 +115,9 @@ def _disputes(model: type[Fact], said: _Said) -> Iterator[tuple[str, str]]:
 
 
 def _is_same(one: Any, other: Any) -> bool:
-    def terms(rows: list[Fact]) -> set[str]:
-        return {row.model_dump_json(exclude=_NO_FIGURE_USES) for row in rows}
-
-    return terms(one) == terms(other) if isinstance(one, list) else bool(one == other)
+    if isinstance(one, list):
+        one, other = ({r.model_dump_json(exclude=_NO_FIGURE_USES) for r in e} for e in (one, other))
+    return bool(one == other)
 
 
 def _may_flatter(model: type[Fact], column: str, new: Any, old: Any) -> bool:
@@ -164,7 +152,5 @@ def _faults(
 
 def _cause(model: type[Fact], winner: str, loser: str) -> str:
     differs = f"differs from {loser} in" if loser else "brings back earlier values of"
-    return (
-        f"{winner} {differs} {model.table.replace('_', ' ')}, and counts only because it was "
-        "modified later, as a copy of an old file would be."
-    )
+    why = "and counts only because it was modified later, as a copy of an old file would be"
+    return f"{winner} {differs} {model.table.replace('_', ' ')}, {why}."

@@ -14,34 +14,36 @@ from typing import Any
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import CoverInstrument, Deal, InputFault
 from settlewatch.events.faults import digest
-from settlewatch.presentation.words import some
-from settlewatch.rules.calendar import DAY, FIRST_DAY, at_local, period_at
+from settlewatch.presentation.words import some, uk_date
+from settlewatch.rules.calendar import DAY, FIRST_DAY, at_local
 from settlewatch_ingest.contents import File
 from settlewatch_ingest.faults import Owner, fault_about, mark_of
 from settlewatch_ingest.history import History, Subject, content_of, subject_of
-from settlewatch_ingest.outcomes import EXPORTED, Caution, Outcome, Recognised
+from settlewatch_ingest.outcomes import EXPORTED, Caution, Outcome
 
 Record = CoverInstrument | Deal
+_Rows = dict[Subject, list[Record]]
 
 JUST_BEFORE = timedelta(microseconds=1)
 """An export withdraws as of just before its time, so that the file mended and sent again wins."""
 
 _ONE_SITTING = timedelta(hours=1)
-_SERIES = "export"
+_SERIES, _OF_A_WHOLE_DEAL = "export", {"party", "account", "deal_id", "side", "issued_at"}
 
 
 class _Listing:
     """One file's rows of one table. With no file, rows that a deployment holds."""
 
-    def __init__(
-        self, rows: Iterable[Record], file: File | None = None, declared: bool = False
-    ) -> None:
-        self.file, self.declared = file.about if file else None, declared
+    def __init__(self, rows: Iterable[Record], file: File | None = None, full: bool = False):
+        self.file, self.declared = file.about if file else None, full
         # A record may be absent only because its row was refused.
-        self.withdraws = declared and not (file and file.refusals)
-        self.series = {_series(file.about)} if file else set()
-        """What its file shares with the exports before and after it under the same name."""
-        self.rows: dict[Subject, list[Record]] = {}
+        self.withdraws = full and not (file and file.refusals)
+        self.series = set[str]()
+        """Its path, if each export overwrites the last, and else its name without the date."""
+        if file:
+            name = digest(re.sub(r"\d+", "", PurePath(file.name).name.lower()))
+            self.series = {f"{_SERIES}:{mark_of(file.name) if file.about.modified_at else name}"}
+        self.rows: _Rows = {}
         """The latest issue of each record."""
         for row in sorted(rows, key=lambda row: row.issued_at, reverse=True):
             held = self.rows.setdefault(subject_of(row), [])
@@ -51,10 +53,6 @@ class _Listing:
         # They may be the times at which each row was last changed.
         self.has_own_times = bool(file and {*self.issued.values()} - {file.about.issued_at})
         self.time = max(self.issued.values(), default=at_local(FIRST_DAY))
-
-    @property
-    def day(self) -> date:
-        return period_at(self.time)[0]
 
 
 class Exports:
@@ -104,16 +102,18 @@ class Exports:
                 each.time = max(each.time, each.file.issued_at)
         return sorted(every, key=lambda each: each.time)
 
-    def _outcomes(
-        self, model: type[Fact], later: _Listing, gone: dict[Subject, list[Record]]
-    ) -> Iterator[Outcome]:
+    def _outcomes(self, model: type[Fact], later: _Listing, gone: _Rows) -> Iterator[Outcome]:
         noun, file = EXPORTED[model], later.file.file if later.file else ""
         ids, option = some([str(name) for _, name in gone]), f"--full-export {noun}"
         if later.withdraws:
+            time = later.time - JUST_BEFORE
             yield Caution(f"{file} is a full export, so these {noun} were withdrawn: {ids}.")
             for record, rows in gone.items():
                 self.stated[digest(model.table, record)] = later.time
-                yield _withdrawal(rows[0], later.time - JUST_BEFORE)
+                row = rows[0]
+                if isinstance(row, Deal):  # It is withdrawn whole, by its id.
+                    row = Deal(**row.model_dump(include=_OF_A_WHOLE_DEAL), withdrawn=True)
+                yield row.model_copy(update={"withdrawn": True, "issued_at": time})
             return
         yield Caution(
             f"{file or 'A later issue'} looks like a full export, but these {noun} that it does "
@@ -135,18 +135,6 @@ class Exports:
                 yield fault_about(*said, kind="dropped", last_day=_last_day(rows))
 
 
-def settles(fault: InputFault, stated: dict[str, datetime]) -> datetime | None:
-    """When the record of a `dropped` fault was listed again or withdrawn, if it has been."""
-    time = stated.get(fault.id.rpartition(":")[2])
-    return time if time and time >= fault.issued_at else None
-
-
-def _series(file: Recognised) -> str:
-    """Its path, if each export overwrites the last, and else its name without the date."""
-    name = re.sub(r"\d+", "", PurePath(file.file).name.lower())
-    return f"{_SERIES}:{mark_of(file.file) if file.modified_at else digest(name)}"
-
-
 def _recall_series(listings: list[_Listing], history: History) -> Iterator[InputFault]:
     """A fact does not name its file, so each export leaves its series and time in the deployment.
 
@@ -156,7 +144,7 @@ def _recall_series(listings: list[_Listing], history: History) -> Iterator[Input
     notes = list(history(InputFault, lambda fault: fault.id.startswith(f"{_SERIES}:")))
     for each in listings:
         if each.file:
-            yield InputFault(id=_series(each.file), withdrawn=True, issued_at=each.time)
+            yield InputFault(id=min(each.series), withdrawn=True, issued_at=each.time)
         else:
             each.series = {note.id for note in notes if as_one or note.issued_at == each.time}
 
@@ -166,14 +154,12 @@ def _is_one_listing(listings: list[_Listing]) -> bool:
     return any(each.has_own_times or not each.rows for each in listings)
 
 
-def _dropped(
-    model: type[Fact], listings: list[_Listing]
-) -> dict[_Listing, dict[Subject, list[Record]]]:
+def _dropped(model: type[Fact], listings: list[_Listing]) -> dict[_Listing, _Rows]:
     """Each listing that leaves out records which still count, with the rows of those."""
     counting = _Listing(row for each in listings for rows in each.rows.values() for row in rows)
     last = {record: each for each in listings for record in each.rows}
     sent = {pair for each in listings if not each.file for pair in each.issued.items()}
-    dropped: dict[_Listing, dict[Subject, list[Record]]] = defaultdict(dict)
+    dropped: dict[_Listing, _Rows] = defaultdict(dict)
     # An export that is declared comes first, since it leaves nothing to doubt.
     in_turn = sorted(listings, key=lambda each: not each.withdraws)
     for earlier in listings:
@@ -187,62 +173,35 @@ def _dropped(
     return dropped
 
 
-def _left_out(
-    model: type[Fact], earlier: _Listing, later: _Listing, left: set[Subject]
-) -> set[Subject]:
+def _left_out(model: type, earlier: _Listing, later: _Listing, left: set[Subject]) -> set[Subject]:
     """Of the records `left`, which `earlier` was the last to list, those that `later` drops."""
-    kept = earlier.live & later.live
-    is_next = _is_next_of_its_name(earlier, later)
+    # Two names that differ only in their digits, and have one date, are parts of one export.
+    since, until = uk_date(earlier.time), uk_date(later.time)
+    is_later = since < until or (later.file and later.file.modified_at)
+    kept, is_next = earlier.live & later.live, bool(earlier.series & later.series and is_later)
     if not (kept or is_next or later.declared):
         return set()
     gone = {name for name in left - later.rows.keys() if earlier.issued[name] < later.time}
     if later.rows and (not kept or (not earlier.file and later.has_own_times)):
         parties = {party for party, _ in later.rows}
         gone = {name for name in gone if name[0] in parties}
-    gone -= {name for name in gone if _ran_out(earlier.rows[name], earlier, later)}
-    if not gone:
+    # An export of what is still open drops a record when it ends, and that was still real.
+    gone = {n for n in gone if not since - DAY <= (_last_day(earlier.rows[n]) or until) < until}
+    if later.declared:
+        is_beside = earlier.declared and later.time - earlier.time < _ONE_SITTING
+        return set() if is_beside and later.rows and not (kept or is_next) else gone
+    # A party has few instruments, so a file that follows on from another should have them all.
+    if not gone or (model is CoverInstrument and later.file):
         return gone
-    if not later.declared:
-        # A party has few instruments, so a file that follows on from another should have them all.
-        is_like_one = model is CoverInstrument and later.file is not None
-        return gone if is_like_one or _repeats(earlier, later, kept, gone) else set()
-    is_beside = earlier.declared and later.time - earlier.time < _ONE_SITTING
-    return set() if is_beside and later.rows and not (kept or is_next) else gone
-
-
-def _repeats(earlier: _Listing, later: _Listing, kept: set[Subject], gone: set[Subject]) -> bool:
-    """A file of new deals repeats few or none of an earlier file's. An export repeats most."""
-
-    def terms(listing: _Listing, record: Subject) -> set[str]:
-        return set(map(content_of, listing.rows[record]))
-
-    same = [record for record in kept if terms(earlier, record) == terms(later, record)]
-    if len(same) < (1 if earlier.file and _is_next_of_its_name(earlier, later) else len(gone)):
-        return False
+    # A file of new deals repeats few or none of an earlier file's. An export repeats most.
+    terms = ([set(map(content_of, each.rows[name])) for each in (earlier, later)] for name in kept)
+    same = [earlier.issued[n] for n, (old, new) in zip(kept, terms, strict=True) if old == new]
+    if len(same) < (1 if earlier.file and is_next else len(gone)):
+        return set()
     # A file of new deals that is sent a second time repeats only what is newer than the rest.
-    issued = earlier.issued.__getitem__
-    return bool(earlier.file) or min(map(issued, same)) <= max(map(issued, gone))
-
-
-def _is_next_of_its_name(earlier: _Listing, later: _Listing) -> bool:
-    """Two names that differ only in their digits, and have one date, are parts of one export."""
-    overwrites = later.file is not None and later.file.modified_at is not None
-    return bool(earlier.series & later.series) and (overwrites or earlier.day < later.day)
-
-
-def _ran_out(rows: list[Record], earlier: _Listing, later: _Listing) -> bool:
-    """An export of what is still open drops a record when it ends, and that was still real."""
-    end = _last_day(rows)
-    return end is not None and earlier.day - DAY <= end < later.day
+    return gone if earlier.file or min(same) <= max(earlier.issued[n] for n in gone) else set()
 
 
 def _last_day(rows: list[Record]) -> date | None:
     ends = [(row.end or row.date) if isinstance(row, Deal) else row.expires for row in rows]
     return max(filter(None, ends), default=None)
-
-
-def _withdrawal(row: Record, time: datetime) -> Record:
-    if isinstance(row, Deal):
-        named = {name: getattr(row, name) for name in ("party", "account", "deal_id", "side")}
-        return Deal(**named, withdrawn=True, issued_at=time)
-    return row.model_copy(update={"withdrawn": True, "issued_at": time})

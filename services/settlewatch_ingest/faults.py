@@ -24,6 +24,7 @@ from settlewatch_ingest.outcomes import Caution, Refusal, printable
 MOST_OWNERS = 20
 _MEND = "Mend the file and give it again, or take it away. `settlewatch check` says what is wrong."
 _FOLLOW = "Follow the warning that `settlewatch check` gives, or vouch that it is harmless."
+_VAGUE = "Some of {} may have been misread or left out."
 _HARMLESS_WORDS = {
     *(word.rstrip("s") for model in FACTS.values() for word in model.table.split("_")),
     *(run.lower() for run in RUNS),
@@ -87,64 +88,43 @@ def name_for(owner: Owner, file: str) -> str:
     return re.sub(r"[^\W_]+", shown, PurePath(file).name)
 
 
-def faults_in(
-    files: Sequence[File], now: datetime, history: History | None = None
-) -> Iterator[InputFault]:
+def faults_in(files: list[File], now: datetime, history: History | None = None) -> Iterator[Any]:
     """One fault for each file, table and party or unit, however many rows were refused."""
-    if not any(file.troubles for file in files):
-        return
+    troubled = [file for file in files if file.troubles]
     # An id that no usable row has may be the very thing that is mistyped.
-    known = _owners_in(files)
-    if history:
+    known = _owners_in(files) if troubled else set()
+    if history and troubled:
         for row in map(vars, (*history(Cover), *history(CoverInstrument), *history(Unit))):
             known |= {Owner(row["party"]), Owner(None, row.get("bm_unit"))}
-    for file in files:
-        by_table: dict[str | None, list[Refusal]] = defaultdict(list)
-        for trouble in file.troubles:
-            if not bears_on_a_ccp(table := trouble.table or file.about.table):
-                continue
-            if isinstance(trouble, Caution):
-                yield from _warned_of(file.name, table, trouble, known, now)
-            elif trouble.cause != own_results.CAUSE:
-                by_table[table].append(trouble)
-        for table, refusals in by_table.items():
-            by_owner: dict[Owner, list[Refusal]] = defaultdict(list)
-            for refusal in refusals:
-                for owner in _owners(refusal, table, known):
-                    by_owner[owner].append(refusal)
+    for file in troubled:
+        by_table: dict[str | None, dict[Owner, list[Refusal]]] = defaultdict(dict)
+        for trouble in (t for t in file.troubles if bears_on_a_ccp(t.table or file.about.table)):
+            table = trouble.table or file.about.table
+            for owner in _owners(trouble, table, known):
+                if isinstance(trouble, Caution):
+                    said = trouble.message.replace(file.name, PurePath(file.name).name)
+                    vague = _VAGUE.format(name_for(owner, file.name))
+                    cause, subject = said if owner.party else vague, digest(said, owner)
+                    cause = trouble.public or cause
+                    yield fault_about(file.name, subject, owner, cause, _FOLLOW, table, now)
+                elif trouble.cause != own_results.CAUSE:
+                    by_table[table].setdefault(owner, []).append(trouble)
+        for table, by_owner in by_table.items():
             if len(by_owner) > MOST_OWNERS:
-                by_owner = {Owner(): refusals}
-            for owner, own in by_owner.items():
-                yield _refused(file.name, table, owner, own, now)
+                by_owner = {Owner(): [each for own in by_owner.values() for each in own]}
+            yield from (_refused(file.name, table, *each, now) for each in by_owner.items())
 
 
-def _refused(
-    file: str, table: str | None, owner: Owner, refusals: list[Refusal], now: datetime
-) -> InputFault:
-    name, lines = name_for(owner, file), {each.line for each in refusals if each.line}
-    if any(each.whole for each in refusals):
-        cause = f"The file {name} was refused"
-    else:
-        where = f" (line {spans(lines)})" if lines else ""
-        what = f"{table.replace('_', ' ')} in " if table else ""
-        cause = f"{counted(len(lines or refusals), 'row')} of {what}{name}{where} could not be used"
+def _refused(file: str, table: str | None, owner: Owner, own: list[Refusal], now: datetime) -> Any:
+    name, lines = name_for(owner, file), {each.line for each in own if each.line}
+    where = f" (line {spans(lines)})" if lines else ""
+    what = f"{table.replace('_', ' ')} in " if table else ""
+    cause = f"{counted(len(lines or own), 'row')} of {what}{name}{where} could not be used"
+    cause = f"The file {name} was refused" if any(each.whole for each in own) else cause
     # The reason may quote a figure, which only its own party may read.
-    cause += f": {refusals[0].cause}." if owner.party else "."
-    subject = digest(PurePath(file).name, table, owner, sorted({each.cause for each in refusals}))
-    return fault_about(file, subject, owner, cause, _MEND, table, now, [r.day for r in refusals])
-
-
-def _warned_of(
-    file: str, table: str | None, caution: Caution, known: set[Owner], now: datetime
-) -> Iterator[InputFault]:
-    owners = [Owner(party=caution.party), Owner(bm_unit=caution.bm_unit)]
-    subject = caution.message.replace(file, PurePath(file).name)
-    # Elexon lists every unit there is. One that no other row names is nothing to anyone else.
-    concerned = [each for each in owners if each.party or (each.bm_unit and each in known)]
-    for owner in concerned if caution.party or caution.bm_unit else [Owner()]:
-        vague = f"Some of {name_for(owner, file)} may have been misread or left out."
-        cause = caution.public or (subject if owner.party else vague)
-        yield fault_about(file, digest(subject, owner), owner, cause, _FOLLOW, table, now)
+    cause += f": {own[0].cause}." if owner.party else "."
+    subject = digest(PurePath(file).name, table, owner, sorted({each.cause for each in own}))
+    return fault_about(file, subject, owner, cause, _MEND, table, now, [r.day for r in own])
 
 
 def is_mended(fault: InputFault, files: Sequence[File], now: datetime) -> bool:
@@ -159,9 +139,8 @@ def is_mended(fault: InputFault, files: Sequence[File], now: datetime) -> bool:
     is_restated = is_namesake and Owner(fault.party, fault.bm_unit) in _owners_in(files)
     if not (is_restated or any(mark_of(file.name) in marks for file in files)):
         return False
-    return (
-        not day or day > now.date() or len(heads_of(files).filter(table=fault.about, date=day)) > 0
-    )
+    has_the_day = day and len(heads_of(files).filter(table=fault.about, date=day)) > 0
+    return not day or day > now.date() or bool(has_the_day)
 
 
 def open_faults(history: History) -> list[InputFault]:
@@ -177,10 +156,13 @@ def _owners_in(files: Sequence[File]) -> set[Owner]:
     return {owner for party, unit in named for owner in (Owner(party), Owner(None, unit), Owner())}
 
 
-def _owners(refusal: Refusal, table: str | None, known: set[Owner]) -> list[Owner]:
+def _owners(trouble: Refusal | Caution, table: str | None, known: set[Owner]) -> list[Owner]:
     """A row that registers or shares a unit concerns its party, and whoever holds the unit now."""
-    party, unit = Owner(party=refusal.party), Owner(bm_unit=refusal.bm_unit)
+    party, unit = Owner(party=trouble.party), Owner(bm_unit=trouble.bm_unit)
+    if isinstance(trouble, Caution) and (trouble.party or trouble.bm_unit):
+        # Elexon lists every unit there is. One that no other row names is nothing to anyone else.
+        return [each for each in (party, unit) if each.party or (each.bm_unit and each in known)]
     is_of_both = table in (Unit.table, Reallocation.table)
-    owners = [party, unit] if is_of_both else [unit if refusal.bm_unit else party]
-    is_sure = not refusal.whole and all(any(owner) and owner in known for owner in owners)
-    return owners if is_sure else [Owner()]
+    owners = [party, unit] if is_of_both else [unit if trouble.bm_unit else party]
+    is_sure = all(any(owner) and owner in known for owner in owners)
+    return owners if is_sure and not getattr(trouble, "whole", False) else [Owner()]

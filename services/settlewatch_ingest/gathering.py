@@ -16,7 +16,7 @@ from settlewatch.events.batch import PERIODS, Floats
 from settlewatch.events.facts import Deal, MeteredVolume, Parameter, Prices
 from settlewatch.events.future import from_the_future
 from settlewatch.rules.calendar import DAY, periods_in
-from settlewatch_ingest.outcomes import Facts, UnreadableError
+from settlewatch_ingest.outcomes import Facts, UnreadableError, values_of
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import TIME, column_of
 from settlewatch_ingest.tables.rows import OTHER, Rows, are_distinct, distinct, hold
@@ -52,10 +52,8 @@ class Gatherer:
 
     def add(self, rows: Rows) -> None:
         for name in self._fields:
-            field, values = (
-                self.model.model_fields[name],
-                rows[name].cast(self._columns[name].dtype),
-            )
+            field = self.model.model_fields[name]
+            values = rows[name].cast(self._columns[name].dtype)
             has_default = not field.is_required() and field.default is not None
             rows.set(**{name: values.fill_null(field.default) if has_default else values})
         may_be = col("issued_at") > self._stamp.now
@@ -89,12 +87,10 @@ class Records(Gatherer):
             if column.required and rows.frame[name].has_nulls():
                 # A withdrawal may leave a field empty, but needs a valid value that nothing reads.
                 stand_in: Any = {float: 0.0, str: "-"}.get(column.kind, *get_args(column.kind)[:1])
-                stand_in = (
-                    rows["date"].cast(pl.Date) + DAY
-                    if column.kind is date
-                    else pl.lit(stand_in, column.dtype)
-                )
-                rows.set(**{name: col(name).fill_null(pl.when("withdrawn").then(stand_in))})
+                is_a_day = column.kind is date and "date" in rows
+                stand_in = col("date") + DAY if is_a_day else pl.lit(stand_in)
+                stand_in = pl.when("withdrawn").then(stand_in.cast(column.dtype))
+                rows.set(**{name: col(name).fill_null(stand_in)})
                 rows.require(name, "", name)
             if column.kind is float:
                 rows.limit(column, name)
@@ -103,11 +99,7 @@ class Records(Gatherer):
         elif self.model.__pydantic_decorators__.model_validators:
             is_sound = _HAS_NO_BLOCK & _HAS_A_HALF_HOUR if self.model is Deal else col("line") < 0
             rows.check(self._checked, *self._fields, where=is_sound.ne_missing(True))
-        hold(
-            self._held,
-            rows.frame.select("line", *self._fields, rows[OTHER].alias(OTHER)),
-            self._add_up,
-        )
+        hold(self._held, rows.frame.select("line", *self._fields, rows[OTHER]), self._add_up)
 
     def _checked(self, *values: object) -> Any:
         """Each field is valid by now, which leaves the model's own checks across its fields."""
@@ -151,7 +143,7 @@ class Days(Gatherer):
         hashes = days[self._fields][firsts].hash_rows().to_list()
         slots = np.array([self._slots.setdefault(each, len(self._slots)) for each in hashes])
         self._held.append(days[firsts[slots >= known]])
-        periods = np.array([periods_in(day) for day in days["date"].gather(firsts)])[which]
+        periods = np.array(list(map(periods_in, values_of(days["date"].gather(firsts)))))[which]
         rows.set(place=pl.Series(slots[which] * PERIODS) + col("period") - 1)
         if (is_past := rows.frame["period"].to_numpy() > periods).any():
             rows.set(is_past=pl.Series(is_past))
@@ -183,10 +175,8 @@ class Days(Gatherer):
             greatest[places] = greatest[places].round(9)
             return
         if "version" in part:
-            versions, last = (
-                part["version"].fill_null(-1).to_numpy(),
-                self._array(name, way, "last"),
-            )
+            versions = part["version"].fill_null(-1).to_numpy()
+            last = self._array(name, way, "last")
             superseded = places[versions > last[places]]
             greatest[superseded] = self._array(name, way, "least")[superseded] = np.nan
             np.fmax.at(last, places, versions)
@@ -214,9 +204,8 @@ class Days(Gatherer):
             kept = rows.frame.filter(is_stated[rows.frame["slot"]])
             some = kept["slot"].to_numpy() if len(kept) < len(is_stated) else slice(None)
             if len(kept):
-                yield Facts(
-                    self.model, kept[self._fields], {n: f[some] for n, f in figures.items()}
-                )
+                figures = {name: days[some] for name, days in figures.items()}
+                yield Facts(self.model, kept[self._fields], figures)
 
     def _netted(self, purpose: str) -> dict[str, Floats]:
         netted: dict[str, Floats] = {}
@@ -228,9 +217,8 @@ class Days(Gatherer):
                 is_netted = column.adds_up and name != "balancing_mwh"
                 net = (values + other).round(9) if is_netted else np.nan
                 values = np.where(np.isnan(net), np.fmax(values, other), net)
-            if (other is not None or self._add_up) and not column.spans(
-                pl.Series(values).drop_nans()
-            ):
+            is_summed = other is not None or self._add_up
+            if is_summed and not column.spans(pl.Series(values).drop_nans()):
                 raise UnreadableError(f"its rows add up to more than {name} can hold")
             netted[name] = values
         return {name: values.reshape(-1, PERIODS) for name, values in netted.items()}
@@ -241,12 +229,8 @@ class Days(Gatherer):
             return
         periods, causes = np.array(list(map(periods_in, rows.frame["date"]))), {}
         if self.model is Prices:
-            both = np.array(
-                [
-                    figures.get(name, np.full((len(periods), PERIODS), np.nan))
-                    for name in ("ssp", "sbp")
-                ]
-            )
+            absent = np.full((len(periods), PERIODS), np.nan)
+            both = np.array([figures.get("ssp", absent), figures.get("sbp", absent)])
             sell, buy = (both == 0).sum(axis=2)
             are_all = (sell + buy >= periods) & ~np.nan_to_num(both).any(axis=(0, 2))
             for which, days in ("", are_all), ("sell ", sell == periods), ("buy ", buy == periods):

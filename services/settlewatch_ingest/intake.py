@@ -4,7 +4,7 @@ Whatever the reading finds that could change a CCP is among the facts, as an `In
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from io import BytesIO
 from itertools import chain
@@ -24,7 +24,7 @@ from settlewatch.presentation.words import some, uk_time
 from settlewatch.rules.calendar import DAY, FIRST_DAY, at_local, period_at, period_start, periods_in
 from settlewatch_ingest import copies, reading, sources
 from settlewatch_ingest.contents import File, noting
-from settlewatch_ingest.exports import Exports, settles
+from settlewatch_ingest.exports import Exports
 from settlewatch_ingest.faults import faults_in, is_mended, open_faults, withdrawn
 from settlewatch_ingest.history import History
 from settlewatch_ingest.outcomes import EXPORTED, Caution, Facts, Outcome, Recognised, Refusal
@@ -87,9 +87,8 @@ class Intake:
         yield from self._sets.values()
         files = list(sources.find(self.paths, progress, self.skip))
         for name, frame in self._frames.items():
-            files.append(
-                sources.Source(name, partial(BytesIO, frame.write_csv().encode()), self.now)
-            )
+            opener = partial(BytesIO, frame.write_csv().encode())
+            files.append(sources.Source(name, opener, self.now))
         for found in self._with_faults(files):
             if isinstance(found, Facts):
                 self.used += len(batch := found.batch())
@@ -129,13 +128,18 @@ class Intake:
                 held.pop(found.id, None)
             yield found
         for fault in held.values():
-            if fault.kind == "dropped":
-                if time := settles(fault, exports.stated):
-                    yield withdrawn(fault, time)
-            elif is_mended(fault, files, self.now):
+            # A record that was dropped is settled by being listed again, or withdrawn.
+            time = exports.stated.get(fault.id.rpartition(":")[2])
+            if fault.kind == "dropped" and time and time >= fault.issued_at:
+                yield withdrawn(fault, time)
+            elif fault.kind != "dropped" and is_mended(fault, files, self.now):
                 yield withdrawn(fault, self.now)
         if not (history or self._as_of) and (end := self._end_of_old_files):
-            yield _stale(period_at(end)[0], self.now)
+            day = period_at(end)[0]
+            cause = f"The files end on {day}, so these figures are for that day and not for today."
+            remedy = f"Add the newer files, or make {day} the as-of date if you mean that day."
+            said: Any = {"kind": "stale", "about": Clock.table, "cause": cause, "remedy": remedy}
+            yield InputFault(id="stale:clock", issued_at=self.now, **said)
 
     def _read(self, given: list[sources.Found], exports: Exports) -> Iterator[Outcome]:
         unwarned = set(self._sets)
@@ -152,28 +156,20 @@ class Intake:
     def _read_again(self, given: list[sources.Found], file: File) -> Iterator[Facts]:
         whole = [s for s in given if isinstance(s, sources.Source) and file.name.startswith(s.name)]
         again: list[File] = []
-        for found in noting(
-            again, reading.outcomes(whole, self._issued_at, only=file.name), self._known_at
-        ):
+        outcomes = reading.outcomes(whole, self._issued_at, only=file.name)
+        for found in noting(again, outcomes, self._known_at):
             if isinstance(found, Facts) and again[-1].name == file.name:
                 yield found
 
     def _left_out(self) -> Iterator[Caution]:
         """Names the files that were issued too late only in that they may have been copied."""
-        later = (
-            (file, facts) for file in self.files if file.about.modified_at for facts in file.later
-        )
-        undated = {
-            f.name: own.model.table
-            for f, own in later
-            if len(own.frame.filter(issued_at=f.about.modified_at))
-        }
-        if undated and self._known_at:
+        if (undated := [file for file in self.files if file.undated]) and self._known_at:
             yield Caution(
-                f"--known-at left out {some(undated)}: with no issue time of their own they count "
-                f"as issued when last modified, which was after {uk_time(self._known_at)}. If they "
-                "were known by then, give each row an issued_at or put the date in each name.",
-                doubt=any(map(bears_on_a_ccp, undated.values())),
+                f"--known-at left out {some(file.name for file in undated)}: with no issue time of "
+                "their own they count as issued when last modified, which was after "
+                f"{uk_time(self._known_at)}. If they were known by then, give each row an "
+                "issued_at or put the date in each name.",
+                doubt=any(bears_on_a_ccp(file.undated) for file in undated),
                 file="--known-at",
                 public="--known-at left out files that have no issue time but their last "
                 "modification, and they may have been known by then.",
@@ -215,14 +211,3 @@ def _exported(table: str) -> type[Fact]:
         if "_".join(table.lower().replace("-", " ").split()) in (name, model.table):
             return model
     raise ValueError(f"--full-export takes instruments or deals, not {table!r}")
-
-
-def _stale(last_day: date, now: datetime) -> InputFault:
-    return InputFault(
-        id="stale:clock",
-        kind="stale",
-        about=Clock.table,
-        cause=f"The files end on {last_day}, so these figures are for that day and not for today.",
-        remedy=f"Add the newer files, or make {last_day} the as-of date if you mean that day.",
-        issued_at=now,
-    )

@@ -45,18 +45,13 @@ _NOT_READ = {
 
 
 def read(
-    paths: Iterable[Path],
-    *,
-    issued_at: datetime | None = None,
-    now: datetime | None = None,
-    skip: Iterable[Path] = (),
+    paths: Iterable[Path], *, issued_at: datetime | None = None, now: datetime | None = None
 ) -> Iterator[Fact | Refusal]:
     """The facts in files and folders, and what was refused. Settlement runs come last.
 
-    `issued_at` replaces the files' own issue times. Files and folders in `skip` are passed over.
-    Warnings are logged.
+    `issued_at` replaces the files' own issue times. Warnings are logged.
     """
-    for found in one_by_one(with_runs(outcomes(sources.find(paths, None, skip), issued_at, now))):
+    for found in one_by_one(with_runs(outcomes(sources.find(paths), issued_at, now))):
         if type(found) is Caution:
             log.warning("%s", found)
         elif type(found) is not Recognised:

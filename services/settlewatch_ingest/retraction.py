@@ -8,7 +8,7 @@ its old order and a few microseconds later, where any later correction still out
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import SettlementRun
@@ -17,8 +17,6 @@ from settlewatch_ingest.exports import JUST_BEFORE
 from settlewatch_ingest.faults import mark_of, open_faults, withdrawn
 from settlewatch_ingest.history import History, Subject, about, content_of, subject_of
 from settlewatch_ingest.outcomes import EXPORTED, Outcome, Recognised, Refusal, one_by_one
-
-_TICK = timedelta(microseconds=1)
 
 
 @dataclass
@@ -52,7 +50,14 @@ def retraction(outcomes: Iterable[Outcome], history: History, now: datetime) -> 
 
     plan = Retraction()
     for model, mistaken in rows.items():
-        _plan_table(plan, model, mistaken, history)
+        sent: dict[Subject, dict[tuple[datetime, str], Fact]] = defaultdict(dict)
+        for fact in history(model, about(mistaken)):
+            sent[subject_of(fact)][_key(fact)] = fact
+        for subject, given in mistaken.items():
+            plan.withdrawn += (_withdrawal(row) for row in given if not row.withdrawn)
+            found = [row for row in given if _key(row) in sent[subject]]
+            plan.never_sent += len(given) - len(found)
+            plan.restored += _restored(sent[subject], found) if found else ()
     plan.latest = max((row.issued_at for row in (*plan.withdrawn, *plan.restored)), default=None)
     records = {digest(model.table, subject) for model in EXPORTED for subject in rows[model]}
     for fault in open_faults(history):
@@ -61,26 +66,18 @@ def retraction(outcomes: Iterable[Outcome], history: History, now: datetime) -> 
     return plan
 
 
-def _plan_table(
-    plan: Retraction, model: type[Fact], mistaken: dict[Subject, list[Fact]], history: History
-) -> None:
-    sent: dict[Subject, dict[tuple[datetime, str], Fact]] = defaultdict(dict)
-    for fact in history(model, about(mistaken)):
-        sent[subject_of(fact)][_key(fact)] = fact
-    for subject, rows in mistaken.items():
-        plan.withdrawn += (_withdrawal(row) for row in rows if not row.withdrawn)
-        found = [row for row in rows if _key(row) in sent[subject]]
-        plan.never_sent += len(rows) - len(found)
-        if found:
-            plan.restored += _restored(sent[subject], found)
-
-
 def _restored(sent: dict[tuple[datetime, str], Fact], mistaken: list[Fact]) -> Iterator[Fact]:
     """What brings one subject back to how it would be had the mistaken rows never been sent."""
-    taken_back = [
-        row for row in sent.values() if not row.withdrawn and _key(_withdrawal(row)) in sent
-    ]
-    copies = _copies(sent)
+    said = (row for row in sent.values() if not row.withdrawn)
+    taken_back = [row for row in said if _key(_withdrawal(row)) in sent]
+    # What earlier retractions sent again: repeats, in the microseconds after a withdrawal.
+    copies, before, follows = [], set[str](), set[datetime]()
+    for (time, content), row in sorted(sent.items()):
+        if is_copy := time - datetime.resolution in follows and content in before:
+            copies.append(row)
+        if is_copy or row.withdrawn:
+            follows.add(time)
+        before.add(content)
     undone = [*mistaken, *taken_back, *copies]
     top = max(row.issued_at for row in undone)
     void = {_key(each) for row in undone for each in (row, _withdrawal(row))}
@@ -88,20 +85,8 @@ def _restored(sent: dict[tuple[datetime, str], Fact], mistaken: list[Fact]) -> I
     still_said = set(map(content_of, standing))
     yield from (_withdrawal(row) for row in copies if content_of(row) not in still_said)
     times = sorted({row.issued_at for row in standing})
-    later = {time: top + n * _TICK for n, time in enumerate(times, 1)}
+    later = {time: top + n * datetime.resolution for n, time in enumerate(times, 1)}
     yield from (row.model_copy(update={"issued_at": later[row.issued_at]}) for row in standing)
-
-
-def _copies(sent: dict[tuple[datetime, str], Fact]) -> list[Fact]:
-    """What earlier retractions sent again: repeats, in the microseconds after a withdrawal."""
-    copies, said, follows = [], set[str](), set[datetime]()
-    for (time, content), row in sorted(sent.items(), key=lambda item: item[0]):
-        if is_copy := time - _TICK in follows and content in said:
-            copies.append(row)
-        if is_copy or row.withdrawn:
-            follows.add(time)
-        said.add(content)
-    return copies
 
 
 def _key(fact: Fact) -> tuple[datetime, str]:

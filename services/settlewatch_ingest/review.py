@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 from difflib import get_close_matches
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,9 @@ class Review:
         others = [row.effective_from for row in self._declared.values()]
         others += (uk_date(row.effective_from) for _, row in self._rows(facts.CoverInstrument))
         others += (row.date or row.payment_date for _, row in self._rows(facts.Invoice))
-        tiers = [
-            [d for table, d in days if table in tier]
-            for tier in (_METERED, _TRADED, ["reported_credit"])
-        ]
-        self.newest_days: list[date] = [
-            max(each) for each in (*tiers[:2], tiers[2] + others) if each
-        ]
+        tiers = [[day for table, day in days if table in tier] for tier in (_METERED, _TRADED)]
+        others += (day for table, day in days if table == "reported_credit")
+        self.newest_days: list[date] = [max(each) for each in (*tiers, others) if each]
         """That of the volumes, of contracts and deals, and of the other records, if it has any."""
 
     def _rows(self, *models: type) -> list[tuple[str, Any]]:
@@ -72,9 +69,7 @@ class Review:
                 yield Caution(harm, isinstance(row, facts.Parameter), file, row.table, public=harm)
         yield from self._cover_out_of_order()
         if sees_everything:
-            yield from map(
-                Caution, [*self._mistyped(), *self._wrong_sizes(), *self._placeholders()]
-            )
+            yield from map(Caution, chain(self._mistyped(), self._sizes(), self._placeholders()))
 
     def _cover_out_of_order(self) -> Iterator[Caution]:
         """A cut that is added to the foot of a file with the wrong year never comes into force."""
@@ -89,25 +84,20 @@ class Review:
             if is_backdated and last.cover_gbp < latest.cover_gbp and not is_newest_first:
                 said = f"{file} ends with a lower cover total for {party}, dated "
                 said += f"{uk_date(last.effective_from)}, before the one above it. If that date is "
-                yield Caution(
-                    f"{said}right, put the rows in order of date.", True, file, "cover", party
-                )
+                said += "right, put the rows in order of date."
+                yield Caution(said, True, file, facts.Cover.table, party)
 
     def _mistyped(self) -> Iterator[str]:
-        covered, real = (
-            self._parties("cover", "cover_instruments"),
-            self._parties("units", "reallocations").keys(),
-        )
+        covered = self._parties("cover", "cover_instruments")
+        real = self._parties("units", "reallocations").keys()
         known = real | self._parties(*_TRADED, "reported_credit").keys()
         for party in sorted(covered.keys() - known) if known else ():
             # A party that has no cover of its own is the likelier meaning.
             uncovered = get_close_matches(party, known - covered.keys(), 1)
             (nearest,) = uncovered or get_close_matches(party, known, 1, cutoff=0)
-            unassessed = "" if nearest in covered else ", which has no cover and is not assessed"
-            said = (
-                f"{covered[party]} gives cover for {party}, which has no units, contracts or deals"
-            )
-            yield f"{said}. If that is mistyped, the nearest party id is {nearest}{unassessed}."
+            nearest += "" if nearest in covered else ", which has no cover and is not assessed"
+            said = f"{covered[party]} gives cover for {party}, which has no units, contracts or"
+            yield f"{said} deals. If that is mistyped, the nearest party id is {nearest}."
         for party, file in sorted(self._parties("deals", "invoices").items()):
             if (close := get_close_matches(party, real | covered.keys(), 1)) not in ([], [party]):
                 said = f"{file} has rows for {party}, which has no units or cover"
@@ -125,48 +115,34 @@ class Review:
                 said = f"{file} dates cover for {row.party} from {day}, long before its first data"
                 yield f"{said} on {first}. Is the year a typo?"
 
-    def _wrong_sizes(self) -> Iterator[str]:
+    def _sizes(self) -> Iterator[str]:
         """Of volumes, contracts and deals, against the capability of their party's units."""
-        unit_mw = {
-            n: _capability_mw(unit, self._declared.get(n)) for n, unit in self._units.items()
-        }
+        unit_mw = {n: _capability_mw(u, self._declared.get(n)) for n, u in self._units.items()}
         account_mw, slips = defaultdict[Any, float](float), defaultdict[Any, list[str]](list)
         for name, unit in self._units.items():
             account_mw[unit.party, unit.account] += unit_mw[name]
         by_party: dict[Any, Any] = defaultdict(lambda: np.zeros(2))  # mean MW and capability
-        key, mean_mw = (
-            ["file", "table", "party", "bm_unit", "account"],
-            2 * pl.sum("mwh") / pl.sum("periods"),
-        )
-        means = (
-            self._heads.filter(col("periods") > 0).group_by(key, maintain_order=True).agg(mean_mw)
-        )
-        for file, table, party, name, account, mw in means.rows():
+        key, stated = ["file", "table", "party", "bm_unit", "account"], col("periods") > 0
+        means = self._heads.filter(stated).group_by(key, maintain_order=True)
+        mean_mw = 2 * pl.sum("mwh") / pl.sum("periods")
+        for file, table, party, name, account, mw in means.agg(mean_mw).rows():
             # A trader or a generator may hold any position, but a supplier buys what it takes.
             if size := unit_mw.get(name) or min(account_mw[party, account], 0):
                 by_party[file, table, party or self._units[name].party] += mw, size
         for (file, table, party), (mw, size) in by_party.items():
-            said, times = (
-                f"{party} ({mw:,.6g} MW on average against {size:,.6g} MW)",
-                abs(mw / size) if size else 0,
-            )
+            said = f"{party} ({mw:,.6g} MW on average against {size:,.6g} MW)"
+            times = abs(mw / size) if size else 0
             if mw * size < 0 and times > _LEAST_OPPOSITE_SHARE:
                 negative = "Import" if table == "volumes" else "A purchase"
-                slips[
-                    file,
-                    table,
-                    f"have the opposite sign to its capability. {negative} must be negative.",
-                ].append(said)
+                slip = f"have the opposite sign to its capability. {negative} must be negative."
+                slips[file, table, slip].append(said)
             if times > _TIMES_TOO_FAR or size < 0 < times < 1 / _TIMES_TOO_FAR:
                 slips[file, table, _TOO_LARGE if times > 1 else _TOO_SMALL].append(said)
         deals = self._heads.filter(table="deals").with_columns(mw=pl.coalesce("mw", 2 * col("mwh")))
         largest = deals.group_by("file", "party").agg(col("mw", "deal_id").max_by("mw"))
         for file, party, mw, deal_id in sorted(largest.rows()):
-            if (
-                mw
-                > _TIMES_TOO_FAR * (abs(account_mw[party, "P"]) + abs(account_mw[party, "C"]))
-                > 0
-            ):
+            size = abs(account_mw[party, "P"]) + abs(account_mw[party, "C"])
+            if mw > _TIMES_TOO_FAR * size > 0:
                 slips[file, "deals", _TOO_LARGE].append(f"{party} ({mw:,.6g} MW in {deal_id})")
         for (file, table, slip), parties in slips.items():
             yield f"{file}: the {table} of {some(parties, 3)} {slip}"
@@ -177,10 +153,8 @@ class Review:
             if odd := placeholder_periods(np.array([row.ssp, row.sbp], float)):
                 days[file].add(f"{row.date} periods {spans(odd)}")
         for file, own in days.items():
-            said = (
-                f"{file} has prices that look like placeholders: {some(sorted(own), 3)}. They were"
-            )
-            yield f"{said} used as given. Leave a price that is not yet published empty."
+            said = f"{file} has prices that look like placeholders: {some(sorted(own), 3)}. They"
+            yield f"{said} were used as given. Leave a price that is not yet published empty."
 
 
 def _capability_mw(unit: facts.Unit, declared: facts.Declaration | None) -> float:

@@ -49,7 +49,6 @@ class Sent:
                 if batch.caught_up:
                     break
                 if not batch.connected:
-                    raise KafkaUnavailableError(
-                        f"Kafka at {self._settings.kafka} stopped answering"
-                    )
+                    kafka = self._settings.kafka
+                    raise KafkaUnavailableError(f"Kafka at {kafka} stopped answering")
         return facts

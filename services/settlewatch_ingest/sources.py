@@ -109,10 +109,8 @@ def find(
                 if not any(layout.describes(each.name) or each.suffix == ".zip" for each in beside):
                     yield Caution(f"{path} describes no file: none is named like {layout.files!r}")
             else:
-                opener, time = (
-                    partial(open, path, "rb"),
-                    datetime.fromtimestamp(status.st_mtime, UTC),
-                )
+                time = datetime.fromtimestamp(status.st_mtime, UTC)
+                opener = partial(path.open, "rb")
                 source = Source(str(path), opener, time, layouts, status.st_size, progress)
                 # An earlier run's results are often kept in a folder beside the inputs.
                 if depth < 2 or not source.is_a_result():

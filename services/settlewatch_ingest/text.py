@@ -3,7 +3,8 @@
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from settlewatch_ingest.sources import Source
 BLOCK_CHARACTERS = 2**22
 FRAME_CELLS = 1_500_000
 
+T = TypeVar("T")
 Line = tuple[int, Sequence[str]]
 
 FAULT = "\ue021"
@@ -71,6 +73,15 @@ def blocks(source: Source, characters: int | None = None) -> Iterator[Block]:
             if source.progress:
                 source.progress(source.name, stream.buffer.tell(), source.size)
             yield Block(range(first, first := first + text.count("\n")), text)
+
+
+def ahead(items: Iterator[T]) -> Iterator[T]:
+    """Makes the next on another thread while this one is used, as Polars lets others run."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = thread.submit(next, items, None)
+            yield item
 
 
 def blocks_of(lines: Iterable[Line]) -> Iterator[Block]:

@@ -32,10 +32,8 @@ def verify(source: Source) -> None:
     encoding = "cp1252" if source.encoding == "cp1252" else "utf-8"
     for block in text.blocks(source, 2**18):
         if body := block.text.rstrip():
-            line, last = (
-                block.numbers[-1] + 1 - block.text.count("\n", len(body)),
-                body.rpartition("\n")[2],
-            )
+            line = block.numbers[-1] + 1 - block.text.count("\n", len(body))
+            last = body.rpartition("\n")[2]
             records += len(block.numbers) - len(re.findall(r"\n(?=[^\S\n]*\n)", f"\n{block.text}"))
         if trailer == "ZZZ":
             total ^= _checksum([record.rstrip() for record in body.split("\n")], encoding)

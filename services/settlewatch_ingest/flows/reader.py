@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
 import polars as pl
@@ -26,7 +27,11 @@ from settlewatch_ingest.tables.rows import Rows
 
 # A record is a few characters long, so a block holds many more lines than a table's does.
 BLOCK_CHARACTERS = 2**20
-_KIND, _SHARE, _SHARED = col("0"), col("percent", "fixed_mwh"), ("bm_unit", "party", "date")
+_KIND, _SHARE, _SHARED = (
+    col("0"),
+    col("percent", "fixed_mwh"),
+    ("bm_unit", "party", "date", "period"),
+)
 _TOP = pl.DataFrame({"line": [0], "is_spoilt": [None]}, {"line": int, "is_spoilt": bool})
 
 
@@ -34,22 +39,20 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
     (name, created, is_test), file = envelope.opening(source), source.name
     if (flow := FLOWS.get(name)) is None:
         fix = "Meter readings can be given as CSV, with a layout file that names their BM Unit"
-        raise UnreadableError(
-            f"flow {name!r} is not an input; these are: {', '.join(FLOWS)}. {fix}", 1
-        )
+        known = ", ".join(FLOWS)
+        raise UnreadableError(f"flow {name!r} is not an input; these are: {known}. {fix}", 1)
     yield Recognised(file, f"{name} {flow.name}")
     if is_test:
         yield Caution(f"{file} is marked as test data, and was read all the same", doubt=True)
     envelope.verify(source)
-    records = [*(each for depth in flow.parents for each in depth), *flow.statements]
-    known = ["", *envelope.RECORDS, *(each.kind for each in records), *flow.skipped.split()]
+    records = [*flow.parents, *flow.statements]
+    kinds = ["", *envelope.RECORDS, *(each.kind for each in records), *flow.skipped.split()]
     width = 1 + max(int(position) for each in records for position, _ in each.columns)
     report, unknown = _Report(file, flow, stamp._replace(of_file=created)), dict[str, int]()
-    for frame in _frames(source, width):
-        firsts = frame[["0", "line"]][frame["0"].arg_unique()].remove(
-            _KIND.str.strip_chars().is_in(known)
-        )
-        unknown = dict(firsts.head(20).rows()) | unknown if len(unknown) < 20 else unknown
+    for frame in text.ahead(_frames(source, width)):
+        for kind, line in frame[["0", "line"]][frame["0"].arg_unique()].rows():
+            if kind.strip() not in kinds and len(unknown) < 20:
+                unknown.setdefault(kind, line)
         yield from report.take(frame)
         if name == "D0265":  # It is too long to hold.
             yield from report.facts()
@@ -78,15 +81,15 @@ class _Report:
     def __init__(self, file: str, flow: Flow, stamp: Stamp) -> None:
         self._file, self._flow, self._stamp = file, flow, stamp
         self._usual = {"issued_at": pl.lit(stamp.default(), TIME), "withdrawn": pl.lit(False)}
-        self._parents = [_TOP] * len(flow.parents)
+        self._parents = {parent.depth: _TOP for parent in flow.parents}
         """For each depth, the values that hold from each line on."""
         self._gatherers, self._shares = dict[Any, Gatherer](), list[pl.DataFrame]()
 
     def take(self, frame: pl.DataFrame) -> list[Refusal]:
         refusals: dict[tuple[Any, str], Refusal] = {}
-        parents = frame.filter(_KIND.is_in([p.kind for depth in self._flow.parents for p in depth]))
+        parents = frame.filter(_KIND.is_in([parent.kind for parent in self._flow.parents]))
         context, closers = pl.concat([_TOP[["line"]], parents[["line"]]]), list[pl.DataFrame]()
-        for depth, records in enumerate(self._flow.parents):
+        for depth, records in groupby(self._flow.parents, lambda parent: parent.depth):
             changes = [self._parents[depth][-1:].with_columns(_TOP["line"]), *closers]
             for record in records:
                 closers.append((own := parents.filter(record.kind == _KIND))[["line"]])
@@ -114,19 +117,16 @@ class _Report:
         rows.drop(col("is_spoilt"))
         _convert(rows, record)
         rows.set(**self._usual, **MADE.get(record.kind, {}))
-        needed = _SHARED if is_a_share else model.identity
-        for name in (*needed, *["period"] * (is_a_share or issubclass(model, DayFact))):
-            rows.refuse(
-                rows[name].is_null(), f"{record.kind} follows no record that gives its {name}"
-            )
+        needed = (*model.identity, "period") if issubclass(model, DayFact) else model.identity
+        for name in _SHARED if is_a_share else needed:
+            cause = f"{record.kind} follows no record that gives its {name}"
+            rows.refuse(rows[name].is_null(), cause)
         if is_a_share:
             rows.check(check_period, "date", "period")
             rows.derive("periods", pl.Int64, periods_in, "date")
             # APB also lists the units that a party leads, with nothing reallocated.
             rows.drop((_KIND == "APB") & pl.all_horizontal(_SHARE == 0))
-            self._shares.append(
-                rows.frame.select("0", "line", *_SHARED, "period", "periods", _SHARE)
-            )
+            self._shares.append(rows.frame.select("0", "line", *_SHARED, "periods", _SHARE))
         else:
             self._gatherers.setdefault(model, gatherer(model, self._stamp)).add(rows)
 
@@ -147,14 +147,11 @@ def _fewest(shares: pl.DataFrame) -> pl.DataFrame:
 
     MVR and APB each give a party's whole share. MV9s are notifications, which add up.
     """
-    share, key = (
-        _SHARE.sum().round(9) if "MV9" in shares["0"] else _SHARE.last(),
-        [*_SHARED, "period"],
-    )
-    periods = shares.sort("line").group_by(key).agg(col("line", "periods").first(), share)
+    share = _SHARE.sum().round(9) if "MV9" in shares["0"] else _SHARE.last()
+    periods = shares.sort("line").group_by(_SHARED).agg(col("line", "periods").first(), share)
     is_alike = (pl.len() == col("periods").first()) & (pl.struct(_SHARE).n_unique() == 1)
-    days = periods.sort("line").with_columns(period=pl.when(~is_alike.over(_SHARED)).then("period"))
-    days = days.unique(key, keep="first", maintain_order=True)
+    days = periods.with_columns(period=pl.when(~is_alike.over(_SHARED[:3])).then("period"))
+    days = days.sort("line").unique(_SHARED, keep="first", maintain_order=True)
     return days.with_columns(effective_from="date", effective_to="date", reported=True)
 
 

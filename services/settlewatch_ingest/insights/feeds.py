@@ -40,6 +40,7 @@ class Feed:
         return [(self.path, query + wanted) for query in queries]
 
 
+_CASHFLOWS = "balancing/settlement/indicative/cashflows/all"
 FEEDS = {
     feed.name: feed
     for feed in (
@@ -49,14 +50,8 @@ FEEDS = {
         Feed("market-index", facts.MarketIndex, "datasets/MID/stream"),
         Feed("volumes", facts.MeteredVolume, "datasets/B1610/stream", lag_working_days=5),
         # A reply does not say which it holds, so the reader goes by the feed's name.
-        *(
-            Feed(
-                f"{side}-cashflows",
-                facts.BalancingCashflow,
-                f"balancing/settlement/indicative/cashflows/all/{side}/{{day}}",
-            )
-            for side in ("bid", "offer")
-        ),
+        Feed("bid-cashflows", facts.BalancingCashflow, _CASHFLOWS + "/bid/{day}"),
+        Feed("offer-cashflows", facts.BalancingCashflow, _CASHFLOWS + "/offer/{day}"),
     )
 }
 

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 from hashlib import blake2b
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import polars as pl
 import structlog
@@ -111,25 +112,18 @@ class Poller:
         if changed := [f for f in facts if digests[_subject(f)] != sent.get(_subject(f))]:
             await self.sink(name, changed + found[len(facts) :])  # and their settlement runs
         faults, before = self._faults(outcomes, feed, day, now), last.faults if last else []
-        mended = [
-            InputFault(id=old, withdrawn=True, issued_at=now) for old in before if old not in faults
-        ]
+        mended = (InputFault(id=n, withdrawn=True, issued_at=now) for n in {*before} - {*faults})
         if news := [*(fault for fault in faults.values() if fault.id not in before), *mended]:
             await self.sink(name, [*news])
-        whole = not faults and is_whole(
-            facts, day, self.units if feed.model is MeteredVolume else ()
-        )
+        units = self.units if feed.model is MeteredVolume else ()
+        whole, readings = not faults and is_whole(facts, day, units), self.ledger.readings
         # Written only now: a crash before this sends the reply again, which does no harm.
-        self.ledger.readings[name] = Reading(
-            at=now, whole=whole, sent=sent | digests, faults=[*faults]
-        )
+        readings[name] = Reading(at=now, whole=whole, sent=sent | digests, faults=[*faults])
         self.ledger.save(self.state)
         log.info("read", reading=name, facts=len(facts), sent=len(changed), whole=whole)
         return not refusals
 
-    def _faults(
-        self, found: list[Outcome], feed: Feed, day: date, now: datetime
-    ) -> dict[str, InputFault]:
+    def _faults(self, found: list[Outcome], feed: Feed, day: date, now: datetime) -> dict[str, Any]:
         files, units = list[File](), (None, *self.units)
         list(noting(files, (o for o in found if not self.units or vars(o).get("bm_unit") in units)))
         known = {"about": feed.model.table, "remedy": _REMEDY}
@@ -140,10 +134,8 @@ class Poller:
         is_wanted = pl.col("date") == day if feed.is_daily else pl.lit(True)
         if self.units and "bm_unit" in feed.model.model_fields:
             is_wanted &= pl.col("bm_unit").is_in(self.units)
-        own = (
-            o.where(is_wanted) for o in outcomes if isinstance(o, Facts) and o.model is feed.model
-        )
-        return [facts for facts in own if len(facts.frame)]
+        own = (o for o in outcomes if isinstance(o, Facts) and o.model is feed.model)
+        return [facts for each in own if len((facts := each.where(is_wanted)).frame)]
 
 
 def _parse(reply: Path, name: str, now: datetime) -> list[Outcome]:
@@ -163,7 +155,5 @@ def _digests(facts: list[Fact]) -> dict[str, str]:
     texts: dict[str, list[str]] = defaultdict(list)
     for fact in facts:
         texts[_subject(fact)].append(fact.model_dump_json(exclude={"issued_at", "effective_from"}))
-    return {
-        subject: blake2b("".join(sorted(parts)).encode(), digest_size=8).hexdigest()
-        for subject, parts in texts.items()
-    }
+    joined = {subject: "".join(sorted(parts)).encode() for subject, parts in texts.items()}
+    return {subject: blake2b(text, digest_size=8).hexdigest() for subject, text in joined.items()}

@@ -73,6 +73,7 @@ class Column:
 
     def __post_init__(self) -> None:
         self.headings, self.kind = self.names.split("|"), _bare(self.annotation)
+        self.vaguer = self.loose.split("|") if self.loose else []
         kind = type(get_args(self.kind)[0]) if get_origin(self.kind) is Literal else self.kind
         self.dtype: Any = _DTYPES.get(self.gives or kind, pl.String)
         self.measures = "delivery" if self.spreads else _MEASURES.get(self.field.split("_")[-1])
@@ -101,10 +102,8 @@ class Column:
         """A number's text, made as plain as knowing its column allows."""
         text = in_percent(text) if self.measures == "percent" else text
         # Where a thousand is out of range, 1.077 has no second meaning.
-        is_sure = (
-            re.fullmatch(r"\d+[.,]\d{3}", text) and self.kind is float and not self.allows(1e3)
-        )
-        return f"{text}0" if is_sure else text
+        is_small = self.kind is float and not self.allows(1000.0)
+        return f"{text}0" if is_small and re.fullmatch(r"\d+[.,]\d{3}", text) else text
 
     def parser(
         self, title: str, marks: Marks, dates: Dates, zone: tzinfo | None = None, unit: str = ""
@@ -122,15 +121,14 @@ class Column:
         read = readers.get(self.kind) or partial(_one_of, get_args(self.kind))
         no_value = _NO_CODE if self.kind is str and self.required else _NO_VALUE
         no_value = _NO_END if self.field in ("expires", "effective_to") else no_value
+        after = rf"(?i)(?<=\d) ?{re.escape(unit)}$"
 
         @lru_cache(2**15)
         def parse(cell: str) -> Any:
             if (text := tidy(cell)).lower() in no_value:
                 return None
             try:
-                value = read(
-                    re.sub(rf"(?i)(?<=\d) ?{re.escape(unit)}$", "", text) if unit else text
-                )
+                value = read(re.sub(after, "", text) if unit else text)
                 value = value if self.kind is Moment else self.checked(value)
                 return self.then(value) if self.then else value
             except ValueError as error:
@@ -145,9 +143,8 @@ def column_of(model: type[Fact], name: str, **changes: Any) -> Column:
     annotation: Any = Annotated[info.annotation, *info.metadata, None]
     if name in getattr(model, "scales", ()):
         (annotation,) = get_args(_bare(info.annotation))
-    column = Column(
-        name, info.alias or name, annotation, info.is_required(), not info.is_required()
-    )
+    is_needed = info.is_required()
+    column = Column(name, info.alias or name, annotation, is_needed, not is_needed)
     return replace(column, **changes) if changes else column
 
 

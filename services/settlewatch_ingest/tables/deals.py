@@ -213,9 +213,8 @@ def _layout(name: str, *columns: Column) -> Layout:
     absent = dict.fromkeys(["side", "mw", "start", "end", "date", "period", "mwh"])
     per_period = ("mwh",) if "period" in changed and "mw" not in changed else ()
     settings = {"build": _build, "per_period": per_period, "bare_periods": True}
-    return like(
-        name, Deal, *columns, plain_column(Deal, "shape", annotation=str), **absent | settings
-    )
+    shape = plain_column(Deal, "shape", annotation=str)
+    return like(name, Deal, *columns, shape, **absent | settings)
 
 
 def _needed(name: str, annotation: object) -> Column:

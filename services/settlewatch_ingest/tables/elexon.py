@@ -17,7 +17,7 @@ from settlewatch_ingest.outcomes import Caution, UnreadableError
 from settlewatch_ingest.tables.columns import Column, column_of, optional
 from settlewatch_ingest.tables.dates import Moment
 from settlewatch_ingest.tables.headers import Header
-from settlewatch_ingest.tables.layouts import Layout, direction_column, like, plain_column
+from settlewatch_ingest.tables.layouts import PLAIN, Layout, like, plain_column
 from settlewatch_ingest.tables.rows import Rows, are_distinct
 
 # Transmission loss zones 1 to 14 are the GSP Groups in order. Zones 15 and 16 are in no group.
@@ -153,9 +153,8 @@ _CASHFLOW = "Period BM Unit Cashflow|BM Unit Period Cashflow|BM Unit Cashflow"
 _PAIR_NAMES = [f"{pairs}{number}" for pairs in _PAIRS.values() for number in range(1, 7)]
 _CATEGORY = Column("category", "PriceCategory", Literal["Excess balance", "Insufficient balance"])
 _ONE_PRICE = Column("price", "System Price|Imbalance Price|Cash Out Price", fields.Price)
-_INDICATOR = replace(
-    direction_column("import or export"), names="Import/Export Indicator", required=True
-)
+_DIRECTION = PLAIN[facts.MeteredVolume].every_column["direction"]
+_INDICATOR = replace(_DIRECTION, names="Import/Export Indicator", required=True)
 _ZONE = Column("gsp_group", "Zone", fields.Code, may_be_empty=True, then=_group_of_zone)
 _CREATED, _PUBLISHED = "createdDateTime|issued_at", "publishTime|issued_at"
 _NUMBERED: dict[str, Any] = {

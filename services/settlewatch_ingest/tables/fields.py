@@ -1,10 +1,12 @@
 """Converts a table's columns of text into fields, in Settlewatch's own units, signs and periods."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC
 from pathlib import PurePath
+from typing import Any
 
 import polars as pl
 from polars import col
@@ -13,14 +15,13 @@ from settlewatch.events import facts
 from settlewatch.rules.parameters import Parameters
 from settlewatch_ingest.outcomes import UnreadableError, quoted
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables import wide
 from settlewatch_ingest.tables.columns import TIME, Parser
 from settlewatch_ingest.tables.dates import Dates, Moment
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.layouts import SIGNS
 from settlewatch_ingest.tables.measures import Scale, Signs
 from settlewatch_ingest.tables.numbers import Marks, in_percent
-from settlewatch_ingest.tables.periods import Periods, table_zone
+from settlewatch_ingest.tables.periods import Periods, lengthen, table_zone
 from settlewatch_ingest.tables.rows import SUBJECT, Rows
 from settlewatch_ingest.tables.words import OWN_UNITS, WITHDRAWN, tidy, unit_of, zone_of
 
@@ -34,20 +35,15 @@ _ALIKE = str.maketrans("23456789", "11111111")
 
 
 class Fields:
-    def __init__(
-        self, header: Header, sample: list[Sequence[str]], delimiter: str, stamp: Stamp
-    ) -> None:
+    def __init__(self, header: Header, sample: Sequence[Any], delimiter: str, stamp: Stamp) -> None:
         """Raises ValueError or UnreadableError if it is in doubt what the numbers mean."""
         self._header, self._stamp, self._dates = header, stamp, Dates()
-        columns, layout, numbers = header.columns, header.layout, list[str]()
+        columns, layout, numbers = header.columns, header.layout, Counter[str]()
         for n, place in enumerate(header.sheet.own):
             if (column := columns.get(header.used.get(place, ""))) and column.holds_figures:
-                cells = (
-                    "\0".join(row[n] for row in sample if n < len(row))
-                    .translate(_ALIKE)
-                    .split("\0")
-                )
-                numbers += map({c: column.digits(tidy(c)) for c in set(cells)}.__getitem__, cells)
+                alike = "\0".join(row[n] for row in sample if n < len(row)).translate(_ALIKE)
+                for cell, count in Counter(alike.split("\0")).items():
+                    numbers[column.digits(tidy(cell))] += count
         self._marks, self._zone = Marks.shown_by(numbers, delimiter), table_zone(header)
         # What a row is about is read first, so that a refusal can say whose it was.
         names = sorted(dict.fromkeys(header.used.values()), key=lambda n: n not in SUBJECT)
@@ -55,9 +51,7 @@ class Fields:
         periods = [Periods(header, self._zone, stamp)] if layout.per_period else []
         self._steps: list[Periods | Signs] = [*periods]
         self._steps += [Signs(header)] if layout.model in SIGNS else []
-        self.goes_by_settlement_day = bool(layout.series) and all(
-            p.changes_nothing for p in periods
-        )
+        self.goes_by_settlement_day = layout.series and all(p.changes_nothing for p in periods)
         self._parsers = {name: self._parser(name) for name in names}
         self.readers = {n: each for n, each in self._parsers.items() if columns[n].kind is Moment}
         for title in header.sheet.titles:
@@ -87,7 +81,7 @@ class Fields:
         flags = (rows[name].fill_null(False) for name in ("withdrawn", "status", "void"))
         rows.set(withdrawn=pl.any_horizontal(flags))
         if header.periods:
-            for name in (names := wide.lengthen(rows, header, self._zone)):
+            for name in (names := lengthen(rows, header, self._zone)):
                 self._convert(rows, name, f"{name} text")
             rows.drop(col("period").is_not_null() & pl.all_horizontal(col(names).is_null()))
         for step in *self._scales.values(), *self._steps:

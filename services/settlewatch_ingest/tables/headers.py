@@ -27,9 +27,7 @@ class Place:
         self.key, self.title, self.heading = key, title.strip(), heading(title)
         self.name, self.units, self.zone = self.heading
         self.is_ignored = self.heading in map(heading, declared.ignore)
-        self.kept = [
-            v for text, own in declared.keep.items() if heading(text) == self.heading for v in own
-        ]
+        self.kept = {heading(text): own for text, own in declared.keep.items()}.get(self.heading)
         self.values = list(filter(None, self.kept or map(tidy, cells)))
         """What the first rows hold, or else all that the rows which are kept may hold."""
 
@@ -122,9 +120,7 @@ class Header:
     def check(self) -> None:
         """Raises UnreadableError if the headings leave it in doubt what the table is."""
         for first, second in (pair for pair in self.rivals if pair[1] in self.spare):
-            raise UnreadableError(
-                f"{second} repeats another, {quoted(first.title)}; remove one of them"
-            )
+            raise UnreadableError(f"{second} repeats another, {first.title!r}; remove one of them")
         # Periods counted from 0, or by the quarter hour, would all be in the wrong place.
         for place in self.spare if self.periods else ():
             if re.fullmatch(rf"{_PERIOD_WORD}\d[\d\We]*", place.name):
@@ -152,9 +148,7 @@ def _place(header: Header, column: Column, is_loose: bool, taken: set[Place]) ->
     ranks, own = {}, "power" if column.spreads else column.measures
     # An optional column in a unit that nothing gives is not worth refusing the file for.
     is_needed = column.required or ("port_mwh" in column.field and "mwh" not in header.places)
-    for known in map(
-        heading, filter(None, (column.loose if is_loose else column.names).split("|"))
-    ):
+    for known in map(heading, column.vaguer if is_loose else column.headings):
         for place in (p for p in header.sheet.named.get(known.name, ()) if p not in taken):
             is_bare = column.is_volume and known.units and not place.units
             if (is_bare and not is_needed) or (known.name == "unit" and place.holds_units()):
@@ -172,22 +166,17 @@ def _place(header: Header, column: Column, is_loose: bool, taken: set[Place]) ->
 def _place_periods(header: Header) -> None:
     layout, sheet, periods = header.layout, header.sheet, dict[int, dict[str, Place]]()
     series = [header.columns[name] for name in layout.per_period]
-    named = {
-        heading(t).name: c.field for c in series for t in f"{c.names}|{c.loose}".split("|") if t
-    }
+    named = {heading(text).name: c.field for c in series for text in c.headings + c.vaguer}
     if layout.bare_periods or (sheet.declared.table and layout.model.table != "prices"):
         named[""] = series[0].field
     numbered = [p for p in sheet.own if p.name[-1:].isdigit() and not p.is_ignored]
     for place, (prefix, value) in product(numbered, named.items()):
         if place.name.startswith(prefix) and (n := _OF_A_PERIOD.fullmatch(place.name, len(prefix))):
-            header.rivals.append(
-                (periods.setdefault(int(n[1]), {}).setdefault(value, place), place)
-            )
+            first = periods.setdefault(int(n[1]), {}).setdefault(value, place)
+            header.rivals.append((first, place))
     if "" in named and len(numbered) >= len(_HALF_HOURS_S) - 1 and not periods:
         moments = {place: moment_in(tidy(place.title)) for place in sheet.own}
-        clocks = {
-            place: m.clock.seconds for place, m in moments.items() if m and m.clock is not None
-        }
+        clocks = {p: m.clock.seconds for p, m in moments.items() if m and m.clock is not None}
         # The times at which the half hours start, or those at which they end.
         if list(clocks.values()) in (_HALF_HOURS_S, [*_HALF_HOURS_S[1:], 0]):
             periods = {period: {named[""]: place} for period, place in enumerate(clocks, 1)}

@@ -29,10 +29,8 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
     def rows() -> Iterator[text.Line]:
         for line, row in _objects(source, keys, notes):
             lines.append(line)
-            yield (
-                len(lines) - 1,
-                [row.get(key, "") for key in keys] if text.FAULT not in row else [row[text.FAULT]],
-            )
+            cells = [row.get(key, "") for key in keys] if isinstance(row, dict) else [row]
+            yield len(lines) - 1, cells
 
     # The last row may bring a new key, so the rows wait in a file until the header is known.
     with TemporaryFile() as spool:
@@ -40,9 +38,8 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
         if len(lines) == 2:
             raise UnreadableError(NO_ROWS)
         spool.seek(0)
-        blocks = chain(
-            text.blocks_of([(1, list(keys))]), (pickle.load(spool) for _ in range(count))
-        )
+        held = (pickle.load(spool) for _ in range(count))
+        blocks = chain(text.blocks_of([(1, list(keys))]), held)
         for found in Table(source.name, blocks, stamp, source.declared(), titles=notes).outcomes():
             if type(found) is Refusal and (n := found.line or 0) > 1:
                 found = replace(found, line=lines[n], cause=f"row {n - 1}: {found.cause}")
@@ -79,7 +76,7 @@ def _objects(source: Source, keys: dict[str, str], notes: list[str]) -> Iterator
         elif closes or kind == "map_key" or not path:
             continue
         elif path == rows_at:
-            yield line, {text.FAULT: f"{text.FAULT}{quoted(cell)} is not an object"}
+            yield line, f"{text.FAULT}{quoted(cell)} is not an object"
         elif rows_at and path.startswith(f"{rows_at}."):
             row[path[len(rows_at) + 1 :]] = cell
         else:

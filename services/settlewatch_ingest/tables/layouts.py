@@ -137,16 +137,13 @@ class Layout:
         if self.per_period:
             found += [optional(name, Moment) for name in TIMES]
         if self.model in SIGNS:
-            found.append(direction_column(SIGNS[self.model][1]))
+            way = partial(words.direction_of, pair=SIGNS[self.model][1])
+            found.append(optional("direction", str, then=way, gives=int))
         if self.series or self.model is facts.Deal:
             found.append(optional("version", str, then=_rank, gives=float))
         if self.model in EXPORTED:
             found += [optional("status", str, then=_is_void, gives=bool), optional("void", bool)]
         return {column.field: column for column in (*found, *self.columns)}
-
-
-def direction_column(pair: str) -> Column:
-    return optional("direction", str, then=partial(words.direction_of, pair=pair), gives=int)
 
 
 def _rank(text: str) -> float:
@@ -187,10 +184,8 @@ def _plain(model: type[Fact]) -> Layout:
     columns += [PERIOD, *(plain_column(model, name) for name in series)] if series else []
     columns.sort(key=lambda column: not column.required)
     issued_at = column_of(model, "issued_at", required=False, may_be_empty=True)
-    every, bare = (
-        (*columns, issued_at, column_of(model, "withdrawn")),
-        model in _CLEAR_WITHOUT_A_VALUE,
-    )
+    every = (*columns, issued_at, column_of(model, "withdrawn"))
+    bare = model in _CLEAR_WITHOUT_A_VALUE
     return Layout(model.table.replace("_", " "), model, every, bare_periods=bare)
 
 

@@ -30,17 +30,14 @@ class Scale:
         self._unit_places = list(filter(self._is_governed_by, header.unit_places))
         in_rows = [words.unit_of(text) for place in self._unit_places for text in place.values]
         self._is_by_row = bool(self._suited(in_rows)) or None in in_rows
-        titled = self._suited(
-            unit for title in header.sheet.titles for unit in words.units_in(title)
-        )
+        titled = self._suited(u for title in header.sheet.titles for u in words.units_in(title))
         self._stated = self._declared or self._own or ([] if self._is_by_row else titled)
         self._factor, self._is_energy = self._conversion(self._stated)
         # Elexon's own headings have a usual unit. So has a column per period, if its total agrees.
         totals = self._suited(u for p in header.spare if "total" in p.name for u in p.units)
         is_usual = all(unit[1:] == (self._kind, 1) for unit in totals)
-        is_usual = (
-            is_usual if header.periods else self._place.heading in map(heading, column.headings)
-        )
+        if not header.periods:
+            is_usual = self._place.heading in map(heading, column.headings)
         if column.is_volume and not (self._stated or self._is_by_row or is_usual):
             fix = "add (MWh), (kWh) or (MW) to its heading, or declare it in a layout file"
             raise ValueError(f"nothing gives the unit of {self._place}; {fix}")
@@ -136,26 +133,19 @@ class Signs:
 
     def _hints(self, header: Header) -> Iterator[object]:
         """Figures that are all positive may have their direction in words that were not read."""
-        pair, way = self._pair, -self._own
+        pair, way, rows = self._pair, -self._own, len(header.sheet.below)
         if set(words.directions_in(" ".join(header.sheet.titles), pair)) == {way}:
             yield "its title"
         usual, opposite = (set(each.split("|")) for each in words.DIRECTIONS[pair][::way])
+        opposite |= {"bid", "load", "take"}
         for place in (p for p in header.spare if not re.search("account|(bmu|unit)type", p.name)):
             name, values = place.name, set(map(str.lower, place.values))
             is_named = re.fullmatch("dir|flow(type|flag)?|dg|gd", name) and not values <= usual
             is_flag = 0 < len(values) < 4 and (is_named or words.directions_in(place.title, pair))
             # Where a file came from, or a note on a few rows, does not describe its figures.
-            is_rare = words.REMARK.fullmatch(name) and 2 * len(place.values) < len(
-                header.sheet.below
-            )
+            is_rare = words.REMARK.fullmatch(name) and 2 * len(place.values) < rows
             prose = "" if is_rare or name == "source" else " ; ".join(values)
-            says = way in words.directions_in(prose, pair) or values & {
-                *opposite,
-                "bid",
-                "load",
-                "take",
-            }
-            if is_flag or says:
+            if is_flag or way in words.directions_in(prose, pair) or values & opposite:
                 yield place
 
     def apply(self, rows: Rows) -> None:
@@ -170,9 +160,8 @@ class Signs:
             if "direction" in rows:
                 is_lacking = col("direction").is_null() & (col(name) != 0) & ~col("withdrawn")
                 rows.refuse(is_lacking, f"{self._place} is empty: it must be {self._pair}")
-                rows.set(
-                    **{name: self._directed(rows, name, col("direction")).fill_null(col(name))}
-                )
+                directed = self._directed(rows, name, col("direction"))
+                rows.set(**{name: directed.fill_null(col(name))})
             elif self._positive == -self._own:
                 rows.set(**{name: 0 - col(name)})
 

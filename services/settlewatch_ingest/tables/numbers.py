@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 from typing import NamedTuple
 
 LIKE_A_NUMBER = re.compile(r"[-+(£ ]*[.,]?\d[\d., ]*\)?")
@@ -36,9 +35,9 @@ class Marks(NamedTuple):
     """The decimal mark was taken from the delimiter: no number showed it."""
 
     @classmethod
-    def shown_by(cls, cells: Iterable[str], delimiter: str) -> "Marks":
+    def shown_by(cls, cells: Counter[str], delimiter: str) -> "Marks":
         shown = Counter[str]()
-        for text, count in Counter(cells).items():
+        for text, count in cells.items():
             shown["".join(readings(text))] += count
         # With both in one file, the point has the benefit of the doubt, as it has in Britain.
         if shown[","] > shown["."] > 0:
@@ -54,9 +53,8 @@ class Marks(NamedTuple):
             return float(text[1:])
         if len(text) > 100 or not (found := readings(text)):
             is_grouped = re.fullmatch(r"-?\d+([., ]\d+)+", text)
-            raise ValueError(
-                "its digits are not grouped in thousands" if is_grouped else "not a number"
-            )
+            cause = "its digits are not grouped in thousands" if is_grouped else "not a number"
+            raise ValueError(cause)
         mark = "." if "." in text else ","
         # Money seldom has three decimals, so a semicolon alone does not make 500,000 into 500.
         is_doubtful = mark in self.doubtful or (is_money and self.presumed and self.decimal == ",")

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
-from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import polars as pl
 from polars import col
@@ -17,6 +17,7 @@ from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.dates import Moment, moment_in
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.layouts import TIMES
+from settlewatch_ingest.tables.numbers import readings
 from settlewatch_ingest.tables.rows import OTHER, Rows
 
 _PLACED = {"date": pl.Date, "period": pl.Int64, "parts": pl.Int64, "is_repeated": pl.Boolean}
@@ -27,9 +28,7 @@ _SAY_THE_LENGTH = "say minutes = 60 in a layout file, or minutes = 30 if they ar
 def table_zone(header: Header) -> tzinfo | None:
     """That of a layout file, else of the headings of time, a column of zones, or the titles."""
     column = header.places["time_zone"].values if "time_zone" in header.places else []
-    times = [
-        p for p, name in header.used.items() if name in ("date", "period", *TIMES) or header.periods
-    ]
+    times = [p for p, n in header.used.items() if n in ("date", "period", *TIMES) or header.periods]
     in_titles = {zone for title in header.sheet.titles for zone in words.zones_in(title)}
     in_headings, in_column = {place.zone for place in times}, set(map(words.zone_of, column))
     for zones in {header.declared.zone}, in_headings, in_column, in_titles:
@@ -40,6 +39,8 @@ def table_zone(header: Header) -> tzinfo | None:
 
 class Periods:
     """Gives each row its settlement `date` and `period`, or a row for each that it spans."""
+
+    _is_newest_first: bool | None = None
 
     def __init__(self, header: Header, zone: tzinfo | None, stamp: Stamp) -> None:
         places, declared = header.places, header.declared
@@ -52,14 +53,11 @@ class Periods:
         self._starts, self._met = dict[datetime, None](), set[object]()
         self._numbers = None if self._minutes or self._times else set[tuple[date, int]]()
         when = [places[name] for name in (*TIMES, "period") if name in places]
-        self._column = place = [
-            *when,
-            *header.periods.get(min([*header.periods, 50]), {}).values(),
-        ][0]
+        when += (place for each in header.periods.values() for place in each.values())
+        self._column = place = when[0]
         says_which = re.search(f"{words.STARTS}|{words.ENDS}", place.name)
-        self._is_vague = len(self._times) == 1 and not (
-            says_which or self._times[0] in declared.columns
-        )
+        is_declared = declared.columns.keys() & self._times
+        self._is_vague = len(self._times) == 1 and not (says_which or is_declared)
         has_offsets = all(moment.zone for moment in filter(None, map(moment_in, place.values)))
         self._needs_no_zone = declared.zone or (self._times and (self._is_numbered or has_offsets))
         is_foreign = zone not in (None, LONDON, place.zone, declared.zone)
@@ -121,10 +119,8 @@ class Periods:
                 "them in a layout file"
             )
 
-    def _place(
-        self, day: date | None, period: int | None, start: Moment | None, end: Moment | None
-    ) -> Iterator[tuple[date, int, int, bool]]:
-        length = self._length
+    def _place(self, day: date | None, period: int | None, *times: Moment | None) -> Iterator[Any]:
+        length, (start, end) = self._length, times
         if not (moment := start or end):
             if not (day and period):
                 raise ValueError(f"{self._column} or the date is empty")
@@ -189,12 +185,10 @@ class Periods:
         """The hour that the clocks repeat comes twice, in the order of the other rows."""
         is_again = (period, subject) in self._met
         self._met.add((period, subject))
+        if self._is_newest_first is None:
+            steps = [later > earlier for earlier, later in pairwise(self._starts)]
+            self._is_newest_first = 2 * sum(steps) < len(steps)
         return period + 2 * (is_again != self._is_newest_first)
-
-    @cached_property
-    def _is_newest_first(self) -> bool:
-        steps = [later > earlier for earlier, later in pairwise(self._starts)]
-        return 2 * sum(steps) < len(steps)
 
 
 def _seem_to_be_hours(numbers: set[tuple[date, int]], issued_at: datetime) -> bool:
@@ -214,3 +208,57 @@ def _seem_to_be_ends(stamps: list[datetime], length: timedelta) -> bool:
     ends = stamps[0] - length, min(stamps) - length, min(stamps), max(stamps)
     midnights = ([at.astimezone(zone).time() == time() for at in ends] for zone in (LONDON, UTC))
     return any(top or before or (last and not first) for top, before, first, last in midnights)
+
+
+def lengthen(rows: Rows, header: Header, zone: tzinfo | None) -> list[str]:
+    """Makes a column for each period into a row for each, or into one with no period if blank.
+
+    Returns the fields, each now a column `NAME text`.
+    """
+    periods = header.periods
+    places = [place.key for each in periods.values() for place in each.values()]
+    names = list(dict.fromkeys(name for each in periods.values() for name in each))
+
+    def goes_by_clock(day: date, *cells: str) -> bool:
+        numbers = (max(readings(words.tidy(cell)).values(), default=None) for cell in cells)
+        values = {period: [next(numbers) for _ in at] for period, at in periods.items()}
+        return _skips_the_lost_hour(day, values, header.by_clock)
+
+    days = rows.frame["date"].drop_nulls().unique() if zone in (None, LONDON) else ()
+    changes = pl.Series([day for day in days if periods_in(day) != 48], dtype=pl.Date)
+    is_change = col("date").is_in(changes.implode())
+    rows.derive("skips", pl.Boolean, goes_by_clock, "date", *places, where=is_change)
+    rows.set(is_blank=pl.concat_str(places).str.strip_chars() == "")
+    cells = {n: [at[n].key if n in at else pl.lit("") for at in periods.values()] for n in names}
+    texts = {f"{name} text": pl.concat_list(own) for name, own in cells.items()}
+    long = rows.frame.with_columns(period=pl.lit(list(periods)), **texts).drop(places)
+    rows.frame, period = long.explode("period", *texts), col("period")
+    rows.drop(col("is_blank") & (period != min(periods)) | col("skips") & period.is_in([3, 4]))
+    renumbered = pl.when(col("skips") & (period > 4)).then(period - 2).otherwise(period)
+    rows.set(period=pl.when(~col("is_blank")).then(renumbered))
+    return names
+
+
+def _skips_the_lost_hour(day: date, values: dict[int, list[float | None]], by_clock: bool) -> bool:
+    """Sheets have 48 or 50 columns on every day, whatever the clocks do."""
+    if periods_in(day) == 50 and max(values) == 48:
+        raise ValueError(
+            f"{day} has 50 periods, as the clocks go back, and 48 columns cannot show which hour "
+            "is left out; give the day 50 numbered columns"
+        )
+    if periods_in(day) == 50 or 48 not in values:
+        return False
+    lost, last = ([v for n in pair for v in values.get(n, ())] for pair in ((3, 4), (47, 48)))
+    if any(lost) and (by_clock or all(last)):
+        raise UnreadableError(
+            f"{day} has 46 periods by the clock, but 48 values; if its half hours go by UTC, "
+            "say so in a title or a layout file"
+        )
+    if not any(lost) and (by_clock or any(last) or (set(lost) == {None} and None not in last)):
+        return True
+    if set(lost) == set(last) == {0} and max(values) == 48 and any(map(any, values.values())):
+        raise ValueError(
+            f"on {day} the clocks go forward, and either columns 3 and 4 or 47 and 48 are "
+            "padding; leave those two empty"
+        )
+    return False

@@ -37,9 +37,8 @@ _LIKE_A_DAY = re.compile(rf"(?i)\d+[-/.]\w+[-/.]\d|(?<![a-z]){MONTH}\W*\d|^\d{{5
 def qualify(header: Header) -> Header:
     places, layout = header.places, header.layout
     if layout.per_period and not header.periods and "start_time" not in places:
-        for field in [
-            f for f in ("period", "date") if f in places and _are_times(places[f].values)
-        ][:1]:
+        timed = [f for f in ("period", "date") if f in places and _are_times(places[f].values)]
+        for field in timed[:1]:
             places["start_time"] = places.pop(field)
     for bound, pattern in (("start", STARTS), ("end", ENDS)) if "start" in header.columns else ():
         _place_bound(header, bound, pattern)
@@ -49,15 +48,14 @@ def qualify(header: Header) -> Header:
     for place in (place for place in spare if place.name not in unread):
         if place.values and place.holds_units():
             header.unit_places.append(place)
-        elif (
-            role := _role(header, place.name, [v.lower() for v in place.values])
-        ) in header.columns:
+        elif (role := _role(header, place)) in header.columns:
             places.setdefault(role, place)
     return header
 
 
-def _role(header: Header, name: str, values: list[str]) -> str:
-    """What a column with this heading's name and these values is for, if anything."""
+def _role(header: Header, place: Place) -> str:
+    """What a column is for, if anything."""
+    name, values = place.name, [value.lower() for value in place.values]
     for role, pattern in _BY_NAME.items():
         # Its first value may come far down the file.
         is_read = values or name == "direction" or role in ("status", "void")
@@ -65,20 +63,21 @@ def _role(header: Header, name: str, values: list[str]) -> str:
             return role
     # I is also the type of an interconnector.
     is_a_type = re.search("account|(bmu|unit)type", name) or ("type" in name and {*values} == {"i"})
-    if (
-        header.layout.model in SIGNS
-        and not is_a_type
-        and any(map(_SHOWS_A_DIRECTION.fullmatch, values))
-    ):
-        known = "|".join(words.DIRECTIONS[SIGNS[header.layout.model][1]]).split("|")
+    signed = SIGNS.get(header.layout.model)
+    if signed and not is_a_type and any(map(_SHOWS_A_DIRECTION.fullmatch, values)):
+        known = "|".join(words.DIRECTIONS[signed[1]]).split("|")
         if mostly(known.__contains__, values):
             return "direction"
     if mostly(re.compile(r"utc|gmt|bst|ces?t|europe/\w+").fullmatch, values):
         return "time_zone"
-    if not (header.periods or _NOT_OF_DELIVERY.search(name)) and _are_of_delivery(
-        header, name, values
-    ):
-        return TIMES[bool(re.search(ENDS, name))]
+    if not (header.periods or _NOT_OF_DELIVERY.search(name)):
+        period, changes, pattern = header.places.get("period"), True, f"{STARTS}|{ENDS}|stamp|time"
+        # Beside a period, a time that seldom changes is more likely when the file was made.
+        if period:
+            changes, pattern = 2 * len(set(values)) > len(set(period.values)), "start|end"
+        is_named = re.search(pattern, name) and _are_times(values, 1800, 1)
+        if changes and (is_named or _are_times(values)):
+            return TIMES[bool(re.search(ENDS, name))]
     if _VERSION.fullmatch(name) and mostly(words.VERSION.fullmatch, values):
         return "version"
     is_prose = re.search("note|comment|remark|party|book|name", name)
@@ -93,15 +92,6 @@ def _are_times(values: Sequence[str], every_s: int = 300, least: int = 2) -> boo
     return len(clocks) >= least and are_round
 
 
-def _are_of_delivery(header: Header, name: str, values: list[str]) -> bool:
-    """Beside a period, a time that seldom changes is more likely when the file was made."""
-    is_named = re.search(f"{STARTS}|{ENDS}|stamp|time", name) and _are_times(values, 1800, 1)
-    if "period" not in header.places:
-        return bool(is_named) or _are_times(values)
-    changes = 2 * len(set(values)) > len(set(header.places["period"].values))
-    return changes and (bool(is_named and re.search("start|end", name)) or _are_times(values))
-
-
 def _place_bound(header: Header, bound: str, pattern: str) -> None:
     """The start or end of a deal is the one column of days that is named for it."""
 
@@ -110,9 +100,7 @@ def _place_bound(header: Header, bound: str, pattern: str) -> None:
 
     if bound in header.places and not holds_days(header.places[bound]):
         del header.places[bound]
-    found = [
-        place for place in header.spare if re.search(pattern, place.name) and holds_days(place)
-    ]
+    found = [p for p in header.spare if re.search(pattern, p.name) and holds_days(p)]
     found = [place for place in found if not _NOT_OF_DELIVERY.search(place.name)]
     for likelier in "deliver", f"^{bound}":
         found = [place for place in found if re.search(likelier, place.name)] or found

@@ -53,9 +53,8 @@ def sheets(
         if width > 1:
             tests = [Place("", cell, (), declared) for cell in cells] if declared.keep else []
             rows = ([*row[:width], *[""] * (width - len(row))] for _, row in below)
-            sample = list(
-                islice((r for r in rows if all(map(Place.keeps, tests, r))), _SAMPLE_ROWS)
-            )
+            kept = (row for row in rows if all(map(Place.keeps, tests, row)))
+            sample = list(islice(kept, _SAMPLE_ROWS))
             own = [Place(str(n), c, (r[n] for r in sample), declared) for n, c in enumerate(cells)]
             yield Sheet(file, line, last, own, sample, tuple(above), declared)
         above.append(title)
@@ -75,20 +74,16 @@ def find_header(candidates: Iterator[Sheet], declared: Declared) -> Header:
         for name, headings in NOT_INPUTS.items():
             if all(heading(text).name in sheet.named for text in headings) and len(sheet.own) < 10:
                 raise UnreadableError(f"this is {name}, which is not an input", sheet.first)
-        if (header := nearest(tried)) and header.share > best:
+        # Nobody would mend a file by making it into one of BMRS's old downloads.
+        near = [h for h in tried if h.lacking and h.share and not h.layout.name.startswith("BMRS")]
+        near.sort(key=lambda h: (-h.share * len(h.places), _vague(h), -len(h.used)))
+        if near and (header := qualify(near[0])).share > best:
             best, cause = header.share, f"not recognised: {_unlike(header)}"
             if not header.periods and sum(name[-1:].isdigit() for name in sheet.named) > 2:
                 cause += "; a column per period is headed 1, 2, ... or with all 48 times of day, "
                 cause += "and may have to name the value too, as in take_mwh_1"
             failure = UnreadableError(cause, sheet.first)
     raise failure
-
-
-def nearest(tried: list[Header]) -> Header | None:
-    """Nobody would mend a file by making it into one of BMRS's old downloads."""
-    near = [h for h in tried if h.lacking and h.share and not h.layout.name.startswith("BMRS")]
-    best = max(near, key=lambda h: (h.share * len(h.places), -_vague(h), len(h.used)), default=None)
-    return best and qualify(best)
 
 
 def _tries(sheet: Sheet) -> list[Header]:
@@ -109,19 +104,15 @@ def _recognise(tried: list[Header]) -> Header | None:
     whole = [h for h in timeless if not h.lacking and (h.periods or not h.layout.title)]
     if not (best := [h for h in whole if not any(_is_less_specific(h, other) for other in whole)]):
         return None
-    header = min(
-        best, key=lambda h: (-len(h.layout.required), _by_times(h), _vague(h), -len(h.used))
-    )
-    model, sheet = header.layout.model, header.sheet
+    best.sort(key=lambda h: (-len(h.layout.required), _by_times(h), _vague(h), -len(h.used)))
+    header, model, sheet = best[0], best[0].layout.model, best[0].sheet
     for rival in (each for each in best if each.layout.model is not model):
         if len(rival.used) >= len(header.used) or not (_vague(header) or _vague(rival)):
             both = f"{header.layout.name} and {rival.layout.name}"
             raise UnreadableError(f"its header fits both {both}; give each table a file of its own")
     # The two have opposite signs, so one must never pass for the other.
-    for other in (
-        h for h in tried if (model, h.layout.model) == (facts.MeteredVolume, facts.Consumption)
-    ):
-        if other.places.keys() & {"consumption_class", "llfc"}:
+    for other in (h for h in tried if h.layout.model is facts.Consumption):
+        if model is facts.MeteredVolume and other.places.keys() & {"consumption_class", "llfc"}:
             raise UnreadableError(f"{_unlike(other)}; if it is volumes, remove class and llfc")
     if model is facts.ReportedImbalance and heading("band_cashflow_gbp").name in sheet.named:
         raise UnreadableError(own_results.CAUSE)

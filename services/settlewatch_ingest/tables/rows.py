@@ -83,9 +83,8 @@ class Rows:
         at = pl.Series(which, dtype=pl.UInt32)
         at = at if where is None else at.clear(len(self.frame)).scatter(chosen["at"], at)
         made = pl.Series(absent if kind == pl.Null else results, dtype=kind).gather(at)
-        self.set(
-            **{name: made if where is None else pl.when(where).then(made).otherwise(self[name])}
-        )
+        new = made if where is None else pl.when(where).then(made).otherwise(self[name])
+        self.set(**{name: new})
         if any(causes):
             self.set(cause=pl.Series(causes, dtype=pl.String).gather(at))
             self.refuse(col("cause").is_not_null(), col("cause"))

@@ -23,7 +23,7 @@ from settlewatch_ingest.tables.recognising import find_header, sheets
 from settlewatch_ingest.tables.rows import Rows, hold
 from settlewatch_ingest.tables.unread import Unread
 from settlewatch_ingest.tables.words import heading, tidy, units_in
-from settlewatch_ingest.text import FAULT, Block
+from settlewatch_ingest.text import FAULT, Block, ahead
 
 SAMPLE_ROWS = 2000
 
@@ -31,9 +31,9 @@ _TOTAL = re.compile(
     r"((grand|sub|daily|monthly)[- ]?)?totals?\b.*|.* totals?:?|(sum|average|mean|count):?"
     r"|\(?\d+ (rows?|records?)\b.*|(rows|records|(row|record) count):? \d+"
 )
-_RULE = re.compile(r"[-=_*+:` \x1a]*|<eof>")
+_RULE = re.compile(r"(?i)[-=_*+:` \x1a]*|<eof>")
 _SPLIT_AT_THOUSANDS = r"^\D{0,5}[1-9]\d{0,2},\d{3}(\.\d+)?\s*$"
-_QUOTE_IT = "put quotes round a value with a comma"
+_TOO_LONG, _QUOTE_IT = "it has too many cells", "put quotes round a value with a comma"
 
 
 class Table:
@@ -62,9 +62,8 @@ class Table:
         except (UnreadableError, ValueError) as error:
             is_input = not (declared.table or str(error).endswith(("not an input", " columns")))
             layout = suggesting.to_place(candidates()) if is_input else None
-            raise UnreadableError(
-                str(error), getattr(error, "line", None) or line, layout
-            ) from None
+            line = getattr(error, "line", None) or line
+            raise UnreadableError(str(error), line, layout) from None
         self._usual_width = min(mode(map(len, sample)), limits.COLUMNS) if sample else 0
 
     def outcomes(self) -> Iterator[Outcome]:
@@ -83,16 +82,11 @@ class Table:
         header, layout, unread = self.header, self.header.layout, Unread(self.header)
         add_up, held = header.declared.add_up, list[pl.DataFrame]()
         also = (m for m in layout.also if any(name in header.places for name in m.scales))
-        gatherers = [
-            gatherer(m, self._stamp, add_up, unread.if_unlike) for m in (layout.model, *also)
-        ]
-        width, known = (
-            max(len(self._sheet.own), self._usual_width),
-            {"file": self._sheet.file, "table": layout.model.table},
-        )
-        for block, frame in (
-            (b, f) for b in self._blocks for f in b.frames(width, self._sheet.last)
-        ):
+        settings = self._stamp, add_up, unread.if_unlike
+        gatherers = [gatherer(model, *settings) for model in (layout.model, *also)]
+        known = {"file": self._sheet.file, "table": layout.model.table}
+        width, after = max(len(self._sheet.own), self._usual_width), self._sheet.last
+        for block, frame in ahead((b, f) for b in self._blocks for f in b.frames(width, after)):
             self._keep_whole_rows(rows := Rows(frame, self.fields.readers), width)
             unread.keep(rows)
             self.fields.convert(rows)
@@ -133,17 +127,14 @@ class Table:
                 # Without quotes, 500,000 is 500 followed by 000 in a column that nothing reads.
                 # But a price of 90 may truly be followed by a volume of 250, so more must be amiss.
                 is_round = col(after.key).str.starts_with("0") & name.endswith(("_gbp", "value"))
-                if rows.any(
-                    is_amiss := (is_long | is_round | (not after.title)) & (col(after.key) != "")
-                ):
+                is_amiss = (is_long | is_round | (not after.title)) & (col(after.key) != "")
+                if rows.any(is_amiss):
                     both = pl.format("{},{}", place.key, after.key)
                     cause = f"{place.title} may be '" + both + f"'; {_QUOTE_IT}"
                     rows.refuse(is_amiss & both.str.contains(_SPLIT_AT_THOUSANDS), cause)
         extra = [col(str(n)).str.strip_chars() != "" for n in range(len(own), width)]
         is_wrong = is_long & pl.any_horizontal(col("cells") != self._usual_width, *extra)
-        rows.refuse(
-            is_wrong, pl.format(f"the row has {{}} cells and the header {len(own)}", "cells")
-        )
+        rows.refuse(is_wrong, _TOO_LONG)
         rows.set(**{place.key: pl.lit("".join(place.values)) for place in self._sheet.constants})
 
     def _explained(self, rows: Rows, block: Block, known: dict[str, str]) -> Iterator[Outcome]:
@@ -165,18 +156,18 @@ class Table:
                 yield Caution(f"{refusal.file}, line {line}: only figures, so taken for a total")
             elif len(texts) < 3 and is_wordy and (" " in texts[0] or units_in(note)):
                 self.fields.heed(note, line)
-            elif len(cells) == self._usual_width and not refusal.cause.startswith("the row has"):
+            elif refusal.cause == _TOO_LONG:
+                cause = f"the row has {len(cells)} cells and the header {width}, ending "
+                cause += f"{quoted(','.join(cells[width - 1 :]))}; {_QUOTE_IT}"
+                yield replace(refusal, cause=cause)
+            elif len(cells) == self._usual_width:
                 yield refusal if self.fields.goes_by_settlement_day else replace(refusal, day=None)
             else:  # with a cell too many or too few, what was read as its party may be another cell
-                ending = f", ending {quoted(','.join(cells[width - 1 :]))}; {_QUOTE_IT}"
-                cause = refusal.cause + ending * refusal.cause.startswith("the row has")
-                yield replace(refusal, cause=cause, party=None, bm_unit=None, day=None)
+                yield replace(refusal, party=None, bm_unit=None, day=None)
 
     def _has_only_figures(self, row: dict[Place, str]) -> bool:
         """As a total has when it is given no label."""
-        others = [
-            p for p, name in self.header.used.items() if not self.header.columns[name].measures
-        ]
+        others = [p for p, n in self.header.used.items() if not self.header.columns[n].measures]
         is_bare = len(others) > 2 and not any(map(row.get, others))
         return is_bare and all(map(LIKE_A_NUMBER.fullmatch, filter(None, row.values())))
 
@@ -186,18 +177,12 @@ class Table:
 
         def heads(place: Place, cell: str) -> bool:
             """Whether it is the place's heading, in any spelling."""
-            names, (name, units, zone) = used[place].headings, heading(cell)
-            is_alike = name in (place.name, *(heading(text).name for text in names))
-            meaning = {unit[1:] for unit in units}, zone, bool(name or units)
-            return is_alike and meaning == (
-                {u[1:] for u in place.units},
-                place.zone,
-                bool(place.title),
-            )
+            names, (name, units, zone) = map(heading, used[place].headings), heading(cell)
+            is_alike = name in (place.name, *(each.name for each in names)) and zone == place.zone
+            has_its_unit = {unit[1:] for unit in units} == {unit[1:] for unit in place.units}
+            return is_alike and has_its_unit and bool(name or units) == bool(place.title)
 
-        if all(_RULE.fullmatch(text.lower()) for text in texts) or all(
-            heads(p, row[p]) for p in used
-        ):
+        if all(map(_RULE.fullmatch, texts)) or all(heads(place, row[place]) for place in used):
             return True
         # A party, counterparty or deal may be called Total, so the row must then say little else.
         label = next((place for place, text in row.items() if _TOTAL.fullmatch(text.lower())), None)

@@ -20,11 +20,11 @@ from settlewatch.heap import fit_the_limit
 from settlewatch_ingest import limits
 from settlewatch_ingest.tables.numbers import SHOWN_AS_PERCENTAGE
 
-_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+_STYLES, _LITERALS = "xl/styles.xml", re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 # The opening tag of a cell that holds a number, or would.
 _CELL = rb'<(?P<ns>(?:\w+:)?)c(?=[\s>])(?![^<>]*\st="(?!n"))%s(?P<attributes>[^<>]*)(?<!/)>\s*'
 _FORMULA = rb"<(?P=ns)f\b[^<]*(?:</(?P=ns)f>\s*)?"
-_NO_VALUE = rb"(?:<(?P=ns)v\s*/>\s*|<(?P=ns)v></(?P=ns)v>\s*)?(?=</(?P=ns)c>)"
+_UNCALCULATED = _CELL % b"" + _FORMULA + rb"(?:<(?P=ns)v(?:\s*/|></(?P=ns)v)>\s*)?(?=</(?P=ns)c>)"
 _NUMBER = rb"(?:%s)?<(?P=ns)v>(?P<number>[-+.\dEe]+)</(?P=ns)v>" % _FORMULA
 
 
@@ -48,10 +48,9 @@ def _write_workbook(content: bytes, folder: Path) -> None:
     (folder / "sheets").write_text(json.dumps([is_xlsx, sheets]), encoding="ascii")
     for index, (name, is_hidden) in enumerate(sheets):
         sheet = book.get_sheet_by_name(name)
+        rows = sheet.iter_rows() if sheet.start and not is_hidden else ()
         with (folder / str(index)).open("w", encoding="ascii") as file:
-            for line, row in enumerate(
-                sheet.iter_rows() if sheet.start and not is_hidden else (), 1
-            ):
+            for line, row in enumerate(rows, 1):
                 if row.count("") < len(row):
                     print(json.dumps([line, list(map(_text, row))]), file=file)
 
@@ -74,25 +73,17 @@ def _made_plain(content: bytes) -> BytesIO:
     """
     with ZipFile(BytesIO(content)) as book, ZipFile(copy := BytesIO(), "w") as changed:
         names, mark = book.namelist(), SHOWN_AS_PERCENTAGE.encode()
-        root = ElementTree.fromstring(
-            book.read("xl/styles.xml") if "xl/styles.xml" in names else "<a/>"
-        )
+        root = ElementTree.fromstring(book.read(_STYLES) if _STYLES in names else "<none/>")
         custom = {f.get("numFmtId"): f.get("formatCode", "") for f in root.iterfind(".//{*}numFmt")}
         formats = {"9", "10", *(n for n, code in custom.items() if "%" in _LITERALS.sub("", code))}
         styles = enumerate(root.iterfind("{*}cellXfs/{*}xf"))
-        shares = "|".join(
-            str(n) for n, style in styles if style.get("numFmtId") in formats
-        ).encode()
+        shares = b"|".join(b"%d" % n for n, style in styles if style.get("numFmtId") in formats)
         for name in (name for name in names if name.endswith((".xml", ".rels"))):
             xml = book.read(name)
             if name.startswith("xl/worksheets/"):
                 xml = xml.replace(b' t="e"', b' t="str"')
                 if re.search(rb"[<:]f[\s>]", xml):
-                    xml = re.sub(
-                        _CELL % b"" + _FORMULA + _NO_VALUE,
-                        lambda c: _as_text(c, b"#UNCALCULATED!"),
-                        xml,
-                    )
+                    xml = re.sub(_UNCALCULATED, lambda cell: _as_text(cell, b"#UNCALCULATED!"), xml)
                 if shares:
                     styled = _CELL % (rb'(?=[^<>]*\ss="(?:%s)")' % shares) + _NUMBER
                     xml = re.sub(styled, lambda cell: _as_text(cell, mark + cell["number"]), xml)

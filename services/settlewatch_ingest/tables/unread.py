@@ -41,6 +41,7 @@ _NOT_POWER = r"(uk |natural )?gas|(nbp|ttf)\b.*|carbon|euas?|ukas?|regos?|rocs?"
 _NOT_DELIVERED = "financial|cash.settled|swap|option|cfd"
 _BRITAIN = "(gb|uk|10ygb|10y1001a1001a5[78]|great britain|united kingdom).*|_?[a-p]"
 _NEIGHBOURS = r"(?-i:(FR|NL|BE|DE|IE|SEM|NO\d|DK\d)\b).*|10y.{13}"
+_AREA = "(delivery|bidding|market|price)?(area|zone|country)(code|id)?"
 _ABROAD = "delivery in an area other than Britain"
 _OTHER_NAMES = "(?!(B1610|B1770|DISEBSP|MID|F?PN|S014[12]|ABV)$)(?-i:[A-Z][A-Z0-9]+)"
 _OF_BALANCING = "bid(offer)?|offer|(bidoffer)?pair(id|number)?|acceptance(id|number)"
@@ -78,11 +79,7 @@ def _harms(header: Header, place: Place, is_closed: bool) -> Iterator[tuple[str,
         yield ".*", "r[ie]|reactive.*", "reactive power"
     if model in (facts.Deal, facts.Contract):
         yield "(?!.*(fuel|tech)).*", f"{_NOT_POWER}|{_NOT_DELIVERED}", "that no power is delivered"
-        yield (
-            "(delivery|bidding|market|price)?(area|zone|country)(code|id)?",
-            _NOT(_BRITAIN),
-            _ABROAD,
-        )
+        yield _AREA, _NOT(_BRITAIN), _ABROAD
         yield ".*", f"(?!({_BRITAIN})$)({_NEIGHBOURS})", _ABROAD
     if model is facts.Deal:
         yield "(start|end)time", ".+", "a time of day; put it in one cell with its date"
@@ -97,42 +94,28 @@ def _harms(header: Header, place: Place, is_closed: bool) -> Iterator[tuple[str,
 
 class Unread:
     def __init__(self, header: Header) -> None:
-        self._header, layout, declared, places = (
-            header,
-            header.layout,
-            header.declared,
-            header.places,
-        )
-        self._kept = list(map(header.sheet.place_of, declared.keep))
+        self._header, layout, declared = header, header.layout, header.declared
+        self._kept, places = list(map(header.sheet.place_of, declared.keep)), header.places
         another = re.compile(rf"datasets?(\.item)?: (?!({layout.dataset}|DATASET)\b)\w")
-        if "dataset" in places and not places["dataset"].kept:
-            places["dataset"].kept = [layout.dataset]
-            self._kept.append(places["dataset"])
-        elif (
-            layout.dataset
-            and "dataset" not in places
-            and any(map(another.search, header.sheet.titles))
-        ):
+        if (dataset := places.get("dataset")) and not dataset.kept:
+            dataset.kept = [layout.dataset]
+            self._kept.append(dataset)
+        elif layout.dataset and not dataset and any(map(another.search, header.sheet.titles)):
             raise UnreadableError(f"it says that it is {_OTHER_DATASET}")
         self._left_out, self._has_kept = Counter[str](), False
         spare = [place for place in header.spare if place.zone or not REMARK.fullmatch(place.name)]
         own = {heading(text).name for text in layout.unread}
         unknown = [place for place in spare if place.name not in own and not place.kept]
         is_closed = declared.add_up or layout.model in EXPORTED
-        self._kinds = {
-            p: dict[str, str]() for p in unknown if is_closed and not _HARMLESS.fullmatch(p.name)
-        }
+        doubted = (place for place in unknown if is_closed and not _HARMLESS.fullmatch(place.name))
+        self._kinds = {place: dict[str, str]() for place in doubted}
         self._harms: dict[Place, list[tuple[str, str, str]]] = {}
         for place in [*unknown, *(p for n, p in places.items() if n == "shape" and not p.kept)]:
-            names, harms = (
-                (place.name, re.sub(r"[\W_]", "", place.title.lower())),
-                _harms(header, place, is_closed),
-            )
+            names = place.name, re.sub(r"[\W_]", "", place.title.lower())
+            harms = _harms(header, place, is_closed)
             self._harms[place] = [h for h in harms if any(re.fullmatch(h[0], n) for n in names)]
         # Two rows for one thing are a restatement, unless another column shows them to be parts.
-        are_parts = (
-            layout.model in (*SIGNS, facts.Cover, facts.CoverInstrument) and not declared.add_up
-        )
+        are_parts = layout.model in (*SIGNS, facts.Cover, *EXPORTED) and not declared.add_up
         titles = some(quoted(place.title) for place in spare)
         is_traded = "direction" in places or re.search("(?i)counterparty|price", titles)
         are_trades = layout.model is facts.Contract and is_traded
@@ -178,12 +161,12 @@ class Unread:
                 masked = lower.str.replace_all(_FIGURES, "#").str.replace_all("#[#tz]*", "#")
                 kinds = lower.zip_with(is_a_code, masked)
                 for n in kinds.arg_unique()[:500]:
-                    self._kinds[place].setdefault(
-                        "#" if moment_in(cells[n]) else kinds[n], cells[n]
-                    )
+                    kind = "#" if moment_in(cells[n]) else kinds[n]
+                    self._kinds[place].setdefault(kind, cells[n])
 
     def finish(self) -> Iterator[Caution]:
         header, left_out, split = self._header, some(self._left_out), dict[Place, list[str]]()
+        file = header.sheet.file
         if self._left_out and not self._has_kept:
             raise UnreadableError(f"it has no row of those that are read: {left_out}")
         for place, kinds in self._kinds.items():
@@ -191,15 +174,13 @@ class Unread:
                 kinds = {re.sub(_CODE, "#", kind): value for kind, value in kinds.items()}
             split |= {place: sorted(kinds.values())} if 1 < len(kinds) <= _FEW else {}
         for values in split.values():
-            why = (
-                f"is not understood, and sorts the rows into {some(map(quoted, values))}. Some may "
+            why = f"is not understood, and sorts the rows into {some(map(quoted, values))}. Some "
+            why += (
+                "may not count, as when they are cancelled, for another area or of reactive power"
             )
-            why += "not count, as when they are cancelled, for another area or of reactive power"
             raise self._refusal(why, split)
         if count := self._left_out.total():
-            yield Caution(
-                f"{header.sheet.file}: left out {counted(count, 'row')} in which {left_out}"
-            )
+            yield Caution(f"{file}: left out {counted(count, 'row')} in which {left_out}")
         # An ignored heading may be a misspelt optional one.
         absent = (c.headings[0] for c in header.layout.columns if c.field not in header.places)
         names = {name.replace("_", "").lower(): name for name in absent if not header.periods}
@@ -207,9 +188,7 @@ class Unread:
             written = re.sub(r"[\W_]", "", place.title.lower())
             shuffled = [name for name in names if sorted(name) == sorted(written)]
             for name in (shuffled or get_close_matches(written, names, 1, 0.8))[:1]:
-                yield Caution(
-                    f"{header.sheet.file}: {place} is ignored; is it {names[name]}?", True
-                )
+                yield Caution(f"{file}: {place} is ignored; is it {names[name]}?", doubt=True)
 
     def _refusal(self, why: str, values: dict[Place, list[str]], line: int = 0) -> UnreadableError:
         first, *others = values

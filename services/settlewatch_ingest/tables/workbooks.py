@@ -39,16 +39,13 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
         done = subprocess.run(command, input=content, capture_output=True, check=False)
         if done.returncode:
             said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-            said = (
-                said if done.returncode == 1 else "it is damaged, or needs too much memory or time"
-            )
+            said = said if done.returncode == 1 else "it is damaged, or needs too much memory"
             raise UnreadableError(f"the {kind} cannot be read: {said}")
         as_text = replace(source, open=partial(open, Path(folder, "0"), "rb"), progress=None)
-        yield from (
-            _sheets(source, stamp, Path(folder))
-            if kind == "workbook"
-            else delimited.read(as_text, stamp)
-        )
+        if kind != "workbook":
+            yield from delimited.read(as_text, stamp)
+        else:
+            yield from _sheets(source, stamp, Path(folder))
 
 
 def _sheets(source: Source, stamp: Stamp, folder: Path) -> Iterator[Outcome]:
