@@ -13,7 +13,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from settlewatch.events.fields import in_utc
 from settlewatch_ingest import limits
-from settlewatch_ingest.outcomes import UnreadableError
+from settlewatch_ingest.outcomes import BadFileError
 from settlewatch_ingest.sources import CLUTTER, Source
 
 # What the standard library raises for a damaged, encrypted or unreadable file.
@@ -32,11 +32,11 @@ def opened(source: Source, depth: int, spent: Counter[str]) -> Iterator[list[Sou
             members = _members(source, ZipFile(stream))
         spent.update(bytes=sum(member.size for member in members), files=len(members))
         if members and depth >= limits.ARCHIVE_DEPTH:
-            raise UnreadableError(f"archives are nested more than {limits.ARCHIVE_DEPTH} deep")
+            raise BadFileError(f"archives are nested more than {limits.ARCHIVE_DEPTH} deep")
         if members and spent["bytes"] > limits.UNPACKED_BYTES:
-            raise UnreadableError(f"it unpacks to more than {limits.UNPACKED_BYTES:,} bytes")
+            raise BadFileError(f"it unpacks to more than {limits.UNPACKED_BYTES:,} bytes")
         if members and spent["files"] > limits.ARCHIVE_MEMBERS:
-            raise UnreadableError(f"it holds more than {limits.ARCHIVE_MEMBERS:,} files")
+            raise BadFileError(f"it holds more than {limits.ARCHIVE_MEMBERS:,} files")
         yield members
 
 
@@ -52,16 +52,16 @@ def _members(source: Source, archive: ZipFile) -> list[Source]:
             name, opener = f"{source.name}/{member.filename}", partial(_open, archive, member)
             members.append(replace(source, name=name, open=opener, modified_at=time, size=size))
     if not members:
-        raise UnreadableError("the archive is empty")
+        raise BadFileError("the archive is empty")
     return members
 
 
 def _open(archive: ZipFile, member: ZipInfo) -> IO[bytes]:
     if member.flag_bits & 1:
-        raise UnreadableError("it is protected by a password")
+        raise BadFileError("it is protected by a password")
     # The standard library unpacks the other methods without a bound on memory.
     if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
-        raise UnreadableError("zip it again with ordinary deflate")
+        raise BadFileError("zip it again with ordinary deflate")
     return archive.open(member)
 
 

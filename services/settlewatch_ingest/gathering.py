@@ -16,7 +16,7 @@ from settlewatch.events.batch import PERIODS, Floats
 from settlewatch.events.facts import Deal, MeteredVolume, Parameter, Prices
 from settlewatch.events.future import from_the_future
 from settlewatch.rules.calendar import DAY, periods_in
-from settlewatch_ingest.outcomes import Facts, UnreadableError, values_of
+from settlewatch_ingest.outcomes import BadFileError, Facts, values_of
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import TIME, column_of
 from settlewatch_ingest.tables.rows import OTHER, Rows, are_distinct, distinct, hold
@@ -118,7 +118,7 @@ class Records(Gatherer):
                 totals = pl.when(sums.is_not_null()).then(sums.sum().over(key).round(9))
                 held = held.with_columns(totals)
             elif len(unlike := held.filter(col(OTHER) != col(OTHER).first().over(key))):
-                raise UnreadableError(self._if_unlike, unlike["line"][0])
+                raise BadFileError(self._if_unlike, unlike["line"][0])
             held = held.unique(self._fields, keep="first", maintain_order=True)
         yield Facts(self.model, self._reissued(held[self._fields]))
 
@@ -187,7 +187,7 @@ class Days(Gatherer):
         if (disputed := least < greatest[places]).any():
             if name == OTHER:
                 lines = part.filter(place=places[disputed][0])["line"]
-                raise UnreadableError(self._if_unlike, lines[-1])
+                raise BadFileError(self._if_unlike, lines[-1])
             np.fmin.at(self._array(name, way, "least"), places[disputed], least[disputed])
 
     def facts(self, rows: Rows) -> Iterator[Facts]:
@@ -219,7 +219,7 @@ class Days(Gatherer):
                 values = np.where(np.isnan(net), np.fmax(values, other), net)
             is_summed = other is not None or self._add_up
             if is_summed and not column.spans(pl.Series(values).drop_nans()):
-                raise UnreadableError(f"its rows add up to more than {name} can hold")
+                raise BadFileError(f"its rows add up to more than {name} can hold")
             netted[name] = values
         return {name: values.reshape(-1, PERIODS) for name, values in netted.items()}
 

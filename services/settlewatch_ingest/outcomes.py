@@ -92,7 +92,7 @@ class Recognised:
 Outcome = Fact | Facts | Refusal | Caution | Recognised
 
 
-class UnreadableError(Exception):
+class BadFileError(Exception):
     """A fault that spoils a whole file."""
 
     def __init__(self, cause: str, line: int | None = None, layout: str | None = None) -> None:

@@ -17,12 +17,12 @@ from settlewatch.heap import fit_the_limit
 from settlewatch_ingest import archives, limits, own_results, sources
 from settlewatch_ingest.flows import reader as flows
 from settlewatch_ingest.outcomes import (
+    BadFileError,
     Caution,
     Facts,
     Outcome,
     Recognised,
     Refusal,
-    UnreadableError,
     one_by_one,
 )
 from settlewatch_ingest.sources import Source
@@ -76,7 +76,7 @@ def outcomes(
                     yield from read_all(member, depth + 1, spent)
             if not members:
                 yield from _read_one(source, issued_at, now or datetime.now(UTC))
-        except UnreadableError as error:
+        except BadFileError as error:
             yield error.refusal(source.name)
         except archives.DAMAGE as error:
             yield Refusal(source.name, None, f"it cannot be read, or is damaged: {error}", True)
@@ -104,12 +104,12 @@ def _read_one(source: Source, issued_at: datetime | None, now: datetime) -> Iter
 
 def _reader(source: Source) -> Callable[[Source, Stamp], Iterator[Outcome]]:
     if source.is_a_result():
-        raise UnreadableError(own_results.CAUSE)
+        raise BadFileError(own_results.CAUSE)
     if (head := source.head().removeprefix(b"\xef\xbb\xbf")).startswith(workbooks.SIGNATURES):
         return workbooks.read
     for signature, name in _NOT_READ.items():
         if re.match(signature, head, re.IGNORECASE):
-            raise UnreadableError(f"this format is not read: it is {name}")
+            raise BadFileError(f"this format is not read: it is {name}")
     if source.top.startswith(("AAA|", "ZHV|", "ZHD|")):
         return flows.read
     return json_rows.read if _JSON.match(source.top) else delimited.read

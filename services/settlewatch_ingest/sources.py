@@ -15,7 +15,7 @@ from typing import Any
 from charset_normalizer import CharsetMatch, from_bytes
 
 from settlewatch_ingest import limits, own_results
-from settlewatch_ingest.outcomes import Caution, Refusal, UnreadableError
+from settlewatch_ingest.outcomes import BadFileError, Caution, Refusal
 from settlewatch_ingest.tables.declared import Declared, LayoutFile
 
 Progress = Callable[[str, int, int], None]
@@ -42,11 +42,11 @@ class Source:
     progress: Progress | None = None
 
     def declared(self, sheet: str = "") -> Declared:
-        """What the user has said of it. Raises UnreadableError if that cannot be followed."""
+        """What the user has said of it. Raises BadFileError if that cannot be followed."""
         every = (layout.declared() for layout in self.layouts if layout.describes(self.name))
         found = [each for each in every if fnmatchcase(sheet.lower(), each.sheet.lower())]
         if len(found) > 1:
-            raise UnreadableError(f"both {found[0].file} and {found[1].file} describe it")
+            raise BadFileError(f"both {found[0].file} and {found[1].file} describe it")
         return found[0] if found else Declared()
 
     def head(self, size: int = 4096) -> bytes:
@@ -59,7 +59,7 @@ class Source:
             lines = stream.read(2**22) + stream.readline(2**16)
             found = _decoded(lines + stream.read(len(lines) % 2))
         if not found:
-            raise UnreadableError("not recognised: it is neither text, an archive nor a workbook")
+            raise BadFileError("not recognised: it is neither text, an archive nor a workbook")
         return found.encoding.replace("utf_8", "utf_8_sig")
 
     @contextmanager

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from settlewatch.events.future import CLOCK_SKEW
 from settlewatch.rules.calendar import FIRST_DAY, at_local
-from settlewatch_ingest.outcomes import UnreadableError
+from settlewatch_ingest.outcomes import BadFileError
 from settlewatch_ingest.tables.dates import Dates
 
 _EARLIEST = datetime(2020, 1, 1, tzinfo=UTC)
@@ -67,5 +67,5 @@ class Stamp(NamedTuple):
         time = self.given or self.of_file
         if not at_local(FIRST_DAY) <= time <= self.now + CLOCK_SKEW:
             why = "it is in the future" if time > self.now else f"it is before {FIRST_DAY}"
-            raise UnreadableError(f"its issue time, {time.isoformat()}, cannot be used: {why}")
+            raise BadFileError(f"its issue time, {time.isoformat()}, cannot be used: {why}")
         return time.astimezone(UTC)

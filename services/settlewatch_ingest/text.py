@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from settlewatch_ingest import limits
-from settlewatch_ingest.outcomes import UnreadableError
+from settlewatch_ingest.outcomes import BadFileError
 from settlewatch_ingest.sources import Source
 
 BLOCK_CHARACTERS = 2**22
@@ -68,7 +68,7 @@ def blocks(source: Source, characters: int | None = None) -> Iterator[Block]:
             while start < len(text):
                 if (end := text.rfind("\n", start, start + longest + 1)) < 0:
                     line = first + text.count("\n", 0, start)
-                    raise UnreadableError(f"the line is longer than {longest:,} characters", line)
+                    raise BadFileError(f"the line is longer than {longest:,} characters", line)
                 start = end + 1
             if source.progress:
                 source.progress(source.name, stream.buffer.tell(), source.size)

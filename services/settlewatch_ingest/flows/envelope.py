@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from settlewatch_ingest import text
-from settlewatch_ingest.outcomes import UnreadableError, quoted
+from settlewatch_ingest.outcomes import BadFileError, quoted
 from settlewatch_ingest.sources import Source
 
 RECORDS = "AAA", "ZZZ", "ZHV", "ZHD", "ZPT"
@@ -21,11 +21,11 @@ def opening(source: Source) -> tuple[str, datetime, bool]:
     with suppress(ValueError):
         time = datetime.strptime(created * (len(created) == 14), "%Y%m%d%H%M%S").replace(tzinfo=UTC)
         return flow[:5].upper(), time, flag not in ("", "OPER")
-    raise UnreadableError(f"the creation time is {quoted(created)}: not yyyymmddhhmmss", 1)
+    raise BadFileError(f"the creation time is {quoted(created)}: not yyyymmddhhmmss", 1)
 
 
 def verify(source: Source) -> None:
-    """Reads the whole file, and raises UnreadableError unless it matches its trailer."""
+    """Reads the whole file, and raises BadFileError unless it matches its trailer."""
     trailer = "ZZZ" if source.top.startswith("AAA") else "ZPT"  # Only the first has a checksum.
     line, last, records, total = 0, "", 0, 0
     # The checksum is of the bytes as they were sent, which was not in UTF-16.
@@ -40,14 +40,14 @@ def verify(source: Source) -> None:
     kind, counted, stated, *_ = [*last.strip().split("|"), "", ""]
     if kind != trailer:
         cause = f"it is cut short: there is no {trailer} trailer to confirm its line count"
-        raise UnreadableError(f"{cause}, and it ends {quoted(last)}", line)
+        raise BadFileError(f"{cause}, and it ends {quoted(last)}", line)
     if counted.lstrip("0") != str(records):
         cause = f"the trailer's line count is {quoted(counted)}, but the file has {records:,} lines"
-        raise UnreadableError(cause, line)
+        raise BadFileError(cause, line)
     total ^= _checksum([last], encoding)
     if trailer == "ZZZ" and stated.lstrip("0") != str(total).lstrip("0"):
         cause = f"the trailer's checksum is {quoted(stated)}, but the records give {total}"
-        raise UnreadableError(cause, line)
+        raise BadFileError(cause, line)
 
 
 def _checksum(records: list[str], encoding: str) -> int:

@@ -17,7 +17,7 @@ from settlewatch_ingest import text
 from settlewatch_ingest.flows import envelope
 from settlewatch_ingest.flows.layouts import FLOWS, MADE, Flow, Record
 from settlewatch_ingest.gathering import Gatherer, check_period, gatherer
-from settlewatch_ingest.outcomes import Caution, Outcome, Recognised, Refusal, UnreadableError
+from settlewatch_ingest.outcomes import BadFileError, Caution, Outcome, Recognised, Refusal
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import TIME, Column, Parser
@@ -40,7 +40,7 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
     if (flow := FLOWS.get(name)) is None:
         fix = "Meter readings can be given as CSV, with a layout file that names their BM Unit"
         known = ", ".join(FLOWS)
-        raise UnreadableError(f"flow {name!r} is not an input; these are: {known}. {fix}", 1)
+        raise BadFileError(f"flow {name!r} is not an input; these are: {known}. {fix}", 1)
     yield Recognised(file, f"{name} {flow.name}")
     if is_test:
         yield Caution(f"{file} is marked as test data, and was read all the same", doubt=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from settlewatch.events.fields import in_utc
 from settlewatch.rules.calendar import FIRST_DAY, LAST_DAY, LONDON
-from settlewatch_ingest.outcomes import UnreadableError, quoted
+from settlewatch_ingest.outcomes import BadFileError, quoted
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: i + 1 for i, name in enumerate(_NAMES.split()) for n in (3, 4, 9)}
@@ -64,7 +64,7 @@ class Dates:
         """One date that is month first shows that 03/04 would be misread."""
         if self._month_first and not self._day_first:
             cause = f"its dates seem to be month first, as in {quoted(self._month_first)}"
-            raise UnreadableError(f"{cause}; write them day first, or as 2025-03-17")
+            raise BadFileError(f"{cause}; write them day first, or as 2025-03-17")
 
     def day(self, text: str) -> date:
         day, clock, _ = self.moment(text)

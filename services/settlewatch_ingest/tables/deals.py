@@ -15,7 +15,7 @@ from settlewatch.events.facts import Deal
 from settlewatch.events.facts.deals import LONGEST_BLOCK_DAYS
 from settlewatch.rules.calendar import DAY, FIRST_DAY, LAST_DAY, PERIOD, at_local, period_at
 from settlewatch.rules.shapes import Shape, delivering
-from settlewatch_ingest.outcomes import Caution, UnreadableError
+from settlewatch_ingest.outcomes import BadFileError, Caution
 from settlewatch_ingest.tables import layouts
 from settlewatch_ingest.tables.columns import Column
 from settlewatch_ingest.tables.dates import MONTH, Moment
@@ -156,7 +156,7 @@ def _check_ends_are_included(spans: list[_Span], header: Header, is_timed: bool)
             is_a_day = clock is not None or names_a_period or last in starts
             doubtful += [(first, last)] if is_a_day or last - first > DAY else []
     for first, last in (d for d in doubtful if not is_shown or d[0].day == d[1].day == 1):
-        raise UnreadableError(
+        raise BadFileError(
             f"a deal runs from {first} to {last}, so {header.places['end']} may be the day after "
             "delivery ends; give the last day alone, or say end_included = false (or true) in a "
             "layout file"

@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from settlewatch.events.facts import Deal
 from settlewatch.events.wire import describe
-from settlewatch_ingest.outcomes import EXPORTED, UnreadableError, quoted
+from settlewatch_ingest.outcomes import EXPORTED, BadFileError, quoted
 from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.layouts import PLAIN, SIGNS, TIMES, Layout
 
@@ -114,4 +114,4 @@ class LayoutFile(NamedTuple):
             return declared
         except ValueError as error:
             cause = describe(error) if isinstance(error, ValidationError) else error
-            raise UnreadableError(f"its layout, {self.path}, is wrong: {cause}") from None
+            raise BadFileError(f"its layout, {self.path}, is wrong: {cause}") from None

@@ -10,7 +10,7 @@ from pathlib import PurePath
 import polars as pl
 
 from settlewatch_ingest import limits, text
-from settlewatch_ingest.outcomes import Caution, Outcome, UnreadableError, quoted
+from settlewatch_ingest.outcomes import BadFileError, Caution, Outcome, quoted
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.elexon import BMRS_RECORDS
@@ -21,7 +21,7 @@ from settlewatch_ingest.text import Block, Line
 
 def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
     if not (top := source.top):
-        raise UnreadableError("it is empty")
+        raise BadFileError("it is empty")
     errors = []
     for delimiter in sorted(filter(top.count, ",;\t|"), key=top.count, reverse=True) or ",":
         blocks = _split(text.blocks(source), delimiter)
@@ -29,7 +29,7 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
             blocks = text.blocks_of(_bmrs_lines(blocks))
         try:
             return Table(source.name, blocks, stamp, source.declared(), delimiter).outcomes()
-        except UnreadableError as error:
+        except BadFileError as error:
             errors.append(error)
     fault = next((error for error in errors if error.line), errors[0])
     if fault.cause == NO_HEADER and NOTES.search(PurePath(source.name).name):
@@ -44,18 +44,18 @@ def _bmrs_lines(blocks: Iterable[Block]) -> Iterator[Line]:
         if (record := cells[0].strip()) == "FTR":
             if (stated := "".join(cells[1:]).strip()) != str(count):
                 cause = f"FTR counts {quoted(stated)} records, but there are {count:,}"
-                raise UnreadableError(cause, line)
+                raise BadFileError(cause, line)
             count = 0
         elif record not in ("HDR", ""):
             if record not in BMRS_RECORDS or record != (kind or record):
                 cause = f"BMRS records of type {quoted(record)} are not read; SSB and MID are"
-                raise UnreadableError(cause, line)
+                raise BadFileError(cause, line)
             if kind is None:
                 yield line - 1, BMRS_RECORDS[record]
             kind, count = record, count + 1
             yield line, cells[1 : len(BMRS_RECORDS[record]) + 1]
     if count:
-        raise UnreadableError("it is cut short: there is no FTR record to confirm its length", line)
+        raise BadFileError("it is cut short: there is no FTR record to confirm its length", line)
 
 
 def _split(blocks: Iterable[Block], delimiter: str) -> Iterator[Block]:

@@ -13,7 +13,7 @@ from polars import col
 from settlewatch.events import facts, fields
 from settlewatch.rules.calendar import LONDON, PERIOD, period_start
 from settlewatch.rules.register import Account
-from settlewatch_ingest.outcomes import Caution, UnreadableError
+from settlewatch_ingest.outcomes import BadFileError, Caution
 from settlewatch_ingest.tables.columns import Column, column_of, optional
 from settlewatch_ingest.tables.dates import Moment
 from settlewatch_ingest.tables.headers import Header
@@ -98,7 +98,7 @@ def _cashflows(rows: Rows, header: Header) -> None:
         ]
         if not (sides := next((each for each in (*named, paid) if len(set(each)) == 1), None)):
             cause = "it does not show whether these are the cashflows of bids or of offers"
-            raise UnreadableError(f"{cause}; put bid or offer in its name")
+            raise BadFileError(f"{cause}; put bid or offer in its name")
         rows.set(side=pl.lit(sides[0]))
     if are_distinct(rows.frame[["bm_unit", "date", "period"]]):  # so, one reply
         rows.set(issued_at=col("issued_at").max().over("bm_unit", "date"))

@@ -13,7 +13,7 @@ from polars import col
 
 from settlewatch.events import facts
 from settlewatch.rules.parameters import Parameters
-from settlewatch_ingest.outcomes import UnreadableError, quoted
+from settlewatch_ingest.outcomes import BadFileError, quoted
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import TIME, Parser
 from settlewatch_ingest.tables.dates import Dates, Moment
@@ -36,7 +36,7 @@ _ALIKE = str.maketrans("23456789", "11111111")
 
 class Fields:
     def __init__(self, header: Header, sample: Sequence[Any], delimiter: str, stamp: Stamp) -> None:
-        """Raises ValueError or UnreadableError if it is in doubt what the numbers mean."""
+        """Raises ValueError or BadFileError if it is in doubt what the numbers mean."""
         self._header, self._stamp, self._dates = header, stamp, Dates()
         columns, layout, numbers = header.columns, header.layout, Counter[str]()
         for n, place in enumerate(header.sheet.own):
@@ -63,7 +63,7 @@ class Fields:
                 self.heed(" ; ".join(sorted(labels)), is_label=True)
 
     def heed(self, note: str, line: int | None = None, is_label: bool = False) -> None:
-        """Raises UnreadableError if words outside the table are at odds with how it is read.
+        """Raises BadFileError if words outside the table are at odds with how it is read.
 
         Words that are only a label, such as a file's name, give way to a heading's own unit.
         """
@@ -72,7 +72,7 @@ class Fields:
                 step.heed(note, is_label)
         except ValueError as error:
             cause = f"{quoted(note)} cannot be passed over: {error}"
-            raise UnreadableError(f"{cause}. Say it in a heading or a layout file", line) from None
+            raise BadFileError(f"{cause}. Say it in a heading or a layout file", line) from None
 
     def convert(self, rows: Rows) -> None:
         header, places = self._header, self._header.places
@@ -89,14 +89,14 @@ class Fields:
         self._require(rows)
         if header.layout.model is facts.Parameter:
             if any(unit.factor != 1 for unit in places["value"].units):
-                raise UnreadableError(f"{places['value']}: give parameters in pounds and MWh")
+                raise BadFileError(f"{places['value']}: give parameters in pounds and MWh")
             units = (place.key for place in header.unit_places)
             rows.derive("value", pl.String, self._parameter, "name", "value", *units)
         if "issued_at" not in rows or rows.frame["issued_at"].has_nulls():
             rows.set(issued_at=pl.coalesce(rows["issued_at"], pl.lit(self._stamp.default(), TIME)))
 
     def finish(self) -> None:
-        """Raises UnreadableError for what only all the rows together can show."""
+        """Raises BadFileError for what only all the rows together can show."""
         self._dates.check_order()
         for step in self._steps:
             step.finish()

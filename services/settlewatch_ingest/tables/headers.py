@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
-from settlewatch_ingest.outcomes import UnreadableError, quoted
+from settlewatch_ingest.outcomes import BadFileError, quoted
 from settlewatch_ingest.tables.columns import Column
 from settlewatch_ingest.tables.dates import moment_in
 from settlewatch_ingest.tables.declared import Declared
@@ -63,7 +63,7 @@ class Sheet:
     def place_of(self, text: str) -> Place:
         for place in (place for place in self.own if place.heading == heading(text)):
             return place
-        raise UnreadableError(f"it has no column {quoted(text)}, which {self.declared.file} names")
+        raise BadFileError(f"it has no column {quoted(text)}, which {self.declared.file} names")
 
 
 @dataclass
@@ -118,13 +118,13 @@ class Header:
         return found / len(self.layout.required) if found > 1 else 0
 
     def check(self) -> None:
-        """Raises UnreadableError if the headings leave it in doubt what the table is."""
+        """Raises BadFileError if the headings leave it in doubt what the table is."""
         for first, second in (pair for pair in self.rivals if pair[1] in self.spare):
-            raise UnreadableError(f"{second} repeats another, {first.title!r}; remove one of them")
+            raise BadFileError(f"{second} repeats another, {first.title!r}; remove one of them")
         # Periods counted from 0, or by the quarter hour, would all be in the wrong place.
         for place in self.spare if self.periods else ():
             if re.fullmatch(rf"{_PERIOD_WORD}\d[\d\We]*", place.name):
-                raise UnreadableError(f"{place} is not a period from 1 to 50")
+                raise BadFileError(f"{place} is not a period from 1 to 50")
 
 
 def fit(layout: Layout, sheet: Sheet) -> Header:

@@ -11,7 +11,7 @@ from typing import Any
 import ijson
 
 from settlewatch_ingest import limits, text
-from settlewatch_ingest.outcomes import Outcome, Refusal, UnreadableError, quoted
+from settlewatch_ingest.outcomes import BadFileError, Outcome, Refusal, quoted
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.table import Table
@@ -36,7 +36,7 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
     with TemporaryFile() as spool:
         count = sum(1 for block in text.blocks_of(rows()) if spool.write(pickle.dumps(block)))
         if len(lines) == 2:
-            raise UnreadableError(NO_ROWS)
+            raise BadFileError(NO_ROWS)
         spool.seek(0)
         held = (pickle.load(spool) for _ in range(count))
         blocks = chain(text.blocks_of([(1, list(keys))]), held)
@@ -59,11 +59,11 @@ def _objects(source: Source, keys: dict[str, str], notes: list[str]) -> Iterator
             rows_at, began = f"{path}.item".lstrip(".") * (kind == "start_array"), line
         depth += opens - closes
         if path == "openapi":
-            raise UnreadableError("this is an OpenAPI document, which is not an input")
+            raise BadFileError("this is an OpenAPI document, which is not an input")
         if depth > limits.JSON_DEPTH:
-            raise UnreadableError(f"it is nested more than {limits.JSON_DEPTH} deep", line)
+            raise BadFileError(f"it is nested more than {limits.JSON_DEPTH} deep", line)
         if max(len(keys), len(row), len(outer)) > limits.COLUMNS:
-            raise UnreadableError(f"it has more than {limits.COLUMNS:,} columns", line)
+            raise BadFileError(f"it has more than {limits.COLUMNS:,} columns", line)
         if kind == "end_map" and (path == rows_at or not depth):
             if path == rows_at:
                 keys |= (whole := row if rows_at else outer)
@@ -96,4 +96,4 @@ def _events(source: Source) -> Iterator[tuple[Any, ...]]:
                 line += piece.endswith("\n")
             parser.close()
         except (ijson.JSONError, ValueError, ArithmeticError, SystemError):
-            raise UnreadableError("the JSON is damaged or cut short", line) from None
+            raise BadFileError("the JSON is damaged or cut short", line) from None

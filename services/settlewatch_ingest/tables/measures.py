@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 from polars import col
 
-from settlewatch_ingest.outcomes import UnreadableError, quoted
+from settlewatch_ingest.outcomes import BadFileError, quoted
 from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.headers import Header, Place
 from settlewatch_ingest.tables.layouts import SIGNS
@@ -182,7 +182,7 @@ class Signs:
         positive = {way for way, is_negative in self._seen if not is_negative}
         is_lone_export = self._pair.startswith("import") and negative == {1} and not positive
         if negative & positive or is_lone_export or (len(negative) > 1):
-            raise UnreadableError(
+            raise BadFileError(
                 f"{self._place} says whether a value is {self._pair}, but the values' own signs "
                 "disagree with it; make them unsigned, or declare the sign in a layout file"
             )

@@ -11,7 +11,7 @@ from polars import col
 
 from settlewatch.events.facts import Contract, Deal
 from settlewatch.rules.calendar import DAY, LONDON, PERIOD, period_at, periods_in
-from settlewatch_ingest.outcomes import UnreadableError
+from settlewatch_ingest.outcomes import BadFileError
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.dates import Moment, moment_in
@@ -105,15 +105,15 @@ class Periods:
             raise ValueError(f"it speaks of {zones.pop()}, but nothing in the table does")
 
     def finish(self) -> None:
-        """Raises UnreadableError if the rows together show that their times mean something else."""
+        """Raises BadFileError if the rows together show that their times mean something else."""
         if self._numbers and _seem_to_be_hours(self._numbers, self._issued_at):
-            raise UnreadableError(f"its periods seem to be hours, up to 25; {_SAY_THE_LENGTH}")
+            raise BadFileError(f"its periods seem to be hours, up to 25; {_SAY_THE_LENGTH}")
         clocks = {start.time() for start in self._starts}
         is_hourly = len(clocks) > 3 and not any(clock.minute for clock in clocks)
         if is_hourly and not (self._minutes or self._times[1:]):
-            raise UnreadableError(f"{self._column} goes by the hour; {_SAY_THE_LENGTH}")
+            raise BadFileError(f"{self._column} goes by the hour; {_SAY_THE_LENGTH}")
         if self._is_vague and _seem_to_be_ends(list(self._starts), self._length):
-            raise UnreadableError(
+            raise BadFileError(
                 f"{self._column} starts just after midnight or stops at it, so it may be "
                 "when each half hour ends; head it end_time or start_time, or name it as one of "
                 "them in a layout file"
@@ -137,12 +137,12 @@ class Periods:
             starts = [at - (timedelta() if start else length) for at in moment.instants()]
             starts = [self._agreed(day, period, moment, length)] if period else starts
             if not starts:
-                raise UnreadableError(
+                raise BadFileError(
                     f"{self._column} has a time in the hour that the clocks skipped on "
                     f"{moment.day}; if it is UTC, say so in the heading"
                 )
             if starts[0].timestamp() % 1800:
-                raise UnreadableError(f"{self._column} has times that are not half hours")
+                raise BadFileError(f"{self._column} has times that are not half hours")
             if not period and length == self._length:
                 self._starts[starts[0]] = None
         for part in range(parts := length // PERIOD):
@@ -250,7 +250,7 @@ def _skips_the_lost_hour(day: date, values: dict[int, list[float | None]], by_cl
         return False
     lost, last = ([v for n in pair for v in values.get(n, ())] for pair in ((3, 4), (47, 48)))
     if any(lost) and (by_clock or all(last)):
-        raise UnreadableError(
+        raise BadFileError(
             f"{day} has 46 periods by the clock, but 48 values; if its half hours go by UTC, "
             "say so in a title or a layout file"
         )

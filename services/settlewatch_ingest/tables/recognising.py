@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from settlewatch.events import facts
 from settlewatch_ingest import limits, own_results
-from settlewatch_ingest.outcomes import UnreadableError
+from settlewatch_ingest.outcomes import BadFileError
 from settlewatch_ingest.tables.dates import moment_in
 from settlewatch_ingest.tables.deals import DEALS
 from settlewatch_ingest.tables.declared import Declared
@@ -43,7 +43,7 @@ def sheets(
     for index, (line, cells) in enumerate(lines[: limits.TITLE_ROWS + 1]):
         last, below, title = line, lines[index + 1 :], " ".join(filter(None, cells))
         if (width := len(cells)) > limits.COLUMNS:
-            raise UnreadableError(f"it has more than {limits.COLUMNS:,} columns", line)
+            raise BadFileError(f"it has more than {limits.COLUMNS:,} columns", line)
         under = below[0][1][:width] if below else []
         # Such as ",dd/mm/yyyy,,1-48,kWh", of which a unit or zone becomes part of the heading.
         if any(unit_of(c) or heading(c).zone for c in under) and not any(map(_is_a_figure, under)):
@@ -61,19 +61,19 @@ def sheets(
 
 
 def find_header(candidates: Iterator[Sheet], declared: Declared) -> Header:
-    """Raises UnreadableError if there is none, or it is in doubt."""
-    best, failure = 0 if declared.table else 0.49, UnreadableError(NO_HEADER)
+    """Raises BadFileError if there is none, or it is in doubt."""
+    best, failure = 0 if declared.table else 0.49, BadFileError(NO_HEADER)
     if declared.table:
-        failure = UnreadableError(f"no row near the top has the columns that {declared.file} names")
+        failure = BadFileError(f"no row near the top has the columns that {declared.file} names")
     for sheet in candidates:
         try:
             if header := _recognise(tried := _tries(sheet)):
                 return header
-        except UnreadableError as error:
-            raise UnreadableError(error.cause, sheet.first) from None
+        except BadFileError as error:
+            raise BadFileError(error.cause, sheet.first) from None
         for name, headings in NOT_INPUTS.items():
             if all(heading(text).name in sheet.named for text in headings) and len(sheet.own) < 10:
-                raise UnreadableError(f"this is {name}, which is not an input", sheet.first)
+                raise BadFileError(f"this is {name}, which is not an input", sheet.first)
         # Nobody would mend a file by making it into one of BMRS's old downloads.
         near = [h for h in tried if h.lacking and h.share and not h.layout.name.startswith("BMRS")]
         near.sort(key=lambda h: (-h.share * len(h.places), _vague(h), -len(h.used)))
@@ -82,7 +82,7 @@ def find_header(candidates: Iterator[Sheet], declared: Declared) -> Header:
             if not header.periods and sum(name[-1:].isdigit() for name in sheet.named) > 2:
                 cause += "; a column per period is headed 1, 2, ... or with all 48 times of day, "
                 cause += "and may have to name the value too, as in take_mwh_1"
-            failure = UnreadableError(cause, sheet.first)
+            failure = BadFileError(cause, sheet.first)
     raise failure
 
 
@@ -99,7 +99,7 @@ def _tries(sheet: Sheet) -> list[Header]:
 
 
 def _recognise(tried: list[Header]) -> Header | None:
-    """None if this is not a header. Raises UnreadableError if it is one, but is in doubt."""
+    """None if this is not a header. Raises BadFileError if it is one, but is in doubt."""
     timeless = (qualify(h) for h in tried if {c.field for c in h.lacking} <= _BY_VALUES)
     whole = [h for h in timeless if not h.lacking and (h.periods or not h.layout.title)]
     if not (best := [h for h in whole if not any(_is_less_specific(h, other) for other in whole)]):
@@ -109,19 +109,19 @@ def _recognise(tried: list[Header]) -> Header | None:
     for rival in (each for each in best if each.layout.model is not model):
         if len(rival.used) >= len(header.used) or not (_vague(header) or _vague(rival)):
             both = f"{header.layout.name} and {rival.layout.name}"
-            raise UnreadableError(f"its header fits both {both}; give each table a file of its own")
+            raise BadFileError(f"its header fits both {both}; give each table a file of its own")
     # The two have opposite signs, so one must never pass for the other.
     for other in (h for h in tried if h.layout.model is facts.Consumption):
         if model is facts.MeteredVolume and other.places.keys() & {"consumption_class", "llfc"}:
-            raise UnreadableError(f"{_unlike(other)}; if it is volumes, remove class and llfc")
+            raise BadFileError(f"{_unlike(other)}; if it is volumes, remove class and llfc")
     if model is facts.ReportedImbalance and heading("band_cashflow_gbp").name in sheet.named:
-        raise UnreadableError(own_results.CAUSE)
+        raise BadFileError(own_results.CAUSE)
     # Notes may quote a header, and even a row as an example.
     rows = [row for row in sheet.below if any(row) and not row[0].startswith("#")]
     prose = sum(" " in row[0].strip() and not any(map(_is_a_figure, row)) for row in rows)
     is_mostly = 2 * prose + sum(map(bool, sheet.titles)) > len(rows)
     if is_mostly if NOTES.search(PurePath(sheet.file).name) else prose == len(rows) > 0:
-        raise UnreadableError(NO_HEADER)
+        raise BadFileError(NO_HEADER)
     header.check()
     return header
 

@@ -10,7 +10,7 @@ from polars import col
 
 from settlewatch.rules.exact import Ints
 from settlewatch_ingest import limits
-from settlewatch_ingest.outcomes import Refusal, UnreadableError, values_of
+from settlewatch_ingest.outcomes import BadFileError, Refusal, values_of
 from settlewatch_ingest.tables.columns import Column, Parser
 
 SUBJECT = "party", "bm_unit", "date"
@@ -144,7 +144,7 @@ class Rows:
 
 def _within_limit(rows: int) -> int:
     if rows > limits.HELD_ROWS:
-        raise UnreadableError(f"it comes to over {limits.HELD_ROWS:,} rows at once; split it")
+        raise BadFileError(f"it comes to over {limits.HELD_ROWS:,} rows at once; split it")
     return rows
 
 

@@ -12,7 +12,7 @@ from polars import col
 
 from settlewatch_ingest import limits
 from settlewatch_ingest.gathering import gatherer
-from settlewatch_ingest.outcomes import Caution, Outcome, Recognised, UnreadableError, quoted
+from settlewatch_ingest.outcomes import BadFileError, Caution, Outcome, Recognised, quoted
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables import suggesting
 from settlewatch_ingest.tables.declared import Declared
@@ -46,7 +46,7 @@ class Table:
         delimiter: str = "",
         titles: Sequence[str] = (),
     ) -> None:
-        """Learns the header and its meaning from the first lines, or raises UnreadableError."""
+        """Learns the header and its meaning from the first lines, or raises BadFileError."""
         top, line = list[Block](), None
         while sum(len(b.numbers) for b in top) < SAMPLE_ROWS and (block := next(blocks, None)):
             top.append(block)
@@ -59,11 +59,11 @@ class Table:
             self._sheet, line = self.header.sheet, self.header.sheet.last
             sample = [cells for number, cells in lines if number > line]
             self.fields = Fields(self.header, sample, delimiter, stamp)
-        except (UnreadableError, ValueError) as error:
+        except (BadFileError, ValueError) as error:
             is_input = not (declared.table or str(error).endswith(("not an input", " columns")))
             layout = suggesting.to_place(candidates()) if is_input else None
             line = getattr(error, "line", None) or line
-            raise UnreadableError(str(error), line, layout) from None
+            raise BadFileError(str(error), line, layout) from None
         self._usual_width = min(mode(map(len, sample)), limits.COLUMNS) if sample else 0
 
     def outcomes(self) -> Iterator[Outcome]:
@@ -75,7 +75,7 @@ class Table:
             yield Caution(f"{file} has a header but no rows")
         try:
             yield from self._read()
-        except UnreadableError as error:
+        except BadFileError as error:
             yield replace(error.refusal(file), line=error.line or self._sheet.last)
 
     def _read(self) -> Iterator[Outcome]:
@@ -193,5 +193,5 @@ class Table:
         named = used.keys() & self.header.places.values()
         if sum(any(heads(place, text) for text in texts) for place in named) > 1:
             cause = "this is a second header, with other columns, units or order"
-            raise UnreadableError(f"{cause}; give each table a file or sheet of its own", line)
+            raise BadFileError(f"{cause}; give each table a file or sheet of its own", line)
         return False

@@ -14,7 +14,7 @@ from polars import col
 
 from settlewatch.events import facts
 from settlewatch.presentation.words import counted, some
-from settlewatch_ingest.outcomes import EXPORTED, Caution, UnreadableError, quoted
+from settlewatch_ingest.outcomes import EXPORTED, BadFileError, Caution, quoted
 from settlewatch_ingest.tables import suggesting
 from settlewatch_ingest.tables.dates import MONTH, moment_in
 from settlewatch_ingest.tables.headers import Header, Place
@@ -101,7 +101,7 @@ class Unread:
             dataset.kept = [layout.dataset]
             self._kept.append(dataset)
         elif layout.dataset and not dataset and any(map(another.search, header.sheet.titles)):
-            raise UnreadableError(f"it says that it is {_OTHER_DATASET}")
+            raise BadFileError(f"it says that it is {_OTHER_DATASET}")
         self._left_out, self._has_kept = Counter[str](), False
         spare = [place for place in header.spare if place.zone or not REMARK.fullmatch(place.name)]
         own = {heading(text).name for text in layout.unread}
@@ -168,7 +168,7 @@ class Unread:
         header, left_out, split = self._header, some(self._left_out), dict[Place, list[str]]()
         file = header.sheet.file
         if self._left_out and not self._has_kept:
-            raise UnreadableError(f"it has no row of those that are read: {left_out}")
+            raise BadFileError(f"it has no row of those that are read: {left_out}")
         for place, kinds in self._kinds.items():
             if place.units or "#" in "".join(kinds):  # Then small whole numbers are not codes.
                 kinds = {re.sub(_CODE, "#", kind): value for kind, value in kinds.items()}
@@ -190,9 +190,9 @@ class Unread:
             for name in (shuffled or get_close_matches(written, names, 1, 0.8))[:1]:
                 yield Caution(f"{file}: {place} is ignored; is it {names[name]}?", doubt=True)
 
-    def _refusal(self, why: str, values: dict[Place, list[str]], line: int = 0) -> UnreadableError:
+    def _refusal(self, why: str, values: dict[Place, list[str]], line: int = 0) -> BadFileError:
         first, *others = values
         too = f" (and so may {some(quoted(place.title) for place in others)})" if others else ""
         fix = "In a layout file beside it, `keep` the rows that count, or `ignore` a column that"
         layout = suggesting.to_choose_rows(self._header, values)
-        return UnreadableError(f"{first} {why}{too}. {fix} cannot matter", line, layout)
+        return BadFileError(f"{first} {why}{too}. {fix} cannot matter", line, layout)

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from settlewatch_ingest import limits, own_results, text
-from settlewatch_ingest.outcomes import Caution, Outcome, Refusal, UnreadableError
+from settlewatch_ingest.outcomes import BadFileError, Caution, Outcome, Refusal
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables import delimited
@@ -33,14 +33,14 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
     content = source.head(limits.WORKBOOK_BYTES + 1)
     kind = "Parquet file" if content.startswith(b"PAR1") else "workbook"
     if len(content) > limits.WORKBOOK_BYTES:
-        raise UnreadableError(f"a {kind} may be {limits.WORKBOOK_BYTES:,} bytes; save it as CSV")
+        raise BadFileError(f"a {kind} may be {limits.WORKBOOK_BYTES:,} bytes; save it as CSV")
     with TemporaryDirectory() as folder:
         command = [sys.executable, "-P", "-m", f"{__package__}.unpacking", folder]
         done = subprocess.run(command, input=content, capture_output=True, check=False)
         if done.returncode:
             said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
             said = said if done.returncode == 1 else "it is damaged, or needs too much memory"
-            raise UnreadableError(f"the {kind} cannot be read: {said}")
+            raise BadFileError(f"the {kind} cannot be read: {said}")
         as_text = replace(source, open=partial(open, Path(folder, "0"), "rb"), progress=None)
         if kind != "workbook":
             yield from delimited.read(as_text, stamp)
@@ -59,10 +59,10 @@ def _sheets(source: Source, stamp: Stamp, folder: Path) -> Iterator[Outcome]:
             yield Caution(f"{name} is hidden, and was not read", doubt=True, file=name)
         try:
             if top and own_results.is_a_result(f"{sheet}.csv", ",".join(top[0]).encode()):
-                raise UnreadableError(own_results.CAUSE)
+                raise BadFileError(own_results.CAUSE)
             blocks, declared = text.blocks_of(_lines(path)), source.declared(sheet)
             tables += [Table(name, blocks, stamp, declared, titles=[sheet])] if top else []
-        except UnreadableError as error:
+        except BadFileError as error:
             # A sheet that is nearly a known table is refused, unless it is a few words.
             is_full = len(top) > 20 or any(_NUMBER.fullmatch(cell) for row in top for cell in row)
             is_beside_prices = re.fullmatch("niv|net imbalance volumes?", sheet.strip().lower())
@@ -80,12 +80,12 @@ def _sheets(source: Source, stamp: Stamp, folder: Path) -> Iterator[Outcome]:
                 _check_it_has_no_fractions(table.header)
             table.fields.heed(" ; ".join(notes), is_label=True)
             yield from table.outcomes()
-        except UnreadableError as error:
+        except BadFileError as error:
             yield error.refusal(table.header.sheet.file)
     if tables or refused:
         yield from (Caution(f"{r.file} holds no known table, and was not read") for r in prose)
     else:
-        yield from prose or [UnreadableError("it is empty").refusal(source.name)]
+        yield from prose or [BadFileError("it is empty").refusal(source.name)]
 
 
 def _lines(path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -104,4 +104,4 @@ def _check_it_has_no_fractions(header: Header) -> None:
         share = max((abs(float(cell)) for cell in values if _NUMBER.fullmatch(cell)), default=0)
         if 0 < share <= largest:
             said = f"{place.title} is {share:g}: in this kind of workbook that may mean"
-            raise UnreadableError(f"{said} {share * 100:g}%; save it as xlsx or CSV")
+            raise BadFileError(f"{said} {share * 100:g}%; save it as xlsx or CSV")
