@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from settlewatch.events.facts import Contract, MeteredVolume, Prices
+from settlewatch.events.facts import Consumption, Contract, LossFactor, MeteredVolume, Prices
 from settlewatch_ingest.outcomes import Caution, Facts, Outcome, Recognised, Refusal, values_of
 from settlewatch_ingest.tables.columns import TIME
 
@@ -24,7 +24,7 @@ class File:
     def __init__(self, about: Recognised) -> None:
         self.about, self.name, self.held = about, about.file, list[Facts]()
         self.heads = _HEADS
-        """A row for each fact. Of volumes or contracts, `mwh` is the sum of so many `periods`."""
+        """What its facts are about. Of volumes or contracts, `mwh` is the sum of `periods`."""
         self.later: list[Facts] = []
         """Those that were left out, as issued after `--known-at`."""
         self.undated: str | None = None
@@ -35,13 +35,14 @@ class File:
     def add(self, facts: Facts) -> None:
         """A day's figures are too many to keep, except for prices."""
         self.held.append(facts if facts.model is Prices else Facts(facts.model, facts.frame))
+        is_many = facts.model in (Consumption, LossFactor)  # They differ only in their classes.
         own = facts.frame.select(name for name in _HEADS.columns if name in facts.frame)
         own = own.with_columns(file=pl.lit(self.name), table=pl.lit(facts.model.table))
         if facts.model in (MeteredVolume, Contract) and "mwh" in facts.figures:
             is_stated = ~np.isnan(days := facts.figures["mwh"])
             sums = {"mwh": days.sum(1, where=is_stated), "periods": is_stated.sum(1, float)}
             own = own.with_columns(**sums)
-        self.heads = pl.concat([self.heads, own], how="diagonal")
+        self.heads = pl.concat([self.heads, own.unique() if is_many else own], how="diagonal")
 
     def rows(self, *models: type, later: bool = False) -> list[Any]:
         """Its facts of these models, which for a day's figures only prices can give."""

@@ -11,19 +11,18 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from settlewatch.events.base import DayFact
 from settlewatch.events.batch import PERIODS, Floats
 from settlewatch.events.facts import Deal, MeteredVolume, Parameter, Prices
 from settlewatch.events.future import from_the_future
 from settlewatch.rules.calendar import DAY, periods_in
 from settlewatch_ingest.outcomes import BadFileError, Facts, values_of
 from settlewatch_ingest.stamps import Stamp
-from settlewatch_ingest.tables.columns import TIME, column_of
-from settlewatch_ingest.tables.rows import OTHER, Rows, are_distinct, distinct, hold
+from settlewatch_ingest.tables.columns import TIME, Column, column_of
+from settlewatch_ingest.tables.rows import OTHER, Rows, are_distinct, distinct
 
 # Deals come in great numbers, and one for a half hour that every day has cannot fail their check.
-_HAS_NO_BLOCK = pl.all_horizontal(col("mw", "start", "end").is_null())
-_HAS_A_HALF_HOUR = col("date").is_not_null() & col("mwh").is_not_null() & (col("period") <= 46)
+_IS_SOUND = col("date").is_not_null() & col("mwh").is_not_null() & (col("period") <= 46)
+_IS_SOUND &= pl.all_horizontal(col("mw", "start", "end").is_null())
 _PLACEHOLDER = (
     "every {}price on {} is 0, which is a placeholder for prices not yet published; the day was "
     "left without prices"
@@ -34,103 +33,92 @@ _BY_THE_CLOCK = (
 )
 
 
-class Gatherer:
-    """Give it every batch with `add`, then ask for its `facts`. Both leave refusals in `rows`.
+def records(rows: Rows, model: Any, stamp: Stamp, if_unlike: str | None = "") -> Iterator[Facts]:
+    """Facts that take one row each, from all the rows of a file.
 
-    With `add_up`, rows of one issue about the same thing are summed. Without, `if_unlike` is why
-    the file is refused if their `OTHER` values differ.
+    `if_unlike` is why the file is refused if rows of one issue are about the same thing and differ
+    in their `OTHER` values. If it is None, such rows are summed.
+    """
+    columns, checks = _prepare(rows, model, stamp), model.__pydantic_decorators__.model_validators
+
+    def checked(*values: object) -> Any:
+        """Each field is valid by now, which leaves the model's own checks across its fields."""
+        fact = model.restored(dict(zip(columns, values, strict=True)))
+        for check in checks.values():
+            check.func(fact)
+        return fact
+
+    for name, column in columns.items():
+        if column.required and rows.frame[name].has_nulls():
+            # A withdrawal may leave a field empty, but needs a valid value that nothing reads.
+            value: Any = {float: 0.0, str: "-"}.get(column.kind, *get_args(column.kind)[:1])
+            value = col("date") + DAY if column.kind is date and "date" in rows else pl.lit(value)
+            value = pl.when("withdrawn").then(value.cast(column.dtype))
+            rows.set(**{name: col(name).fill_null(value)})
+            rows.require(name, "", name)
+        if column.kind is float:
+            rows.limit(column, name)
+    if model is Parameter:  # its check also spells the name
+        rows.derive("name", pl.String, lambda *row: checked(*row).name, *columns)
+    elif checks:
+        rows.check(checked, *columns, where=_IS_SOUND.ne_missing(True) if model is Deal else None)
+    held, key = rows.frame, [*model.identity, "issued_at", "withdrawn"]
+    if not are_distinct(held[key]):
+        if if_unlike is None:
+            sums = col(name for name, column in columns.items() if column.adds_up)
+            totals = pl.when(sums.is_not_null()).then(sums.sum().over(key).round(9))
+            held = held.with_columns(totals)
+        elif OTHER in held and len(odd := held.filter(col(OTHER) != col(OTHER).first().over(key))):
+            raise BadFileError(if_unlike, odd["line"][0])
+        held = held.unique(list(columns), keep="first", maintain_order=True)
+    yield from [Facts(model, _reissued(held[list(columns)], stamp))] if len(held) else []
+
+
+def _prepare(rows: Rows, model: Any, stamp: Stamp) -> dict[str, Column]:
+    """Fills in and returns every field but a day's figures, and refuses rows from the future."""
+
+    def check_time(issued: datetime, withdrawn: bool, day: date, period: int | None) -> None:
+        fields = {"issued_at": issued, "withdrawn": withdrawn, "date": day}
+        fact = model.restored(fields | {"mwh": [1] * (period or 0)})
+        if cause := from_the_future(fact, stamp.now):
+            raise ValueError(cause)
+
+    columns, filled = {}, {}
+    for name, field in model.model_fields.items():
+        if name not in getattr(model, "scales", ()):
+            columns[name] = column_of(model, name)
+            default = None if field.is_required() else field.default
+            filled[name] = rows[name].cast(columns[name].dtype).fill_null(pl.lit(default))
+    rows.set(**filled)
+    may_be = col("issued_at") > stamp.now
+    if model is MeteredVolume:  # other facts may be forecasts
+        may_be |= col("date") >= stamp.now.date() - DAY
+    rows.check(check_time, "issued_at", "withdrawn", "date", "period", where=may_be)
+    return columns
+
+
+def _reissued(frame: pl.DataFrame, stamp: Stamp) -> pl.DataFrame:
+    """With any time that the user gave, the rows' own being kept apart by microseconds."""
+    before = pl.duration(microseconds=col("issued_at").rank("dense", descending=True) - 1)
+    time = pl.lit(stamp.default(), TIME) - before if stamp.given else col("issued_at")
+    return frame.with_columns(issued_at=time)
+
+
+class Days:
+    """Facts with a value for each period, which are packed, since a file may hold millions.
+
+    Give it every batch with `add`, then ask for its `facts`. `if_unlike` is as for `records`. Rows
+    may have a `version`, of which the last counts, and a `direction`: the two are netted.
     """
 
-    def __init__(self, model: Any, stamp: Stamp, add_up: bool = False, if_unlike: str = "") -> None:
-        self.model, self._stamp, self._add_up, self._if_unlike = model, stamp, add_up, if_unlike
-        self._columns = {name: column_of(model, name) for name in model.model_fields}
-        self._fields = [name for name in self._columns if name not in getattr(model, "scales", ())]
-        self._held: list[pl.DataFrame] = []
-        self._slots: dict[int, int] = {}
+    def __init__(self, model: Any, stamp: Stamp, if_unlike: str | None = "") -> None:
+        self.model, self._stamp, self._if_unlike = model, stamp, if_unlike
+        self._held, self._slots = list[pl.DataFrame](), dict[int, int]()
         self._arrays: dict[tuple[str, object, str], Floats] = {}
         """For a field, a direction and a purpose, a value for each period of each day's slot."""
 
     def add(self, rows: Rows) -> None:
-        for name in self._fields:
-            field = self.model.model_fields[name]
-            values = rows[name].cast(self._columns[name].dtype)
-            has_default = not field.is_required() and field.default is not None
-            rows.set(**{name: values.fill_null(field.default) if has_default else values})
-        may_be = col("issued_at") > self._stamp.now
-        if self.model is MeteredVolume:  # other facts may be forecasts
-            may_be |= col("date") >= self._stamp.now.date() - DAY
-        rows.check(self._check_time, "issued_at", "withdrawn", "date", "period", where=may_be)
-
-    def facts(self, rows: Rows) -> Iterator[Facts]:
-        raise NotImplementedError
-
-    def _check_time(self, issued: datetime, withdrawn: bool, day: date, period: int | None) -> None:
-        fields = {"issued_at": issued, "withdrawn": withdrawn, "date": day}
-        fact = self.model.restored(fields | {"mwh": [1] * (period or 0)})
-        if cause := from_the_future(fact, self._stamp.now):
-            raise ValueError(cause)
-
-    def _reissued(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """With any time that the user gave, the rows' own being kept apart by microseconds."""
-        if not self._stamp.given:
-            return frame
-        before = pl.duration(microseconds=col("issued_at").rank("dense", descending=True) - 1)
-        return frame.with_columns(issued_at=pl.lit(self._stamp.default(), TIME) - before)
-
-
-class Records(Gatherer):
-    """Facts that take one row each."""
-
-    def add(self, rows: Rows) -> None:
-        super().add(rows)
-        for name, column in self._columns.items():
-            if column.required and rows.frame[name].has_nulls():
-                # A withdrawal may leave a field empty, but needs a valid value that nothing reads.
-                stand_in: Any = {float: 0.0, str: "-"}.get(column.kind, *get_args(column.kind)[:1])
-                is_a_day = column.kind is date and "date" in rows
-                stand_in = col("date") + DAY if is_a_day else pl.lit(stand_in)
-                stand_in = pl.when("withdrawn").then(stand_in.cast(column.dtype))
-                rows.set(**{name: col(name).fill_null(stand_in)})
-                rows.require(name, "", name)
-            if column.kind is float:
-                rows.limit(column, name)
-        if self.model is Parameter:  # its check also spells the name
-            rows.derive("name", pl.String, lambda *row: self._checked(*row).name, *self._fields)
-        elif self.model.__pydantic_decorators__.model_validators:
-            is_sound = _HAS_NO_BLOCK & _HAS_A_HALF_HOUR if self.model is Deal else col("line") < 0
-            rows.check(self._checked, *self._fields, where=is_sound.ne_missing(True))
-        hold(self._held, rows.frame.select("line", *self._fields, rows[OTHER]), self._add_up)
-
-    def _checked(self, *values: object) -> Any:
-        """Each field is valid by now, which leaves the model's own checks across its fields."""
-        fact = self.model.restored(dict(zip(self._fields, values, strict=True)))
-        for check in self.model.__pydantic_decorators__.model_validators.values():
-            check.func(fact)
-        return fact
-
-    def facts(self, rows: Rows) -> Iterator[Facts]:
-        if not any(map(len, self._held)):
-            return
-        held, key = pl.concat(self._held), [*self.model.identity, "issued_at", "withdrawn"]
-        if not are_distinct(held[key]):
-            if self._add_up:
-                sums = col(name for name, column in self._columns.items() if column.adds_up)
-                totals = pl.when(sums.is_not_null()).then(sums.sum().over(key).round(9))
-                held = held.with_columns(totals)
-            elif len(unlike := held.filter(col(OTHER) != col(OTHER).first().over(key))):
-                raise BadFileError(self._if_unlike, unlike["line"][0])
-            held = held.unique(self._fields, keep="first", maintain_order=True)
-        yield Facts(self.model, self._reissued(held[self._fields]))
-
-
-class Days(Gatherer):
-    """Facts with a value for each period, which are packed, since a file may hold millions.
-
-    Rows may have a `version`, of which the last counts, and a `direction`: the two are netted.
-    """
-
-    def add(self, rows: Rows) -> None:
-        super().add(rows)
+        self._fields = list(_prepare(rows, self.model, self._stamp))
         names = [name for name in self.model.scales if name in rows]
         if rows.any(col("withdrawn")):
             # A withdrawal names its periods, or the whole day, by stating any value in them.
@@ -169,7 +157,7 @@ class Days(Gatherer):
     def _state(self, name: str, way: object, part: pl.DataFrame) -> None:
         places, values = part["place"].to_numpy(), part[name].cast(pl.Float64).to_numpy()
         greatest = self._array(name, way)
-        if self._add_up and self._columns[name].adds_up:
+        if self._if_unlike is None and column_of(self.model, name).adds_up:
             greatest[places] = np.nan_to_num(greatest[places])
             np.add.at(greatest, places, values)
             greatest[places] = greatest[places].round(9)
@@ -187,13 +175,13 @@ class Days(Gatherer):
         if (disputed := least < greatest[places]).any():
             if name == OTHER:
                 lines = part.filter(place=places[disputed][0])["line"]
-                raise BadFileError(self._if_unlike, lines[-1])
+                raise BadFileError(str(self._if_unlike), lines[-1])
             np.fmin.at(self._array(name, way, "least"), places[disputed], least[disputed])
 
     def facts(self, rows: Rows) -> Iterator[Facts]:
         if not (greatest := self._netted("greatest")):
             return
-        rows.frame = self._reissued(pl.concat(self._held)).with_row_index("slot")
+        rows.frame = _reissued(pl.concat(self._held), self._stamp).with_row_index("slot")
         self._refuse_whole_days(rows, greatest)
         issues = [greatest]
         if any(purpose == "least" for *_, purpose in self._arrays):
@@ -210,14 +198,14 @@ class Days(Gatherer):
     def _netted(self, purpose: str) -> dict[str, Floats]:
         netted: dict[str, Floats] = {}
         for name, way, _ in [k for k in self._arrays if k[0] != OTHER and k[2] == "greatest"]:
-            column, values = self._columns[name], self._array(name, way)
+            column, values = column_of(self.model, name), self._array(name, way)
             if purpose == "least" and (name, way, purpose) in self._arrays:
                 values = np.fmin(values, self._array(name, way, purpose))
             if (other := netted.get(name)) is not None:
                 is_netted = column.adds_up and name != "balancing_mwh"
                 net = (values + other).round(9) if is_netted else np.nan
                 values = np.where(np.isnan(net), np.fmax(values, other), net)
-            is_summed = other is not None or self._add_up
+            is_summed = other is not None or self._if_unlike is None
             if is_summed and not column.spans(pl.Series(values).drop_nans()):
                 raise BadFileError(f"its rows add up to more than {name} can hold")
             netted[name] = values
@@ -240,10 +228,6 @@ class Days(Gatherer):
         causes[_BY_THE_CLOCK] = is_late & (periods == 46) & ~lost_hour
         for cause, days in causes.items():
             rows.refuse(col("slot").is_in(np.flatnonzero(days).tolist()), pl.format(cause, "date"))
-
-
-def gatherer(model: Any, *settings: Any) -> Gatherer:
-    return (Days if issubclass(model, DayFact) else Records)(model, *settings)
 
 
 def check_period(day: date, period: int) -> None:

@@ -14,7 +14,7 @@ from polars import col
 from settlewatch.events.base import Fact
 from settlewatch.events.facts import Consumption, MeteredVolume, SettlementRun, Take
 from settlewatch.heap import fit_the_limit
-from settlewatch_ingest import archives, limits, own_results, sources
+from settlewatch_ingest import limits, own_results, sources
 from settlewatch_ingest.flows import reader as flows
 from settlewatch_ingest.outcomes import (
     BadFileError,
@@ -71,14 +71,14 @@ def outcomes(
 
     def read_all(source: Source, depth: int, spent: Counter[str]) -> Iterator[Outcome]:
         try:
-            with archives.opened(source, depth, spent) as members:
+            with sources.members_of(source, depth, spent) as members:
                 for member in (m for m in members if (only or m.name).startswith(m.name)):
                     yield from read_all(member, depth + 1, spent)
             if not members:
                 yield from _read_one(source, issued_at, now or datetime.now(UTC))
         except BadFileError as error:
             yield error.refusal(source.name)
-        except archives.DAMAGE as error:
+        except sources.DAMAGE as error:
             yield Refusal(source.name, None, f"it cannot be read, or is damaged: {error}", True)
 
     fit_the_limit()

@@ -1,18 +1,24 @@
-"""Sends facts to Kafka, and reads back what was sent before."""
+"""Sends facts to Kafka or to a folder, and reads back what Kafka was sent before."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
 from functools import lru_cache
 from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from settlewatch.events.base import Fact
-from settlewatch.events.facts import SettlementRun
+from settlewatch.events.facts import InputFault, SettlementRun
 from settlewatch.events.senders import NOBODY, sender_of
 from settlewatch.kafka import KafkaUnavailableError, Publisher, Subscriber
 from settlewatch.settings import Settings
 from settlewatch_ingest.history import F
+from settlewatch_ingest.writing import write_tables
 
 _BATCH_FACTS = 5000
+Sink = Callable[[str, list[Fact]], Awaitable[None]]
+"""Takes the name of a reading and its facts, and returns once they are safe."""
 
 
 async def send(publisher: Publisher, facts: Iterable[Fact]) -> None:
@@ -24,6 +30,28 @@ async def send(publisher: Publisher, facts: Iterable[Fact]) -> None:
         runs += (fact for fact in batch if isinstance(fact, SettlementRun))
         await publisher.publish(fact for fact in batch if not isinstance(fact, SettlementRun))
     await publisher.publish(runs)
+
+
+@asynccontextmanager
+async def to_kafka(settings: Settings) -> AsyncIterator[Sink]:
+    async with Publisher(settings, source="poll") as publisher:
+        yield lambda _, facts: send(publisher, facts)
+
+
+@asynccontextmanager
+async def to_folder(folder: Path) -> AsyncIterator[Sink]:
+    """A new file for each change, since a later reply need not repeat an earlier run."""
+
+    def write(name: str, facts: list[Fact]) -> None:
+        if not (facts := [fact for fact in facts if not isinstance(fact, InputFault)]):
+            return
+        issued_at = max(fact.issued_at for fact in facts)
+        # Readers pass over hidden folders, so none sees half a file.
+        with TemporaryDirectory(prefix=".", dir=folder) as hidden:
+            (table,) = write_tables(facts, Path(hidden))
+            table.replace(folder / f"{name}-{issued_at:%Y%m%dT%H%M%S%fZ}.csv")
+
+    yield lambda name, facts: asyncio.to_thread(write, name, facts)
 
 
 class Sent:

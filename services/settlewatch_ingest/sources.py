@@ -1,19 +1,24 @@
-"""Finds the files to read."""
+"""Finds the files to read, in folders and in zip and gzip archives, which are not written out."""
 
 import io
 import os
 import re
+import zlib
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from functools import cached_property, partial
+from gzip import GzipFile
 from pathlib import Path, PurePath
-from typing import Any
+from typing import IO, Any
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from charset_normalizer import CharsetMatch, from_bytes
 
+from settlewatch.events.fields import in_utc
 from settlewatch_ingest import limits, own_results
 from settlewatch_ingest.outcomes import BadFileError, Caution, Refusal
 from settlewatch_ingest.tables.declared import Declared, LayoutFile
@@ -27,6 +32,8 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 CLUTTER = re.compile(
     r"\.|~\$|(__MACOSX|Thumbs\.db|desktop\.ini|.*\.(part|partial|filepart|crdownload|tmp))$"
 )
+# What the standard library raises for a damaged, encrypted or unreadable file.
+DAMAGE = (OSError, EOFError, UnicodeError, zlib.error, BadZipFile, NotImplementedError)
 
 
 @dataclass(frozen=True)
@@ -120,6 +127,57 @@ def find(
 
     for path in map(Path, paths):
         yield from walk(path, () if path.is_dir() else _layouts_in(path.parent), 0)
+
+
+@contextmanager
+def members_of(source: Source, depth: int, spent: Counter[str]) -> Iterator[list[Source]]:
+    """The files inside it, or none if it is no archive. `spent` is shared with those round it."""
+    members, head = [], source.head(4)
+    with source.open() as stream:
+        if head[:2] == b"\x1f\x8b":
+            size = GzipFile(fileobj=stream).seek(limits.UNPACKED_BYTES + 1)
+            members = [replace(source, open=partial(_open_gzip, source), size=size)]
+        elif head in (b"PK\x03\x04", b"PK\x05\x06"):
+            members = _zipped(source, ZipFile(stream))
+        spent.update(bytes=sum(member.size for member in members), files=len(members))
+        if members and depth >= limits.ARCHIVE_DEPTH:
+            raise BadFileError(f"archives are nested more than {limits.ARCHIVE_DEPTH} deep")
+        if members and spent["bytes"] > limits.UNPACKED_BYTES:
+            raise BadFileError(f"it unpacks to more than {limits.UNPACKED_BYTES:,} bytes")
+        if members and spent["files"] > limits.ARCHIVE_MEMBERS:
+            raise BadFileError(f"it holds more than {limits.ARCHIVE_MEMBERS:,} files")
+        yield members
+
+
+def _zipped(source: Source, archive: ZipFile) -> list[Source]:
+    if any(name.startswith("xl/workbook.") for name in archive.namelist()):
+        return []
+    members = []
+    for member in sorted(archive.infolist(), key=lambda member: member.filename):
+        parts, time, size = member.filename.split("/"), source.modified_at, member.file_size
+        with suppress(ValueError):  # A zip's times have no zone, so none is later than the zip.
+            time = min(time, in_utc(datetime(*member.date_time)))  # noqa: DTZ001
+        if parts[-1] and not any(map(CLUTTER.match, set(parts) - {".", ".."})):
+            name, opener = f"{source.name}/{member.filename}", partial(_open, archive, member)
+            members.append(replace(source, name=name, open=opener, modified_at=time, size=size))
+    if not members:
+        raise BadFileError("the archive is empty")
+    return members
+
+
+def _open(archive: ZipFile, member: ZipInfo) -> IO[bytes]:
+    if member.flag_bits & 1:
+        raise BadFileError("it is protected by a password")
+    # The standard library unpacks the other methods without a bound on memory.
+    if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
+        raise BadFileError("zip it again with ordinary deflate")
+    return archive.open(member)
+
+
+@contextmanager
+def _open_gzip(source: Source) -> Iterator[Any]:
+    with source.open() as packed, GzipFile(fileobj=packed) as stream:
+        yield stream
 
 
 def _decoded(content: bytes) -> CharsetMatch | None:

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from datetime import date
-from itertools import repeat
+from itertools import compress, repeat
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +22,8 @@ def write_tables(facts: Iterable[Fact], folder: Path) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     writers: dict[type[Fact], Any] = {}
     with ExitStack() as files:
-        for fact in facts:
-            if (model := type(fact)) not in PLAIN:
-                continue
-            if model not in writers:
+        for fact in (fact for fact in facts if type(fact) in PLAIN):
+            if (model := type(fact)) not in writers:
                 path = folder / f"{model.table}.csv"
                 file = files.enter_context(path.open("x", encoding="utf-8", newline=""))
                 writers[model] = csv.writer(file, lineterminator="\n")
@@ -44,10 +42,8 @@ def _rows(fact: Fact) -> Iterator[tuple[Any, ...]]:
     stated = [any(v is not None for v in values) for values in zip(*series.values(), strict=True)]
     by_period = {**series, "period": periods}
     columns = (by_period.get(name) or repeat(_cell(getattr(fact, name))) for name in names)
-    whole_day = fact.withdrawn and not any(stated)
-    for row, is_stated in zip(zip(*columns, strict=False), stated, strict=True):
-        if is_stated or whole_day:
-            yield row
+    is_whole_day = fact.withdrawn and not any(stated)
+    yield from compress(zip(*columns, strict=False), repeat(True) if is_whole_day else stated)
 
 
 def _cell(value: object) -> object:

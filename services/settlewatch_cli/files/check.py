@@ -46,7 +46,10 @@ def _about(file: "File", held: "FactSet") -> Iterator[str]:
         yield "Not used"
         yield from offer(whole[-1].layout) if whole[-1].layout else ()
         return
-    counts, withdrawals = Counter(file.heads["table"]), int(file.heads["withdrawn"].sum())
+    counts, withdrawals = Counter[str](), 0
+    for facts in file.held:
+        counts[facts.model.table] += len(facts.frame)
+        withdrawals += int(facts.frame["withdrawn"].sum())
     tables = ", ".join(f"{t.replace('_', ' ')} {n:,}" for t, n in counts.items()) or "none"
     if withdrawals:
         tables += f" ({counted(withdrawals, 'withdrawal')})"

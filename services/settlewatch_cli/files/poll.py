@@ -56,7 +56,7 @@ def poll(
     from settlewatch.ops import configure_logs, health, operate
     from settlewatch.rules.calendar import FIRST_DAY, period_at
     from settlewatch.settings import Settings, SettingsError
-    from settlewatch_ingest.insights import sinks
+    from settlewatch_ingest import sending
     from settlewatch_ingest.insights.client import Client, rest
     from settlewatch_ingest.insights.feeds import FEEDS
     from settlewatch_ingest.insights.ledger import Ledger
@@ -69,10 +69,10 @@ def poll(
         if (address := httpx.URL(url)).scheme not in ("http", "https") or not address.host:
             raise ValueError(f"--url is {url!r}: it must start with http:// or https://")
         if out:
-            sink, settings, destination = sinks.to_folder(out), None, "files"
+            sink, settings, destination = sending.to_folder(out), None, "files"
         else:
             settings = Settings.load()
-            sink, destination = sinks.to_kafka(settings), f"Kafka {settings.prefix}"
+            sink, destination = sending.to_kafka(settings), f"Kafka {settings.prefix}"
         scope = f"{address.host} to {destination}, units {' '.join(units) or 'all'}"
         ledger = Ledger.open(state, scope, since.date() if since else None, today - timedelta(35))
         if not FIRST_DAY <= ledger.since <= min(last or today, today):

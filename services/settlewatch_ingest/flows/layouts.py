@@ -1,5 +1,6 @@
 """What Settlewatch takes from each flow. Later versions only add fields at the end."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import polars as pl
@@ -47,7 +48,7 @@ class Record:
         self.kind, self.model, self.depth, self.columns = kind, model, depth, []
         for name, position in positions.items():
             may_be_empty = name in _MAY_BE_EMPTY or (model, name) == (facts.MarketIndex, "mwh")
-            column = _OWN.get(name) or column_of(model, name, may_be_empty=may_be_empty)
+            column = _OWN.get(name) or replace(column_of(model, name), may_be_empty=may_be_empty)
             self.columns.append((str(position), column))
 
 

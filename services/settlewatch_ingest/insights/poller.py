@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from hashlib import blake2b
@@ -23,15 +23,13 @@ from settlewatch_ingest.insights.client import Client, RejectedError, Unavailabl
 from settlewatch_ingest.insights.feeds import Feed, is_whole
 from settlewatch_ingest.insights.ledger import Ledger, Reading
 from settlewatch_ingest.outcomes import Caution, Facts, Outcome, Refusal, one_by_one
+from settlewatch_ingest.sending import Sink
 from settlewatch_ingest.sources import Source
 from settlewatch_ingest.tables.json_rows import NO_ROWS
 
 log = structlog.get_logger(__name__)
 
 _REMEDY = "The poller's log has the cause. The doubt goes when Elexon's reply can be read."
-
-Sink = Callable[[str, list[Fact]], Awaitable[None]]
-"""Takes the name of a reading and its facts, and returns once they are safe."""
 
 
 @dataclass

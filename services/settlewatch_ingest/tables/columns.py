@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 from functools import cache, lru_cache, partial
 from math import isfinite
@@ -12,7 +12,6 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import polars as pl
 from pydantic import TypeAdapter, ValidationError
 
-from settlewatch.events.base import Fact
 from settlewatch_ingest.outcomes import quoted
 from settlewatch_ingest.tables.dates import Dates, Moment
 from settlewatch_ingest.tables.numbers import Marks, in_percent
@@ -25,6 +24,7 @@ _DTYPES = {float: pl.Float64, int: pl.Int64, bool: pl.Boolean, date: pl.Date, da
 _NO_CODE = {"", "null", "n/a", "-"}  # A loss factor class could be NA or NAN.
 _NO_VALUE = {*_NO_CODE, "none", "nan", "na"}
 _NO_END = {*_NO_VALUE, "open", "open ended", "open-ended", "evergreen", "never"}
+_PERIOD = r"(?i)(?:sp|p|hh|period)? ?([0-9]{1,6})(?:[.,]0{1,2})?(?:e\+0+)?"
 _DAMAGE = {
     r"#(N/A|[A-Z/0]+[!?]|#+)": "that is a spreadsheet's error",
     r"\d[.,]\d+E\+\d\d": "a spreadsheet has rounded it; format the column as text",
@@ -137,15 +137,15 @@ class Column:
         return parse
 
 
-def column_of(model: type[Fact], name: str, **changes: Any) -> Column:
+@cache
+def column_of(model: Any, name: str) -> Column:
     """The column for one of a fact's fields. For a series, it holds one period's value."""
     info = model.model_fields[name]
     annotation: Any = Annotated[info.annotation, *info.metadata, None]
     if name in getattr(model, "scales", ()):
         (annotation,) = get_args(_bare(info.annotation))
     is_needed = info.is_required()
-    column = Column(name, info.alias or name, annotation, is_needed, not is_needed)
-    return replace(column, **changes) if changes else column
+    return Column(name, info.alias or name, annotation, is_needed, not is_needed)
 
 
 def optional(field: str, annotation: Any, names: str = "", **changes: Any) -> Column:
@@ -161,14 +161,13 @@ def _bare(annotation: Any) -> Any:
 
 
 def _intact(text: str) -> str:
-    for damage in filter(lambda pattern: re.fullmatch(pattern, text), _DAMAGE):
+    for damage in (pattern for pattern in _DAMAGE if re.fullmatch(pattern, text)):
         raise ValueError(_DAMAGE[damage])
     return text
 
 
 def _period(text: str) -> int:
-    found = re.fullmatch(r"(?i)(?:sp|p|hh|period)? ?([0-9]{1,6})(?:[.,]0{1,2})?(?:e\+0+)?", text)
-    if not found:
+    if not (found := re.fullmatch(_PERIOD, text)):
         raise ValueError("not a period number")
     return int(found[1])
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import partial
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import polars as pl
 from polars import col
@@ -60,7 +60,7 @@ def _shapes(product: str | None, withdrawn: bool = False) -> list[Shape]:
     if re.search(r"^$|[a-z]{2}|q\d|\dh", text) and not re.search("off|peak|efa|^day$", text):
         named = ["base"]
     if len(named) == 1 and all(_WHEN.fullmatch(w) or _OF_ANY_PRODUCT.fullmatch(w) for w in words):
-        is_efa_day = named == ["base"] and "efa" in words
+        is_efa_day = named == ["base"] and re.search(r"\befa\b", text)
         return [_SHAPES[f"efa{n}"] for n in range(1, 7)] if is_efa_day else [_SHAPES[named[0]]]
     if withdrawn:
         return ["baseload"]
@@ -97,11 +97,8 @@ def _build(rows: Rows, header: Header) -> Iterator[Caution]:
     volume, declared = pl.coalesce("mw", "mwh", 0.0), header.declared
     is_unsigned = rows.any(volume > 0) and not rows.any(volume < 0)
     if is_unsigned and not ("direction" in rows or declared.positive):
-        yield Caution(
-            f"{header.sheet.file} has no side and no negative volume, so every deal was read as "
-            "a sale. Add a side column, or make purchases negative.",
-            doubt=True,
-        )
+        said = f"{header.sheet.file} has no side and no negative volume, so every deal was read as"
+        yield Caution(f"{said} a sale. Add a side column, or make purchases negative.", doubt=True)
     _net(rows, declared.add_up)
     is_bought = (volume < 0) | (volume == 0) & (rows["direction"] == -1)
     side = pl.when(is_bought).then(pl.lit("buy")).otherwise(pl.lit("sell"))
@@ -163,18 +160,9 @@ def _check_ends_are_included(spans: list[_Span], header: Header, is_timed: bool)
         )
 
 
-def _legs(
-    is_timed: bool,
-    is_included: bool,
-    start: Moment | None,
-    end: Moment | None,
-    product: str | None,
-    day: date | None,
-    period: int | None,
-    is_energy: bool,
-    withdrawn: bool,
-) -> list[tuple[object, ...]]:
+def _legs(is_timed: bool, is_included: bool, *row: Any) -> list[tuple[object, ...]]:
     """Each with what turns the row's volume into its MW, or else its MWh."""
+    start, end, product, day, period, is_energy, withdrawn = row
     if not (start and end and start.day and end.day) or withdrawn:
         shape = _shape(product, withdrawn)
         return [(shape, start and start.day, end and end.day, day, period, 1.0, None)]
@@ -207,14 +195,12 @@ def _between(product: str | None, start: datetime, end: datetime) -> Iterator[_L
                 yield _Leg("baseload", day=day, period=period)
 
 
-def _layout(name: str, *columns: Column) -> Layout:
+def _layout(*columns: Column, per_period: tuple[str, ...] = ()) -> Layout:
     """The side is read as any table's direction is, so the volumes may be signed instead."""
-    changed = {column.field for column in columns}
     absent = dict.fromkeys(["side", "mw", "start", "end", "date", "period", "mwh"])
-    per_period = ("mwh",) if "period" in changed and "mw" not in changed else ()
     settings = {"build": _build, "per_period": per_period, "bare_periods": True}
     shape = plain_column(Deal, "shape", annotation=str)
-    return like(name, Deal, *columns, shape, **absent | settings)
+    return like("deals", Deal, *columns, shape, **absent | settings)
 
 
 def _needed(name: str, annotation: object) -> Column:
@@ -227,8 +213,8 @@ _EITHER = [replace(column, may_be_empty=True, loose="") for column in (*_BLOCK, 
 _ANY_ID = plain_column(Deal, "deal_id", loose=f"{LOOSE['deal_id']}|Id|Ref|Reference")
 
 DEALS = (
-    _layout("deals", *_EITHER),
-    _layout("deals", replace(_BLOCK[0], spreads=True), *_BLOCK[1:], _ANY_ID),
-    _layout("deals, by the half hour", *_HALF_HOUR),
-    _layout("deals", plain_column(Deal, "withdrawn", required=True)),
+    _layout(*_EITHER),
+    _layout(replace(_BLOCK[0], spreads=True), *_BLOCK[1:], _ANY_ID),
+    _layout(*_HALF_HOUR, per_period=("mwh",)),
+    _layout(plain_column(Deal, "withdrawn", required=True)),
 )

@@ -14,7 +14,7 @@ from settlewatch.events import facts, fields
 from settlewatch.rules.calendar import LONDON, PERIOD, period_start
 from settlewatch.rules.register import Account
 from settlewatch_ingest.outcomes import BadFileError, Caution
-from settlewatch_ingest.tables.columns import Column, column_of, optional
+from settlewatch_ingest.tables.columns import Column, optional
 from settlewatch_ingest.tables.dates import Moment
 from settlewatch_ingest.tables.headers import Header
 from settlewatch_ingest.tables.layouts import PLAIN, Layout, like, plain_column
@@ -24,8 +24,8 @@ from settlewatch_ingest.tables.rows import Rows, are_distinct
 _GROUPS = [*(f"_{letter}" for letter in "ABCDEFGHJKLMNP"), "15", "16"]
 _ZONES = {str(zone): group for zone, group in enumerate(_GROUPS, 1)} | {g: g for g in _GROUPS}
 _ZONES_BEGAN = date(2018, 4, 1)
-_PAIRS = {"bid": "negative", "offer": "positive"}
-"""The bid-offer pairs on which each is usually accepted."""
+_PAIRS = {f"negative{n}": "bid" for n in "123456"} | {f"positive{n}": "offer" for n in "123456"}
+"""The bid-offer pairs, each with what is usually accepted on it."""
 
 
 def _registrations(rows: Rows, _: Header) -> None:
@@ -64,17 +64,13 @@ def _notifications(rows: Rows, _: Header) -> None:
     rows.drop(col("bm_unit").is_null())  # known to National Grid, and not to settlement
     for end in "from", "to":
         rows.derive(end, pl.Float64, _part_of_period, "date", "period", f"time_{end}")
-    key, since, until = (
-        ["bm_unit", "date", "period", "issued_at", "withdrawn"],
-        col("from"),
-        col("to"),
-    )
+    key = ["bm_unit", "date", "period", "issued_at", "withdrawn"]
+    since, until = col("from"), col("to")
     ramps = rows.frame.unique([*key, "from", "to", "from_mw", "to_mw"]).sort("from", "to")
     area = ((col("from_mw") + col("to_mw")) / 2 * (until - since) / 2).sum().round(9)
     is_whole = (since == until.shift(fill_value=0)).all() & (until.last() == 1)
-    rows.frame = (
-        ramps.group_by(key).agg(col("line").min(), fpn_mwh=area, is_whole=is_whole).sort("line")
-    )
+    periods = ramps.group_by(key).agg(col("line").min(), fpn_mwh=area, is_whole=is_whole)
+    rows.frame = periods.sort("line")
     cause = pl.format("the levels of {} do not span period {} once", "bm_unit", "period")
     rows.refuse(~col("is_whole"), cause)
 
@@ -90,12 +86,9 @@ def _cashflows(rows: Rows, header: Header) -> None:
     """Bids and offers come in replies of their own, and neither says which it is."""
     rows.drop(col("bm_unit").is_null())
     if "side" not in rows:
-        named = [
-            re.findall("bid|offer", p.lower()) for p in PurePath(header.sheet.file).parts[:-3:-1]
-        ]
-        paid = [
-            s for s in _PAIRS for n in header.places if _PAIRS[s] in n and rows.any(col(n) != 0)
-        ]
+        path = PurePath(header.sheet.file)
+        named = [re.findall("bid|offer", part.lower()) for part in path.parts[:-3:-1]]
+        paid = [side for n, side in _PAIRS.items() if n in rows and rows.any(col(n) != 0)]
         if not (sides := next((each for each in (*named, paid) if len(set(each)) == 1), None)):
             cause = "it does not show whether these are the cashflows of bids or of offers"
             raise BadFileError(f"{cause}; put bid or offer in its name")
@@ -150,17 +143,16 @@ _REGISTER += [plain_column(facts.Unit, name, loose="") for name in _ONLY_REGISTE
 TRADING_UNIT = optional("trading_unit_direction", fields.Mwh, "Total Trading Unit Metered Volume")
 TRADING_UNIT = replace(TRADING_UNIT, then=lambda mwh: 1 if mwh > 0 else -1, gives=int)
 _CASHFLOW = "Period BM Unit Cashflow|BM Unit Period Cashflow|BM Unit Cashflow"
-_PAIR_NAMES = [f"{pairs}{number}" for pairs in _PAIRS.values() for number in range(1, 7)]
 _CATEGORY = Column("category", "PriceCategory", Literal["Excess balance", "Insufficient balance"])
 _ONE_PRICE = Column("price", "System Price|Imbalance Price|Cash Out Price", fields.Price)
+_AMOUNT = Column("price", "ImbalancePriceAmount", fields.Price)
+_SYSTEM_PRICES = {"ssp": "System Sell Price", "sbp": "System Buy Price"}
 _DIRECTION = PLAIN[facts.MeteredVolume].every_column["direction"]
 _INDICATOR = replace(_DIRECTION, names="Import/Export Indicator", required=True)
 _ZONE = Column("gsp_group", "Zone", fields.Code, may_be_empty=True, then=_group_of_zone)
 _CREATED, _PUBLISHED = "createdDateTime|issued_at", "publishTime|issued_at"
-_NUMBERED: dict[str, Any] = {
-    "unread": ("startTime", "halfHourEndTime", "bidOfferPairCashflows"),
-    "minutes": 30,
-}
+_BESIDE = "startTime", "halfHourEndTime", "bidOfferPairCashflows"
+_NUMBERED: dict[str, Any] = {"unread": _BESIDE, "minutes": 30}
 """Insights' tables go by date and period, whatever times they have beside them."""
 _NO_PRICES: dict[str, Any] = {"ssp": None, "sbp": None, "fill": _fill_prices}
 _BEST_VIEW: dict[str, Any] = {"neutral_price": None, "bare_periods": True}
@@ -184,8 +176,8 @@ ELEXON = (
         "Insights indicative cashflows",
         facts.BalancingCashflow,
         plain_column(facts.BalancingCashflow, "bm_unit", may_be_empty=True),
-        column_of(facts.BalancingCashflow, "side", names="side|bidOffer", may_be_empty=False),
-        *(optional(n, fields.Pounds, f"bidOfferPairCashflows.{n}|{n}") for n in _PAIR_NAMES),
+        plain_column(facts.BalancingCashflow, "side", names="side|bidOffer", may_be_empty=False),
+        *(optional(n, fields.Pounds, f"bidOfferPairCashflows.{n}|{n}") for n in _PAIRS),
         bm_cashflow_gbp="totalCashflow",
         issued_at=_CREATED,
         build=_cashflows,
@@ -216,21 +208,8 @@ ELEXON = (
         dataset="PN",
     ),
     like("imbalance prices", facts.Prices, _ONE_PRICE, per_period=("price",), **_NO_PRICES),
-    like(
-        "system prices",
-        facts.Prices,
-        ssp="System Sell Price",
-        sbp="System Buy Price",
-        issued_at=_CREATED,
-        **_NUMBERED,
-    ),
-    like(
-        "BMRS B1770",
-        facts.Prices,
-        _CATEGORY,
-        replace(_ONE_PRICE, names="ImbalancePriceAmount"),
-        **_NO_PRICES,
-    ),
+    like("system prices", facts.Prices, **_SYSTEM_PRICES, issued_at=_CREATED, **_NUMBERED),
+    like("BMRS B1770", facts.Prices, _CATEGORY, _AMOUNT, **_NO_PRICES),
     like("Best View Prices", facts.Prices, sbp=None, title="ssp|system sell prices?", **_BEST_VIEW),
     like("Best View Prices", facts.Prices, ssp=None, title="sbp|system buy prices?", **_BEST_VIEW),
     like(

@@ -49,8 +49,8 @@ class Fields:
         names = sorted(dict.fromkeys(header.used.values()), key=lambda n: n not in SUBJECT)
         self._scales = {name: Scale(header, name) for name in names if columns[name].measures}
         periods = [Periods(header, self._zone, stamp)] if layout.per_period else []
-        self._steps: list[Periods | Signs] = [*periods]
-        self._steps += [Signs(header)] if layout.model in SIGNS else []
+        signs = [Signs(header)] if layout.model in SIGNS else []
+        self._steps: list[Periods | Signs] = [*periods, *signs]
         self.goes_by_settlement_day = layout.series and all(p.changes_nothing for p in periods)
         self._parsers = {name: self._parser(name) for name in names}
         self.readers = {n: each for n, each in self._parsers.items() if columns[n].kind is Moment}

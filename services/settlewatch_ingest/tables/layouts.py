@@ -90,14 +90,7 @@ _IN_FORCE = (
 )
 # With a column per period nothing names the value, so the other columns must leave no doubt.
 _CLEAR_WITHOUT_A_VALUE = (facts.MeteredVolume, facts.Contract, facts.Consumption, facts.LossFactor)
-_UNUSUAL = {
-    # Were this column optional, misspelling it would make every reallocation open-ended.
-    (facts.Reallocation, "effective_to"): {"required": True},
-    (facts.BalancingCashflow, "bm_cashflow_gbp"): {"may_be_empty": True},
-    (facts.MarketIndex, "price"): {"may_be_empty": True},
-    (facts.ReportedCredit, "indebtedness_mwh"): {"may_be_empty": True},
-    (facts.ReportedCredit, "ccp"): {"may_be_empty": True},
-}
+_MAY_BE_EMPTY = {"bm_cashflow_gbp", "price", "indebtedness_mwh", "ccp"}
 
 
 @dataclass(eq=False)
@@ -159,9 +152,12 @@ def _is_void(status: str) -> bool:
 
 
 def plain_column(model: type[Fact], name: str, **changes: Any) -> Column:
-    usual = {"loose": LOOSE.get(name, ""), **_UNUSUAL.get((model, name), {})}
-    names = {"names": f"{name}|{_ALSO[name]}"} if name in _ALSO else {}
-    return column_of(model, name, **usual | names | changes)
+    own = column_of(model, name)
+    names = f"{own.names}|{_ALSO[name]}" if name in _ALSO else own.names
+    usual: dict[str, Any] = {"names": names, "loose": LOOSE.get(name, "")}
+    usual["may_be_empty"] = own.may_be_empty or name in _MAY_BE_EMPTY
+    # Were this column optional, misspelling it would make every reallocation open-ended.
+    return replace(own, **usual | {"required": own.required or name == "effective_to"} | changes)
 
 
 def like(name: str, model: type[Fact], *changed: Column, **changes: Any) -> Layout:
@@ -183,7 +179,7 @@ def _plain(model: type[Fact]) -> Layout:
     columns = [plain_column(model, name) for name in names]
     columns += [PERIOD, *(plain_column(model, name) for name in series)] if series else []
     columns.sort(key=lambda column: not column.required)
-    issued_at = column_of(model, "issued_at", required=False, may_be_empty=True)
+    issued_at = plain_column(model, "issued_at", required=False, may_be_empty=True)
     every = (*columns, issued_at, column_of(model, "withdrawn"))
     bare = model in _CLEAR_WITHOUT_A_VALUE
     return Layout(model.table.replace("_", " "), model, every, bare_periods=bare)

@@ -106,11 +106,15 @@ class Rows:
         first, after = (pl.Series(ends).gather(self.frame["made"] - n) for n in (1, 0))
         _within_limit(int((after - first).sum()))
         frame = self.frame.with_columns(made=pl.int_ranges(first, after)).explode("made")
-        self.frame = frame.with_columns(pl.DataFrame(made, schema, orient="row")[frame["made"]])
+        new = pl.DataFrame(made, schema, orient="row")[frame["made"]]
+        self.frame = frame.drop("made").with_columns(new)
 
     def convert(self, source: str, column: Column, parser: Parser, is_plain: bool = True) -> None:
         """Makes a field from a column of text. `is_plain` says that 1.5 is one and a half."""
         name, cells, rest = column.field, self.frame[source], None
+        if not (cells != "").any():
+            self.set(**{name: pl.lit(None, column.dtype)})
+            return
         if column.kind in (float, int) and is_plain and not column.then:
             if column.spans(numbers := cells.cast(column.dtype, strict=False)):
                 self.set(**{name: numbers})
@@ -161,11 +165,10 @@ def distinct(frame: pl.DataFrame) -> tuple[Ints, Ints]:
     hashes = frame.hash_rows().to_numpy()  # of 64 bits, so two are alike once in a billion batches
     # Most rows are like the one before, so only the start of each stretch is looked up.
     starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
-    stretches = pl.DataFrame({"hash": hashes[starts]}).with_row_index()
-    first = stretches.select(col("index").first().over("hash")).to_series().to_numpy()
-    is_first = first == np.arange(len(starts))
-    which = (is_first.cumsum(dtype=np.uint32) - 1)[first]
-    return starts[is_first], which.repeat(np.diff(starts, append=len(frame)))
+    firsts = starts[pl.Series(hashes[starts]).arg_unique().to_numpy()]
+    order = np.argsort(hashes[firsts]).astype(np.uint32)
+    which = order[np.searchsorted(hashes[firsts][order], hashes[starts])]
+    return firsts, which.repeat(np.diff(starts, append=len(frame)))
 
 
 def are_distinct(frame: pl.DataFrame) -> bool:

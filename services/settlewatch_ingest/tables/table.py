@@ -11,7 +11,7 @@ import polars as pl
 from polars import col
 
 from settlewatch_ingest import limits
-from settlewatch_ingest.gathering import gatherer
+from settlewatch_ingest.gathering import Days, records
 from settlewatch_ingest.outcomes import BadFileError, Caution, Outcome, Recognised, quoted
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables import suggesting
@@ -82,8 +82,8 @@ class Table:
         header, layout, unread = self.header, self.header.layout, Unread(self.header)
         add_up, held = header.declared.add_up, list[pl.DataFrame]()
         also = (m for m in layout.also if any(name in header.places for name in m.scales))
-        settings = self._stamp, add_up, unread.if_unlike
-        gatherers = [gatherer(model, *settings) for model in (layout.model, *also)]
+        if_unlike = None if add_up else unread.if_unlike
+        days = [Days(m, self._stamp, if_unlike) for m in (layout.model, *also) if layout.series]
         known = {"file": self._sheet.file, "table": layout.model.table}
         width, after = max(len(self._sheet.own), self._usual_width), self._sheet.last
         for block, frame in ahead((b, f) for b in self._blocks for f in b.frames(width, after)):
@@ -94,9 +94,9 @@ class Table:
             rows.frame = rows.frame.drop(r"^(\d+|cells|cause|checked)$")
             if layout.fill:
                 layout.fill(rows)
-            if layout.build:
+            if layout.build or not days:
                 hold(held, rows.frame, add_up)
-            for each in () if layout.build else gatherers:
+            for each in () if held else days:
                 each.add(rows)
             yield from self._explained(rows, block, known)
         yield from unread.finish()
@@ -104,8 +104,10 @@ class Table:
         rows = Rows(pl.concat(held or [pl.DataFrame()]), self.fields.readers)
         if layout.build and held:
             yield from layout.build(rows, header) or ()
-            gatherers[0].add(rows)
-        found = [facts for each in gatherers for facts in each.facts(rows)]
+        if held and days:
+            days[0].add(rows)
+        found = [facts for each in days for facts in each.facts(rows)]
+        found += records(rows, layout.model, self._stamp, if_unlike) if held and not days else ()
         yield from rows.refusals(**known, **{} if layout.series else {"day": None})
         yield from found
 
