@@ -1,3 +1,4 @@
+import gzip
 import os
 from datetime import UTC, date, datetime
 
@@ -51,6 +52,15 @@ def test_known_at_names_the_files_that_it_left_out_for_their_modification_time(t
     (warning,) = intake.warnings
     assert "units: with no issue time of their own" in warning
     assert list(map(type, found)) == [facts.Unit, facts.InputFault]
+
+
+def test_volumes_come_as_one_batch_and_progress_reaches_the_end_of_a_packed_file(tmp_path):
+    text = f"{VOLUMES}U,2025-03-17,II,1,-1\nV,2025-03-17,II,1,-2\n"
+    (tmp_path / "a.gz").write_bytes(gzip.compress(text.encode()))
+    intake, reached = Intake([tmp_path], as_of="2025-03-17"), []
+    _, batch, run = intake.outcomes(lambda _, done, size: reached.append((done, size)))
+    assert (batch["bm_unit"], batch.figures["mwh"][:, 0].tolist()) == (["U", "V"], [-1, -2])
+    assert (run.run, intake.used, reached) == ("II", 3, [(len(text), len(text))])
 
 
 def test_a_wrong_option_raises_before_anything_is_read():

@@ -49,6 +49,12 @@ def test_a_product_with_no_known_shape_is_not_taken_for_baseload(reading, produc
     )
 
 
+def test_a_product_with_an_unknown_word_is_read_once_a_column_gives_its_shape(reading):
+    text = f"{BLOCKS},Product\nA,C,1,buy,5,1/7/25,1/7/25,Bespoke Peak"
+    assert "add a column headed shape" in reading(text).refusal
+    assert reading(text.replace("Product", "Product,shape") + ",peak").fact.shape == "peak"
+
+
 @pytest.mark.parametrize(
     "rows",
     [

@@ -13,8 +13,7 @@ from settlewatch.runtime.factset import FactSet
 from settlewatch_ingest import limits
 from settlewatch_ingest.insights.client import Client
 from settlewatch_ingest.insights.feeds import FEEDS
-from settlewatch_ingest.insights.ledger import Ledger
-from settlewatch_ingest.insights.poller import Poller
+from settlewatch_ingest.insights.poller import Ledger, Poller
 from tests.ingest.files import found_in, stated
 from tests.ingest.insights_server import STALL
 from tests.ingest.test_elexon_tables import B1610, CASHFLOW, UNIT

@@ -59,8 +59,7 @@ def poll(
     from settlewatch_ingest import sending
     from settlewatch_ingest.insights.client import Client, rest
     from settlewatch_ingest.insights.feeds import FEEDS
-    from settlewatch_ingest.insights.ledger import Ledger
-    from settlewatch_ingest.insights.poller import Poller
+    from settlewatch_ingest.insights.poller import Ledger, Poller
 
     today = period_at(datetime.now(UTC))[0]
     last, units = until.date() if until else None, sorted({u.strip().upper() for u in unit or ()})

@@ -8,20 +8,21 @@ from datetime import UTC, date, datetime, timedelta
 from hashlib import blake2b
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Literal, Self
 
 import polars as pl
 import structlog
+from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from settlewatch.events.base import DayFact, Fact
 from settlewatch.events.facts import InputFault, MeteredVolume
+from settlewatch.events.wire import describe
 from settlewatch.rules.calendar import days_from, period_at
 from settlewatch_ingest import reading
 from settlewatch_ingest.contents import File, noting
 from settlewatch_ingest.faults import faults_in
 from settlewatch_ingest.insights.client import Client, RejectedError, UnavailableError
 from settlewatch_ingest.insights.feeds import Feed, is_whole
-from settlewatch_ingest.insights.ledger import Ledger, Reading
 from settlewatch_ingest.outcomes import Caution, Facts, Outcome, Refusal, one_by_one
 from settlewatch_ingest.sending import Sink
 from settlewatch_ingest.sources import Source
@@ -30,6 +31,53 @@ from settlewatch_ingest.tables.json_rows import NO_ROWS
 log = structlog.get_logger(__name__)
 
 _REMEDY = "The poller's log has the cause. The doubt goes when Elexon's reply can be read."
+# Prices are recalculated the day after, so the newest days are read at every pass.
+_FRESH_DAYS = 2
+
+
+class Reading(BaseModel):
+    at: AwareDatetime
+    whole: bool
+    sent: dict[str, str]
+    """A digest of what was last sent: for each unit of the unit list, else for the whole reply."""
+    faults: list[str] = []
+    """The ids of those sent for what was refused, to withdraw once a reply is sound."""
+
+    def is_stale(self, now: datetime, age_days: int, reread_days: int) -> bool:
+        if age_days <= _FRESH_DAYS:
+            return True
+        if age_days <= reread_days:
+            return now - self.at >= timedelta(hours=24 if self.whole else 1)
+        return not self.whole and now - self.at >= timedelta(hours=24)
+
+
+class Ledger(BaseModel):
+    """What the poller has read and sent, kept in a file so that a restart carries on."""
+
+    version: Literal[1] = 1
+    scope: str
+    """The source, destination and units to which the readings apply."""
+    since: date
+    readings: dict[str, Reading] = {}
+
+    @classmethod
+    def open(cls, path: Path, scope: str, since: date | None, default_since: date) -> Self:
+        """Raises ValueError if the file is not this poller's."""
+        if not path.exists():
+            return cls(scope=scope, since=since or default_since)
+        try:
+            ledger = cls.model_validate_json(path.read_bytes())
+        except ValidationError as error:
+            raise ValueError(f"{path} cannot be read ({describe(error)}); remove it") from None
+        if ledger.scope != scope:
+            raise ValueError(f"{path} belongs to another poller ({ledger.scope}); give --state")
+        ledger.since = since or ledger.since
+        return ledger
+
+    def save(self, path: Path) -> None:
+        partial = path.with_name(f".{path.name}.partial")
+        partial.write_text(self.model_dump_json(), encoding="utf-8")
+        partial.replace(path)
 
 
 @dataclass

@@ -32,8 +32,9 @@ _SHAPES: dict[str, Shape] = {shape.removesuffix("load"): shape for shape in get_
 # make it something else.
 _WHEN = re.compile(f"{MONTH}|win(ter)?|sum(mer)?|cal|quarter|season|month|week|wk|day|da|ahead")
 _OF_ANY_PRODUCT = re.compile(
-    r"[a-z]|gb|uk|power|electricity|physical|(base|off|peak|load|efa|block|half|hour(ly)?)+|bl|hh|ph"
-    r"|intraday|id|spot|forward|auction|continuous|epex|n2ex|apx|otc"
+    r"[a-z]|gb|uk|power|elec(tricity)?|energy|physical|firm|(base|off|peak|load|efa|block|half)+"
+    r"|(half)?hour(ly)?|(dai|week|month|quarter|year)ly|year|calendar|front|bl|hh|ph|intraday|id"
+    r"|within|spot|forward|auction|continuous|wholesale|epex|n2ex|apx|otc"
 )
 
 
@@ -64,8 +65,10 @@ def _shapes(product: str | None, withdrawn: bool = False) -> list[Shape]:
         return [_SHAPES[f"efa{n}"] for n in range(1, 7)] if is_efa_day else [_SHAPES[named[0]]]
     if withdrawn:
         return ["baseload"]
-    known = "baseload, peak, offpeak, or one of efa1 to efa6, for delivery in Britain"
-    raise ValueError(f"the product is {product!r}: it must be {known}")
+    raise ValueError(
+        f"the product is {product!r}: it must be baseload, peak, offpeak, or one of efa1 to efa6, "
+        "for delivery in Britain; add a column headed shape that says which"
+    )
 
 
 def _shape(product: str | None, withdrawn: bool = False) -> Shape:
@@ -145,7 +148,7 @@ def _check_ends_are_included(spans: list[_Span], header: Header, is_timed: bool)
     starts, doubtful, is_shown = {start.day for start, *_ in spans}, [], False
     for (first, *_), (last, clock, _), product in spans:
         names_a_period = any(map(_WHEN.fullmatch, re.findall("[a-z]+", (product or "").lower())))
-        if is_timed if clock is not None else is_plain and not names_a_period:
+        if (is_timed and clock is not None) or (is_plain and clock is None and not names_a_period):
             continue
         if not (first and last) or _is_traded(first, last + DAY):
             is_shown = True

@@ -204,7 +204,7 @@ ELEXON = (
         Column("dataset", "dataset|Record Type", Literal["PN"], required=False),
         fpn_mwh=None,
         build=_notifications,
-        unread=("nationalGridBmUnit", "NGC BM Unit ID"),
+        unread=("nationalGridBmUnit", "NGC BM Unit ID", "Active Flag"),
         dataset="PN",
     ),
     like("imbalance prices", facts.Prices, _ONE_PRICE, per_period=("price",), **_NO_PRICES),

@@ -80,6 +80,7 @@ class Fields:
             self._convert(rows, name, places[name].key)
         flags = (rows[name].fill_null(False) for name in ("withdrawn", "status", "void"))
         rows.set(withdrawn=pl.any_horizontal(flags))
+        rows.drop(rows["active"].eq(False))
         if header.periods:
             for name in (names := lengthen(rows, header, self._zone)):
                 self._convert(rows, name, f"{name} text")

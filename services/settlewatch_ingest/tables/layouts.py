@@ -133,7 +133,7 @@ class Layout:
             way = partial(words.direction_of, pair=SIGNS[self.model][1])
             found.append(optional("direction", str, then=way, gives=int))
         if self.series or self.model is facts.Deal:
-            found.append(optional("version", str, then=_rank, gives=float))
+            found += [optional("version", str, then=_rank, gives=float), optional("active", bool)]
         if self.model in EXPORTED:
             found += [optional("status", str, then=_is_void, gives=bool), optional("void", bool)]
         return {column.field: column for column in (*found, *self.columns)}
@@ -157,7 +157,8 @@ def plain_column(model: type[Fact], name: str, **changes: Any) -> Column:
     usual: dict[str, Any] = {"names": names, "loose": LOOSE.get(name, "")}
     usual["may_be_empty"] = own.may_be_empty or name in _MAY_BE_EMPTY
     # Were this column optional, misspelling it would make every reallocation open-ended.
-    return replace(own, **usual | {"required": own.required or name == "effective_to"} | changes)
+    usual["required"] = own.required or name == "effective_to"
+    return replace(own, **usual | changes)
 
 
 def like(name: str, model: type[Fact], *changed: Column, **changes: Any) -> Layout:

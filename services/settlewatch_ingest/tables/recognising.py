@@ -12,10 +12,9 @@ from settlewatch_ingest.tables.dates import moment_in
 from settlewatch_ingest.tables.deals import DEALS
 from settlewatch_ingest.tables.declared import Declared
 from settlewatch_ingest.tables.elexon import ELEXON, NOT_INPUTS
-from settlewatch_ingest.tables.headers import Header, Place, Sheet, fit
+from settlewatch_ingest.tables.headers import Header, Place, Sheet, fit, qualify
 from settlewatch_ingest.tables.layouts import PLAIN
 from settlewatch_ingest.tables.numbers import LIKE_A_NUMBER
-from settlewatch_ingest.tables.qualifiers import qualify
 from settlewatch_ingest.tables.words import heading, lowered, unit_of
 from settlewatch_ingest.text import Line
 
@@ -77,9 +76,9 @@ def find_header(candidates: Iterator[Sheet], declared: Declared) -> Header:
         # Nobody would mend a file by making it into one of BMRS's old downloads.
         near = [h for h in tried if h.lacking and h.share and not h.layout.name.startswith("BMRS")]
         near.sort(key=lambda h: (-h.share * len(h.places), _vague(h), -len(h.used)))
-        if near and (header := qualify(near[0])).share > best:
-            best, cause = header.share, f"not recognised: {_unlike(header)}"
-            if not header.periods and sum(name[-1:].isdigit() for name in sheet.named) > 2:
+        if near and (nearest := qualify(near[0])).share > best:
+            best, cause = nearest.share, f"not recognised: {_unlike(nearest)}"
+            if not nearest.periods and sum(name[-1:].isdigit() for name in sheet.named) > 2:
                 cause += "; a column per period is headed 1, 2, ... or with all 48 times of day, "
                 cause += "and may have to name the value too, as in take_mwh_1"
             failure = BadFileError(cause, sheet.first)

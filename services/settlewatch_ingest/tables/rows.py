@@ -112,7 +112,7 @@ class Rows:
     def convert(self, source: str, column: Column, parser: Parser, is_plain: bool = True) -> None:
         """Makes a field from a column of text. `is_plain` says that 1.5 is one and a half."""
         name, cells, rest = column.field, self.frame[source], None
-        if not (cells != "").any():
+        if not (cells.first() or (cells != "").any()):
             self.set(**{name: pl.lit(None, column.dtype)})
             return
         if column.kind in (float, int) and is_plain and not column.then:

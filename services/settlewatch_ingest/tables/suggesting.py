@@ -14,10 +14,9 @@ from pathlib import PurePath
 from settlewatch.events import facts
 from settlewatch_ingest.tables import words
 from settlewatch_ingest.tables.dates import Dates
-from settlewatch_ingest.tables.headers import Header, Place, Sheet, fit
+from settlewatch_ingest.tables.headers import Header, Place, Sheet, fit, qualify
 from settlewatch_ingest.tables.layouts import PLAIN, SIGNS
 from settlewatch_ingest.tables.numbers import LIKE_A_NUMBER, Marks
-from settlewatch_ingest.tables.qualifiers import qualify
 
 _toml = partial(json.dumps, ensure_ascii=False, separators=(", ", " = "))
 

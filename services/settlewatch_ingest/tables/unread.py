@@ -62,7 +62,7 @@ def _harms(header: Header, place: Place, is_closed: bool) -> Iterator[tuple[str,
     yield "(is)?(utc|gmt)(flag)?", "true|t|yes|y|1|u", "that the rows go by UTC"
     yield ".*", WITHDRAWN, _GONE
     yield f"(is|date)?({WITHDRAWN})(flag|at|on|date|time|by)?", _NOT(f"{_FALSE}|-|none"), _GONE
-    yield "(is)?(active|live|valid)(flag)?", _FALSE, _GONE
+    yield "(is)?(active|live|valid)", _FALSE, _GONE
     if layout.per_period and not ("end_time" in places or header.declared.minutes):
         yield "resolution|granularity|duration|intervallength", _NOT(_HALF_AN_HOUR), _LONGER
         yield "interval", _NOT(rf"{_HALF_AN_HOUR}|[1-4]?\d|50"), _LONGER
@@ -71,7 +71,7 @@ def _harms(header: Header, place: Place, is_closed: bool) -> Iterator[tuple[str,
     if places & {"start_time", "end_time", "start"} and "period" not in places:
         yield "offset", ".+", "the times' offsets; put each in one cell with its time"
     if layout.dataset and "dataset" not in places:  # others have all its columns, and more
-        yield "(?!activeflag).*", ".*", _OTHER_DATASET
+        yield ".*", ".*", _OTHER_DATASET
     if model in (facts.MeteredVolume, facts.PhysicalNotification, facts.Prices, facts.MarketIndex):
         yield "dataset", _OTHER_NAMES, _OTHER_DATASET
     if model in (facts.MeteredVolume, facts.PhysicalNotification):
