@@ -82,6 +82,8 @@ class _Share(LocalHost):
             for some in rows.slices(_DAYS_AT_ONCE):
                 self._share_out(service, model, some)
             return
+        if isinstance(rows, Batch):
+            rows = rows.without(service.unused_fields.get(model, ()))
         rows, awaited = service.batch(rows), service.compares.get(model)
         if awaited and awaited not in self.given and issubclass(model, Fact):
             self._waiting.append((service, model, rows))
