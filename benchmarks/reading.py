@@ -15,7 +15,7 @@ from benchmarks.one_supplier import write_supplier
 
 ROUNDS = 5
 
-# Imports are left out of the time. `run` takes in each fact and lets it go, as this does.
+# Imports are left out of the time. Each fact is made into a row, as an earlier release must.
 _PROGRAM = """
 import sys, time, polars
 from pathlib import Path

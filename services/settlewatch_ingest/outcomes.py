@@ -110,7 +110,9 @@ def one_by_one(outcomes: Iterable[Outcome]) -> Iterator[Any]:
 
 
 def values_of(column: pl.Series) -> list[Any]:
-    """With one object for each date or time, as those are slow to make."""
+    """With one object for a constant, and for each date or time, as those are slow to make."""
+    if len(column) > 1 and column.eq_missing(column[:1]).all():
+        return values_of(column[:1]) * len(column)
     if not column.dtype.is_temporal():
         return column.to_list()
     unique = column.unique()

@@ -113,12 +113,20 @@ class Batch(Generic[F]):
         return bool(values) and values == values[:1] * len(values)
 
     def _rows(self, columns: dict[str, list[Any]]) -> list[F]:
-        pairs = map(zip, repeat(list(columns)), zip(*columns.values(), strict=True))
-        return self.model.all_restored(list(map(dict, pairs)))
+        """Copying the first, and filling in the columns that vary, is quickest."""
+        first = {name: values[0] for name, values in columns.items() if values}
+        rows = list(map(dict.copy, repeat(first, len(columns["issued_at"]))))
+        for name, values in columns.items():
+            if rows and (name not in self.fields or values.count(values[0]) < len(rows)):
+                for row, value in zip(rows, values, strict=True):
+                    row[name] = value
+        return self.model.all_restored(rows)
 
     def _lists(self, name: str) -> list[Any]:
         """Each day's values, or None if it states none and need not."""
         is_required = self.model.model_fields[name].is_required()
+        if not (is_required or name in self.figures):
+            return [None] * len(self)
         kind = int if getattr(self.model, "scales", {})[name] == 1 else float
         days = self.figures.get(name, np.full((len(self), PERIODS), np.nan))
         counts = (~np.isnan(days)).sum(axis=1).tolist()
