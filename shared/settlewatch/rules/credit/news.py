@@ -96,8 +96,11 @@ def _contracts(book: Book, then: date, now: Outlook, after: date) -> Book | None
     changed = (np.isnan(mwh) != np.isnan(grids.contract_mwh)).any(axis=1)
     gone = {day for day, lost in zip(book.dates, changed, strict=True) if lost}
     mwh[changed] = np.nan
-    notified = None if grids.notified_mwh is None else without(grids.notified_mwh)
-    if not gone and (notified is None or np.array_equal(notified, grids.notified_mwh, True)):
+    notified, any_gone = None, bool(gone)
+    if grids.notified_mwh is not None:
+        notified = without(grids.notified_mwh)
+        any_gone |= not np.array_equal(notified, grids.notified_mwh, equal_nan=True)
+    if not any_gone:
         return None
     return replace(
         book,
