@@ -91,8 +91,8 @@ class Intake:
             files.append(sources.Source(name, opener, self.now))
         for found in self._with_faults(files):
             if isinstance(found, Facts):
-                self.used += len(batch := found.batch())
-                yield from [batch] if in_columns(found.model) else batch.rows()
+                self.used += len(found.frame)
+                yield from [found.batch()] if in_columns(found.model) else found.batch().rows()
                 continue
             if isinstance(found, Refusal):
                 self.refused += 1

@@ -8,7 +8,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import takewhile
+from itertools import groupby, takewhile
 from typing import Any, NamedTuple
 
 from settlewatch.events.base import Fact, Result, Row
@@ -21,7 +21,7 @@ from settlewatch.runtime.service import Service
 from settlewatch_pipeline.catalogue import services
 from settlewatch_pipeline.workers import Link, WorkerError
 
-_DAYS_AT_ONCE = 2**15  # A file's worth would be copied several times over.
+_DAYS_AT_ONCE = 2**14  # A file's worth would be copied several times over.
 
 
 class _Parcel(NamedTuple):
@@ -58,7 +58,8 @@ class _Share(LocalHost):
 
     def take_in(self, facts: Iterable[Row | Batch[Any]]) -> None:
         """All that there will be."""
-        self.publish(facts)
+        for _, alike in groupby(facts, type):  # so that the last file is let go as reading ends
+            self.publish(alike)
         waiting, self._waiting = self._waiting, []
         for service, model, rows in waiting:
             if service.compares[model] in self.given:
@@ -78,7 +79,7 @@ class _Share(LocalHost):
             self.engines[finished].clear()
 
     def _share_out(self, service: Service, model: type[Row], rows: Rows) -> None:
-        if isinstance(rows, Batch) and rows.figures and len(rows) > _DAYS_AT_ONCE:
+        if isinstance(rows, Batch) and rows.figures and len(rows) > 2 * _DAYS_AT_ONCE:
             for some in rows.slices(_DAYS_AT_ONCE):
                 self._share_out(service, model, some)
             return
