@@ -41,7 +41,7 @@ class AsOf:
     process: Process
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Metering:
     """What the forecast needs of a day's first complete run."""
 

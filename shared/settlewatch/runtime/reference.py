@@ -128,15 +128,26 @@ class _Registrations:
     """A register depends on three buckets, so it is kept until any of them changes."""
 
     def __init__(self, bucket: Bucket[list[Unit]]) -> None:
-        self.registrations = [r for _, raw in sorted(bucket.encoded.items()) for r in _of_unit(raw)]
+        self._records = tuple(raw for _, raw in sorted(bucket.encoded.items()))
+        self.registrations = [each for records in self._records for each in _of_unit(records)]
         self._built: tuple[list[Notification], list[Declared], Register] | None = None
 
     def register(self, notifications: list[Notification], declarations: list[Declared]) -> Register:
         built = self._built
         if built is None or built[0] is not notifications or built[1] is not declarations:
-            units = with_declarations(self.registrations, declarations)
-            built = self._built = notifications, declarations, Register(units, notifications)
+            register = _register(self._records, tuple(notifications), tuple(declarations))
+            built = self._built = notifications, declarations, register
         return built[2]
+
+
+@lru_cache(maxsize=1)  # So a process's partitions share one.
+def _register(
+    units: tuple[bytes, ...],
+    notifications: tuple[Notification, ...],
+    declared: tuple[Declared, ...],
+) -> Register:
+    registered = [each for records in units for each in _of_unit(records)]
+    return Register(with_declarations(registered, declared), notifications)
 
 
 def _notifications(bucket: Bucket[list[Reallocation]]) -> list[Notification]:

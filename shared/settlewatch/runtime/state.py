@@ -23,8 +23,8 @@ Contents = Callable[[str], Mapping[str, bytes]]
 
 _Parts = tuple[str, tuple[object, ...]]
 
-CACHE_BYTES = 56 << 20
-"""For one worker, however many partitions it has. A tick of 360 parties' credit reads 48 MB."""
+CACHE_BYTES = 52 << 20
+"""For one worker, however many partitions it has. A tick of 360 parties' credit just fits."""
 
 # What Python spends on a dictionary entry and its two objects, and on an empty bucket.
 _MEMBER_BYTES, _BUCKET_BYTES = 150, 600

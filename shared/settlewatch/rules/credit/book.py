@@ -31,7 +31,7 @@ FURTHEST = 400 * DAY
 _SPARE_DAYS = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Assumed:
     """What is held of a day before it is metered, for judging whether that is whole and likely."""
 
@@ -65,7 +65,7 @@ class Assumed:
 _NOTHING_ASSUMED = Assumed()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Measured:
     """Our own figures for a day's first complete run."""
 

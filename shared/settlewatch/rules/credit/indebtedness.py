@@ -10,7 +10,7 @@ from settlewatch.rules.exact import KWH, PENCE, rounded
 from settlewatch.rules.register import WHOLE
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class RunCharges:
     """A party's complete charges for a day at one run."""
 
