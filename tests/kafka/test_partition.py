@@ -2,9 +2,11 @@ import pytest
 
 from settlewatch.events.batch import Batch
 from settlewatch.events.packing import pack
+from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.wire import dump
 from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.ops import StopError
+from settlewatch.runtime.engine import STEP_ROWS
 from tests.contract.toys import CHARGER, sale
 
 
@@ -31,6 +33,19 @@ def test_records_already_applied_are_skipped_and_a_run_ends_at_each_step():
     ((result, text),) = partition.apply(runs[0])
     assert text == dump(result)
     assert (result.generation, result.revision, result.charges_gbp) == (3, 3, 2)
+
+
+def test_a_run_of_large_records_is_cut_so_that_no_commit_is_huge():
+    records = [Record(offset, "contracts", bytes(1_500_000)) for offset in range(7)]
+    assert list(map(len, Partition(CHARGER, EmptyStore(0), 1).runs(records))) == [3, 3, 1]
+
+
+def test_a_step_takes_fewer_results_that_are_large(monkeypatch):
+    monkeypatch.setattr(DailyCharges, "weight", STEP_ROWS // 2)
+    sales = next(pack([sale("A", day, 2.0) for day in range(1, 6)]))
+    partition = Partition(CHARGER, EmptyStore(0), 1)
+    assert len(partition.apply([Record(0, "contracts", sales), step(1)])) == 2
+    assert partition.dirty == 3
 
 
 def test_a_gap_in_the_inbox_stops_the_worker():

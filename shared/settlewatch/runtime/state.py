@@ -23,7 +23,7 @@ Contents = Callable[[str], Mapping[str, bytes]]
 
 _Parts = tuple[str, tuple[object, ...]]
 
-CACHE_BYTES = 52 << 20
+CACHE_BYTES = 44 << 20
 """For one worker, however many partitions it has. A tick of 360 parties' credit just fits."""
 
 # What Python spends on a dictionary entry and its two objects, and on an empty bucket.
