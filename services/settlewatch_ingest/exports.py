@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from operator import itemgetter
 from pathlib import PurePath
 from typing import Any
@@ -27,6 +28,7 @@ _Rows = dict[Subject, list[Record]]
 JUST_BEFORE = timedelta(microseconds=1)
 """An export withdraws as of just before its time, so that the file mended and sent again wins."""
 
+_A_NUMBER = re.compile(r"0*(\d+)(?:\.0+)?")
 _ONE_SITTING = timedelta(hours=1)
 _SERIES, _OF_A_WHOLE_DEAL = "export", {"party", "account", "deal_id", "side", "issued_at"}
 
@@ -53,6 +55,22 @@ class _Listing:
         # They may be the times at which each row was last changed.
         self.has_own_times = bool(file and {*self.issued.values()} - {file.about.issued_at})
         self.time = max(self.issued.values(), default=at_local(FIRST_DAY))
+
+    @cached_property
+    def by_number(self) -> dict[Subject, Subject]:
+        return {_as_a_number(record): record for record in self.live}
+
+    def respelt_in(self, later: "_Listing") -> set[Subject]:
+        """Those that the other lists only as a spreadsheet or a data frame has rewritten them."""
+        both = self.by_number.keys() & later.by_number.keys()
+        return {record for each in both if (record := self.by_number[each]) not in later.rows}
+
+
+def _as_a_number(record: Subject) -> Subject:
+    """The ids 901, 0901 and 901.0 give the same."""
+    party, name = record
+    found = _A_NUMBER.fullmatch(str(name))
+    return party, found[1] if found else name
 
 
 class Exports:
@@ -121,7 +139,7 @@ class Exports:
         )
         remedy = (
             f"If it lists all that you hold, say so with {option}, or with full_export in a layout "
-            "file. If not, give a file that lists them all."
+            "file. If not, give a file that lists them all, each under one spelling of its id."
         )
         for party in sorted({str(party) for party, _ in gone}):
             own = {record: rows for record, rows in gone.items() if record[0] == party}
@@ -166,10 +184,11 @@ def _dropped(model: type[Fact], listings: list[_Listing]) -> dict[_Listing, _Row
         left = {record for record in earlier.rows if last[record] is earlier} & counting.live
         is_news = earlier.file and any((name, earlier.issued[name]) not in sent for name in left)
         for later in (each for each in in_turn if (each.file or is_news) and each is not earlier):
-            may_drop = left and (not earlier.file or later.time > earlier.time)
-            if may_drop and (gone := _left_out(model, earlier, later, left)):
+            if left and (not earlier.file or later.time > earlier.time):
+                gone = _left_out(model, earlier, later, left) | (earlier.respelt_in(later) & left)
+                for record in sorted(gone):
+                    dropped[later][record] = counting.rows[record]
                 left -= gone
-                dropped[later] |= {record: counting.rows[record] for record in sorted(gone)}
     return dropped
 
 

@@ -63,9 +63,22 @@ def test_deals_too(tmp_path, given):
 
 
 @either_way
+@pytest.mark.parametrize(("before", "after"), [("901", "901.0"), ("000901", "901")])
+def test_an_id_that_a_spreadsheet_has_rewritten_does_not_silently_count_twice(
+    tmp_path, given, before, after
+):
+    texts = deals(before, 7), deals(after, 8)
+    [fault] = given(tmp_path, *texts).faults
+    assert f"does not list {before}." in fault.cause
+    held = given(tmp_path, *texts, full_exports=["deals"])
+    assert (held.faults, sorted(cancelled(held))) == ([], sorted([before, "7"]))
+
+
+@either_way
 @pytest.mark.parametrize(
     "texts",
     [
+        (deals("901.1"), deals("901.10")),
         (deals(1, 2), deals(3), deals(4, 5)),
         (deals(1, 2, 3), deals(3, 4)),
         (deals(1, 2), deals(1, end="2026-04-30")),
