@@ -17,7 +17,7 @@ from harness.process import LOOPBACK, Process, free_port
 from harness.servers import Servers
 from settlewatch.events.base import Result, Row
 from settlewatch.kafka import Publisher, Subscriber
-from settlewatch.kafka.status import open_monitor
+from settlewatch.kafka.status import Monitor, open_monitor
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.runtime.service import Service
 from settlewatch.settings import ENV_PREFIX, Settings
@@ -82,6 +82,7 @@ class Stack:
             name: workers if isinstance(workers, int) else workers.get(name, 1) for name in services
         }
         self._added = 0
+        self._unjoined = dict(zip(services, self.services, strict=True))
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._supervisor = threading.Thread(target=self._supervise, daemon=True)
@@ -133,7 +134,7 @@ class Stack:
         while True:
             try:
                 async with open_monitor(self.settings) as monitor:
-                    while not await monitor.drained(self.services):
+                    while not (await self._begun(monitor) and await monitor.drained(self.services)):
                         self._check(failures, deadline_s, outage)
                         # Asking costs CPU that the workers need, so a long wait asks less often.
                         await asyncio.sleep(min(2, _POLL_S + (time.monotonic() - began_s) / 10))
@@ -155,6 +156,14 @@ class Stack:
                 if batch.caught_up:
                     break
         return holdings
+
+    async def _begun(self, monitor: Monitor) -> bool:
+        """With no input, a service is drained before its first worker has joined its group."""
+        for name, service in list(self._unjoined.items()):
+            if self.workers_of(name) and not (await monitor.status(service)).workers:
+                return False
+            self._unjoined.pop(name, None)
+        return True
 
     def _check(self, failures: Mapping[Worker, int], deadline_s: float, outage: str) -> None:
         for worker in self.workers:
