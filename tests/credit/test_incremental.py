@@ -38,10 +38,7 @@ def test_one_restated_volume_recomputes_only_its_day_and_the_windows_that_hold_i
     def days(stage):
         return [date.fromisoformat(day) for _, each, day in computed["credit"] if each == stage]
 
-    assert [(day, party) for day, _, party in computed["imbalance"]] == [
-        (str(RESTATED), ""),
-        (str(RESTATED), "ANN"),
-    ]
+    assert [(day, party) for day, _, party in computed["imbalance"]] == [(str(RESTATED), "ANN")]
     assert {party for party, _, _ in computed["credit"]} == {"ANN"}
     assert days(Stage.CHARGES) == [RESTATED]
     assert days(Stage.ASSESSMENT) == []

@@ -31,8 +31,7 @@ async def test_a_step_is_asked_for(backlog, deferral_s, steps, monkeypatch):
 
     shard = world.shards[0]
     stage = shard.stage(Worker(world, shard))
-    stage.assign({shard.place})
-    await stage.resume_offsets()
+    await stage.take_up({shard.place})
     await stage.handle(list(shard.log), backlog=backlog)
     await stage.handle([], backlog=backlog)
     assert shard.dirty
