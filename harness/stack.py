@@ -137,7 +137,7 @@ class Stack:
                     while not (await self._begun(monitor) and await monitor.drained(self.services)):
                         self._check(failures, deadline_s, outage)
                         # Asking costs CPU that the workers need, so a long wait asks less often.
-                        await asyncio.sleep(min(2, _POLL_S + (time.monotonic() - began_s) / 10))
+                        await asyncio.sleep(min(0.3, _POLL_S + (time.monotonic() - began_s) / 50))
                     return
             except (ConnectionError, KafkaError) as error:
                 outage = f" (last error: {error})"

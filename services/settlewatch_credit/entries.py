@@ -7,6 +7,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
+from settlewatch.events.base import unchecked
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.rules.calendar import DAY, RUNS, periods_in
@@ -152,7 +153,7 @@ def indebtedness(state: State, party: str, dates: list[date]) -> Iterator[Indebt
         days = [entry.settled for entry in window if entry.settled]
         left_out = {name for e in window if e.incomplete for name in e.unsettled_missing}
         summed = rolling_sum(days, rules.cap)
-        yield Indebtedness(
+        yield unchecked(Indebtedness)(
             party=party,
             date=day,
             days=len(days),

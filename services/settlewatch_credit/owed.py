@@ -1,5 +1,6 @@
 """What a party owes on a day, in pounds, whether or not it has a cover record."""
 
+from settlewatch.events.base import unchecked
 from settlewatch.events.results.credit import DayTotals, Owed
 from settlewatch.rules.credit.assess import Assessment, cover_needed_pence
 from settlewatch.rules.credit.book import GRAINS_IN_MWH, CreditDay
@@ -17,7 +18,7 @@ def trades(now: Assessment) -> bool:
 def owed(now: Assessment, findings: Findings, lacking: list[str], notices: list[Notice]) -> Owed:
     pence, is_known = now.owed_pence(), now.is_known
     declared = [each for each in notices if each.holds_between(now.first_day, now.date)]
-    return Owed(
+    return unchecked(Owed)(
         party=now.book.party,
         date=now.date,
         period=now.period,
@@ -35,7 +36,7 @@ def owed(now: Assessment, findings: Findings, lacking: list[str], notices: list[
 def _totals(day: CreditDay) -> DayTotals | None:
     if not (day.settled and (day.has_contracts or not day.has_units)):
         return None
-    return DayTotals(
+    return unchecked(DayTotals)(
         contract_mwh=day.assumed.contract_mwh,
         assessed_mwh=round(day.assessed_grains / GRAINS_IN_MWH, 3),
         metered_mwh=round(day.metered_grains / GRAINS_IN_MWH, 3),

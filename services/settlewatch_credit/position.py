@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from settlewatch.events.base import Result
+from settlewatch.events.base import Result, unchecked
 from settlewatch.events.results.credit import CreditPosition, Owed
 from settlewatch.rules.calendar import DAY, period_at, period_start, periods_in
 from settlewatch.rules.credit.assess import Assessment, assess_each
@@ -116,7 +116,7 @@ def _position(
     kwh = rounded_each([(each, GRAINS) for each in (now.metered_grains, *now.assessed_grains)])
     mei, *cei = [each / KWH for each in kwh]
     ccp = rounded_each([(100 * top, bottom) for top, bottom in filter(None, now.ratios)])
-    return CreditPosition(
+    return unchecked(CreditPosition)(
         party=now.book.party,
         date=day,
         cap=None if cap is None else float(cap),
@@ -132,7 +132,9 @@ def _position(
         from_reported=[n in resting for n in periods] if now.shares else [],
         missing=lacking.tables,
         doubts=[doubt.id for doubt in findings.doubts],
-        elexon_default_level=[declared_level(declared, day, n + 1) for n in periods if declared],
+        elexon_default_level=[declared_level(declared, day, n + 1) for n in periods]
+        if declared
+        else [],
     )
 
 

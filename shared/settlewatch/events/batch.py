@@ -25,6 +25,7 @@ PERIODS = 50
 """The places that every day has in `Batch.figures`."""
 
 _NOT_STATED = np.full(PERIODS, np.nan).tobytes()
+_PACKERS = [struct.Struct(f"{count}d").pack for count in range(PERIODS + 1)]
 _ROWS_AT_ONCE = 256  # so that they stay in the processor's cache
 _GATHERED_ROWS = 8192
 
@@ -148,14 +149,17 @@ Rows = Sequence[Row] | Batch[Any]
 def doubles(day: Sequence[float | None]) -> bytes:
     """With NaN for None."""
     try:  # Three times as fast as NumPy, which alone takes a None.
-        return struct.pack(f"{len(day)}d", *day)
-    except struct.error:
+        return _PACKERS[len(day)](*day)
+    except (struct.error, IndexError):
         return np.array(day, np.float64).tobytes()
 
 
 def as_figures(days: Iterable[Sequence[float | None] | None]) -> Floats:
-    padded = [doubles(day) + _NOT_STATED[8 * len(day) :] if day else _NOT_STATED for day in days]
-    return np.frombuffer(b"".join(padded)).reshape(-1, PERIODS)
+    return np.frombuffer(b"".join(map(_padded, days))).reshape(-1, PERIODS)
+
+
+def _padded(day: Sequence[float | None] | None) -> bytes:
+    return doubles(day) + _NOT_STATED[8 * len(day) :] if day else _NOT_STATED
 
 
 def places_of(values: Iterable[Hashable]) -> dict[Any, list[int]]:

@@ -7,14 +7,15 @@ each other value once, however many rows repeat it. Any doubt is left to the mod
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, lru_cache
-from itertools import compress, product
+from itertools import compress
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
 from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
+from pydantic_core import to_json
 
-from settlewatch.events.base import DayFact
+from settlewatch.events.base import DayFact, Row
 from settlewatch.events.batch import Batch, Tests, as_figures
 from settlewatch.events.fields import Mwh
 from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION
@@ -40,7 +41,7 @@ def decode_columns(
 ) -> Batch[DayFact] | None:
     """None if the model itself must judge the rows.
 
-    `unused` figures are checked but not kept, and so are all of them if no row passes `uses`.
+    `unused` figures are checked but not kept. If no row passes `uses`, no figure is even read.
     """
     decode, readers = _readers(model)
     try:
@@ -49,9 +50,10 @@ def decode_columns(
             return None
         columns = zip(*map(msgspec.structs.astuple, event.rows), strict=True)
         texts = dict(zip(model.model_fields, columns, strict=True))
-        fields = {n: list(map(readers[n], texts[n])) for n in texts if n not in model.scales}
-        batch, periods = Batch(model, fields), list(map(periods_in, fields["date"]))
-        used = batch.needs(model.scales, unused) if batch.having(uses or {}) else ()
+        fields = {n: _values(readers[n], texts[n]) for n in texts if n not in model.scales}
+        if not (batch := Batch(model, fields)).having(uses or {}):
+            return batch
+        used, periods = batch.needs(model.scales, unused), list(map(periods_in, fields["date"]))
         for name in (name for name in model.scales if any(texts[name])):
             days = _days(readers[name], texts[name], periods)
             if name in used:
@@ -63,15 +65,28 @@ def decode_columns(
     return batch
 
 
-def without_fields(payload: bytes, unused: Collection[str]) -> bytes:
-    """An event of rows that lack these fields. Passing over them costs far less than a check."""
+def without_fields(model: type[Row], payload: bytes, unused: Collection[str]) -> bytes:
+    """An event with these fields at their defaults. Passing over them costs less than a check."""
     try:
         event = _decode_loosely(payload)
     except (ValueError, RecursionError):
         return payload
-    for row, name in product(event.rows, unused):
-        row.pop(name, None)
+    blanks = _blanks(model, frozenset(unused))
+    for row in event.rows:
+        row.update(blanks)
     return msgspec.json.encode(event)
+
+
+@cache
+def _blanks(model: type[Row], names: frozenset[str]) -> dict[str, msgspec.Raw]:
+    """Pydantic reads an empty list far sooner than it copies one that is a default."""
+    return {name: msgspec.Raw(to_json(model.model_fields[name].default)) for name in names}
+
+
+def _values(read: Reader, texts: Sequence[Any]) -> list[Any]:
+    """Most columns of an event have one value throughout."""
+    alike = texts.count(texts[0]) == len(texts)
+    return [read(texts[0])] * len(texts) if alike else list(map(read, texts))
 
 
 def _days(read: Reader, texts: Sequence[Any], periods: list[int]) -> Iterator[Any]:

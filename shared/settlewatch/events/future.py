@@ -39,7 +39,7 @@ def screen_for_services(
     """As `screen`, but a faultless event gives day facts as a batch, and drops `unused` fields."""
     body = unframed(payload)
     if issubclass(model, Result) and unused and len(body) <= MAX_EVENT_BYTES:
-        rows, rejections = decode(model, without_fields(body, unused))
+        rows, rejections = decode(model, without_fields(model, body, unused))
         if not rejections:
             return rows, []
     if issubclass(model, DayFact) and (batch := decode_columns(model, body, unused, uses)):

@@ -1,6 +1,7 @@
 """Feed a worker's router and inbox from Kafka, a fetch at a time, through rebalances."""
 
 import asyncio
+import math
 import time
 from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import suppress
@@ -20,6 +21,8 @@ log = structlog.get_logger(__name__)
 _INBOX_RECORDS = 64
 _IDLE_S = 2.0
 _LULL_S = 0.2  # After this long with no message, what has been put off is done.
+# So large a fetch is part of a load, here or upstream. Its next part would undo a step's work.
+_LOAD_BYTES, _LOAD_PAUSE_S = 64 << 10, 0.5
 _COMMIT_WHEN_BUSY_S = 2.0
 _STOP_PATIENCE_S = 10
 
@@ -66,6 +69,7 @@ class Feed:
         self._reading_inbox: asyncio.Task[None] | None = None
         self._failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._behind: dict[str, bool] = {}
+        self._loading_until_s = 0.0
         self._open = False  # False between a revocation and an assignment.
         self.handled: dict[Place, int] = {}
         self._committed: dict[Place, int] = {}
@@ -140,9 +144,14 @@ class Feed:
         """Says whether the stage was told of a backlog."""
         health.beat(stage.name)
         self._behind[stage.name] = fetch.behind
-        backlog = backlog or any(self._behind.values())
+        loading = stage is self._router and sum(len(m.value) for m in fetch.messages) > _LOAD_BYTES
+        backlog |= loading or any(self._behind.values()) or time.monotonic() < self._loading_until_s
         with metrics.timed_batch(stage.name, fetch.messages):
+            if loading:
+                self._loading_until_s = math.inf
             await stage.handle(fetch.messages, backlog=backlog)
+            if loading:
+                self._loading_until_s = time.monotonic() + _LOAD_PAUSE_S
         for place, position in fetch.positions.items():
             if position != self.handled.get(place):
                 self.handled[place], self._moved_s = position, time.monotonic()

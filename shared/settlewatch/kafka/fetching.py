@@ -24,8 +24,8 @@ OPTIONS: dict[str, Any] = {
     "fetch_max_bytes": 2 * _FETCH_BYTES,
 }
 
-GATHERING: dict[str, Any] = {"fetch_min_bytes": _FETCH_BYTES, "fetch_max_wait_ms": 1000}
-"""Further options, with which Kafka gives a second's events together."""
+GATHERING: dict[str, Any] = {"fetch_min_bytes": _FETCH_BYTES, "fetch_max_wait_ms": 300}
+"""Further options, with which Kafka waits a little, and gives events together."""
 
 
 def poll_all_partitions_together(consumer: AIOKafkaConsumer) -> None:

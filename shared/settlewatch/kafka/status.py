@@ -41,9 +41,12 @@ class ServiceStatus:
 class Monitor:
     def __init__(self, kafka: Kafka, redis: Connection) -> None:
         self.kafka, self.redis = kafka, redis
+        self._busy: list[str] = []  # The keys of partitions that have lately had work marked.
 
     async def drained(self, services: Sequence[Service]) -> bool:
         """`services` are in graph order, so each is checked after all that can give it work."""
+        if any(Progress.read(self.redis, key).dirty for key in self._busy):
+            return False  # Asking Kafka would take far more from a busy machine.
         if await self._behind(services) or await doubt_lingers(self.kafka):
             return False
         return not await self._behind(services)  # Withdrawing that doubt is work too.
@@ -68,7 +71,9 @@ class Monitor:
             max(0, ends[p] - max(first, routed.get(p, 0))) for p, first in firsts.items()
         )
         inbox = partitions_of([names.inbox], counts)
-        stored = {p: Progress.read(self.redis, names.partition_key(p.partition)) for p in inbox}
+        keys = {place: names.partition_key(place.partition) for place in inbox}
+        stored = {place: Progress.read(self.redis, key) for place, key in keys.items()}
+        self._busy = [keys[place] for place, progress in stored.items() if progress.dirty]
         ends = await kafka.consumer.end_offsets(inbox)
         return ServiceStatus(
             service.name,

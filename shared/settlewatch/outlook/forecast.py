@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from settlewatch.events.base import unchecked
 from settlewatch.events.results import outlook as rows
 from settlewatch.outlook.advice import advice_of
 from settlewatch.outlook.assumptions import assumptions
@@ -59,7 +60,7 @@ def _days(outlook: Outlook, projection: Projection, count: int) -> list[rows.Day
         strict=False,
     )
     return [
-        rows.DayAhead(
+        unchecked(rows.DayAhead)(
             date=day,
             ccp=ccp,
             p10=p10,
@@ -79,7 +80,7 @@ def _charges(outlook: Outlook, projection: Projection, count: int) -> Iterator[r
     for index in np.flatnonzero(projection.unsettled[: projection.today + count]).tolist():
         day = projection.book.days[index]
         if day.settled and (pounds := round(day.settled.first.charges_pence / PENCE)):
-            yield rows.ChargesAhead(date=day.date, charges_gbp=pounds)
+            yield unchecked(rows.ChargesAhead)(date=day.date, charges_gbp=float(pounds))
 
 
 def _capability_changes(outlook: Outlook) -> Iterator[rows.CapabilityChange]:

@@ -2,17 +2,21 @@
 
 from dataclasses import fields
 from datetime import date
+from functools import lru_cache
 from math import isnan
 from typing import Any
 
 import numpy as np
 
-from settlewatch.events.results.outlook import Ledger, LedgerDay, LedgerPeriods
+from settlewatch.events.base import unchecked
+from settlewatch.events.results.outlook import Charges, DayPrices, Ledger, LedgerDay, LedgerPeriods
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.credit.book import (
+    COLUMNS,
     GRAINS_IN_MWH,
     Book,
     CreditDay,
+    Floats,
     HalfHours,
     Periods,
     Reported,
@@ -34,18 +38,17 @@ _GRIDS = {
 }
 
 
-def published(book: Book, today: date) -> list[dict[str, object]]:
-    """The fields of each `LedgerDay`."""
-    series: list[dict[str, Figures]] = [{} for _ in book.days]
-    lengths = book.lengths.tolist()
-    for name in _GRIDS:
-        if (figures := getattr(book.grids, name)) is not None:
-            counts = np.count_nonzero(~np.isnan(figures), axis=1)
-            for index in np.flatnonzero(counts).tolist():
-                values = figures[index, : lengths[index]].tolist()
-                series[index][name] = values if counts[index] == len(values) else stated(values)
-    totals = book.grids.capability_mwh.tolist(), stated(book.grids.metered_mwh.tolist())
-    return [_day(book, today, *each) for each in zip(book.days, series, *totals, strict=True)]
+def published(book: Book, today: date) -> list[LedgerDay]:
+    grids, lengths = book.grids, tuple(book.lengths.tolist())
+    prices = _prices(grids.ssp.tobytes(), grids.sbp.tobytes(), lengths)
+    series = [dict(each) for _, each in prices]
+    for name in _GRIDS.keys() - {"ssp", "sbp"}:
+        if (figures := getattr(grids, name)) is not None:
+            for index, values in _listed(figures, lengths).items():
+                series[index][name] = values
+    totals = grids.capability_mwh.tolist(), stated(grids.metered_mwh.tolist())
+    days = zip(book.days, series, (means for means, _ in prices), *totals, strict=True)
+    return [_day(book, today, *each) for each in days]
 
 
 def opened(ledger: Ledger) -> dict[str, Any]:
@@ -77,39 +80,59 @@ def stated(figures: list[float]) -> Figures:
     return [None if isnan(each) else each for each in figures]
 
 
+def _listed(figures: Floats, lengths: tuple[int, ...]) -> dict[int, Figures]:
+    """The rows of a grid that state anything."""
+    counts = np.count_nonzero(~np.isnan(figures), axis=1).tolist()
+    rows = {n: figures[n, : lengths[n]].tolist() for n, count in enumerate(counts) if count}
+    return {n: row if counts[n] == len(row) else stated(row) for n, row in rows.items()}
+
+
+@lru_cache(maxsize=2)  # every party has the same prices
+def _prices(
+    ssp: bytes, sbp: bytes, lengths: tuple[int, ...]
+) -> list[tuple[DayPrices | None, dict[str, Figures]]]:
+    """For each day, their means and their series."""
+    sell, buy = (_listed(np.frombuffer(each).reshape(-1, COLUMNS), lengths) for each in (ssp, sbp))
+    days: list[tuple[DayPrices | None, dict[str, Figures]]] = []
+    for index in range(len(lengths)):
+        series = {name: own[index] for name, own in (("ssp", sell), ("sbp", buy)) if index in own}
+        means = _mean_prices(**series) if len(series) == 2 else None
+        if means and series["sbp"] == series["ssp"]:
+            del series["sbp"]
+        days.append((means, series))
+    return days
+
+
 def _day(
     book: Book,
     today: date,
     day: CreditDay,
     series: dict[str, Figures],
+    prices: DayPrices | None,
     capability_mwh: float,
     metered_mwh: float | None,
-) -> dict[str, object]:
+) -> LedgerDay:
     """Without contracts a day adds nothing, whatever else it holds."""
     row = {name: getattr(day, name) for name in _OF_A_DAY}
-    row["capability_mwh"] = capability_mwh
+    row["capability_mwh"], row["prices"] = capability_mwh, prices
     row["ii_due"] = book.timetable.published.get((day.date, "II"))
     if contract := series.get("contract_mwh"):
         row["contract_mwh"] = _total(contract)
         row["assessed_mwh"] = day.assessed_grains / GRAINS_IN_MWH
         row["metered_mwh"] = day.metered_grains / GRAINS_IN_MWH
-        row["assessment_missing"], row["understated_by"] = (
-            day.assessment_missing,
-            day.understated_by,
-        )
+        row["assessment_missing"] = list(day.assessment_missing)
+        row["understated_by"] = list(day.understated_by)
     if day.settled:
         first = day.settled.first
-        row["charges"] = {name: getattr(first, name) for name in _OF_CHARGES} | {
-            "charges_gbp": first.charges_pence / PENCE,
-            "imbalance_mwh": _total(series.get("imbalance_mwh")),
-            "volume_mwh": metered_mwh,
-            "missing": first.missing,
-        }
+        row["charges"] = unchecked(Charges)(
+            **{name: getattr(first, name) for name in _OF_CHARGES},
+            charges_gbp=first.charges_pence / PENCE,
+            imbalance_mwh=_total(series.get("imbalance_mwh")),
+            volume_mwh=metered_mwh,
+            missing=list(first.missing),
+        )
     elif day.date < today:
-        row["charges_missing"] = day.unsettled_missing
-    if (ssp := series.get("ssp")) and (sbp := series.get("sbp")):
-        row["prices"] = _mean_prices(ssp, sbp)
-        series["sbp"] = [] if sbp == ssp else sbp
+        row["charges_missing"] = list(day.unsettled_missing)
     if expected := series.get("expected_mwh"):
         row["expected_mwh"] = _total(expected)
         row["expected_periods"] = len(expected) - expected.count(None)
@@ -119,7 +142,9 @@ def _day(
     if reported := book.reported.get(day.date):
         series["reported_mwh"] = reported.indebtedness_kwh.natural(KWH)
         series["reported_ccp"] = reported.ccp_hundredths.natural(100)
-    return row | {"periods": series or None}
+    return unchecked(LedgerDay)(
+        **row, periods=unchecked(LedgerPeriods)(**series) if series else None
+    )
 
 
 def _credit_day(day: LedgerDay) -> CreditDay:
@@ -159,10 +184,10 @@ def _total(mwh: Figures | None) -> float | None:
     return round(sum(filter(None, mwh)), 3) + 0.0 if mwh else None
 
 
-def _mean_prices(ssp: Figures, sbp: Figures) -> dict[str, float]:
+def _mean_prices(ssp: Figures, sbp: Figures) -> DayPrices:
     counts = [len(each) - each.count(None) for each in (ssp, sbp)]
     sell, buy = (sum(filter(None, each)) / n for each, n in zip((ssp, sbp), counts, strict=True))
-    return {"ssp": round(sell, 5), "sbp": round(buy, 5), "periods": min(counts)}
+    return DayPrices(ssp=round(sell, 5), sbp=round(buy, 5), periods=min(counts))
 
 
 def _spread_evenly(day: LedgerDay) -> LedgerPeriods:

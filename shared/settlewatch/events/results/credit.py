@@ -3,9 +3,9 @@
 import datetime as dt
 from typing import Annotated
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
-from settlewatch.events.base import Result
+from settlewatch.events.base import Part, Result
 from settlewatch.events.fields import Figures
 from settlewatch.rules.calendar import Run
 from settlewatch.rules.credit.default import CreditState
@@ -74,7 +74,7 @@ class CreditPosition(Result):
         return max((n for n, gbp in enumerate(self.cover_gbp, 1) if gbp is not None), default=0)
 
 
-class DayTotals(BaseModel):
+class DayTotals(Part):
     """A settled day's own figures, from which a plan learns the party's habits."""
 
     contract_mwh: float

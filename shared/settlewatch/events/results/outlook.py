@@ -4,7 +4,7 @@ import datetime as dt
 
 from pydantic import BaseModel, Field
 
-from settlewatch.events.base import Result
+from settlewatch.events.base import Part, Result
 from settlewatch.events.fields import Figures
 from settlewatch.rules.calendar import Run
 from settlewatch.rules.credit.cover import CoverApart
@@ -13,7 +13,7 @@ from settlewatch.rules.credit.doubt import UNEXAMINED, Doubt, Findings, Vouched
 from settlewatch.rules.credit.verdict import Verdict
 
 
-class Charges(BaseModel):
+class Charges(Part):
     """A day's complete charges at its first run."""
 
     run: Run
@@ -25,7 +25,7 @@ class Charges(BaseModel):
     missing: list[str] = []
 
 
-class DayPrices(BaseModel):
+class DayPrices(Part):
     """Means of the periods that have prices."""
 
     ssp: float
@@ -33,7 +33,7 @@ class DayPrices(BaseModel):
     periods: int
 
 
-class LedgerPeriods(BaseModel):
+class LedgerPeriods(Part):
     """A day's figures for each period. A list is empty if none is held."""
 
     contract_mwh: Figures = []
@@ -49,7 +49,7 @@ class LedgerPeriods(BaseModel):
     reported_ccp: Figures = []
 
 
-class LedgerDay(BaseModel):
+class LedgerDay(Part):
     """A day's totals. Energy indebtedness is not rounded, and is positive if the party owes."""
 
     date: dt.date
@@ -170,7 +170,7 @@ class Ledger(Result):
     later_contracts: list[LaterDays] = Field([], description="Up to 400 days after `date`")
 
 
-class DayAhead(BaseModel):
+class DayAhead(Part):
     """The odds on a day's highest CCP, from the clock onwards, if no more cover is lodged."""
 
     date: dt.date
@@ -185,7 +185,7 @@ class DayAhead(BaseModel):
     hedged_percent: float | None = Field(None, description="Null if no volume is expected")
 
 
-class ChargesAhead(BaseModel):
+class ChargesAhead(Part):
     """The central forecast of the charges of a day, past or to come, that has none yet."""
 
     date: dt.date

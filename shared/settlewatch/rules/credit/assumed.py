@@ -1,7 +1,7 @@
 """What a day adds until it has charges: its contracts less the volumes assumed of its units."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -35,6 +35,8 @@ class _Portfolio:
 
     day: date
     units: Sequence[Registration]
+    declared: dict[date | None, Expected] = field(default_factory=dict)
+    """What `_as_declared` has given."""
 
     @cached_property
     def notified_watts(self) -> dict[str, int]:
@@ -83,6 +85,18 @@ def _portfolio(party: str, day: date, register: Register) -> _Portfolio:
     return held[name]
 
 
+def _as_declared(party: str, day: date, register: Register, as_on: date | None = None) -> Expected:
+    """Of the units that are assessed on their capability: as declared then, or on `as_on`."""
+    held = _portfolio(party, day, register)
+    if as_on not in held.declared:
+        nothing = Series(np.zeros(periods_in(day), np.int64), np.ones(periods_in(day), np.bool_))
+        notified = dict.fromkeys(held.notified_watts, nothing)
+        if len(held.declared) > 1:  # Only one `as_on` is in use at a time.
+            held.declared.clear()
+        held.declared[as_on] = expected_volume(party, day, register, notified, as_on)
+    return held.declared[as_on]
+
+
 class DayAssumed:
     """`stated` has the volumes of units that are assessed on physical notifications.
 
@@ -106,7 +120,11 @@ class DayAssumed:
                 kwh = Series(kwh.values * kwh.known, np.ones(count, np.bool_))
             filled[unit] = kwh
         self.notified_watts = sum(self.portfolio.notified_watts.values())
-        self.expected: Expected = expected_volume(party, day, register, filled)
+        self.expected = (
+            expected_volume(party, day, register, filled)
+            if filled
+            else _as_declared(party, day, register)
+        )
 
     def grains(self, contract: Series) -> Ints:
         owed = energy_indebtedness_grains(contract.values, self.expected)
@@ -114,7 +132,7 @@ class DayAssumed:
 
     def notified_wh(self) -> Series:
         """The party's share of the notifications, without the capability of its other units."""
-        [others_mwh] = capability_mwh(self.party, [self.day], self.register)
+        others_mwh = _as_declared(self.party, self.day, self.register).mwh
         mwh = self.expected.grains.astype(np.float64) / GRAINS_IN_MWH
         known = np.broadcast_to(2 * self._absent_watts <= self.notified_watts, len(mwh))
         return Series.where(known, np.rint((mwh - others_mwh / len(mwh)) * WH).astype(np.int64))
@@ -127,15 +145,9 @@ def capability_mwh(
     party: str, days: Sequence[date], register: Register, as_on: date | None = None
 ) -> Floats:
     """For each whole day, of the units that are assessed on it: as declared then, or on `as_on`."""
-
-    def on(day: date) -> float:
-        nothing = Series(np.zeros(periods_in(day), np.int64), np.ones(periods_in(day), np.bool_))
-        notified = dict.fromkeys(_portfolio(party, day, register).notified_watts, nothing)
-        grains: int = expected_volume(party, day, register, notified, as_on).grains.sum()
-        return grains / GRAINS_IN_MWH
-
     kinds = [_kind_of_day(party, day, register) for day in days]
-    mwh = {kind: on(day) for kind, day in dict(zip(kinds, days, strict=True)).items()}
+    alike = dict(zip(kinds, days, strict=True))
+    mwh = {kind: _as_declared(party, day, register, as_on).mwh for kind, day in alike.items()}
     return np.array([mwh[kind] for kind in kinds])
 
 
@@ -163,7 +175,7 @@ def assessed_day(
         absent_from=_first_periods(
             {a: ~kwh.known for a, kwh in contracts.items() if not kwh.whole}
         ),
-        volume_mwh=round(early.expected.grains.sum() / GRAINS_IN_MWH, 3),
+        volume_mwh=round(early.expected.mwh, 3),
         capability_mwh=round(_mwh(held.watts, day), 3),
         expected_mwh=int(forecast.values.sum()) / KWH if forecast else None,
         notified=2 * early.notified_watts > held.watts,

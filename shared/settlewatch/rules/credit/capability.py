@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from settlewatch.rules.calendar import DAY, is_working_day, periods_in
 from settlewatch.rules.declarations import may_lower_dc
-from settlewatch.rules.exact import WATTS, Ints, Series
+from settlewatch.rules.exact import KWH, WATTS, Ints, Series
 from settlewatch.rules.register import WHOLE, Register
 
 # Capabilities and their reallocated shares are not rounded. A grain is small enough for any of
@@ -27,6 +28,12 @@ class Expected:
     """A unit's capability is lacking, or its registration is dated after the day."""
     lacking: bool
     """A unit has no capability, or has a declaration that could not be applied."""
+
+    @cached_property
+    def mwh(self) -> float:
+        """In the whole day."""
+        grains: int = self.grains.sum()
+        return grains / (GRAINS * KWH)
 
 
 def expected_volume(

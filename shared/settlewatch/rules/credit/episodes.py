@@ -88,7 +88,9 @@ class Standing:
         the same two lines as the one before, which changed nothing, and no deadline has come.
         """
         lines = _either_side(rules.clearing_points, rules.cure_ccp, *thresholds(rules).values())
-        states, ended, settled_in, state = [], [], None, self.state
+        states, ended, state = [], [], self.state
+        calm = self.process.stage == "normal" and not self.open
+        settled_in = 0 if calm else None  # below every line
         for index, ratio in enumerate(ratios):
             if ratio:
                 band, deadline = bisect(lines, ratio[0] / ratio[1]), self.process.deadline
@@ -108,6 +110,8 @@ class Standing:
 
     def note_gaps(self, start: datetime, unknown: list[date], has_cap: bool) -> list[Episode]:
         """Once a day. Each run of unknown days has its own episode, so none can hide another."""
+        if has_cap and not (unknown or self.open):
+            return []
         for index, episode in enumerate(self.open):
             if episode.gap and episode.gap[1] + DAY in unknown:
                 self.open[index] = replace(episode, gap=(episode.gap[0], episode.gap[1] + DAY))

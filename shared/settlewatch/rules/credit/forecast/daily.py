@@ -64,12 +64,16 @@ class Daily:
     def scaled(self, at_stake: Floats, held: Floats | float = 0) -> "Daily":
         return replace(self, expected=held + at_stake * self.expected, at_stake=at_stake)
 
-    def errors(self, shocks: Floats, chances: Floats) -> Floats:
-        """A row for each unknown day and a column for each path. `chances` are from 0 to 1."""
-        errors = self.root @ shocks
+    def errors(self, days: Ints, shocks: Floats, chances: Floats) -> Floats:
+        """A row for each of `days` and a column for each path.
+
+        `shocks` and `chances`, which are from 0 to 1, have a row for each unknown day.
+        """
+        weights = (days[:, None] == self.unknown) * self.at_stake[days, None]
+        errors: Floats = weights @ self.root @ shocks
         if self.upsets.any():
-            errors += self.upsets[(chances * len(self.upsets)).astype(np.int64)]
-        return errors * self.at_stake[self.unknown, None]
+            errors += weights @ self.upsets[(chances * len(self.upsets)).astype(np.int64)]
+        return errors
 
 
 def learn(values: Floats, rows: Ints, kinds: Ints, before: Prior, causes: Floats | None) -> Daily:

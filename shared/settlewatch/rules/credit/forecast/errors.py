@@ -5,7 +5,7 @@ give the same odds, and the odds move only when the facts do.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate
 
 import numpy as np
@@ -37,22 +37,17 @@ class Errors:
 
 def likely_errors(projection: Projection) -> Errors:
     book, contracts, volumes = projection.book, projection.contracts, projection.volumes
-    prices, days, shocks = projection.prices, np.arange(len(book.days)), _draws()[0]
-    ahead, unsettled = (days - projection.today) % _LEADS, np.flatnonzero(projection.unsettled)
+    prices, days = projection.prices, len(book.days)
+    unsettled = np.flatnonzero(projection.unsettled)
 
     # Only unsettled days can be wrong, so until the end the arrays have only their rows.
     def straying(learnt: Daily, figure: int) -> Floats | float:
-        if not len(leads := ahead[learnt.unknown]):
+        if not (unknown := tuple(learnt.unknown.tolist())):
             return 0
-        drawn = _BORNE_OUT[figure] * shocks[figure, leads]
-        # A Book that outruns the draws uses them again, each on another path.
-        for lap in range(_LEADS, len(days), _LEADS):
-            drawn[learnt.unknown >= lap] = np.roll(drawn[learnt.unknown >= lap], 1, axis=1)
-        errors = np.zeros((len(days), PATHS))
-        errors[learnt.unknown] = learnt.errors(drawn, _chances(figure)[leads])
+        errors = learnt.errors(unsettled, *_drawn(figure, unknown, projection.today, days))
         if book.supposed:  # a larger business strays further
-            errors *= book.supposed.volume_factor[:, None]
-        return errors[unsettled]
+            errors *= book.supposed.volume_factor[unsettled, None]
+        return errors
 
     def total(grid: Floats | Mask) -> Floats:
         each: Floats = grid[unsettled].sum(axis=1, keepdims=True)
@@ -76,7 +71,7 @@ def likely_errors(projection: Projection) -> Errors:
     short -= volumes.doubt_mwh[unsettled, None] * np.clip(2.5 * _chances(_FOLLOWED)[0] - 1, 0, 1)
     cost += short * (total(prices.sbp * book.real) / lengths + dearer)
     cost += straying(projection.other, _OTHER) + straying(projection.balancing, _BALANCING)
-    errors = np.zeros((3, len(days), PATHS))
+    errors = np.zeros((3, days, PATHS))
     errors[0, unsettled], errors[2, unsettled] = cost, sold
     errors[1, unsettled] = sold + straying(projection.metering, _IMBALANCE)
     return Errors(*errors)
@@ -103,6 +98,18 @@ def _draws() -> Floats:
     random = np.random.RandomState(0)  # the one generator whose stream NumPy will never change
     half = random.standard_normal((2, _SHARES + 1, _LEADS, PATHS // 2))
     return np.concatenate([half, -half], axis=-1)  # so that the sample has no bias
+
+
+@lru_cache(maxsize=8)  # most parties lack the same days
+def _drawn(figure: int, unknown: tuple[int, ...], today: int, days: int) -> tuple[Floats, Floats]:
+    """The shocks and chances of the `unknown` among a Book's days."""
+    rows = np.array(unknown)
+    leads = (rows - today) % _LEADS
+    shocks = _BORNE_OUT[figure] * _draws()[0][figure, leads]
+    # A Book that outruns the draws uses them again, each on another path.
+    for lap in range(_LEADS, days, _LEADS):
+        shocks[rows >= lap] = np.roll(shocks[rows >= lap], 1, axis=1)
+    return shocks, _chances(figure)[leads]
 
 
 @cache
