@@ -12,6 +12,7 @@ from settlewatch.events.dead_letters import DeadLetter, DeadLetters
 from settlewatch.events.facts import CalendarEntry, Clock, Parameter
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.sign_outs import SignOut
+from settlewatch.events.wire import dump
 from settlewatch.rules.calendar import period_at
 from settlewatch.rules.parameters import Parameters
 from settlewatch_api.inputs import Inputs
@@ -57,13 +58,20 @@ class ReadModel:
         own = (self._owner_versions.get(owner, 0) for owner in (*owners, EVERYONE))
         return max(self._public_version, *own)
 
-    def add(self, rows: Iterable[Row], sent_at_s: Iterable[float] | None = None) -> None:
-        """`sent_at_s` says when each row was published, if that was not just now."""
+    def add(
+        self,
+        rows: Iterable[Row],
+        sent_at_s: Iterable[float] | None = None,
+        texts: Iterable[bytes | None] | None = None,
+    ) -> None:
+        """`sent_at_s` says when each row was published, if that was not just now. `texts` has the
+        JSON of any result that has come without its `bulk`."""
         results, clocks, owners, public = [], [], set[str | None](), False
+        given = zip(rows, sent_at_s or repeat(time.time()), texts or repeat(None), strict=False)
         with self._lock:
-            for row, at_s in zip(rows, sent_at_s or repeat(time.time()), strict=False):
+            for row, at_s, text in given:
                 if isinstance(row, Result):
-                    results.append((row, at_s))
+                    results.append((row, at_s, text))
                 elif isinstance(row, Clock):
                     clocks.append(row)
                 elif isinstance(row, DeadLetter):
@@ -123,14 +131,14 @@ class ReadModel:
         self.refusals, self.warnings = notices
         self._changed({None} if changed else set(), public=False)
 
-    def _add_results(self, results: list[tuple[Result, float]]) -> set[str | None]:
+    def _add_results(self, results: list[tuple[Result, float, bytes | None]]) -> set[str | None]:
         """Gives the owners of those that were news."""
         if self._generation is not None:
             ours = {"generation": self._generation}
-            results = [(row.model_copy(update=ours), at_s) for row, at_s in results]
-        sent_at_s = {id(row): at_s for row, at_s in results if isinstance(row, Alert)}
+            results = [(row.model_copy(update=ours), at_s, None) for row, at_s, _ in results]
+        sent_at_s = {id(row): at_s for row, at_s, _ in results if isinstance(row, Alert)}
         owners = set[str | None]()
-        for row in self.store.add(row for row, _ in results):
+        for row in self.store.add((row, text or dump(row)) for row, _, text in results):
             owners.add(owner := owner_of(row) or EVERYONE)
             if owner_column(type(row)) == "party":
                 self.party_names.add(owner)

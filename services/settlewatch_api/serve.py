@@ -9,10 +9,10 @@ from threading import Thread
 
 import structlog
 
-from settlewatch.events.base import Fact, Result
+from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.future import from_the_future
 from settlewatch.events.senders import Sender
-from settlewatch.events.topics import DEAD_LETTERS, MODELS
+from settlewatch.events.topics import DEAD_LETTERS, MODELS, RESULTS
 from settlewatch.events.wire import encode
 from settlewatch.kafka import Publisher, Subscriber
 from settlewatch.kafka.pipeline import Pipeline, watch_pipeline
@@ -22,11 +22,13 @@ from settlewatch.settings import Settings
 from settlewatch_api.config import ApiSettings
 from settlewatch_api.read_model import ReadModel
 from settlewatch_api.server import WebServer
+from settlewatch_api.store import bulk
 from settlewatch_api.writer import Writer
 
 log = structlog.get_logger(__name__)
 
 _PATIENCE_S = 15
+_BULK: dict[type[Row], set[str]] = {model: bulk(model) for model in RESULTS.values() if bulk(model)}
 
 
 async def serve(settings: Settings) -> None:
@@ -60,7 +62,7 @@ async def _follow(settings: Settings, model: ReadModel, writer: Writer, web_serv
     watching = asyncio.create_task(watch_pipeline(settings, tell))
     try:
         # Inputs are read too, for the clock, the parameters and how fresh each is.
-        async with Subscriber(settings, [*MODELS, DEAD_LETTERS]) as batches:
+        async with Subscriber(settings, [*MODELS, DEAD_LETTERS], skim=_BULK) as batches:
             async for batch in batches:
                 results = (row for row in batch.rows if isinstance(row, Result))
                 generation = max([generation, *(row.generation for row in results)])
@@ -73,7 +75,7 @@ async def _follow(settings: Settings, model: ReadModel, writer: Writer, web_serv
                     for row, sent_at_s in zip(batch.rows, batch.sent_at_s, strict=True)
                 ]
                 rows, times_s = compress(batch.rows, usable), compress(batch.sent_at_s, usable)
-                await asyncio.to_thread(model.add, rows, times_s)
+                await asyncio.to_thread(model.add, rows, times_s, compress(batch.texts, usable))
                 # No figure is given until it is known whether the services are running.
                 health.ready = batch.caught_up and pipeline is not None
                 model.set_condition(caught_up=health.ready, connected=batch.connected)

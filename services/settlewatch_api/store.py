@@ -8,17 +8,18 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_origin
 
 from cramjam import zstd
 
 from settlewatch.events.base import Result
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.topics import RESULTS
-from settlewatch.events.wire import dump
+from settlewatch.events.wire import Dumped
 from settlewatch_api.owners import OWNER, owner_column, owner_of
 
 _CACHE_KIB = 16 * 1024
+_LEAST_PACKED_BYTES = 1024
 _ALSO_FOUND_BY = ("date", "payment_date", "status", "severity", "estimated")
 
 
@@ -28,6 +29,12 @@ def columns(model: type[Result]) -> tuple[str, ...]:
     extra = (name for name in _ALSO_FOUND_BY if name in model.model_fields)
     derived = ["has_gaps"] if model is DailyCharges else []
     return tuple(dict.fromkeys((*model.identity, *extra, *derived)))
+
+
+def bulk(model: type[Result]) -> set[str]:
+    """Its lists, other than of names. They are kept with the rest, but are never looked at."""
+    fields = model.model_fields.items()
+    return {n for n, f in fields if get_origin(f.annotation) is list and f.annotation != list[str]}
 
 
 def _value(row: Result, column: str) -> object:
@@ -129,12 +136,12 @@ class Store:
             self._db, self.generation = fresh._db, fresh.generation
             self._sequence = fresh._sequence + shift
 
-    def add(self, rows: Iterable[Result]) -> list[Result]:
-        """Keep those that are news, and give them back."""
+    def add(self, rows: Iterable[Dumped]) -> list[Result]:
+        """Keep the JSON of those that are news, and give them back."""
         with self._lock, self._db:
-            return [row for row in rows if self._add(row)]
+            return [row for row, text in rows if self._add(row, text)]
 
-    def _add(self, row: Result) -> bool:
+    def _add(self, row: Result, text: bytes) -> bool:
         if row.generation > self.generation:
             self.generation = row.generation
             for topic in RESULTS:
@@ -147,7 +154,7 @@ class Store:
             *row.identifier,
             *(None if value is None else str(value) for value in found_by),
             owner_of(row) if owner_column(type(row)) == OWNER else None,
-            *(row.revision, self.next_sequence(), row.withdrawn, _packed(dump(row))),
+            *(row.revision, self.next_sequence(), row.withdrawn, _packed(text)),
         )
         return bool(self._db.execute(_upsert(type(row), names), values).rowcount)
 
@@ -221,8 +228,8 @@ def _marks(values: Collection[object]) -> str:
 
 
 def _packed(json: bytes) -> bytes:
-    return bytes(zstd.compress(json, level=1))
+    return json if len(json) < _LEAST_PACKED_BYTES else bytes(zstd.compress(json, level=1))
 
 
 def _unpacked(body: bytes) -> bytes:
-    return bytes(zstd.decompress(body))
+    return body if body.startswith(b"{") else bytes(zstd.decompress(body))

@@ -59,8 +59,7 @@ def _concerned(state: State, stage: str, when: str) -> set[str]:
     return {member for table in lists for member in table.open(state).unordered()}
 
 
-def _all_since(state: State, party: str, days: list[date]) -> Iterator[Key]:
-    stages = Stage.ASSESSMENT, Stage.CHARGES, Stage.INDEBTEDNESS
+def _since(stages: Sequence[Stage], state: State, party: str, days: list[date]) -> Iterator[Key]:
     for day in entries.entered_days(state, party, days[0]):
         yield from ((party, stage, day) for stage in stages)
     yield party, Stage.POSITIONS_SINCE, str(days[0])
@@ -139,7 +138,9 @@ def _window(state: State) -> timedelta:
 
 # Each is given days of one month, in order. Its results have the date of their key.
 _OF_DAYS: dict[str, Callable[[State, str, list[date]], Iterable[Result | Key]]] = {
-    Stage.ALL_SINCE: _all_since,
+    Stage.ALL_SINCE: partial(_since, (Stage.ASSESSMENT, Stage.CHARGES, Stage.INDEBTEDNESS)),
+    Stage.UNITS_SINCE: partial(_since, [Stage.ASSESSMENT]),
+    Stage.RULES_SINCE: partial(_since, [Stage.INDEBTEDNESS]),
     Stage.POSITIONS_SINCE: _positions_since,
     Stage.PRICED: _priced,
     Stage.TICK: _positions_since,

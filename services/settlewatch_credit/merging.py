@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from datetime import date, datetime
 from operator import attrgetter
+from typing import get_args
 
 from settlewatch.events import facts
 from settlewatch.events.base import Row
@@ -37,6 +38,7 @@ PartyDay = DealPosition | facts.ReportedCharges | DailyCharges | QualifyingVolum
 Expectation = facts.Contract | facts.ExpectedVolume
 CoverRow = facts.Cover | facts.CoverInstrument
 FromElexon = facts.ReportedCredit | facts.DefaultNotice
+_OF_A_PARTY = {*get_args(PartyDay | Expectation | CoverRow | FromElexon), facts.Vouch}
 
 _DAY_TABLES = (
     tables.CONTRACTS,
@@ -49,8 +51,8 @@ _DAY_TABLES = (
 
 
 def key(row: Row) -> str | None:
-    if isinstance(row, PartyDay | Expectation | CoverRow | FromElexon | facts.Vouch):
-        return row.party
+    if type(row) in _OF_A_PARTY:
+        return str(vars(row)["party"])
     if isinstance(row, Absences):
         return row.subject
     return MARKET if isinstance(row, facts.SettlementRun) else None
@@ -109,14 +111,14 @@ def _merge(state: State, row: Row) -> Iterator[Key]:
                 yield from ((each, Stage.NEWS, "") for each in holders if has_ledger(state, each))
         case facts.Unit() | facts.Reallocation() | facts.Declaration():
             for party in reference.merge_ownership(state, row):
-                yield party, Stage.ALL_SINCE, str(reference.first_day_affected(state, row))
+                yield party, Stage.UNITS_SINCE, str(reference.first_day_affected(state, row))
             if any(fault.bm_unit == row.bm_unit for fault in faults_held(state)):
                 yield EVERYONE, Stage.POSITIONS_SINCE, str(FIRST_DAY)  # until now it was anyone's
             if today := reference.today(state):
                 yield EVERYONE, Stage.TICK, str(today)  # a declaration may be for a unit mistyped
         case facts.Parameter() if reference.PARAMETERS.merge(state, row):
             if reads(Reader.CREDIT | Reader.LEDGER, row.name):
-                yield from [(EVERYONE, Stage.ALL_SINCE, str(row.effective_from)), OVERDUE]
+                yield from [(EVERYONE, Stage.RULES_SINCE, str(row.effective_from)), OVERDUE]
         case facts.CalendarEntry() if reference.CALENDAR.merge(state, row):
             yield from [(EVERYONE, Stage.POSITIONS_SINCE, str(row.date)), OVERDUE]
         case facts.SettlementRun() if tables.SETTLEMENT_RUNS.merge(state, row):

@@ -10,6 +10,8 @@ class Stage(StrEnum):
     """Keys are stored, and computed in sorted order: stage by stage, and the oldest day first."""
 
     ALL_SINCE = "0-all-since"  # stands for every stage of every day from the date
+    UNITS_SINCE = "0-units-since"  # the same, for the stages that depend on the party's units
+    RULES_SINCE = "0-rules-since"  # and for those that depend on parameters
     POSITIONS_SINCE = "0-positions-since"
     NEWS = "0-news"  # something bears on the forecast alone
     PRICED = "0-priced"  # a day's prices have changed as they are examined

@@ -129,11 +129,8 @@ def _stated(
 
 
 def _stacked(bucket: Bucket[Day], day: date, units: list[str]) -> GroupVolumes | None:
-    held = tuple(unit for unit in units if unit in bucket) if bucket else ()
+    held = tuple(filter(bucket.unordered().__contains__, units)) if bucket else ()
     if not held:
         return None
-    days, unknown = (
-        [bucket.get(unit) for unit in held],
-        Series.unknown((len(held), periods_in(day))),
-    )
+    days, unknown = bucket.get_all(held), Series.unknown((len(held), periods_in(day)))
     return GroupVolumes.stacked(held, *(stack(days, name) or unknown for name in COLUMNS))

@@ -143,8 +143,9 @@ class Days:
         parts = rows.frame.group_by("direction") if "direction" in rows else [((), rows.frame)]
         for direction, part in parts:
             for name in [*names, *[OTHER] * (OTHER in rows)]:
-                if part[name].null_count() < len(part):
-                    self._state(name, direction, part.drop_nulls(name))
+                if (nulls := part[name].null_count()) < len(part):
+                    own = part[[n for n in (name, "place", "line", "version") if n in part]]
+                    self._state(name, direction, own.drop_nulls(name) if nulls else own)
 
     def _array(self, name: str, direction: object, purpose: str = "greatest") -> Floats:
         """It grows with the days. NaN is not stated."""

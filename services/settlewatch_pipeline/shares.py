@@ -15,6 +15,7 @@ from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.batch import Batch, Rows
 from settlewatch.heap import reuse_freed_memory
 from settlewatch.rules.calendar import FIRST_DAY, is_bank_holiday
+from settlewatch.rules.credit.forecast import errors
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.service import Service
@@ -149,6 +150,7 @@ def get_ready(models: Iterable[type[Result]]) -> None:
     for model in models:
         model.model_rebuild()
     is_bank_holiday(FIRST_DAY)
+    errors.get_ready()
 
 
 def follow() -> None:

@@ -18,12 +18,14 @@ from pydantic_core import to_json
 from settlewatch.events.base import DayFact, Row
 from settlewatch.events.batch import Batch, Tests, as_figures
 from settlewatch.events.fields import Mwh
-from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION
+from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION, R, decode
 from settlewatch.rules.calendar import periods_in
 
 _BOUNDS = "ge", "gt", "le", "lt"
 _AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _BEYOND_ANY_MWH = b"0" * 8  # Fewer digits in a row are within the limits of `Mwh`.
+
+_TRUE = msgspec.Raw(b"true")
 
 Reader = Callable[[Any], Any]
 
@@ -43,9 +45,9 @@ def decode_columns(
 
     `unused` figures are checked but not kept. If no row passes `uses`, no figure is even read.
     """
-    decode, readers = _readers(model)
+    read_event, readers = _readers(model)
     try:
-        event = decode(payload) if len(payload) <= MAX_EVENT_BYTES else None
+        event = read_event(payload) if len(payload) <= MAX_EVENT_BYTES else None
         if not event or event.schema_version != SCHEMA_VERSION or len(event.rows) > MAX_EVENT_ROWS:
             return None
         columns = zip(*map(msgspec.structs.astuple, event.rows), strict=True)
@@ -65,16 +67,24 @@ def decode_columns(
     return batch
 
 
-def without_fields(model: type[Row], payload: bytes, unused: Collection[str]) -> bytes:
-    """An event with these fields at their defaults. Passing over them costs less than a check."""
+def skimmed(model: type[R], payload: bytes, unused: Collection[str]) -> list[tuple[R, bytes]]:
+    """An event's rows with these fields at their defaults, each beside the whole of its JSON.
+
+    Passing over a field costs far less than a check. It gives nothing if the model must judge
+    the event: one with a fault, or with rows that another release has laid out.
+    """
     try:
-        event = _decode_loosely(payload)
+        event = _decode_loosely(payload) if len(payload) <= MAX_EVENT_BYTES else None
     except (ValueError, RecursionError):
-        return payload
-    blanks = _blanks(model, frozenset(unused))
+        return []
+    names, blanks = model.model_fields.keys(), _blanks(model, frozenset(unused))
+    if not event or not all(r.keys() == names or r.get("withdrawn") == _TRUE for r in event.rows):
+        return []
+    texts = list(map(msgspec.json.encode, event.rows))
     for row in event.rows:
         row.update(blanks)
-    return msgspec.json.encode(event)
+    rows, rejections = decode(model, msgspec.json.encode(event))
+    return [] if rejections else list(zip(rows, texts, strict=True))
 
 
 @cache

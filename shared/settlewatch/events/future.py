@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 
 from settlewatch.events.base import DayFact, Fact, Result, Row
 from settlewatch.events.batch import Rows, Tests
-from settlewatch.events.columns import decode_columns, without_fields
+from settlewatch.events.columns import decode_columns, skimmed
 from settlewatch.events.envelopes import unframed
 from settlewatch.events.facts import Clock, MeteredVolume
-from settlewatch.events.wire import MAX_EVENT_BYTES, Rejection, decode, encode
+from settlewatch.events.wire import Rejection, decode, encode
 from settlewatch.rules.calendar import period_at
 
 CLOCK_SKEW = timedelta(minutes=5)
@@ -38,10 +38,8 @@ def screen_for_services(
 ) -> tuple[Rows, list[Rejection]]:
     """As `screen`, but a faultless event gives day facts as a batch, and drops `unused` fields."""
     body = unframed(payload)
-    if issubclass(model, Result) and unused and len(body) <= MAX_EVENT_BYTES:
-        rows, rejections = decode(model, without_fields(model, body, unused))
-        if not rejections:
-            return rows, []
+    if issubclass(model, Result) and unused and (rows := skimmed(model, body, unused)):
+        return [row for row, _ in rows], []
     if issubclass(model, DayFact) and (batch := decode_columns(model, body, unused, uses)):
         is_past = model is not MeteredVolume or max(batch["date"]) < now.date()
         if is_past and max(batch["issued_at"]) <= now + CLOCK_SKEW:

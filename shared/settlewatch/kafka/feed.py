@@ -1,7 +1,6 @@
 """Feed a worker's router and inbox from Kafka, a fetch at a time, through rebalances."""
 
 import asyncio
-import math
 import time
 from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import suppress
@@ -21,8 +20,7 @@ log = structlog.get_logger(__name__)
 _INBOX_RECORDS = 64
 _IDLE_S = 2.0
 _LULL_S = 0.2  # After this long with no message, what has been put off is done.
-# So large a fetch is part of a load, here or upstream. Its next part would undo a step's work.
-_LOAD_BYTES, _LOAD_PAUSE_S = 64 << 10, 0.5
+_LOAD_BYTES = 64 << 10  # So much in one fetch is part of a load, here or upstream.
 _COMMIT_WHEN_BUSY_S = 2.0
 _STOP_PATIENCE_S = 10
 
@@ -56,10 +54,12 @@ class Feed:
         floors: Mapping[Place, int],
         *,
         unhurried: bool = False,
+        pauses_s: Mapping[str, float] | None = None,
     ) -> None:
         """Nothing before `floors` is wanted. Any other record that has gone stops the feed.
 
-        `consumer` is the inbox's, from `fetching.open_fetcher`.
+        `consumer` is the inbox's, from `fetching.open_fetcher`. A load on one of the topics in
+        `pauses_s` counts as a backlog until it has paused for so long.
         """
         self.floors, self._settings = floors, settings
         options = fetching.GATHERING if unhurried else {}
@@ -69,7 +69,7 @@ class Feed:
         self._reading_inbox: asyncio.Task[None] | None = None
         self._failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._behind: dict[str, bool] = {}
-        self._loading_until_s = 0.0
+        self._pauses_s, self._loading_until_s = pauses_s or {}, 0.0
         self._open = False  # False between a revocation and an assignment.
         self.handled: dict[Place, int] = {}
         self._committed: dict[Place, int] = {}
@@ -120,10 +120,17 @@ class Feed:
         async with self._routing:
             if self._open and self._app.is_current(seek):
                 try:
+                    self._note_load(fetch)
                     # A busy inbox asks for its own next step, once it has all that came meanwhile.
                     await self._hand(self._router, fetch, backlog=self._applying.locked())
+                    self._note_load(fetch)
                 except BaseException as error:  # Faust would go on to the next fetch.
                     self.fail(error)
+
+    def _note_load(self, fetch: Fetch) -> None:
+        if sum(len(message.value) for message in fetch.messages) > _LOAD_BYTES:
+            pause_s = max(self._pauses_s.get(message.place.topic, 0) for message in fetch.messages)
+            self._loading_until_s = max(self._loading_until_s, time.monotonic() + pause_s)
 
     async def _read_inbox(self, partitions: set[Place]) -> None:
         health.beat(self._inbox.name)
@@ -137,21 +144,16 @@ class Feed:
                 if not self._open:
                     return
                 put_off = await self._hand(self._inbox, fetch)
-            patience_s = _LULL_S if put_off else self.patience_s()
+            patience_s = _LULL_S / 2 if put_off else self.patience_s()
             fetch = await fetching.fetch(self._consumer, patience_s, _INBOX_RECORDS)
 
     async def _hand(self, stage: Stage, fetch: Fetch, *, backlog: bool = False) -> bool:
         """Says whether the stage was told of a backlog."""
         health.beat(stage.name)
         self._behind[stage.name] = fetch.behind
-        loading = stage is self._router and sum(len(m.value) for m in fetch.messages) > _LOAD_BYTES
-        backlog |= loading or any(self._behind.values()) or time.monotonic() < self._loading_until_s
+        backlog |= any(self._behind.values()) or time.monotonic() < self._loading_until_s
         with metrics.timed_batch(stage.name, fetch.messages):
-            if loading:
-                self._loading_until_s = math.inf
             await stage.handle(fetch.messages, backlog=backlog)
-            if loading:
-                self._loading_until_s = time.monotonic() + _LOAD_PAUSE_S
         for place, position in fetch.positions.items():
             if position != self.handled.get(place):
                 self.handled[place], self._moved_s = position, time.monotonic()

@@ -1,7 +1,7 @@
 """Read public topics as an outside subscriber would: every partition, and no consumer group."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -10,6 +10,7 @@ import structlog
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from settlewatch.events.base import Row
+from settlewatch.events.columns import skimmed
 from settlewatch.events.dead_letters import DeadLetter
 from settlewatch.events.topics import MODELS
 from settlewatch.events.wire import decode
@@ -41,12 +42,16 @@ class Batch:
     events: list[bytes] = field(default_factory=list)
     """The event that each row came in."""
 
+    texts: list[bytes | None] = field(default_factory=list)
+    """The whole JSON of each row that has been skimmed, and None for the rest."""
+
 
 class Subscriber:
     """`async with Subscriber(settings, ["alerts"]) as batches: async for batch in batches`.
 
     A batch comes as soon as there are rows, and an empty one each second that there are none.
     Topics that do not exist are created, or with `create=False` raise `SettingsError`.
+    `skim` names fields of results that may be left at their defaults, which is far quicker.
     """
 
     _consumer: AIOKafkaConsumer
@@ -58,12 +63,14 @@ class Subscriber:
         *,
         from_start: bool = True,
         create: bool = True,
+        skim: Mapping[type[Row], Collection[str]] | None = None,
     ) -> None:
         self._names = list(topics)
         if unknown := sorted(set(self._names) - _MODELS.keys()):
             raise ValueError(f"no topic is called {unknown[0]!r}; try {', '.join(sorted(_MODELS))}")
         self._models = {settings.topic(name): _MODELS[name] for name in self._names}
         self._settings, self._from_start, self._create = settings, from_start, create
+        self._skim = skim or {}
         self._unread: dict[TopicPartition, int] = {}
         self._starts: dict[TopicPartition, int] = {}
         self._announced = False
@@ -99,9 +106,13 @@ class Subscriber:
         rows: list[Row] = []
         sent_at_s: list[float] = []
         events: list[bytes] = []
+        texts: list[bytes | None] = []
         for record in (record for records in fetched.values() for record in records):
-            usable, rejections = decode(self._models[record.topic], record.value or b"")
+            model, payload = self._models[record.topic], record.value or b""
+            quick = skimmed(model, payload, self._skim[model]) if model in self._skim else []
+            usable, rejections = ([r for r, _ in quick], []) if quick else decode(model, payload)
             rows += usable
+            texts += [text for _, text in quick] or [None] * len(usable)
             sent_at_s += [record.timestamp / 1000] * len(usable)
             events += [record.value] * len(usable)
             if rejections:
@@ -114,7 +125,8 @@ class Subscriber:
         if not (self._unread or self._announced):
             await self._follow_tidying()
         self._announced = not self._unread
-        return Batch(rows, self._announced, self._connected(bool(fetched)), sent_at_s, events)
+        connected = self._connected(bool(fetched))
+        return Batch(rows, self._announced, connected, sent_at_s, events, texts)
 
     async def _follow_tidying(self) -> None:
         """If records were deleted meanwhile, the results that stood in them are now at the end."""

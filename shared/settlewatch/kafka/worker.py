@@ -5,6 +5,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 
 import structlog
 
+from settlewatch.events.base import Result, Row
 from settlewatch.events.topics import DEAD_LETTERS
 from settlewatch.kafka import history
 from settlewatch.kafka.archive import Archive, Checkpoint
@@ -54,6 +55,7 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
         redis.patient = True
         async with (
             Publisher(settings, service.name, patience_s=None) as publisher,
+            Publisher(_for_own_topics(settings), service.name, patience_s=None) as copier,
             open_consumer(settings, **ON_DEMAND) as reader,
             open_fetcher(settings) as fetcher,
         ):
@@ -64,14 +66,34 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
                 names.inbox,
                 Routing(service, partitions, settings.generation, settings.first_date),
                 breaker,
-                publisher,
+                copier,
             )
-            archive = Archive(settings, names, publisher.producer, reader)
+            archive = Archive(settings, names, copier.producer, reader)
             inbox = Inbox(service, settings, redis, publisher, archive, computing)
             feed = Feed(
-                settings, names.group, router, inbox, fetcher, floors, unhurried=service.unhurried
+                settings,
+                names.group,
+                router,
+                inbox,
+                fetcher,
+                floors,
+                unhurried=service.unhurried,
+                pauses_s={settings.topic(m.topic): _load_pause_s(m) for m in service.reads},
             )
             await together(feed.run(), keep_inspecting(settings, service))
+
+
+def _for_own_topics(settings: Settings) -> Settings:
+    """An inbox and an archive hold packed integers, on which zstd spends much and saves little."""
+    quicker = {"kafka_compression": "snappy"} if settings.kafka_compression == "zstd" else {}
+    return settings.model_copy(update=quicker)
+
+
+def _load_pause_s(model: type[Row]) -> float:
+    """A load comes a few days at a time, and each part would undo the work done on the last."""
+    if not issubclass(model, Result):
+        return 1.0
+    return 0.5 if "date" in model.identity else 0
 
 
 async def _prepare(kafka: Kafka, redis: Connection, service: Service) -> int:

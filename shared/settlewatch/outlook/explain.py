@@ -15,6 +15,7 @@ from settlewatch.presentation.words import uk_time
 from settlewatch.rules.calendar import DAY, Run, period_at, period_start, periods_in
 from settlewatch.rules.credit.assess import Assessment, assess, cover_needed_pence
 from settlewatch.rules.credit.explain import Cause, Step, steps
+from settlewatch.rules.credit.missing import missing_by_day
 from settlewatch.rules.credit.outlook import Outlook
 from settlewatch.rules.credit.window import Kind
 from settlewatch.rules.exact import KWH, PENCE, rounded
@@ -141,10 +142,9 @@ def _parts(outlook: Outlook, cap: Decimal, cover_pence: int) -> Iterator[Part]:
     pounds = _differences((pence / PENCE for pence in running), PENCE)
     mwh = _differences((pence / PENCE / Fraction(cap) for pence in running), KWH)
     points = _differences((100 * pence / (cover_pence or 1) for pence in running), _HUNDREDTHS)
+    lacking = missing_by_day(now, outlook.book.findings.doubts)
     for index, (day, kind) in enumerate(now.days):
-        part = Part(
-            date=day.date, kind=kind, missing=sorted(outlook.missing.by_day.get(day.date, ()))
-        )
+        part = Part(date=day.date, kind=kind, missing=sorted(lacking.get(day.date, ())))
         if day.date not in now.unknown_days:
             part.mwh, part.gbp, part.estimated = mwh[index], pounds[index], kind == "unknown"
             part.ccp_points = points[index] if cover_pence else None

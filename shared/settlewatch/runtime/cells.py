@@ -5,10 +5,10 @@ lower. That is commutative, associative and idempotent, which is why no order of
 duplicate can change what is held.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import cache
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import msgspec
 import numpy as np
@@ -26,6 +26,7 @@ _DAYS_AT_ONCE = 512  # so that they stay in the processor's cache
 # Issue times, then values. Each is one integer if it holds for every period, else packed
 # little-endian integers, whose width follows from their length.
 _Column = tuple[int | bytes, int | bytes]
+_ABSENT = 0, None
 _WIDTHS = {width: np.dtype(f"<i{width}") for width in (2, 4, 8)}
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -34,15 +35,13 @@ class Day(msgspec.Struct, array_like=True, gc=False):
     periods: int
     columns: dict[str, _Column]
 
+    decode: ClassVar[Callable[[bytes], "Day"]]
+
     @classmethod
     def holding(cls, periods: int, columns: dict[str, Series]) -> Self:
         """Series that are not facts, and so are never merged, in the same compact form."""
         cells = {name: np.where(s.known, s.values, _UNSTATED) for name, s in columns.items()}
         return cls(periods, {name: (0, _pack(values)) for name, values in cells.items()})
-
-    @staticmethod
-    def decode(raw: bytes) -> "Day":
-        return _decode(raw)
 
     def encode(self) -> bytes:
         return _encode(self)
@@ -109,7 +108,7 @@ class Day(msgspec.Struct, array_like=True, gc=False):
         return np.where(values == _UNSTATED, _UNSTATED, times), values
 
 
-_decode = msgspec.msgpack.Decoder(Day).decode
+Day.decode = msgspec.msgpack.Decoder(Day).decode
 
 
 def encoded_days(batch: Batch[Any], names: tuple[str, ...]) -> list[bytes]:
@@ -168,7 +167,7 @@ def holding_each(
 
 def stack(days: Sequence[Day | None], name: str) -> Series | None:
     """One column of several days of one length, a row each. None if no day has the column."""
-    packed: list[Any] = [d.columns[name][1] if d and name in d.columns else None for d in days]
+    packed: list[Any] = [d and d.columns.get(name, _ABSENT)[1] for d in days]
     if packed.count(None) == len(days):
         return None
     periods = next(day.periods for day in days if day)

@@ -54,7 +54,7 @@ def stated_volumes(state: State, accounts: Accounts) -> Volumes:
     """By unit, what its run itself states. Only II volumes are ever estimated."""
     names, days = [unit.bm_unit for unit in accounts.units], list[Day | None]()
     for day, _, run, rows, _ in accounts.parties:
-        days += map(VOLUMES.open(state, day.date, run).get, names[rows])
+        days += VOLUMES.open(state, day.date, run).get_all(names[rows])
     kwh = stack(days, "mwh") or Series.unknown((len(days), accounts.periods))
     metered = Volumes(kwh, {name: column for name in _DETAILS if (column := stack(days, name))})
 

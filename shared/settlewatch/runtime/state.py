@@ -3,7 +3,7 @@
 A bucket is a small mapping that is loaded whole and written member by member: in Redis, a hash.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -74,6 +74,12 @@ class Bucket(Generic[V]):
             self._close_draft(member)
         raw = self._raw.get(member)
         return None if raw is None else self._table.decode(raw)
+
+    def get_all(self, members: Iterable[str]) -> list[V | None]:
+        """As `get` for each."""
+        self.close_drafts()
+        decode = self._table.decode
+        return [None if raw is None else decode(raw) for raw in map(self._raw.get, members)]
 
     def shared(self, member: str) -> V | None:
         """As `get`, but decoded once for as long as it is unchanged. Treat it as read-only."""

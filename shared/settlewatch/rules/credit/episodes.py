@@ -89,7 +89,7 @@ class Standing:
         """
         lines = _either_side(rules.clearing_points, rules.cure_ccp, *thresholds(rules).values())
         states, ended, state = [], [], self.state
-        calm = self.process.stage == "normal" and not self.open
+        calm = self.process.stage == "normal" and all(e.kind == "data_missing" for e in self.open)
         settled_in = 0 if calm else None  # below every line
         for index, ratio in enumerate(ratios):
             if ratio:

@@ -11,22 +11,25 @@ from settlewatch.rules.credit.window import charges_due
 
 @dataclass(frozen=True)
 class Missing:
-    by_day: dict[date, set[str]]
-    """For the days of the window that lack any."""
     tables: list[str]
     estimated: bool
 
 
 def missing(now: Assessment, doubts: Iterable[Doubt]) -> Missing:
-    by_day = {day: set(tables) for day, tables in _lacking(now) if tables}
-    tables = set[str]().union(*by_day.values())
-    for gap in (doubt for doubt in doubts if doubt.kind == "gap"):
-        tables.update(gap.tables)
-        for day in {day.date for day in now.window}.intersection(gap.days):
-            by_day.setdefault(day, set()).update(gap.tables)
+    tables = {table for _, tables in _lacking(now) for table in tables}
+    tables.update(*(doubt.tables for doubt in doubts if doubt.kind == "gap"))
     ours = (day.settled for day in now.counted_as["actual"] if not day.reported)
     estimated = any(settled and settled.first.estimated for settled in ours)
-    return Missing(by_day, sorted(tables), estimated or bool(now.shares))
+    return Missing(sorted(tables), estimated or bool(now.shares))
+
+
+def missing_by_day(now: Assessment, doubts: Iterable[Doubt]) -> dict[date, set[str]]:
+    """For the days of the window that lack any."""
+    by_day = {day: set(tables) for day, tables in _lacking(now) if tables}
+    for gap in (doubt for doubt in doubts if doubt.kind == "gap"):
+        for day in {day.date for day in now.window}.intersection(gap.days):
+            by_day.setdefault(day, set()).update(gap.tables)
+    return by_day
 
 
 def _lacking(now: Assessment) -> Iterator[tuple[date, Iterable[str]]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,7 @@ LATER_RUNS = RUNS[1:]
 _NOT_SUPPLIERS = ("T_", "E_", "I_", "M_", "V__")
 
 
+@lru_cache(maxsize=2**14)
 def is_supplier_unit(bm_unit: str) -> bool:
     """Only Supplier BM Units make up a take, though the register gives others a group too."""
     return not bm_unit.startswith(_NOT_SUPPLIERS)

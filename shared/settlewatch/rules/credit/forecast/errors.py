@@ -92,6 +92,13 @@ def misplaced_shares(errors: Errors, shares_mwh: dict[int, float]) -> Errors:
     return replace(errors, assessed_mwh=assessed)
 
 
+def get_ready() -> None:
+    """Draw now what the first forecast would otherwise wait for."""
+    _price_errors()
+    for figure in _BORNE_OUT:
+        _chances(figure)
+
+
 @cache
 def _draws() -> Floats:
     """Twice for each figure, day and path: a normal shock. The second of them gives `_chances`."""
