@@ -55,7 +55,6 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
         redis.patient = True
         async with (
             Publisher(settings, service.name, patience_s=None) as publisher,
-            Publisher(_for_own_topics(settings), service.name, patience_s=None) as copier,
             open_consumer(settings, **ON_DEMAND) as reader,
             open_fetcher(settings) as fetcher,
         ):
@@ -66,9 +65,9 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
                 names.inbox,
                 Routing(service, partitions, settings.generation, settings.first_date),
                 breaker,
-                copier,
+                publisher,
             )
-            archive = Archive(settings, names, copier.producer, reader)
+            archive = Archive(settings, names, publisher.producer, reader)
             inbox = Inbox(service, settings, redis, publisher, archive, computing)
             feed = Feed(
                 settings,
@@ -81,12 +80,6 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
                 pauses_s={settings.topic(m.topic): _load_pause_s(m) for m in service.reads},
             )
             await together(feed.run(), keep_inspecting(settings, service))
-
-
-def _for_own_topics(settings: Settings) -> Settings:
-    """An inbox and an archive hold packed integers, on which zstd spends much and saves little."""
-    quicker = {"kafka_compression": "snappy"} if settings.kafka_compression == "zstd" else {}
-    return settings.model_copy(update=quicker)
 
 
 def _load_pause_s(model: type[Row]) -> float:

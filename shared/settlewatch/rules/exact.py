@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import reduce
 from math import prod
 from operator import mul
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -153,9 +153,12 @@ class Series:
 
     def listed(self) -> list[Any]:
         """A list, or one for each row, with None for an unknown period."""
-        whole = np.count_nonzero(self.known) == self.known.size
-        values = self.values if whole else np.where(self.known, self.values, np.array(None))
-        return cast(list[Any], values.tolist())
+        listed: list[Any] = self.values.tolist()
+        patchy = np.flatnonzero(~self.known.all(axis=1) if self.known.ndim > 1 else ~self.known)
+        gaps = np.where(self.known[patchy], self.values[patchy], np.array(None)).tolist()
+        for index, figures in zip(patchy.tolist(), gaps, strict=True):
+            listed[index] = figures
+        return listed
 
     def at(self, index: Any) -> "Series":
         """Some rows or periods, picked as from an array."""
