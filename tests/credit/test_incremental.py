@@ -12,7 +12,7 @@ from tests.credit.supplier import FIRST, SERVICES, TODAY, hedged
 RESTATED = date(2024, 5, 20)
 
 
-def keys_computed_after(row):
+def keys_computed_after(row, services=SERVICES):
     computed = {"imbalance": [], "credit": []}
 
     def watched(service):
@@ -23,7 +23,7 @@ def keys_computed_after(row):
         return replace(service, compute=compute)
 
     neighbour = [b.unit("V", "BOB"), *(b.volume("V", d, -1) for d in days_from(FIRST, TODAY))]
-    host = b.drained([watched(service) for service in SERVICES], [*hedged(), *neighbour])
+    host = b.drained([watched(service) for service in services], [*hedged(), *neighbour])
     for keys in computed.values():
         keys.clear()
     host.publish([row])
@@ -52,6 +52,20 @@ def test_the_same_value_again_recomputes_nothing():
         "imbalance": [],
         "credit": [],
     }
+
+
+@pytest.mark.parametrize(
+    ("row", "redone"),
+    [
+        (b.parameter("cap", 77, at=1), {Stage.INDEBTEDNESS}),
+        (b.unit("W", "ANN"), {Stage.ASSESSMENT}),
+    ],
+    ids=["a parameter", "a unit"],
+)
+def test_reference_data_redoes_only_the_stages_that_it_bears_on(row, redone):
+    stages = {stage for _, stage, _ in keys_computed_after(row, SERVICES[-1:])["credit"]}
+    assert stages & {Stage.ASSESSMENT, Stage.CHARGES, Stage.INDEBTEDNESS} == redone
+    assert Stage.POSITION in stages
 
 
 def test_the_papers_worked_figure_revises_40_000_mwh_to_50_000():

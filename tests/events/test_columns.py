@@ -6,10 +6,11 @@ import pytest
 
 from settlewatch.events.base import DayFact
 from settlewatch.events.batch import Batch
-from settlewatch.events.columns import decode_columns
+from settlewatch.events.columns import decode_columns, skimmed
 from settlewatch.events.facts import MeteredVolume
+from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.topics import FACTS
-from settlewatch.events.wire import decode
+from settlewatch.events.wire import decode, dump, encode
 
 MODELS = [model for model in FACTS.values() if issubclass(model, DayFact)]
 NAMES = {"bm_unit": " t_a", "party": "acme", "account": "C", "run": "II", "gsp_group": "_A"}
@@ -58,11 +59,12 @@ def test_it_accepts_nothing_that_the_model_would_refuse_or_read_otherwise(model)
             assert list(batch.rows()) == list(Batch.of(rows).rows())
 
 
-def test_figures_are_checked_but_not_kept_if_no_row_is_used():
+def test_figures_are_not_read_if_no_row_is_used():
     row, uses = row_of(MeteredVolume), {"run": lambda run: run != "II"}
     assert decode_columns(MeteredVolume, event(row), uses=uses).figures == {}
     assert decode_columns(MeteredVolume, event(row, row | {"run": "SF"}), uses=uses).figures
-    assert decode_columns(MeteredVolume, event(row | {"mwh": [1e8] * 46}), uses=uses) is None
+    too_large = row | {"mwh": [1e8] * 46}
+    assert decode_columns(MeteredVolume, event(too_large, row | {"run": "SF"}), uses=uses) is None
 
 
 @pytest.mark.parametrize("number", [b"1-1", b"1.", b".5", b"-", b"", b"01", b"1.2.3", b"1 1"])
@@ -78,3 +80,23 @@ def test_an_unused_column_is_checked_but_kept_only_for_a_withdrawal():
     assert "tlm" not in decode_columns(MeteredVolume, event(row), unused).figures
     assert "tlm" in decode_columns(MeteredVolume, event(row | {"withdrawn": True}), unused).figures
     assert decode_columns(MeteredVolume, event(row | {"tlm": [3] * 46}), unused) is None
+
+
+CHARGES = DailyCharges(party="ANN", date="2025-01-06", run="II", imbalance_periods_mwh=[1.5, None])
+
+
+def test_a_skimmed_result_lacks_its_unused_fields_and_keeps_its_whole_text():
+    gone = CHARGES.model_copy(update={"withdrawn": True})
+    rows = skimmed(DailyCharges, next(encode([CHARGES, gone])), ["imbalance_periods_mwh"])
+    assert [text for _, text in rows] == [dump(CHARGES), dump(gone)]
+    assert rows[0][0] == CHARGES.model_copy(update={"imbalance_periods_mwh": []})
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [(b'"II"', b'"XX"'), (b'"has_units":true,', b""), (b'"run"', b'"later":1,"run"'), (b"]}", b"")],
+    ids=["a fault", "an earlier release", "a later release", "cut short"],
+)
+def test_an_event_that_the_model_must_judge_is_not_skimmed(old, new):
+    payload = next(encode([CHARGES])).replace(old, new)
+    assert skimmed(DailyCharges, payload, ["imbalance_periods_mwh"]) == []

@@ -18,7 +18,7 @@ class Stage:
 
     def __init__(self, topic, failure=None, offset=0):
         self.name, self.topics, self.failure, self.offset = topic, [topic], failure, offset
-        self.batches = []
+        self.batches, self.backlogs = [], []
 
     async def take_up(self, partitions):
         return dict.fromkeys(partitions, self.offset)
@@ -26,6 +26,7 @@ class Stage:
     async def handle(self, messages, *, backlog):
         if messages:
             self.batches.append([message.offset for message in messages])
+            self.backlogs.append(backlog)
             if self.failure:
                 raise self.failure
 
@@ -69,6 +70,27 @@ async def test_the_inbox_resumes_where_it_says_and_both_offsets_are_committed(
     await asyncio.wait([running])
     assert (router.batches, inbox.batches) == ([[0, 1, 2]], [[2]])
     assert await committed(settings) == {router.name: 3, inbox.name: 3}
+
+
+@pytest.mark.parametrize(
+    ("units", "pause_s", "held"), [(1, 3600, False), (900, 3600, True), (900, 0, False)]
+)
+async def test_what_follows_a_load_is_a_backlog_until_it_pauses(
+    settings, stages, units, pause_s, held
+):
+    router, inbox = stages
+    async with open_fetcher(settings) as consumer, Publisher(settings) as publisher:
+        feed = Feed(
+            settings, group(settings), *stages, consumer, {}, pauses_s={router.name: pause_s}
+        )
+        running = asyncio.create_task(feed.run())
+        await eventually(lambda: router.batches and feed.handled.get((inbox.name, 0)))
+        for count, batches in (units, 2), (1, 3):
+            await publisher.publish([b.unit(f"U{n}", "ACME") for n in range(count)])
+            await eventually(lambda batches=batches: len(router.batches) == batches)
+        running.cancel()
+        await asyncio.wait([running])
+    assert router.backlogs[-1] == held
 
 
 @pytest.mark.parametrize("failing", [0, 1])

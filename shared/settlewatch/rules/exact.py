@@ -154,8 +154,9 @@ class Series:
     def listed(self) -> list[Any]:
         """A list, or one for each row, with None for an unknown period."""
         listed: list[Any] = self.values.tolist()
-        patchy = np.flatnonzero(~self.known.all(axis=1) if self.known.ndim > 1 else ~self.known)
-        gaps = np.where(self.known[patchy], self.values[patchy], np.array(None)).tolist()
+        known = np.broadcast_to(self.known, self.values.shape)
+        patchy = np.flatnonzero(~known.all(axis=tuple(range(1, known.ndim))))
+        gaps = np.where(known[patchy], self.values[patchy], np.array(None)).tolist()
         for index, figures in zip(patchy.tolist(), gaps, strict=True):
             listed[index] = figures
         return listed

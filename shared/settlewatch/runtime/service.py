@@ -94,7 +94,7 @@ class Service:
     """The rows that it reads only to set them beside a kind of fact, which may never come."""
 
     unhurried: bool = False
-    """No credit alert waits for it, so on Kafka it takes each second's events together."""
+    """No credit alert waits for it, so on Kafka it lets events gather for a moment."""
 
     # These keep an inbox small. A release that comes to use what they left out needs a rebuild.
     uses: Mapping[type[Row], Mapping[str, Callable[[Any], bool]]] = field(default_factory=dict)
