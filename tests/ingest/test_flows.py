@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from settlewatch.events import facts
+from settlewatch_ingest.intake import Intake
 from tests.ingest.files import d0265, flow, stated
 
 TAKE = flow("C0291002", "AGV|_A|20250317|II|1|", "AGP|1|F|I|1250.5|", "AGP|2|F|E|3.125|")
@@ -192,6 +193,14 @@ def test_a_record_that_is_not_known_to_be_harmless_is_named(reading, caplog):
     reading(S0141), reading(E0141), reading(S0142)
     (message,) = caplog.messages
     assert "'XYZ' (line 7)" in message
+
+
+@pytest.mark.parametrize("kind", ["AGP ", " AGP", "agp"])
+def test_a_record_whose_type_is_misspelt_is_a_doubt(tmp_path, kind):
+    path = tmp_path / "take"
+    path.write_text(flow("C0291002", "AGV|_A|20250317|II|1|", f"{kind}|1|F|I|1250.5|"))
+    faults = [each for each in Intake([path]).facts() if isinstance(each, facts.InputFault)]
+    assert any("misread or left out" in fault.cause for fault in faults)
 
 
 @pytest.mark.parametrize("characters", [20, 45, 130])

@@ -47,12 +47,12 @@ def read(source: Source, stamp: Stamp) -> Iterator[Outcome]:
         yield Caution(f"{file} is marked as test data, and was read all the same", doubt=True)
     _verify(source)
     every = [*flow.parents, *flow.statements]
-    kinds = ["", *_ENVELOPES, *(each.kind for each in every), *flow.skipped.split()]
+    kinds = [*(each.kind for each in every), *flow.skipped.split()]
     width = 1 + max(int(position) for each in every for position, _ in each.columns)
     report, unknown = _Report(file, flow, stamp._replace(of_file=created)), dict[str, int]()
     for frame in text.ahead(_frames(source, width)):
         for kind, line in frame[["0", "line"]][frame["0"].arg_unique()].rows():
-            if kind.strip() not in kinds and len(unknown) < 20:
+            if kind not in kinds and kind.strip() not in ("", *_ENVELOPES) and len(unknown) < 20:
                 unknown.setdefault(kind, line)
         yield from report.take(frame)
         if name == "D0265":  # It is too long to hold.
