@@ -3,6 +3,7 @@ from datetime import date
 
 import pytest
 
+from settlewatch.events.facts import Declaration, Unit
 from settlewatch.events.results.credit import Indebtedness
 from settlewatch.rules.calendar import DAY, days_from
 from settlewatch_credit.stages import Stage
@@ -66,6 +67,20 @@ def test_reference_data_redoes_only_the_stages_that_it_bears_on(row, redone):
     stages = {stage for _, stage, _ in keys_computed_after(row, SERVICES[-1:])["credit"]}
     assert stages & {Stage.ASSESSMENT, Stage.CHARGES, Stage.INDEBTEDNESS} == redone
     assert Stage.POSITION in stages
+
+
+@pytest.mark.parametrize("withdrawn", [False, True])
+def test_a_late_declaration_leaves_no_earlier_day_as_it_stood(withdrawn):
+    """Its being held decides whether a registration without MW takes them from its capacity."""
+    unit = b.unit("U", "ANN", dc_mw=60, working_day_calf=0.5, non_working_day_calf=0.5)
+    declared = b.fact(Declaration, bm_unit="U", effective_from=date(2024, 9, 1), dc_mw=70)
+    rows = [unit, *(row for row in hedged() if not isinstance(row, Unit)), declared]
+    if withdrawn:
+        rows.append(declared.model_copy(update={"withdrawn": True, "issued_at": b.issued(5)}))
+    late = b.drained(SERVICES, rows[:-1])
+    late.publish(rows[-1:])
+    late.drain()
+    assert late.results.figures() == b.drained(SERVICES, rows).results.figures()
 
 
 def test_the_papers_worked_figure_revises_40_000_mwh_to_50_000():

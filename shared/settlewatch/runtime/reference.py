@@ -66,7 +66,10 @@ def merge_ownership(state: State, row: Ownership) -> set[str]:
 
 
 def first_day_affected(state: State, row: Ownership) -> date:
-    """A unit's earliest registration also stands for every day before it."""
+    """A unit's earliest registration also stands for every day before it. And once it has any
+    declaration, a registration of any date that states no MW takes them from its capacity."""
+    if isinstance(row, Declaration):
+        return FIRST_DAY
     earliest = next(live(UNITS.open(state), row.bm_unit), None)
     if isinstance(row, Reallocation) or (earliest and earliest.effective_from < row.effective_from):
         return row.effective_from
