@@ -13,8 +13,8 @@ from settlewatch_ingest import limits
 from settlewatch_ingest.outcomes import BadFileError
 from settlewatch_ingest.sources import Source
 
-BLOCK_CHARACTERS = 2**22
-FRAME_CELLS = 1_500_000
+BLOCK_CHARACTERS = 8_000_000
+FRAME_CELLS = 2_000_000
 
 T = TypeVar("T")
 Line = tuple[int, Sequence[str]]
