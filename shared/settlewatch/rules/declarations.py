@@ -1,12 +1,13 @@
 """A unit's capability from its declared capacities: CALF x DC, or CALF x GC [Code M1.5, M1.6]."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby, pairwise
 from operator import attrgetter
 
-from settlewatch.rules.calendar import season_start
+from settlewatch.rules.calendar import DAY, season_start
 from settlewatch.rules.exact import FACTOR, rounded
 from settlewatch.rules.register import Capacity, Registration
 
@@ -46,9 +47,13 @@ def may_lower_dc(unit: Registration, history: Sequence[Registration], day: date)
     if unit.bm_unit.startswith(_NOT_SUPPLIERS) or unit.credit_qualifying or unit.interconnector:
         return False
     began = season_start(day)
-    declared = [(r.effective_from, r.dc_watts) for r in history if r.dc_watts is not None]
-    lowered = [on for (_, before), (on, after) in pairwise(declared) if after < before]
-    return sum(began == season_start(on) != on for on in lowered) < _DECREASES_IN_A_SEASON
+    first, end = (
+        bisect_right(history, each, key=attrgetter("effective_from"))
+        for each in (began, season_start(began + 100 * DAY) - DAY)
+    )
+    opening = next((r for r in reversed(history[:first]) if r.dc_watts is not None), None)
+    declared = [r.dc_watts for r in (opening, *history[first:end]) if r and r.dc_watts is not None]
+    return sum(after < before for before, after in pairwise(declared)) < _DECREASES_IN_A_SEASON
 
 
 def _merged(history: list[Registration], declarations: list[Declared]) -> Iterable[Registration]:
