@@ -132,9 +132,7 @@ def _position(
         from_reported=[n in resting for n in periods] if now.shares else [],
         missing=lacking.tables,
         doubts=[doubt.id for doubt in findings.doubts],
-        elexon_default_level=[declared_level(declared, day, n + 1) for n in periods]
-        if declared
-        else [],
+        elexon_default_level=[declared_level(declared, day, n + 1) for n in periods if declared],
     )
 
 

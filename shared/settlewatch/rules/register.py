@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
 from datetime import date
 from functools import cache
-from itertools import filterfalse
 from typing import Literal
 
 import numpy as np
@@ -165,11 +164,13 @@ class Register:
         return {registration.party, *(notice.party for notice in notices if notice.holds_on(day))}
 
     def holders_of_any(self, bm_units: Iterable[str], day: date) -> set[str]:
-        units = list(bm_units)
-        parties = set(map(self._sole_holders.get, units))
-        for unit in filterfalse(self._sole_holders.__contains__, units if None in parties else ()):
-            parties |= self.holders(unit, day)
-        return set(filter(None, parties))
+        parties = set()
+        for unit in bm_units:
+            if party := self._sole_holders.get(unit):
+                parties.add(party)
+            else:
+                parties |= self.holders(unit, day)
+        return parties
 
     def spell(self, party: str, day: date) -> date:
         """The first of the days on which the party's units and shares are as they are on this."""
