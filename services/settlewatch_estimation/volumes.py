@@ -57,8 +57,8 @@ def merge_metered(state: State, batch: Batch[MeteredVolume]) -> Batch[MeteredVol
 def merge_corrected(state: State, rows: Sequence[CorrectedVolume]) -> set[tuple[date, str]]:
     """Names each day and group of which any value changed."""
     changed = set()
-    mwh = [r.mwh if not r.withdrawn and len(r.mwh) == periods_in(r.date) else [] for r in rows]
-    for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
+    mwh = (r.mwh if not r.withdrawn and len(r.mwh) == periods_in(r.date) else [] for r in rows)
+    for row, day in zip(rows, holding_each([{"mwh": each} for each in mwh], KWH), strict=True):
         _widen_footprints(state, [(row.bm_unit, row.date)], {row.gsp_group})
         if _CORRECTED.open(state, row.gsp_group, row.date, row.run).put(row.bm_unit, day):
             changed.add((row.date, row.gsp_group))

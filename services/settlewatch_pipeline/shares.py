@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.batch import Batch, Rows
+from settlewatch.events.packing import encode, unpack
 from settlewatch.heap import reuse_freed_memory
 from settlewatch.rules.calendar import FIRST_DAY, is_bank_holiday
 from settlewatch.rules.credit.forecast import errors
@@ -28,7 +29,8 @@ _DAYS_AT_ONCE = 2**14  # A file's worth would be copied several times over.
 class _Parcel(NamedTuple):
     process: int
     service: str
-    rows: Rows
+    model: type[Row]
+    payload: bytes
 
 
 class _Step(NamedTuple):
@@ -70,7 +72,7 @@ class _Share(LocalHost):
         if link := self._links[parcel.process]:
             link.send(parcel)
         else:
-            self.engines[parcel.service][0].merge(parcel.rows)
+            self.engines[parcel.service][0].merge(unpack(parcel.model, parcel.payload))
         self.unsettled.add(parcel.service)
 
     def begin(self, step: _Step) -> None:
@@ -84,15 +86,13 @@ class _Share(LocalHost):
             for some in rows.slices(_DAYS_AT_ONCE):
                 self._share_out(service, model, some)
             return
-        if isinstance(rows, Batch):
-            rows = rows.without(service.unused_fields.get(model, ()))
-        rows, awaited = service.batch(rows), service.compares.get(model)
+        awaited = service.compares.get(model)
         if awaited and awaited not in self.given and issubclass(model, Fact):
             self._waiting.append((service, model, rows))
             return
-        count = len(self._links)
+        rows, count = service.batch(rows), len(self._links)
         if model in service.keyed_by_guess:
-            shares: Mapping[int, Rows] = dict.fromkeys(range(count), rows)
+            shares: Mapping[int, Rows] = dict.fromkeys(range(count), rows) if rows else {}
         else:
             shares = service.shares(rows, 1 if service.single_partition else count)
         sizes = [len(shares.get(partition, ())) for partition in range(count)]
@@ -100,9 +100,13 @@ class _Share(LocalHost):
             # The first process has the reading to do, so the largest share goes to the second.
             self.turns.setdefault(service.name, 1 - sizes.index(max(sizes)))
         turn = self.turns.get(service.name, 0)
-        parcels = [_Parcel((n + turn) % count, service.name, own) for n, own in shares.items()]
-        for parcel in sorted(parcels, key=lambda each: each.process == self._process):
-            self.pass_on(parcel)  # Its own comes last, so that the others can be getting on.
+        theirs = {(partition + turn) % count: own for partition, own in shares.items()}
+        ours, unused = theirs.pop(self._process, None), service.unused_fields.get(model, ())
+        for process, own in theirs.items():
+            self.pass_on(_Parcel(process, service.name, model, encode(own, unused)))
+        if ours:  # These come last, so that the others can be getting on.
+            self.engines[service.name][0].merge(ours)
+            self.unsettled.add(service.name)
 
 
 def lead(

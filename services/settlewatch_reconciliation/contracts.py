@@ -45,7 +45,7 @@ def months_notified(state: State, row: Contract) -> list[str]:
 def keep_deals(state: State, rows: Sequence[DealPosition]) -> Iterator[tuple[str, str]]:
     """Names each month and party to reconcile again."""
     mwh = [[] if row.withdrawn else row.mwh for row in rows]
-    for row, day in zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True):
+    for row, day in zip(rows, holding_each([{"mwh": each} for each in mwh], KWH), strict=True):
         if _DEALT.open(state, row.party, month_of(row.date)).put(join(row.account, row.date), day):
             yield month_of(row.date), row.party
 

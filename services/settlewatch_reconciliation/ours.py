@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, pairwise
+from math import isnan
 
 import msgspec
 import numpy as np
 
+from settlewatch.events.batch import doubles
 from settlewatch.events.results.correction import CorrectionFactor
 from settlewatch.events.results.credit import CreditPosition
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
@@ -90,11 +92,11 @@ def _unless(left_out: Sequence[bool], values: Sequence[float | None]) -> list[fl
 
 def _scaled(rows: Sequence[Sequence[float | None]], figure: Figure) -> list[Values]:
     """One figure of many rows. It is empty in a row that states nothing."""
-    exact = np.array(list(chain.from_iterable(rows)), np.float64) * MEASURES[figure].scale
+    exact = np.frombuffer(b"".join(map(doubles, rows))) * MEASURES[figure].scale
     fits = abs(exact) < 2**62
-    values = np.rint(np.where(fits, exact, 0)).astype(np.int64).astype(object)
-    values[~fits] = exact[~fits]
-    values[np.isnan(exact)] = None
-    listed, bounds = values.tolist(), pairwise([0, *accumulate(map(len, rows))])
+    listed: Values = np.rint(np.where(fits, exact, 0)).astype(np.int64).tolist()
+    for place, odd in zip(np.flatnonzero(~fits).tolist(), exact[~fits].tolist(), strict=True):
+        listed[place] = None if isnan(odd) else odd
+    bounds = pairwise([0, *accumulate(map(len, rows))])
     days = (listed[start:stop] for start, stop in bounds)
     return [day if any(day) or 0 in day else [] for day in days]

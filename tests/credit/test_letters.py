@@ -38,7 +38,7 @@ def refused(*rows, version=1, **changes):
     changed = [row.model_dump(mode="json") | changes for row in rows]
     payload = json.dumps({"schema_version": version, "rows": changed}).encode()
     reader = Service("reader", (FACTS[topic],), (), lambda row: None, None, None)
-    _, letters = Routing(reader, 1, 1).route(Arrival(topic, 0, 0, datetime.now(UTC), payload))
+    _, letters = Routing(reader, 1, 1).screen(Arrival(topic, 0, 0, datetime.now(UTC), payload))
     assert letters
     return letters
 

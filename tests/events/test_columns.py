@@ -87,9 +87,9 @@ CHARGES = DailyCharges(party="ANN", date="2025-01-06", run="II", imbalance_perio
 
 def test_a_skimmed_result_lacks_its_unused_fields_and_keeps_its_whole_text():
     gone = CHARGES.model_copy(update={"withdrawn": True})
-    rows = skimmed(DailyCharges, next(encode([CHARGES, gone])), ["imbalance_periods_mwh"])
-    assert [text for _, text in rows] == [dump(CHARGES), dump(gone)]
-    assert rows[0][0] == CHARGES.model_copy(update={"imbalance_periods_mwh": []})
+    rows, texts = skimmed(DailyCharges, next(encode([CHARGES, gone])), ["imbalance_periods_mwh"])
+    assert list(texts) == [dump(CHARGES), dump(gone)]
+    assert rows[0] == CHARGES.model_copy(update={"imbalance_periods_mwh": []})
 
 
 @pytest.mark.parametrize(
@@ -99,4 +99,4 @@ def test_a_skimmed_result_lacks_its_unused_fields_and_keeps_its_whole_text():
 )
 def test_an_event_that_the_model_must_judge_is_not_skimmed(old, new):
     payload = next(encode([CHARGES])).replace(old, new)
-    assert skimmed(DailyCharges, payload, ["imbalance_periods_mwh"]) == []
+    assert skimmed(DailyCharges, payload, ["imbalance_periods_mwh"])[0] == []

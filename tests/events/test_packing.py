@@ -62,5 +62,5 @@ def test_an_event_of_short_numbers_is_split_to_fit_a_kafka_record():
     assert len(event) < 256 * 1024
     payloads = list(pack(rows))
     assert len(payloads) > 1
-    assert max(map(len, payloads)) <= 512 * 1024
+    assert max(map(len, payloads)) <= 768 * 1024
     assert [row for payload in payloads for row in unpack(MeteredVolume, payload)] == rows

@@ -174,12 +174,12 @@ class Router:
             return
 
     def handle(self, first, batch):
-        for offset, payload in enumerate(batch, first):
-            records, letters = self._routing.route(Arrival(self._topic, 0, offset, _NOW, payload))
-            assert not letters
-            for partition, kind, share in records:
-                self._world.may_crash("while routing")
-                self._shards[partition].append(kind.encode(), share)
+        arrivals = (Arrival(self._topic, 0, n, _NOW, each) for n, each in enumerate(batch, first))
+        screened = list(map(self._routing.screen, arrivals))
+        assert not any(letters for _, letters in screened)
+        for partition, kind, share in self._routing.records(rows for rows, _ in screened):
+            self._world.may_crash("while routing")
+            self._shards[partition].append(kind.encode(), share)
         self._world.may_crash("before acknowledging")
         self.acknowledged = first + len(batch)
 

@@ -18,7 +18,7 @@ from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.kafka.publisher import events_of
 from settlewatch.kafka.routing import Arrival, Routing
 from settlewatch.kafka.sheets import unpack_sheets
-from settlewatch.runtime.cells import encoded_days
+from settlewatch.runtime.cells import encoded_days, packed
 from settlewatch.runtime.day_volumes import VOLUMES
 from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import State
@@ -72,7 +72,7 @@ def test_a_batch_stores_the_same_bytes_and_reports_the_same_changes_as_rows(even
     table = DayTable(MeteredVolume, ("date", "run"), COLUMNS)
     for rows in events:
         expected = [row.identifier for row in rows if table.merge(by_row, Batch.of([row]))]
-        (payload,) = pack(Batch.of(rows))
+        (payload,) = pack(packed(Batch.of(rows)))
         changed = table.merge(by_batch, unpack(MeteredVolume, payload))
         assert [row.identifier for row in changed.heads()] == expected
         assert by_batch.take_changes() == by_row.take_changes()
@@ -115,11 +115,13 @@ def test_a_half_is_rounded_as_written_whatever_shares_its_batch():
 
 
 def test_the_widest_volumes_fit_in_kafka_records():
-    wide = dict.fromkeys(("balancing_mwh", "import_mwh", "export_mwh"), 1e7)
+    wide = {name: {1: 1e7, 2: 0} for name in ("balancing_mwh", "import_mwh", "export_mwh")}
     rows = [volume(f"{n:\U0001f600>64}", DAYS[-1], -1e7, **wide) for n in range(MAX_EVENT_ROWS)]
-    payloads = list(pack(Batch.of(rows)))
+    payloads = list(pack(batch := packed(Batch.of(rows))))
+    assert len(payloads) > 1
     assert max(map(len, payloads)) < 900_000
-    assert [row for payload in payloads for row in unpack(MeteredVolume, payload).rows()] == rows
+    read = Batch.joined([unpack(MeteredVolume, payload) for payload in payloads])
+    assert (read.fields, read.packed) == (batch.fields, batch.packed)
 
 
 @pytest.mark.slow
@@ -135,8 +137,10 @@ def test_an_inbox_gives_the_same_results_whether_it_holds_rows_or_batches():
     for service in map(catalogue.service, ["imbalance", "estimation"]):
         read = [fact for fact in facts if type(fact) in service.reads]
         as_rows = [(fact.topic, next(pack([fact]))) for fact in read]
-        route = Routing(service, partitions=1, generation=1).route
+        routing = Routing(service, partitions=1, generation=1)
         arrivals = (Arrival(topic, 0, 0, NOW, payload) for topic, payload in events_of(read))
-        routed = [(r.kind, r.payload) for arrival in arrivals for r in route(arrival)[0]]
+        routed = [
+            (r.kind, r.payload) for r in routing.records(routing.screen(a)[0] for a in arrivals)
+        ]
         assert isinstance(unpack(MeteredVolume, dict(routed)[MeteredVolume.topic]), Batch)
         assert results(service, routed) == results(service, as_rows) != []

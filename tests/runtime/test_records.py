@@ -27,12 +27,12 @@ def cover(hours, pounds=1.0, party="A", issued=0):
 
 def test_a_thousand_records_of_one_party_are_decoded_and_encoded_once_even_if_sent_twice():
     table, state, handled = RecordTable(Cover, member=("party",)), State(MemoryStore()), []
-    plain = table._table
-    table._table = Table(
+    plain = table.open.__self__
+    table.open = Table(
         plain.name,
         lambda rows: handled.extend(rows) or plain.encode(rows),
         lambda raw: handled.extend(rows := plain.decode(raw)) or rows,
-    )
+    ).open
     for is_news in (True, False):
         for hours in range(1000):
             assert table.merge(state, cover(hours)) is is_news

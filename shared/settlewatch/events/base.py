@@ -2,8 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from itertools import repeat
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar
 
@@ -25,7 +24,8 @@ _set_fields, _set_given, _set_extra, _set_private = (
     )
 )
 
-_day_as_text = cache(date.isoformat)
+as_text: Callable[[Any], str] = lru_cache(2**14, typed=True)(str)
+"""For the parts of a name. They repeat, and a date is slow to write out."""
 
 
 @cache
@@ -82,8 +82,7 @@ class Row(Part):
 
     @property
     def identifier(self) -> tuple[str, ...]:
-        values = map(vars(self).__getitem__, self.identity)
-        return tuple([_day_as_text(each) if type(each) is date else str(each) for each in values])
+        return tuple(map(as_text, map(vars(self).__getitem__, self.identity)))
 
 
 class Fact(Row):

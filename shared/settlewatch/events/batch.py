@@ -3,8 +3,8 @@
 import struct
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import compress, groupby, islice, repeat
+from dataclasses import dataclass, field
+from itertools import chain, compress, groupby, islice, repeat
 from math import isnan
 from typing import Any, Generic, Self, TypeVar
 
@@ -18,6 +18,8 @@ from settlewatch.rules.calendar import periods_in
 F = TypeVar("F", bound=Fact)
 R = TypeVar("R", bound=Row)
 Floats = NDArray[np.float64]
+Packed = int | bytes
+"""A day of scaled integers, as `runtime.cells` stores it."""
 Tests = Mapping[str, Callable[[Any], bool]]
 """For each named field, what its value must pass."""
 
@@ -44,6 +46,8 @@ class Batch(Generic[F]):
     """Each field that is not among the model's `scales`, with a value for each fact."""
     figures: dict[str, Floats] = field(default_factory=dict)
     """A row of `PERIODS` for each fact. What is NaN, or has no column here, is not stated."""
+    packed: dict[str, list[Packed | None]] = field(default_factory=dict)
+    """The figures take this form instead once they are bound for a service."""
 
     @classmethod
     def of(cls, rows: Sequence[F]) -> Self:
@@ -53,6 +57,17 @@ class Batch(Generic[F]):
         lists = {name: fields.pop(name) for name in getattr(model, "scales", ())}
         return cls(model, fields, {n: as_figures(days) for n, days in lists.items() if any(days)})
 
+    @classmethod
+    def joined(cls, batches: Sequence[Self]) -> Self:
+        """One or more of a model, whose figures are `packed`."""
+        first, names = batches[0], {name: None for each in batches for name in each.packed}
+        fields = {name: [*chain(*(each[name] for each in batches))] for name in first.fields}
+        packed = {
+            name: [*chain(*(each.packed.get(name) or [None] * len(each) for each in batches))]
+            for name in names
+        }
+        return cls(first.model, fields, packed=packed)
+
     def __len__(self) -> int:
         return len(self.fields["issued_at"])
 
@@ -61,7 +76,7 @@ class Batch(Generic[F]):
 
     def numbers(self, name: str, number: Callable[[Any], int]) -> NDArray[np.int64]:
         """A field as an array. Each different value is converted once."""
-        if self._is_constant(name):
+        if self.is_constant(name):
             return np.full(len(self), number(self[name][0]), np.int64)
         numbers = {value: number(value) for value in set(self[name])}
         return np.fromiter(map(numbers.__getitem__, self[name]), np.int64, len(self))
@@ -70,46 +85,49 @@ class Batch(Generic[F]):
         """`places` are in order, and none comes twice."""
         if len(places) == len(self):
             return self
-        fields = {name: [own[n] for n in places] for name, own in self.fields.items()}
-        return type(self)(self.model, fields, {n: f[places] for n, f in self.figures.items()})
+        fields, packed = (
+            {name: [own[n] for n in places] for name, own in columns.items()}
+            for columns in (self.fields, self.packed)
+        )
+        figures = {name: days[places] for name, days in self.figures.items()}
+        return type(self)(self.model, fields, figures, packed)
 
     def where(self, wanted: Iterable[object]) -> Self:
         return self.take(list(compress(range(len(self)), wanted)))
 
     def having(self, tests: Tests) -> Self:
         """Those whose fields pass their tests, which each different value is put to once."""
-        wanted = np.ones(len(self), np.bool_)
+        batch = self
         for name, test in tests.items():
-            wanted &= self.numbers(name, test).astype(bool)
-        return self if wanted.all() else self.take(np.flatnonzero(wanted).tolist())
+            if failing := {value for value in set(batch[name]) if not test(value)}:
+                batch = batch.where([value not in failing for value in batch[name]])
+        return batch
 
     def needs(self, figures: Iterable[str], unused: Collection[str]) -> list[str]:
         """A withdrawal may name its periods in any column, so with one none is unused."""
         return [name for name in figures if name not in unused or any(self["withdrawn"])]
 
-    def without(self, unused: Collection[str]) -> Self:
-        return replace(self, figures={n: self.figures[n] for n in self.needs(self.figures, unused)})
-
     def groups(self, names: Iterable[str]) -> list[Sequence[int]]:
         """The places of the facts that are alike in these fields, in order of their first."""
-        varying = [self[name] for name in names if not self._is_constant(name)]
+        varying = [self[name] for name in names if not self.is_constant(name)]
         return [*places_of(zip(*varying, strict=True)).values()] or [range(len(self))]
 
     def slices(self, size: int) -> Iterator[Self]:
         for some in (slice(start, start + size) for start in range(0, len(self), size)):
-            fields = {name: own[some] for name, own in self.fields.items()}
-            yield type(self)(self.model, fields, {n: f[some] for n, f in self.figures.items()})
+            parts: Any = self.fields, self.figures, self.packed
+            yield type(self)(self.model, *({n: own[some] for n, own in p.items()} for p in parts))
 
     def heads(self) -> list[F]:
         """The facts as rows that lack their figures, which cost far less to make."""
         return self._rows(self.fields)
 
     def rows(self) -> Iterator[F]:
+        assert not self.packed
         for some in self.slices(_ROWS_AT_ONCE):
             names = self.model.model_fields
             yield from self._rows({n: some.fields.get(n) or some._lists(n) for n in names})
 
-    def _is_constant(self, name: str) -> bool:
+    def is_constant(self, name: str) -> bool:
         values = self[name]
         return bool(values) and values == values[:1] * len(values)
 

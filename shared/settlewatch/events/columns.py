@@ -67,8 +67,10 @@ def decode_columns(
     return batch
 
 
-def skimmed(model: type[R], payload: bytes, unused: Collection[str]) -> list[tuple[R, bytes]]:
-    """An event's rows with these fields at their defaults, each beside the whole of its JSON.
+def skimmed(
+    model: type[R], payload: bytes, unused: Collection[str]
+) -> tuple[list[R], Iterator[bytes]]:
+    """An event's rows with these fields at their defaults, and the whole of each one's JSON.
 
     Passing over a field costs far less than a check. It gives nothing if the model must judge
     the event: one with a fault, or with rows that another release has laid out.
@@ -76,15 +78,13 @@ def skimmed(model: type[R], payload: bytes, unused: Collection[str]) -> list[tup
     try:
         event = _decode_loosely(payload) if len(payload) <= MAX_EVENT_BYTES else None
     except (ValueError, RecursionError):
-        return []
+        event = None
     names, blanks = model.model_fields.keys(), _blanks(model, frozenset(unused))
     if not event or not all(r.keys() == names or r.get("withdrawn") == _TRUE for r in event.rows):
-        return []
-    texts = list(map(msgspec.json.encode, event.rows))
-    for row in event.rows:
-        row.update(blanks)
-    rows, rejections = decode(model, msgspec.json.encode(event))
-    return [] if rejections else list(zip(rows, texts, strict=True))
+        return [], iter(())
+    short = _LooseEvent(event.schema_version, [row | blanks for row in event.rows])
+    rows, rejections = decode(model, msgspec.json.encode(short))
+    return [] if rejections else rows, map(msgspec.json.encode, event.rows)
 
 
 @cache

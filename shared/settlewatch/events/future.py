@@ -38,8 +38,8 @@ def screen_for_services(
 ) -> tuple[Rows, list[Rejection]]:
     """As `screen`, but a faultless event gives day facts as a batch, and drops `unused` fields."""
     body = unframed(payload)
-    if issubclass(model, Result) and unused and (rows := skimmed(model, body, unused)):
-        return [row for row, _ in rows], []
+    if issubclass(model, Result) and unused and (rows := skimmed(model, body, unused)[0]):
+        return rows, []
     if issubclass(model, DayFact) and (batch := decode_columns(model, body, unused, uses)):
         is_past = model is not MeteredVolume or max(batch["date"]) < now.date()
         if is_past and max(batch["issued_at"]) <= now + CLOCK_SKEW:

@@ -9,23 +9,23 @@ from itertools import product
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from settlewatch.events.base import Row
-from settlewatch.events.batch import PERIODS, Batch, Floats, Rows, in_columns
-from settlewatch.rules.exact import Series
+from settlewatch.events.batch import Batch, Packed, Rows, in_columns
 
-_MOST_BYTES = 512 * 1024  # A number can take more room than it did as text.
+_MOST_BYTES = 768 * 1024
 # The hooks are for a model within a row.
 _encode = msgspec.msgpack.Encoder(enc_hook=lambda part: part.model_dump()).encode
 
-# A bit for each place that is stated, then the type and the bytes of those places' scaled values.
-_Figures = tuple[bytes, str, bytes]
+
+def encode(rows: Rows, without: Collection[str] = ()) -> bytes:
+    """Of one model, as `Service.batch` gives them. Rows that stand lose the fields `without`."""
+    return _encode(_columns(rows) if isinstance(rows, Batch) else _rows(rows, without))
 
 
 def pack(rows: Rows, without: Collection[str] = ()) -> Iterator[bytes]:
-    """Of one model. A withdrawal keeps every field, since any column may name its periods."""
-    payload = _encode(_columns(rows, without) if isinstance(rows, Batch) else _rows(rows, without))
+    """As `encode`, in as many payloads as Kafka needs."""
+    payload = encode(rows, without)
     if len(payload) <= _MOST_BYTES or len(rows) == 1:
         yield payload
         return
@@ -43,52 +43,36 @@ def unpack(model: Any, payload: bytes) -> Rows:
             del row[name]
         return list(model.all_restored(rows))
     fields = msgspec.structs.asdict(found)
-    figures = {
-        name: _unpacked(packed, scale, len(found.issued_at))
-        for name, scale in getattr(model, "scales", {}).items()
-        if (packed := fields.pop(name))
-    }
-    return Batch(model, fields, figures)
+    count = fields.pop("count")
+    fields = {name: own * count if len(own) == 1 else own for name, own in fields.items()}
+    packed = {name: own for name in getattr(model, "scales", ()) if (own := fields.pop(name))}
+    return Batch(model, fields, packed=packed)
 
 
 def _rows(rows: Sequence[Row], without: Collection[str]) -> list[dict[str, Any]]:
     fields = [vars(row).copy() for row in rows]
-    for row, name in product(fields, without):
-        if not row["withdrawn"]:
+    for row in fields:
+        for name in () if row["withdrawn"] else without:
             del row[name]
     return fields
 
 
-def _columns(batch: Batch[Any], without: Collection[str]) -> dict[str, object]:
-    kept = batch.without(without).figures.items()
-    return {**batch.fields, **{name: _packed(own, batch.model.scales[name]) for name, own in kept}}
-
-
-def _packed(figures: Floats, scale: int) -> _Figures:
-    stated = ~np.isnan(figures)
-    values = Series.rounding(figures[stated], scale).values
-    kind = np.min_scalar_type(-1 - abs(values).max(initial=0))
-    return np.packbits(stated).tobytes(), kind.str, values.astype(kind).tobytes()
-
-
-def _unpacked(packed: _Figures, scale: int, count: int) -> Floats:
-    """A scaled value has at most 14 digits, so the float gives it back exactly."""
-    bits, kind, values = packed
-    figures = np.full(count * PERIODS, np.nan)
-    stated = np.unpackbits(np.frombuffer(bits, np.uint8), count=figures.size).view(bool)
-    figures[stated] = np.frombuffer(values, kind) / scale
-    return figures.reshape(count, PERIODS)
+def _columns(batch: Batch[Any]) -> dict[str, object]:
+    """A field with one value throughout is written once."""
+    assert not batch.figures
+    fields = {n: own[:1] if batch.is_constant(n) else own for n, own in batch.fields.items()}
+    return {"count": len(batch), **fields, **batch.packed}
 
 
 @cache
 def _decoder(model: type[Row]) -> msgspec.msgpack.Decoder[Any]:
     of_row: list[Any] = [(name, Any, None) for name in model.retired]
-    of_batch: list[Any] = []
+    of_batch: list[Any] = [("count", int)]
     for name, field in model.model_fields.items():
         kind: Any = field.annotation
         of_row.append((name, kind, msgspec.NODEFAULT if field.is_required() else field.default))
         is_figures = name in getattr(model, "scales", ())
-        of_batch.append((name, _Figures | None, None) if is_figures else (name, list[kind]))
+        of_batch.append((name, list[Packed | None], []) if is_figures else (name, list[kind]))
     row, batch = (
         msgspec.defstruct(model.__name__, fields, kw_only=True, forbid_unknown_fields=True)
         for fields in (of_row, of_batch)

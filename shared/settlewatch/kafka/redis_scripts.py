@@ -9,6 +9,9 @@ from collections.abc import Iterator, Sequence
 
 _MOST_ARGUMENTS = 2000  # Even, and well within the 8,000 that Lua can unpack.
 
+# ARGV has fields of the partition's own hash. Gives their values, and then the bucket's fields.
+READ = "return {redis.call('HMGET', KEYS[1], unpack(ARGV)), redis.call('HGETALL', KEYS[2])}"
+
 # After ARGV[1]: commands, as `commands` encodes them. Gives 1, or 0 if the offset has moved.
 AMEND = """
 if (redis.call('HGET', KEYS[1], 'offset') or '0') ~= ARGV[1] then return 0 end

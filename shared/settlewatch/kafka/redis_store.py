@@ -69,6 +69,7 @@ class RedisStore:
 
     def __init__(self, connection: Connection, key: str, fetch: Callable[[bytes], Members]) -> None:
         self._connection, self._key, self._fetch = connection, key, fetch
+        self._read = connection.client.register_script(redis_scripts.READ)
         self._commit = connection.client.register_script(redis_scripts.COMMIT)
         self._amendment = connection.client.register_script(redis_scripts.AMEND)
         self._audit = connection.client.register_script(redis_scripts.AUDIT)
@@ -95,15 +96,13 @@ class RedisStore:
     def read(self, bucket: str) -> Members:
         """As `load`, without counting as a use. An archived bucket is brought back into Redis."""
         fields = ("offset", "checkpoint", f"w:{bucket}", f"n:{bucket}", f"a:{bucket}")
-        (offset, checkpoint, written, count, location), members = self._connection.together(
-            ("HMGET", self._key, *fields), ("HGETALL", f"{self._key}:{bucket}")
-        )
+        indexed, flat = self._connection.call(self._read, self._keys([bucket]), fields)
+        offset, checkpoint, written, count, location = indexed
         self._expect(offset)
-        if isinstance(members, list):  # A Cluster's transaction gives the reply unparsed.
-            members = dict(zip(members[::2], members[1::2], strict=True))
+        members = dict(zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True))
         if written is not None:
             self._check_size(bucket, count, len(members))
-            return self._members(bucket, {name.decode(): raw for name, raw in members.items()})
+            return self._members(bucket, members)
         if location is None:
             return {}
         held = self._fetch(location)

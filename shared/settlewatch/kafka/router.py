@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 import structlog
+from aiokafka import AIOKafkaProducer
 
 from settlewatch.kafka import metrics
 from settlewatch.kafka.breaker import Breaker
@@ -30,15 +31,18 @@ class Router:
         routing: Routing,
         breaker: Breaker,
         publisher: Publisher,
+        producer: AIOKafkaProducer,
     ) -> None:
-        """`topics` gives, for each topic's name in Kafka, its name without the prefix."""
+        """`topics` gives, for each topic's name in Kafka, its name without the prefix.
+
+        `publisher` is for dead letters, and `producer` for the inbox.
+        """
         self.topics: Sequence[str] = list(topics)
-        self._unprefixed, self._inbox = topics, inbox
+        self._unprefixed, self._inbox, self._producer = topics, inbox, producer
         self._routing, self._breaker, self._publisher = routing, breaker, publisher
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
-        deliveries, letters, written = [], [], set[int]()
-        send = self._publisher.producer.send
+        screened, letters = [], []
         turn_s = time.monotonic()
         for message in messages:
             if time.monotonic() > turn_s + _LONGEST_TURN_S:
@@ -47,16 +51,18 @@ class Router:
             arrival = self._arrival(message)
             place = f"{message.place}@{message.offset}"
             with health.working_on(place.__str__):
-                records, refused = self._routing.route(arrival)
-            for partition, kind, payload in records:
-                deliveries.append(await send(self._inbox, payload, kind.encode(), partition))
-                written.add(partition)
+                rows, refused = self._routing.screen(arrival)
+            screened.append(rows)
             metrics.saw_input(arrival.topic, arrival.received_at.timestamp())
-            self._breaker.count(message.sent_at_s, refused=bool(refused) and not records)
+            self._breaker.count(message.sent_at_s, refused=bool(refused) and not rows)
             if refused:
                 letters += refused
                 metrics.DEAD_LETTERS.labels(arrival.topic).inc(len(refused))
                 log.warning("refused", place=place, count=len(refused), cause=refused[0].cause)
+        send, deliveries, written = self._producer.send, [], set[int]()
+        for partition, kind, payload in self._routing.records(screened):
+            deliveries.append(await send(self._inbox, payload, kind.encode(), partition))
+            written.add(partition)
         # The inbox would ask for these steps itself, but only after a further trip through Kafka.
         for partition in () if backlog else written:
             deliveries.append(await send(self._inbox, b"", STEP.encode(), partition))

@@ -1,12 +1,14 @@
-"""Decide what becomes of one public event: inbox records, dead letters, or nothing."""
+"""Decide what becomes of public events: inbox records, dead letters, or nothing."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 from hashlib import blake2b
-from typing import NamedTuple
+from itertools import chain, groupby
+from typing import Any, NamedTuple
 
 from settlewatch.events.base import Result, Row
-from settlewatch.events.batch import Rows
+from settlewatch.events.batch import Batch, Rows
 from settlewatch.events.dead_letters import KEPT_PAYLOAD_BYTES, DeadLetter
 from settlewatch.events.future import screen_for_services
 from settlewatch.events.packing import pack
@@ -40,20 +42,24 @@ class Routing:
         self._partitions, self._generation = partitions, generation
         self._models = {model.topic: model for model in service.reads}
 
-    def route(self, arrival: Arrival) -> tuple[list[Routed], list[DeadLetter]]:
-        """Records for the inbox, and a dead letter for each thing refused."""
+    def screen(self, arrival: Arrival) -> tuple[Rows, list[DeadLetter]]:
+        """What the service uses of an event, and a dead letter for each thing refused."""
         model = self._models[arrival.topic]
         unused, uses = self._service.unused_fields.get(model, ()), self._service.uses.get(model)
         rows, rejections = screen_for_services(
             model, arrival.payload, arrival.received_at, unused, uses
         )
-        shares = self._service.shares(self._wanted(model, rows), self._partitions)
-        records = [
-            Routed(partition, model.topic, payload)
-            for partition, share in shares.items()
-            for payload in pack(share, unused)
-        ]
-        return records, [self._letter(arrival, rejection) for rejection in rejections]
+        used = self._service.batch(self._wanted(model, rows))
+        return used, [self._letter(arrival, rejection) for rejection in rejections]
+
+    def records(self, screened: Iterable[Rows]) -> Iterator[Routed]:
+        """Events of one model that came together share records, since each has its cost."""
+        for model, each in groupby(filter(None, screened), _model_of):
+            alike: list[Any] = list(each)
+            rows = Batch.joined(alike) if isinstance(alike[0], Batch) else [*chain(*alike)]
+            for partition, share in self._service.shares(rows, self._partitions).items():
+                for payload in pack(share, self._service.unused_fields.get(model, ())):
+                    yield Routed(partition, model.topic, payload)
 
     def _wanted(self, model: type[Row], rows: Rows) -> Rows:
         if issubclass(model, Result) and isinstance(rows, list):
@@ -73,3 +79,7 @@ class Routing:
             payload=rejection.payload[:KEPT_PAYLOAD_BYTES],
             truncated=len(rejection.payload) > KEPT_PAYLOAD_BYTES,
         )
+
+
+def _model_of(rows: Rows) -> type[Row]:
+    return rows.model if isinstance(rows, Batch) else type(rows[0])

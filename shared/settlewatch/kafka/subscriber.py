@@ -109,10 +109,12 @@ class Subscriber:
         texts: list[bytes | None] = []
         for record in (record for records in fetched.values() for record in records):
             model, payload = self._models[record.topic], record.value or b""
-            quick = skimmed(model, payload, self._skim[model]) if model in self._skim else []
-            usable, rejections = ([r for r, _ in quick], []) if quick else decode(model, payload)
+            quick, whole = list[Row](), iter(list[bytes]())
+            if model in self._skim:
+                quick, whole = skimmed(model, payload, self._skim[model])
+            usable, rejections = (quick, []) if quick else decode(model, payload)
             rows += usable
-            texts += [text for _, text in quick] or [None] * len(usable)
+            texts += whole if quick else [None] * len(usable)
             sent_at_s += [record.timestamp / 1000] * len(usable)
             events += [record.value] * len(usable)
             if rejections:

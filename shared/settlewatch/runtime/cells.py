@@ -5,7 +5,7 @@ lower. That is commutative, associative and idempotent, which is why no order of
 duplicate can change what is held.
 """
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Any, ClassVar, Self
@@ -14,7 +14,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from settlewatch.events.batch import PERIODS, Batch, doubles, places_of
+from settlewatch.events.base import DayFact
+from settlewatch.events.batch import PERIODS, Batch, Packed, doubles, places_of
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.exact import Ints, Mask, Series
 
@@ -25,7 +26,7 @@ _DAYS_AT_ONCE = 512  # so that they stay in the processor's cache
 
 # Issue times, then values. Each is one integer if it holds for every period, else packed
 # little-endian integers, whose width follows from their length.
-_Column = tuple[int | bytes, int | bytes]
+_Column = tuple[Packed, Packed]
 _ABSENT = 0, None
 _WIDTHS = {width: np.dtype(f"<i{width}") for width in (2, 4, 8)}
 _encode = msgspec.msgpack.Encoder().encode
@@ -111,37 +112,54 @@ class Day(msgspec.Struct, array_like=True, gc=False):
 Day.decode = msgspec.msgpack.Decoder(Day).decode
 
 
-def encoded_days(batch: Batch[Any], names: tuple[str, ...]) -> list[bytes]:
-    """The named columns of each fact, as `Day.encode` would give them."""
-    model, encoded = batch.model, list[bytes]()
-    names_stated = (n for n in names if n in batch.figures or model.model_fields[n].is_required())
-    names = names if any(batch["withdrawn"]) else tuple(names_stated)
+def packed(batch: Batch[Any], unused: Collection[str] = ()) -> Batch[Any]:
+    """With the figures that are used in the form that is stored. They are rounded only here."""
+    model, is_withdrawing = batch.model, any(batch["withdrawn"])
+    if batch.packed or not (batch and issubclass(model, DayFact)):
+        return batch
+    columns: dict[str, list[Packed | None]] = {
+        name: []
+        for name in model.scales
+        if name not in unused
+        and (is_withdrawing or name in batch.figures or model.model_fields[name].is_required())
+    }
     for some in batch.slices(_DAYS_AT_ONCE):
         periods = some.numbers("date", periods_in)
-        issued = some.numbers("issued_at", microseconds).tolist()
-        columns = (_columns(some, name, periods, issued) for name in names)
-        encoded += map(_encode, zip(periods.tolist(), map(_named(names), *columns), strict=True))
-    return encoded
+        for name, days in columns.items():
+            days += _column(some, name, periods)
+    return Batch(model, batch.fields, packed=columns)
 
 
-def _columns(batch: Batch[Any], name: str, periods: Ints, issued: list[int]) -> Sequence[Any]:
-    """One `_Column` for each fact, or None if the fact states nothing in it and need not."""
-    cells = np.full((len(batch), PERIODS), _UNSTATED)
+def _column(batch: Batch[Any], name: str, periods: Ints) -> list[Packed | None]:
+    """None for a fact that states nothing in it, and need not."""
     if name in batch.figures:
         scaled = Series.rounding(batch.figures[name], batch.model.scales[name])
-        np.copyto(cells, scaled.values, where=scaled.known)
+        cells = np.where(scaled.known, scaled.values, _UNSTATED)
+    else:
+        cells = np.full((len(batch), PERIODS), _UNSTATED)
     if any(batch["withdrawn"]):
         gone = np.array(batch["withdrawn"])
         cells[gone] = np.where(_withdrawn_periods(batch)[gone], _WITHDRAWN, _UNSTATED)
-    packed = np.empty(len(batch), object)
-    for count in set(periods.tolist()):
-        alike = periods == count
-        packed[alike] = _pack_each(cells[alike, :count])
-    columns: list[Any] = list(zip(issued, packed.tolist(), strict=True))
+    days = np.empty(len(batch), object)
+    for count in (counts := set(periods.tolist())):
+        alike = periods == count if len(counts) > 1 else ...
+        days[alike] = _pack_each(cells[alike, :count])
     if not batch.model.model_fields[name].is_required():
-        for place in np.flatnonzero(cells.max(axis=1) == _UNSTATED).tolist():
-            columns[place] = None
-    return columns
+        days[days == _UNSTATED] = None
+    return list(days.tolist())
+
+
+def encoded_days(batch: Batch[Any], names: tuple[str, ...]) -> list[bytes]:
+    """The named columns of each fact, as `Day.encode` would give them."""
+    stated = packed(batch, batch.model.scales.keys() - names).packed
+    names = tuple(filter(stated.__contains__, names))
+    issued = batch.numbers("issued_at", microseconds).tolist()
+    columns = (
+        [None if day is None else (time, day) for time, day in zip(issued, stated[n], strict=True)]
+        for n in names
+    )
+    days = map(_named(names), *columns) if names else [{}] * len(batch)
+    return list(map(_encode, zip(map(periods_in, batch["date"]), days, strict=True)))
 
 
 @cache
@@ -151,17 +169,18 @@ def _named(names: tuple[str, ...]) -> Any:
 
 
 def holding_each(
-    names: Sequence[str], days: Sequence[Sequence[float | None]], scale: int
+    days: Sequence[Mapping[str, Sequence[float | None] | None]], scale: int
 ) -> list[Day | None]:
-    """As `Day.holding`, for many days of one column in natural units. An empty one gives None."""
+    """As `Day.holding`, from natural units. Empty columns are left out, and no column is no day."""
+    stated = [(place, n, each) for place, day in enumerate(days) for n, each in day.items() if each]
     held: list[Day | None] = [None] * len(days)
-    for periods, places in places_of(map(len, days)).items():
-        if periods:
-            cells = np.frombuffer(b"".join([doubles(days[place]) for place in places]))
-            scaled = Series.rounding(cells.reshape(-1, periods), scale)
-            packed = _pack_each(np.where(scaled.known, scaled.values, _UNSTATED)).tolist()
-            for place, own in zip(places, packed, strict=True):
-                held[place] = Day(periods, {names[place]: (0, own)})
+    for periods, alike in places_of(len(figures) for _, _, figures in stated).items():
+        cells = np.frombuffer(b"".join([doubles(stated[each][2]) for each in alike]))
+        scaled = Series.rounding(cells.reshape(-1, periods), scale)
+        packed = _pack_each(np.where(scaled.known, scaled.values, _UNSTATED)).tolist()
+        for (place, name, _), own in zip(map(stated.__getitem__, alike), packed, strict=True):
+            day = held[place] = held[place] or Day(periods, {})
+            day.columns[name] = 0, own
     return held
 
 
@@ -170,14 +189,15 @@ def stack(days: Sequence[Day | None], name: str) -> Series | None:
     packed: list[Any] = [d and d.columns.get(name, _ABSENT)[1] for d in days]
     if packed.count(None) == len(days):
         return None
-    periods = next(day.periods for day in days if day)
-    widths = [len(each) // periods if type(each) is bytes else 0 for each in packed]
+    periods = next(filter(None, days)).periods
+    widths = places_of([len(each) // periods if type(each) is bytes else 0 for each in packed])
     cells = np.empty((len(days), periods), np.int64)
-    for width, rows in places_of(widths).items():
+    for width, rows in widths.items():
         alike: list[Any] = [_UNSTATED if packed[row] is None else packed[row] for row in rows]
         values = np.frombuffer(b"".join(alike), _WIDTHS[width]) if width else np.array(alike)
-        cells[rows] = values.reshape(len(rows), -1)
-    return _series(cells)
+        cells[rows if len(widths) > 1 else ...] = values.reshape(len(rows), -1)
+    is_narrow = widths.keys() <= {2, 4}
+    return Series(cells, np.ones(cells.shape, np.bool_)) if is_narrow else _series(cells)
 
 
 def microseconds(instant: datetime) -> int:
@@ -197,7 +217,7 @@ def _withdrawn_periods(batch: Batch[Any]) -> Mask:
     return stated | ~stated.any(axis=1, keepdims=True)
 
 
-def _pack(values: Ints) -> int | bytes:
+def _pack(values: Ints) -> Packed:
     low, high = int(values[values.argmin()]), int(values[values.argmax()])
     return low if low == high else values.astype(_WIDTHS[_width(low, high)]).tobytes()
 
@@ -220,7 +240,7 @@ def _width(low: int, high: int) -> int:
     return 2 if largest < 2**15 else 4 if largest < 2**31 else 8
 
 
-def _unpack(packed: int | bytes, periods: int) -> Ints:
+def _unpack(packed: Packed, periods: int) -> Ints:
     if isinstance(packed, int):
         return np.full(periods, packed, np.int64)
     return np.frombuffer(packed, _WIDTHS[len(packed) // periods]).astype(np.int64)

@@ -47,8 +47,8 @@ MARKET_WIDE: dict[type[DayFact], DayTable] = {
 
 def keep_deals(state: State, rows: Sequence[DealPosition]) -> list[DealPosition]:
     """Gives those by which a position changed."""
-    mwh = [row.mwh if row.mwh.count(None) < len(row.mwh) else [] for row in rows]
-    days = zip(rows, holding_each(["mwh"] * len(rows), mwh, KWH), strict=True)
+    mwh = [{"mwh": row.mwh} if row.mwh.count(None) < len(row.mwh) else {} for row in rows]
+    days = zip(rows, holding_each(mwh, KWH), strict=True)
     return [r for r, day in days if _DEALT.open(state, r.date).put(join(r.party, r.account), day)]
 
 

@@ -89,7 +89,7 @@ def _keep_parts(
 ) -> set[int]:
     """Gives the places of the rows that changed anything."""
     changed = set()
-    parts = holding_each([row.gsp_group for row in rows], mwh, KWH)
+    parts = holding_each([{r.gsp_group: own} for r, own in zip(rows, mwh, strict=True)], KWH)
     for place, (row, day) in enumerate(zip(rows, parts, strict=True)):
         bucket = table.open(state, row.date, _run_of(row))
         if held := bucket.get(row.bm_unit):

@@ -8,7 +8,7 @@ import heapq
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from hashlib import blake2b
-from itertools import chain
+from itertools import chain, filterfalse
 from typing import Any
 
 from settlewatch.events.base import Result, Row
@@ -18,7 +18,7 @@ from settlewatch.events.wire import Dumped, dump, numbered
 from settlewatch.runtime import rivals
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Computed, Key, Service, Unchanged
-from settlewatch.runtime.state import SEPARATOR, State, Table, join, split
+from settlewatch.runtime.state import SEPARATOR, State, Table, split
 
 # A step stops at whichever comes first, so that no change makes one huge write.
 STEP_KEYS = 1000
@@ -54,7 +54,7 @@ class Engine:
                 self.state.begin((batch.take([0]).heads() if in_columns(model) else batch)[0])
                 keys.update(self.service.merge(self.state, batch))
         keys.update(self._pass_on_rivals())
-        _DIRTY.open(self.state).put_all({join(*key): True for key in keys})
+        self._mark(keys)
 
     def step(self, revision: int) -> list[Dumped]:
         """Compute the lowest dirty keys; give the results that differ or have gone."""
@@ -64,19 +64,28 @@ class Engine:
         unchanged: dict[Key, _Models] = {}
         keys = rows = 0
         while queue and keys < STEP_KEYS and rows < STEP_ROWS:
+            following: list[Key] = []
             for key, items in self._compute(self._next_batch(queue)).items():
                 results = computed[key] = []
                 for item in items:
                     if isinstance(item, tuple):
-                        if _DIRTY.open(self.state).put(consequence := join(*item), True):
-                            heapq.heappush(queue, consequence)
+                        following.append(item)
                     elif isinstance(item, Unchanged):
                         unchanged[key] = item.models
                     elif type(item) not in self.state.unread:
                         results.append(item)
-                keys, rows = keys + 1, rows + sum(row.weight for row in results)
+                keys, rows = keys + 1, rows + sum([row.weight for row in results])
+            for name in self._mark(following):
+                heapq.heappush(queue, name)
         changed = (self._diff(key, own, unchanged.get(key, ())) for key, own in computed.items())
         return list(numbered(chain.from_iterable(changed), self.generation, revision))
+
+    def _mark(self, keys: Iterable[Key]) -> Iterable[str]:
+        """Names those that were not already dirty."""
+        dirty = _DIRTY.open(self.state)
+        names = [*filterfalse(dirty.unordered().__contains__, {*map(SEPARATOR.join, keys)})]
+        dirty.add_encoded(dict.fromkeys(names, _DIRTY.encode(True)))
+        return names
 
     def _pass_on_rivals(self) -> Iterator[Key]:
         for fault in rivals.take_news(self.state):
@@ -92,8 +101,9 @@ class Engine:
         """Take from the queue the lowest key, and those after it that are of its batch."""
         names, batch_of = [heapq.heappop(queue)], self.service.batch_of
         keys = [tuple(split(names[0]))]
-        while queue and len(keys) < BATCH_KEYS and keys[0][0] != _RIVAL:
-            if batch_of(key := tuple(split(queue[0]))) != batch_of(keys[0]):
+        batch = None if keys[0][0] == _RIVAL else batch_of(keys[0])
+        while queue and len(keys) < BATCH_KEYS and batch is not None:
+            if batch_of(key := tuple(split(queue[0]))) != batch:
                 break
             keys.append(key)
             names.append(heapq.heappop(queue))
@@ -112,7 +122,7 @@ class Engine:
             return False
         month = month_of(vars(row).get("date", ""))
         seen = _SEEN.open(self.state, row.topic, self.service.key(row), month)
-        member = join(*row.identifier)
+        member = SEPARATOR.join(row.identifier)
         held = seen.get(member)
         return (held is None or row.revision > held) and seen.put(member, row.revision)
 
@@ -134,4 +144,5 @@ class Engine:
             fields = dict(zip(model.identity, identifier, strict=True))
             row = model.model_validate_json(json.dumps({**fields, "withdrawn": True}))
             yield row, dump(row)
-        published.put(key[-1], now or None)
+        if now != before:
+            published.put(key[-1], now or None)

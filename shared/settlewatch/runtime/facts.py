@@ -2,9 +2,9 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
@@ -45,10 +45,7 @@ class DayTable:
     ) -> None:
         self.model, self._by, self._columns = model, by, columns or tuple(model.scales)
         self._member = tuple(name for name in model.identity if name not in by)
-        self._table = Table(model.table, Day.encode, Day.decode)
-
-    def open(self, state: State, *bucket: object) -> Bucket[Day]:
-        return self._table.open(state, *bucket)
+        self.open = Table(model.table, Day.encode, Day.decode).open
 
     def merge(self, state: State, batch: Batch[Any]) -> Batch[Any]:
         """Gives the facts by which any value changed, without their figures."""
@@ -110,17 +107,9 @@ class RecordTable(Generic[F]):
     def __init__(self, model: type[F], member: tuple[str, ...], by: tuple[str, ...] = ()) -> None:
         self._by, self._member = by, member
         rows: TypeAdapter[list[F]] = TypeAdapter(list[model])  # type: ignore[valid-type]
-        self._table: Table[list[F]] = Table(
-            model.table,
-            lambda held: rows.dump_json(held, exclude_defaults=True),
-            rows.validate_json,
-        )
-
-    def open(self, state: State, *bucket: object) -> Bucket[list[F]]:
-        return self._table.open(state, *bucket)
-
-    def decode(self, raw: bytes) -> list[F]:
-        return self._table.decode(raw)
+        encode = partial(rows.dump_json, exclude_defaults=True)
+        self.decode: Callable[[bytes], list[F]] = rows.validate_json
+        self.open = Table[list[F]](model.table, encode, self.decode).open
 
     def merge(self, state: State, row: F) -> bool:
         """Says whether the record's value changed."""

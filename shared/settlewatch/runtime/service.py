@@ -8,6 +8,7 @@ from zlib import crc32
 
 from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.batch import Batch, Rows, in_columns
+from settlewatch.runtime.cells import packed
 from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import State
 
@@ -106,8 +107,8 @@ class Service:
         if rows and not isinstance(rows, Batch) and in_columns(type(rows[0])):
             rows = Batch.of(cast(Sequence[Fact], rows))
         if isinstance(rows, Batch):
-            unused = self.unused_fields.get(rows.model, ())
-            return rows.without(unused).having(self.uses.get(rows.model, {}))
+            used = rows.having(self.uses.get(rows.model, {}))
+            return packed(used, self.unused_fields.get(rows.model, ()))
         for name, test in self.uses.get(type(rows[0]), {}).items() if rows else ():
             rows = [row for row in rows if test(getattr(row, name))]
         return rows

@@ -9,6 +9,8 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import msgspec
 
+from settlewatch.events.base import as_text
+
 V = TypeVar("V")
 T = TypeVar("T")
 
@@ -32,7 +34,7 @@ _MOST_DRAFTS = 4096  # A decoded value is many times the size of its bytes.
 
 
 def join(*parts: object) -> str:
-    return SEPARATOR.join(map(str, parts))
+    return SEPARATOR.join(map(as_text, parts))
 
 
 def split(name: str) -> list[str]:
@@ -129,36 +131,32 @@ class Bucket(Generic[V]):
 
     def put(self, member: str, value: V | None) -> bool:
         """Store a value, or with None delete it. Says whether anything changed."""
-        return bool(self.put_all({member: value}))
+        if self._drafts:
+            self._close_draft(member)
+        raw, old = None if value is None else self._table.encode(value), self._raw.get(member)
+        if raw == old:
+            return False
+        growth = 0
+        if old is not None:
+            self._shared.pop(member, None)
+            growth -= len(old) + _MEMBER_BYTES
+        if raw is None:
+            del self._raw[member]
+        else:
+            self._raw[member] = raw
+            growth += len(raw) + _MEMBER_BYTES
+        self._wrote(growth)[member] = raw
+        return True
 
-    def put_all(self, values: Mapping[str, V | None]) -> Set[str]:
+    def put_all(self, values: Mapping[str, V | None]) -> list[str]:
         """As `put` for each. Names the members that changed."""
-        held, encode, growth = self._raw, self._table.encode, 0
-        written: dict[str, bytes | None] = {}
-        for member, value in values.items():
-            if member in self._drafts:
-                self._close_draft(member)
-            raw, old = None if value is None else encode(value), held.get(member)
-            if raw == old:
-                continue
-            written[member] = raw
-            if old is not None:
-                self._shared.pop(member, None)
-                growth -= len(old) + _MEMBER_BYTES
-            if raw is None:
-                del held[member]
-            else:
-                held[member] = raw
-                growth += len(raw) + _MEMBER_BYTES
-        if written:
-            self._wrote(written, growth)
-        return written.keys()
+        return [member for member, value in values.items() if self.put(member, value)]
 
     def add_encoded(self, members: Mapping[str, bytes]) -> None:
         """Store values that the table has already encoded, under names that are not yet held."""
         if members:
             self._raw.update(members)
-            self._wrote(members, _size(members))
+            self._wrote(_size(members)).update(members)
 
     def view(self, derive: "Callable[[Bucket[V]], T]") -> T:
         """`derive(self)`, remembered until the bucket changes. Treat it as read-only."""
@@ -175,10 +173,10 @@ class Bucket(Generic[V]):
                 self._amended.remove(member)
                 self.put(member, value)
 
-    def _wrote(self, members: Mapping[str, bytes | None], growth: int) -> None:
+    def _wrote(self, growth: int) -> dict[str, bytes | None]:
         self.size += growth
         self._views.clear()
-        self._state.record(self._name, members, growth)
+        return self._state.record(self._name, growth)
 
 
 def _size(members: Mapping[str, bytes]) -> int:
@@ -245,11 +243,11 @@ class State:
         self.opened[table.name, parts] = bucket
         return bucket
 
-    def record(self, bucket: str, members: Mapping[str, bytes | None], growth: int) -> None:
+    def record(self, bucket: str, growth: int) -> dict[str, bytes | None]:
+        """Gives the bucket's changes, for it to add to."""
         if bucket in self._parts:
             self._size += growth
-        if self._store:
-            self._changes.setdefault(bucket, {}).update(members)
+        return self._changes.setdefault(bucket, {}) if self._store else {}
 
     def opening_draft(self, bucket: str) -> None:
         if self._drafts >= _MOST_DRAFTS:
