@@ -88,6 +88,10 @@ class HeldUnits:
     """The party, lead or subsidiary, for which each row is credited."""
     shares: list[dict[str, Share]] = field(default_factory=list)
 
+    def at(self, rows: list[int]) -> "HeldUnits":
+        columns: tuple[list[Any], ...] = self.units, self.holders, self.shares
+        return HeldUnits(*([column[row] for row in rows] for column in columns))
+
     @cached_property
     def leads(self) -> Mask:
         pairs = zip(self.units, self.holders, strict=True)
@@ -117,7 +121,8 @@ class Accounts(HeldUnits):
         for day, party, runs in party_days:
             every = day.register.units_of(party, day.date)
             units = sorted([u for u in every if not u.secondary], key=attrgetter("account"))
-            secondary = [u.bm_unit for u in every if u.party == party and u.secondary]
+            others = every if len(units) < len(every) else ()
+            secondary = [u.bm_unit for u in others if u.party == party and u.secondary]
             for run in runs:
                 rows = slice(len(self.units), len(self.units) + len(units))
                 self.parties.append(PartyRun(day, party, run, rows, secondary))

@@ -54,16 +54,19 @@ def with_zonal_multipliers(
     """
     if not by_day:
         return volumes
-    own, lacking = volumes.detail("tlm"), defaultdict(list)
-    for row in np.flatnonzero(~own.known.all(axis=1) & ~accounts.interconnector).tolist():
-        if (party := accounts.party_of(row)).day.date in by_day:
-            lacking[party.day.date, party.run].append(row)
-    if not lacking:
+    own = volumes.detail("tlm")
+    lacking = np.flatnonzero(~own.known.all(axis=1) & ~accounts.interconnector)
+    runs = [(each.day.date, each.run) for each in accounts.parties]
+    by_run = defaultdict(list)
+    for row, party in zip(lacking.tolist(), accounts.party_of_unit[lacking].tolist(), strict=True):
+        by_run[runs[party]].append(row)
+    if by_day.keys().isdisjoint(day for day, _ in by_run):
         return volumes
-    zonal = Series.unknown((len(accounts.units), 2, accounts.periods))
-    for (day, run), rows in lacking.items():
-        found = by_day[day].of([accounts.units[row] for row in rows], run)
-        zonal.values[rows], zonal.known[rows] = found.values, found.known
     delivering = volumes.detail("trading_unit_direction").otherwise(volumes.kwh).values > 0
-    tlm = Series.either(delivering, zonal.at(np.s_[:, 0]), zonal.at(np.s_[:, 1]))
-    return Volumes(volumes.kwh, {**volumes.details, "tlm": own.otherwise(tlm)})
+    zonal = Series.unknown(delivering.shape)
+    for (day, run), rows in by_run.items():
+        if day in by_day:
+            found = by_day[day].of([accounts.units[row] for row in rows], run)
+            tlm = Series.either(delivering[rows], found.at(np.s_[:, 0]), found.at(np.s_[:, 1]))
+            zonal.values[rows], zonal.known[rows] = tlm.values, tlm.known
+    return Volumes(volumes.kwh, {**volumes.details, "tlm": own.otherwise(zonal)})

@@ -68,21 +68,19 @@ def _units(settled: Settled, pairs: Sequence[tuple[int, int]], price: Ints) -> U
     old_rows, new_rows = ([rows[accounts.parties[p[n]].units] for p in pairs] for n in (0, 1))
     pair = np.arange(len(pairs)).repeat(list(map(len, old_rows)))
     olds, news = np.concatenate(old_rows), np.concatenate(new_rows)
-    earlier = rows.copy()
-    earlier[news] = olds
-    kwh, tlm = settled.volumes.kwh, settled.volumes.detail("tlm")
+    later, held = settled.volumes.at(news), accounts.at(news.tolist())
+    kwh, tlm = settled.volumes.kwh, settled.volumes.detail("tlm").at(olds)
 
     def at_earlier_tlm(volume: Series) -> Ints:
-        volumes = Volumes(volume, {**settled.volumes.details, "tlm": tlm.at(earlier)})
-        return credit_volumes(accounts, volumes).position_kwh[news]
+        return credit_volumes(held, Volumes(volume, {**later.details, "tlm": tlm})).position_kwh
 
     before, after = settled.position_kwh[olds], settled.position_kwh[news]
-    same_tlm = np.array_equal(tlm.values[olds], tlm.values[news])
-    uncorrected = corrected = after if same_tlm else at_earlier_tlm(kwh)
-    if now := settled.volumes.details.get("correction"):
-        added = np.where(now.known & now.known[earlier], now.values - now.values[earlier], 0)
-        uncorrected = at_earlier_tlm(Series(kwh.values - added, kwh.known))
-
+    same_tlm = np.array_equal(tlm.values, later.detail("tlm").values)
+    uncorrected = corrected = after if same_tlm else at_earlier_tlm(later.kwh)
+    if now := later.details.get("correction"):
+        was = settled.volumes.detail("correction").at(olds)
+        added = np.where(now.known & was.known, now.values - was.values, 0)
+        uncorrected = at_earlier_tlm(Series(later.kwh.values - added, later.kwh.known))
     steps = np.array([uncorrected - before, corrected - uncorrected, after - corrected])
     worths = total(product(steps, price[pair, accounts.account_of_unit[olds]]), axis=2)
     day_kwh = kwh.values.sum(axis=1)
