@@ -55,10 +55,11 @@ def run(
         inputs = prepare(*given)
         keep_running(LocalHost(services()), inputs, out, serve, watch, excel, workbook, parquet)
     with workers_for(paths, [out]) as workers:
+        from settlewatch.tables import RESULT_LAYOUTS
         from settlewatch_pipeline.compute import compute
 
-        inputs = prepare(*given)
-        results = compute(inputs, workers=workers)
+        inputs, shown = prepare(*given), [layout.model for layout in RESULT_LAYOUTS.values()]
+        results = compute(inputs, None, shown, workers)
     finish(results, inputs, out, excel, workbook, parquet)
 
 
