@@ -15,13 +15,13 @@ from benchmarks.backtest.truth import owed_gbp
 from settlewatch.rules.calendar import FIRST_DAY, period_at, periods_in
 from settlewatch.rules.credit.book import (
     COLUMNS,
-    GRAINS_IN_MWH,
     Book,
     CreditDay,
     HalfHours,
     Periods,
     span,
 )
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay
 from settlewatch.rules.exact import PENCE
 from settlewatch.rules.parameter_history import ParameterHistory

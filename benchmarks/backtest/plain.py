@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from settlewatch.rules.credit.book import GRAINS_IN_MWH
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.window import ACTUAL, ASSESSED, METERED, window
 from settlewatch.rules.exact import PENCE
 from settlewatch_studies.backtest.past import Past

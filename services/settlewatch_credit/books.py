@@ -12,7 +12,7 @@ from settlewatch.rules.calendar import DAY, at_local, days_from, period_at, peri
 from settlewatch.rules.credit import book as rules
 from settlewatch.rules.credit import cover
 from settlewatch.rules.credit.assess import Assessment
-from settlewatch.rules.credit.assumed import capability_mwh, together, undeclared_season
+from settlewatch.rules.credit.assumed import alike, capability_mwh, together, undeclared_season
 from settlewatch.rules.credit.book import Book, Floats, grid, if_any
 from settlewatch.rules.credit.capability import capability_changes, declared_units
 from settlewatch.rules.credit.default import Process
@@ -24,7 +24,7 @@ from settlewatch.runtime import reference
 from settlewatch.runtime.cells import Day
 from settlewatch.runtime.facts import F, RecordTable, month_of
 from settlewatch.runtime.state import Bucket, State, split
-from settlewatch_credit import entries, tables
+from settlewatch_credit import assessed, entries, tables
 from settlewatch_credit.balancing import balancing_gbp
 
 _YEAR = 365 * DAY
@@ -169,7 +169,7 @@ def to_project(state: State, party: str, today: date, process: Process, findings
     return replace(
         book,
         half_hours=half_hours,
-        periods={**book.periods, **{day: entries.periods(state, party, day) for day in ahead}},
+        periods={**book.periods, **assessed.periods(state, party, ahead)},
         process=process,
         findings=findings,
         cover_apart=cover.apart(totals(state, party), instruments(state, party), at_local(today)),
@@ -193,9 +193,9 @@ def _later(
                 yield day, rules.LaterDay(mwh, forward.get(day))
 
 
-def _book(state: State, party: str, first: date, last: date, assessed: list[date]) -> Book:
+def _book(state: State, party: str, first: date, last: date, judged: list[date]) -> Book:
     """Elexon's figures are loaded only while a day is unknown, and then with their own windows."""
-    history, today = reference.parameters(state), assessed[-1]
+    history, today = reference.parameters(state), judged[-1]
     days, reported = entries.entries(state, party, list(days_from(first, last))), {}
     if any(day.has_units and not day.has_contracts for day in days if day.date <= today):
         reported = dict(_reported(state, party, first, today))
@@ -208,7 +208,7 @@ def _book(state: State, party: str, first: date, last: date, assessed: list[date
         cover=cover.counted(totals(state, party), instruments(state, party)),
         parameters=history,
         timetable=reference.timetable(state),
-        periods={day: entries.periods(state, party, day) for day in {*assessed, *reported}},
+        periods=assessed.periods(state, party, sorted({*judged, *reported})),
         reported=reported,
     )
 
@@ -304,9 +304,8 @@ def _contracts(state: State, party: str, month: str) -> dict[date, Floats]:
         t.open(state, party, month).view(_Kept) for t in (tables.CONTRACTS, tables.DEALS)
     )
     if notified.beside is not dealt:
-        notified.beside = dealt
-        notified.mwh = {
-            day: _floats(together(entries.contracts(state, party, day), day), KWH)
-            for day in notified.days | dealt.days
-        }
+        notified.beside, notified.mwh = dealt, {}
+        for days in alike(party, notified.days | dealt.days, reference.register(state)):
+            mwh = _floats(together(assessed.contracts(state, party, days)), KWH)
+            notified.mwh.update(zip(days, mwh, strict=True))
     return notified.mwh

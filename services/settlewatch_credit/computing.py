@@ -15,6 +15,8 @@ from settlewatch_credit import books, entries, tables
 from settlewatch_credit.alerts.absences import absence_alerts
 from settlewatch_credit.alerts.episodes import credit_alerts
 from settlewatch_credit.alerts.records import unassessed
+from settlewatch_credit.assessed import with_assessments
+from settlewatch_credit.charged import with_charges
 from settlewatch_credit.evidence import stranger
 from settlewatch_credit.outlook import note_news, outlook
 from settlewatch_credit.overdue import overdue_runs
@@ -93,15 +95,15 @@ def _identity(state: State, party: str) -> Work:
 
 def _enter(stage: Stage, state: State, party: str, days: list[date]) -> Iterator[Key]:
     """Update these days' entries in the ledger, and name the windows that hold any that changed."""
-    enter = entries.enter_charges if stage == Stage.CHARGES else entries.enter_assessment
-    changed = [day for day in days if enter(state, party, day)]
+    renewed = with_charges if stage == Stage.CHARGES else with_assessments
+    changed = entries.enter(state, party, month_of(days[0]), renewed(state, party, days))
     # A change within a day can leave its totals as they were. Today's doubts take in days ahead.
-    today, window = reference.today(state) or date.max, _window(state)
-    spans = [(min(day, today), day) for day in days]
-    for day in changed:
-        # It also tells through the shares of any figure of Elexon's whose window holds the day.
-        spans.append((day, day + window * (1 + books.rests_on_elexon(state, party, day))))
-    yield from _positions(state, party, spans)
+    if today := reference.today(state):
+        spans, window = [(min(day, today), day) for day in days], _window(state)
+        for day in changed:
+            # It also tells through the shares of any figure of Elexon's whose window holds the day.
+            spans.append((day, day + window * (1 + books.rests_on_elexon(state, party, day))))
+        yield from _positions(state, party, spans)
     if changed and stage == Stage.CHARGES and Indebtedness not in state.unread:
         reach = (reference.parameters(state).longest("indebtedness_days") - 1) * DAY
         settled = entries.settled_days(state, party, changed[0], changed[-1] + reach)

@@ -1,10 +1,10 @@
 """Store a row, and name the work that it makes."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from operator import attrgetter
-from typing import get_args
+from typing import Any, get_args
 
 from settlewatch.events import facts
 from settlewatch.events.base import Row
@@ -16,12 +16,12 @@ from settlewatch.events.results.alerts import MARKET
 from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.faults import FoundFault
 from settlewatch.events.results.imbalance import DailyCharges, QualifyingVolume
-from settlewatch.rules.calendar import DAY, FIRST_DAY, days_from, period_at, periods_in
+from settlewatch.rules.calendar import DAY, FIRST_DAY, days_from, period_at
 from settlewatch.rules.credit.book import span
-from settlewatch.rules.exact import KWH, Series
+from settlewatch.rules.exact import KWH
 from settlewatch.rules.parameters import Reader, reads
 from settlewatch.runtime import day_inputs, reference
-from settlewatch.runtime.cells import Day
+from settlewatch.runtime.cells import holding_each
 from settlewatch.runtime.editions import is_new_edition
 from settlewatch.runtime.facts import live, month_of
 from settlewatch.runtime.service import Key, each_row
@@ -34,11 +34,11 @@ from settlewatch_credit.stages import EVERYONE, OVERDUE, Stage
 
 _EDITION = 3  # raise it when stored facts come to give different results
 
-PartyDay = DealPosition | facts.ReportedCharges | DailyCharges | QualifyingVolume
+Upstream = DealPosition | DailyCharges | QualifyingVolume
 Expectation = facts.Contract | facts.ExpectedVolume
 CoverRow = facts.Cover | facts.CoverInstrument
-FromElexon = facts.ReportedCredit | facts.DefaultNotice
-_OF_A_PARTY = {*get_args(PartyDay | Expectation | CoverRow | FromElexon), facts.Vouch}
+FromElexon = facts.ReportedCharges | facts.ReportedCredit | facts.DefaultNotice
+_OF_A_PARTY = {*get_args(Upstream | Expectation | CoverRow | FromElexon), facts.Vouch}
 
 _DAY_TABLES = (
     tables.CONTRACTS,
@@ -64,6 +64,9 @@ def merge(state: State, rows: Rows) -> Iterator[Key]:
     # Prices make no work until there is a clock.
     if isinstance(rows, Batch) and rows.model is facts.Prices and reference.today(state):
         yield from _merge_prices(state, rows)
+    elif not isinstance(rows, Batch) and isinstance(rows[0], Upstream):
+        stage = Stage.CHARGES if isinstance(rows[0], DailyCharges) else Stage.ASSESSMENT
+        yield from ((row.party, stage, str(row.date)) for row in _keep(state, rows))
     else:
         yield from each_row(_merge, *_DAY_TABLES)(state, rows)
 
@@ -72,9 +75,8 @@ def _merge(state: State, row: Row) -> Iterator[Key]:
     match row:
         case facts.Contract() | facts.ExpectedVolume():
             yield row.party, Stage.ASSESSMENT, str(row.date)
-        case _ if isinstance(row, PartyDay) and _merge_party_day(state, row):
-            charges = isinstance(row, DailyCharges | facts.ReportedCharges)
-            yield row.party, Stage.CHARGES if charges else Stage.ASSESSMENT, str(row.date)
+        case facts.ReportedCharges() if tables.REPORTED.merge(state, row):
+            yield row.party, Stage.CHARGES, str(row.date)
         case Absences() if keep_absences(state, row):
             yield row.subject, Stage.ABSENCES, ""
         case facts.Cover() if tables.COVER.merge(state, row):
@@ -177,20 +179,21 @@ def _merge_fault(state: State, row: facts.InputFault | FoundFault) -> Iterator[d
         yield min([today, *(doubted_from(each, today) for each in said if each)])
 
 
-def _merge_party_day(state: State, row: PartyDay) -> bool:
-    if isinstance(row, DealPosition):
-        dealt = _day_of(row.date, mwh=row.mwh, forward=row.forward_mwh)
-        bucket = tables.DEALS.open(state, row.party, month_of(row.date))
-        return bucket.put(join(row.account, row.date), dealt)
-    if isinstance(row, facts.ReportedCharges):
-        return tables.REPORTED.merge(state, row)
-    if isinstance(row, DailyCharges):
-        runs = tables.CHARGES.open(state, row.party, month_of(row.date))
-        return runs.put(join(row.date, row.run), None if row.withdrawn else row)
-    day = _day_of(row.date, metered=row.metered_mwh, fpn=row.fpn_mwh)
-    return tables.QUALIFYING.open(state, row.party, row.date).put(row.bm_unit, day)
-
-
-def _day_of(day: date, **stated: list[float | None] | None) -> Day | None:
-    columns = {name: Series.parse(mwh, KWH) for name, mwh in stated.items() if mwh}
-    return Day.holding(periods_in(day), columns) if columns else None
+def _keep(state: State, rows: Sequence[Any]) -> Iterator[Upstream]:
+    """Rows of one model. Gives those by which anything changed."""
+    if isinstance(rows[0], DailyCharges):
+        for row in rows:
+            runs = tables.CHARGES.open(state, row.party, month_of(row.date))
+            if runs.put(join(row.date, row.run), None if row.withdrawn else row):
+                yield row
+    elif isinstance(rows[0], DealPosition):
+        days = holding_each([{"mwh": r.mwh, "forward": r.forward_mwh} for r in rows], KWH)
+        for row, day in zip(rows, days, strict=True):
+            accounts = tables.DEALS.open(state, row.party, month_of(row.date))
+            if accounts.put(join(row.account, row.date), day):
+                yield row
+    else:
+        days = holding_each([{"metered": r.metered_mwh, "fpn": r.fpn_mwh} for r in rows], KWH)
+        for row, day in zip(rows, days, strict=True):
+            if tables.QUALIFYING.open(state, row.party, row.date).put(row.bm_unit, day):
+                yield row

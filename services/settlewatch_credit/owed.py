@@ -3,7 +3,8 @@
 from settlewatch.events.base import unchecked
 from settlewatch.events.results.credit import DayTotals, Owed
 from settlewatch.rules.credit.assess import Assessment, cover_needed_pence
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, CreditDay
+from settlewatch.rules.credit.book import CreditDay
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.doubt import Findings
 from settlewatch.rules.credit.notices import Notice, declared_level
 from settlewatch.rules.exact import PENCE, rounded

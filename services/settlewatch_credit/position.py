@@ -17,7 +17,7 @@ from settlewatch.rules.credit.episodes import Episode, Standing
 from settlewatch.rules.credit.indebtedness import charges_as_kwh
 from settlewatch.rules.credit.missing import missing
 from settlewatch.rules.credit.notices import Notice, declared_level
-from settlewatch.rules.exact import KWH, PENCE, rounded_each
+from settlewatch.rules.exact import KWH, PENCE, natural_each
 from settlewatch.runtime import reference
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Key
@@ -87,8 +87,8 @@ def _judged(
     findings = examiner.findings(now, standing.elexon)
     standing.note_doubts(day, findings.doubts)
     ended = standing.note_gaps(start, now.unknown_days, bool(now.rules.cap))
-    judged, over = standing.judge_all(start, now.ratios[first:], now.rules)
-    states: list[CreditState | None] = [*[None] * first, *judged]
+    judged, over = standing.judge_all(now)
+    states: list[CreditState | None] = [*[None] * first, *judged[first:]]
     unsure = now.period if findings.doubts else now.shared_from
     states[:unsure] = [None if each == "normal" else each for each in states[:unsure]]
 
@@ -109,13 +109,14 @@ def _position(
     periods, resting = range(periods_in(day)), range(max(covered, now.shared_from), now.period)
     declared = [each for each in notices if each.holds_between(day, day)]
 
+    to_come = [None] * (len(periods) - now.period)
+
     def whole_day(values: list[Any], first: int = 0) -> list[Any]:
-        return [None] * first + values[first:] + [None] * (len(periods) - now.period)
+        return [None] * first + values[first:] + to_come
 
     aei = None if cap is None else charges_as_kwh(now.actual_pence, cap) / KWH
-    kwh = rounded_each([(each, GRAINS) for each in (now.metered_grains, *now.assessed_grains)])
-    mei, *cei = [each / KWH for each in kwh]
-    ccp = rounded_each([(100 * top, bottom) for top, bottom in filter(None, now.ratios)])
+    mei, *cei = natural_each((now.metered_grains, *now.assessed_grains), GRAINS, KWH)
+    cover = {pence: (pence or 0) / PENCE for pence in set(now.cover_pence)}
     return unchecked(CreditPosition)(
         party=now.book.party,
         date=day,
@@ -123,8 +124,8 @@ def _position(
         aei_mwh=whole_day([aei] * now.period, known),
         mei_mwh=whole_day([mei] * now.period, known),
         cei_mwh=whole_day(cei, known),
-        cover_gbp=whole_day([(pence or 0) / PENCE for pence in now.cover_pence], covered),
-        ccp=whole_day([None] * (now.period - len(ccp)) + [each / 100 for each in ccp]),
+        cover_gbp=whole_day([*map(cover.get, now.cover_pence)], covered),
+        ccp=whole_day(now.ccps),
         state=whole_day(states),
         deadline=standing.process.deadline,
         unknown_days=now.unknown_days,
@@ -140,5 +141,6 @@ def _peak_mwh(row: CreditPosition) -> float | None:
     """Only CEI moves within a day."""
     if not (assessed := [mwh for mwh in row.cei_mwh if mwh is not None]):
         return None
-    aei, mei = (each[row.cei_mwh.index(assessed[0])] for each in (row.aei_mwh, row.mei_mwh))
+    first = row.cei_mwh.index(assessed[0])
+    aei, mei = row.aei_mwh[first], row.mei_mwh[first]
     return None if aei is None else round(aei + (mei or 0) + max(assessed), 3)

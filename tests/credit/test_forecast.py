@@ -114,7 +114,8 @@ def test_a_projection_of_a_wholly_known_book_is_the_book_itself():
     outlook = Outlook(book, TODAY, 20)
     for n, day in enumerate(days_from(TODAY, TODAY + 29 * DAY)):
         exact = assess(book, day)
-        assert assess(outlook.projection.book, day).ratios == exact.ratios
+        projected, periods = assess(outlook.projection.book, day), range(1, exact.period + 1)
+        assert [*map(projected.ccp_in, periods)] == [*map(exact.ccp_in, periods)]
         owed = [float(exact.owed_pence(period) / 100) for period in range(1, 49)]
         assert outlook.odds.course.owed_gbp[n, :48].tolist() == owed
     assert all(day.p10 == day.ccp == day.p99 for day in forecast(outlook).days)

@@ -22,7 +22,8 @@ def supplier(today):
     days, periods, register = [], {}, Register([UNIT])
     for day in days_from(today - 35 * DAY, today):
         bought = np.full(periods_in(day), -38 * KWH)
-        grains = energy_indebtedness_grains(bought, expected_volume("PARTY", day, register, {}))
+        [grains] = energy_indebtedness_grains(bought, expected_volume("PARTY", day, register, {}))
+        grains = grains.astype(object)
         periods[day] = Periods(grains, np.ones(len(grains), bool))
         settled = SettledDay(charges("II", 10_000), charges("SF", 99_000))
         days.append(CreditDay(day, True, True, grains.sum(), grains.sum(), settled=settled))

@@ -16,8 +16,12 @@ import numpy as np
 
 from settlewatch.rules.calendar import DAY, days_from
 from settlewatch.rules.credit.assess import assess
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, Reported
-from settlewatch.rules.credit.capability import energy_indebtedness_grains, expected_volume
+from settlewatch.rules.credit.book import Reported
+from settlewatch.rules.credit.capability import (
+    GRAINS_IN_MWH,
+    energy_indebtedness_grains,
+    expected_volume,
+)
 from settlewatch.rules.credit.indebtedness import SettledDay
 from settlewatch.rules.exact import KWH, PERCENT, Series
 from settlewatch.rules.register import Notification, Register
@@ -141,7 +145,7 @@ def test_what_one_period_adds_before_it_has_charges(day, contract, volume, given
     notice = Notification("UNIT", "SUB", LONG_AGO, None, int(given_away * PERCENT), 0)
     stated = {"UNIT": Series.parse([float(volume)] * 48, KWH)} if volume else {}
     expected = expected_volume("PARTY", day, Register([UNIT], [notice]), stated)
-    grains = energy_indebtedness_grains(np.full(48, int(contract * KWH)), expected)
+    [grains] = energy_indebtedness_grains(np.full(48, int(contract * KWH)), expected)
     assert grains[0] == adds * GRAINS_IN_MWH
 
 

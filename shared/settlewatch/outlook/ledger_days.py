@@ -13,7 +13,6 @@ from settlewatch.events.results.outlook import Charges, DayPrices, Ledger, Ledge
 from settlewatch.rules.calendar import periods_in
 from settlewatch.rules.credit.book import (
     COLUMNS,
-    GRAINS_IN_MWH,
     Book,
     CreditDay,
     Floats,
@@ -23,6 +22,7 @@ from settlewatch.rules.credit.book import (
     grid,
     if_any,
 )
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay
 from settlewatch.rules.exact import KWH, PENCE, Series, scaled
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from datetime import date, datetime
-from itertools import groupby
 
 from settlewatch.rules.calendar import LONDON
 
@@ -62,8 +61,9 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def spans(numbers: Iterable[int], show: Callable[[int], object] = str) -> str:
     """1, 2, 3 and 7 as "1 to 3, 7"."""
-    runs = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
-    ends = ((run[0][1], run[-1][1]) for run in (list(pairs) for _, pairs in runs))
+    held = set(numbers)
+    firsts, lasts = (sorted([n for n in held if n + step not in held]) for step in (-1, 1))
+    ends = zip(firsts, lasts, strict=True)
     return some(f"{show(a)} to {show(b)}" if b > a else f"{show(a)}" for a, b in ends)
 
 

@@ -71,12 +71,10 @@ def rounded(value: Fraction | int, per: int = 1) -> int:
     return (2 * top + bottom) // (2 * bottom) if top >= 0 else -((bottom - 2 * top) // (2 * bottom))
 
 
-def rounded_each(ratios: Iterable[tuple[int, int]]) -> list[int]:
-    """As `rounded`, for numerators and positive denominators."""
-    return [
-        (top + bottom // 2) // bottom if top >= 0 else -((bottom // 2 - top) // bottom)
-        for top, bottom in ratios
-    ]
+def natural_each(values: Iterable[int], per: int, scale: int) -> list[float]:
+    """As `natural` of each that is `rounded`. `per` is positive."""
+    half = per // 2
+    return [((n + half) // per if n >= 0 else -((half - n) // per)) / scale for n in values]
 
 
 def scaled(value: float | Decimal, scale: int) -> int:

@@ -9,15 +9,15 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate
-from math import ceil, floor
+from itertools import accumulate, groupby
+from math import floor
 
 from settlewatch.rules.calendar import DAY, periods_in
 from settlewatch.rules.credit import cover
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, CreditDay
-from settlewatch.rules.credit.capability import GRAINS
+from settlewatch.rules.credit.book import Book, CreditDay
+from settlewatch.rules.credit.capability import GRAINS, GRAINS_IN_MWH
 from settlewatch.rules.credit.window import KINDS, Kind, window
-from settlewatch.rules.exact import PENCE
+from settlewatch.rules.exact import PENCE, natural_each, rounded
 from settlewatch.rules.parameters import Parameters
 
 
@@ -54,7 +54,7 @@ class Assessment:
         """Of the window, whether or not the party had begun to trade."""
         return self.date - (self.rules.credit_days - 1) * DAY
 
-    @property
+    @cached_property
     def unknown_days(self) -> list[dt.date]:
         return [day.date for day in self.counted_as["unknown"] if day.date not in self.shares]
 
@@ -73,7 +73,7 @@ class Assessment:
     def owed_pence(self, period: int | None = None) -> Fraction:
         """(AEI + MEI + CEI) x CAP, not rounded, in the last period unless another is given."""
         grains = self.metered_grains + self.assessed_grains[(period or self.period) - 1]
-        return self.actual_pence + value_pence(grains, self.rules.cap or Decimal(0))
+        return value_pence(grains, self.rules.cap or Decimal(0)) + self.actual_pence
 
     def day_pence(self, cap: Decimal) -> dict[dt.date, Fraction]:
         """Each day's part of what is owed in the last period, at this CAP."""
@@ -89,29 +89,36 @@ class Assessment:
                 parts[day.date] = value_pence(_grains(day, kind), cap)
         return parts
 
-    @cached_property
-    def ratios(self) -> list[tuple[int, int] | None]:
-        """CCP in each period as a numerator and denominator, since reducing them is slow.
+    def ccp_in(self, period: int) -> Fraction | None:
+        """Not rounded. None without a CAP, a cover record or one known day."""
+        held = self.cover_pence[period - 1]
+        if self.rules.cap is None or held is None or period <= self.known_from:
+            return None
+        return percentage(self.owed_pence(period), held, self.rules)
 
-        None without a CAP, a cover record or one known day.
-        """
+    @cached_property
+    def ccp(self) -> Fraction | None:
+        """In the last period."""
+        return self.ccp_in(self.period)
+
+    @cached_property
+    def ccps(self) -> list[float | None]:
+        """In each period, to two decimals. It makes no fractions, since reducing them is slow."""
         if self.rules.cap is None:
             return [None] * self.period
         top, bottom = self.rules.cap.as_integer_ratio()
-        pence, per, first = top * PENCE, bottom * GRAINS_IN_MWH, self.known_from
-        opening = self.actual_pence * per + self.metered_grains * pence
-        periods = zip(self.assessed_grains[first:], self.cover_pence[first:], strict=True)
-        owed = [(opening + grains * pence, held) for grains, held in periods]
-        return [None] * first + [
-            (100 * each, held * per) if held else _without_cover(each, held, self.rules)
-            for each, held in owed
-        ]
-
-    @property
-    def ccp(self) -> Fraction | None:
-        """In the last period, not rounded."""
-        ratio = self.ratios[-1]
-        return ratio and Fraction(*ratio)
+        pence, per, hundredths = top * PENCE, bottom * GRAINS_IN_MWH, 100 * 100
+        opening = hundredths * (self.actual_pence * per + self.metered_grains * pence)
+        each, ccps = hundredths * pence, list[float | None]([None] * self.known_from)
+        for held, alike in groupby(self.cover_pence[self.known_from :]):
+            start, stop = len(ccps), len(ccps) + len([*alike])
+            if held:
+                owed = [opening + each * grains for grains in self.assessed_grains[start:stop]]
+                ccps += natural_each(owed, held * per, 100)
+            else:
+                exact = map(self.ccp_in, range(start + 1, stop + 1))
+                ccps += [None if ccp is None else rounded(100 * ccp) / 100 for ccp in exact]
+        return ccps
 
 
 def assess(book: Book, day: dt.date, period: int | None = None) -> Assessment:
@@ -134,20 +141,13 @@ def percentage(owed_pence: Fraction, cover_pence: int, rules: Parameters) -> Fra
     """CCP, not rounded. With no cover it is `no_cover_ccp` with the debt's sign [unchecked]."""
     if cover_pence:
         return 100 * owed_pence / cover_pence
-    return Fraction(*_without_cover(owed_pence.numerator, 0, rules) or (0, 1))
+    return Fraction(rules.no_cover_ccp) * ((owed_pence > 0) - (owed_pence < 0))
 
 
 def cover_needed_pence(owed_pence: Fraction, rules: Parameters) -> int:
     """The least cover with which CCP does not pass `level_1_ccp`."""
     top, bottom = rules.level_1_ccp.as_integer_ratio()
-    return max(ceil(owed_pence * Fraction(100 * bottom, top)), 0)
-
-
-def _without_cover(owed: int, cover_pence: int | None, rules: Parameters) -> tuple[int, int] | None:
-    """No cover record is not the same as a record of no cover."""
-    if cover_pence is None:
-        return None
-    return (rules.no_cover_ccp * ((owed > 0) - (owed < 0))).as_integer_ratio()
+    return max(-(-100 * bottom * owed_pence.numerator // (top * owed_pence.denominator)), 0)
 
 
 def _grains(day: CreditDay, kind: Kind) -> int:

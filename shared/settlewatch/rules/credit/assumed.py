@@ -1,6 +1,10 @@
-"""What a day adds until it has charges: its contracts less the volumes assumed of its units."""
+"""What a day adds until it has charges: its contracts less the volumes assumed of its units.
 
-from collections.abc import Mapping, Sequence
+Days that are `alike` are worked out together, so every series here has a row for each day.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -9,24 +13,23 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from settlewatch.rules.calendar import DAY, is_working_day, periods_in, season_start
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, Assumed, CreditDay, Floats, Periods
+from settlewatch.rules.credit.book import Assumed, CreditDay, Floats, Periods
 from settlewatch.rules.credit.capability import (
+    GRAINS_IN_MWH,
     Expected,
     energy_indebtedness_grains,
     expected_volume,
 )
-from settlewatch.rules.exact import KWH, WATTS, WH, Ints, Mask, Series
+from settlewatch.rules.exact import KWH, WATTS, WH, Ints, Mask, Series, total
 from settlewatch.rules.register import Register, Registration
 
 SEASON_NOTICE = 28 * DAY
 
 
-def together(contracts: Mapping[str, Series], day: date) -> Series:
+def together(contracts: Mapping[str, Series]) -> Series:
     """Both accounts' contracts, known where either is."""
-    both, *others = contracts.values() or [Series.unknown(periods_in(day))]
-    for kwh in others:
-        both = Series(both.values + kwh.values, both.known | kwh.known)
-    return both
+    first, second = contracts.values()
+    return Series(first.values + second.values, first.known | second.known)
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,14 @@ def _kind_of_day(party: str, day: date, register: Register) -> tuple[date, bool,
     return register.spell(party, day), is_working_day(day), periods_in(day)
 
 
+def alike(party: str, days: Iterable[date], register: Register) -> Iterable[list[date]]:
+    """The days of each month and kind."""
+    kinds = defaultdict(list)
+    for day in days:
+        kinds[day.year, day.month, _kind_of_day(party, day, register)].append(day)
+    return kinds.values()
+
+
 def _portfolio(party: str, day: date, register: Register) -> _Portfolio:
     held = _portfolios.setdefault(register, {})
     if (name := (party, season_start(day), _kind_of_day(party, day, register))) not in held:
@@ -97,7 +108,7 @@ def _as_declared(party: str, day: date, register: Register, as_on: date | None =
     return held.declared[as_on]
 
 
-class DayAssumed:
+class DaysAssumed:
     """`stated` has the volumes of units that are assessed on physical notifications.
 
     Such a unit is never assessed on its capability [Code]. Without a volume it counts as zero. If
@@ -106,24 +117,27 @@ class DayAssumed:
     """
 
     def __init__(
-        self, party: str, day: date, register: Register, stated: Mapping[str, Series]
+        self, party: str, days: Sequence[date], register: Register, stated: Mapping[str, Series]
     ) -> None:
-        self.party, self.day, self.register, self.stated = party, day, register, stated
-        count, self.portfolio = periods_in(day), _portfolio(party, day, register)
+        self.party, self.days, self.register, self.stated = party, days, register, stated
+        shape, self.portfolio = (
+            (len(days), periods_in(days[0])),
+            _portfolio(party, days[0], register),
+        )
         self.absent: dict[str, Mask] = {}
         self._absent_watts: Ints | int = 0
         filled = {}
         for unit, watts in self.portfolio.notified_watts.items():
-            if not (kwh := stated.get(unit) or Series.unknown(count)).whole:
+            if not (kwh := stated.get(unit) or Series.unknown(shape)).whole:
                 self.absent[unit] = ~kwh.known
                 self._absent_watts = self._absent_watts + ~kwh.known * watts
-                kwh = Series(kwh.values * kwh.known, np.ones(count, np.bool_))
+                kwh = Series(kwh.values * kwh.known, np.ones(shape, np.bool_))
             filled[unit] = kwh
         self.notified_watts = sum(self.portfolio.notified_watts.values())
         self.expected = (
-            expected_volume(party, day, register, filled)
+            expected_volume(party, days[0], register, filled)
             if filled
-            else _as_declared(party, day, register)
+            else _as_declared(party, days[0], register)
         )
 
     def grains(self, contract: Series) -> Ints:
@@ -132,13 +146,14 @@ class DayAssumed:
 
     def notified_wh(self) -> Series:
         """The party's share of the notifications, without the capability of its other units."""
-        others_mwh = _as_declared(self.party, self.day, self.register).mwh
+        [others_mwh] = _as_declared(self.party, self.days[0], self.register).mwh
         mwh = self.expected.grains.astype(np.float64) / GRAINS_IN_MWH
-        known = np.broadcast_to(2 * self._absent_watts <= self.notified_watts, len(mwh))
-        return Series.where(known, np.rint((mwh - others_mwh / len(mwh)) * WH).astype(np.int64))
+        wh = np.rint((mwh - others_mwh / mwh.shape[1]) * WH).astype(np.int64)
+        known = 2 * self._absent_watts <= self.notified_watts
+        return Series.where(np.broadcast_to(known, (len(self.days), mwh.shape[1])), wh)
 
-    def periods(self, contract: Series) -> Periods:
-        return Periods(self.grains(contract), contract.known)
+    def periods(self, contract: Series) -> Iterator[Periods]:
+        return map(Periods, self.grains(contract).astype(object), contract.known)
 
 
 def capability_mwh(
@@ -147,56 +162,62 @@ def capability_mwh(
     """For each whole day, of the units that are assessed on it: as declared then, or on `as_on`."""
     kinds = [_kind_of_day(party, day, register) for day in days]
     alike = dict(zip(kinds, days, strict=True))
-    mwh = {kind: _as_declared(party, day, register, as_on).mwh for kind, day in alike.items()}
+    mwh = {kind: _as_declared(party, day, register, as_on).mwh[0] for kind, day in alike.items()}
     return np.array([mwh[kind] for kind in kinds])
 
 
-def assessed_day(
-    entry: CreditDay,
-    early: DayAssumed,
-    late: DayAssumed,
+def assessed_days(
+    entries: Sequence[CreditDay],
+    early: DaysAssumed,
+    late: DaysAssumed,
     contracts: Mapping[str, Series],
-    own_forecast: Series | None,
-) -> CreditDay:
-    """`entry` with what it adds while it is assessed (CEI), which is on the `early` volumes, and
-    metered (MEI), which is on the `late`. Series are in kWh."""
-    day, contract = entry.date, together(contracts, entry.date)
-    assessed_grains = early.grains(contract).sum()
-    metered_grains = assessed_grains if late is early else late.grains(contract).sum()
-    held, by_account = early.portfolio, [kwh.values.tolist() for kwh in contracts.values()]
-    # A party without units need have no contracts. An absent purchase cannot hide a debt.
-    patchy = bool(held.units) and not contract.whole
-    sells = any(max(kwh) > 0 for kwh in by_account)
-    forecast = own_forecast if own_forecast and own_forecast.whole else None
-    assumed = Assumed(
-        contract_mwh=sum(map(sum, by_account)) / KWH,
-        traded_mwh=sum(sum(map(abs, kwh)) for kwh in by_account) / KWH,
-        sells=sells,
-        absent_from=_first_periods(
-            {a: ~kwh.known for a, kwh in contracts.items() if not kwh.whole}
-        ),
-        volume_mwh=round(early.expected.mwh, 3),
-        capability_mwh=round(_mwh(held.watts, day), 3),
-        expected_mwh=int(forecast.values.sum()) / KWH if forecast else None,
-        notified=2 * early.notified_watts > held.watts,
-        unnotified=_first_periods(early.absent),
-        unmetered=_first_periods(late.absent),
-        unflagged=tuple(u.bm_unit for u in held.on_capability if u.bm_unit in early.stated),
-        without_capability=held.without_capability,
-        stale=held.stale,
-        lost_mwh=_demand_lost(early.party, day, early.register),
-    )
-    return replace(
-        entry,
-        has_units=bool(held.units),
-        has_contracts=bool(contracts),
-        accounts="".join(contracts),
-        assessed_grains=assessed_grains,
-        metered_grains=metered_grains,
-        assessment_missing=_named(contracts=patchy, units=early.expected.doubtful),
-        understated_by=_named(contracts=patchy and sells, units=early.expected.lacking),
-        assumed=assumed,
-    )
+    own_forecasts: Sequence[Series | None],
+) -> Iterator[CreditDay]:
+    """Each entry with what it adds while it is assessed (CEI), which is on the `early` volumes,
+    and metered (MEI), which is on the `late`. Series are in kWh."""
+    contract, held, count = together(contracts), early.portfolio, len(entries)
+    assessed, metered = (total(each.grains(contract), 1).tolist() for each in (early, late))
+    kwh, by_day = np.array([each.values for each in contracts.values()]), (0, 2)
+    net_kwh, traded_kwh = kwh.sum(by_day).tolist(), abs(kwh).sum(by_day).tolist()
+    sells = np.any(kwh > 0, by_day).tolist()
+    accounts = _first_periods({name: each.known for name, each in contracts.items()}, count)
+    absent = _first_periods({name: ~each.known for name, each in contracts.items()}, count)
+    unnotified, unmetered = (_first_periods(each.absent, count) for each in (early, late))
+    on_capability = (unit.bm_unit for unit in held.on_capability if unit.bm_unit in late.stated)
+    unflagged = _first_periods({unit: late.stated[unit].known for unit in on_capability}, count)
+    volumes_mwh = np.broadcast_to(early.expected.mwh, count).tolist()
+    whole = np.all(contract.known, 1).tolist()
+    for n, entry in enumerate(entries):
+        # A party without units need have no contracts. An absent purchase cannot hide a debt.
+        patchy = bool(held.units) and not whole[n]
+        forecast = own if (own := own_forecasts[n]) and own.whole else None
+        assumed = Assumed(
+            contract_mwh=net_kwh[n] / KWH,
+            traded_mwh=traded_kwh[n] / KWH,
+            sells=sells[n],
+            absent_from={name: first for name, first in absent[n].items() if name in accounts[n]},
+            volume_mwh=round(volumes_mwh[n], 3),
+            capability_mwh=round(_mwh(held.watts, entry.date), 3),
+            expected_mwh=int(forecast.values.sum()) / KWH if forecast else None,
+            notified=2 * early.notified_watts > held.watts,
+            unnotified=unnotified[n],
+            unmetered=unmetered[n],
+            unflagged=tuple(unflagged[n]),
+            without_capability=held.without_capability,
+            stale=held.stale,
+            lost_mwh=_demand_lost(early.party, entry.date, early.register),
+        )
+        yield replace(
+            entry,
+            has_units=bool(held.units),
+            has_contracts=bool(accounts[n]),
+            accounts="".join(accounts[n]),
+            assessed_grains=assessed[n],
+            metered_grains=metered[n],
+            assessment_missing=_named(contracts=patchy, units=early.expected.doubtful),
+            understated_by=_named(contracts=patchy and sells[n], units=early.expected.lacking),
+            assumed=assumed,
+        )
 
 
 def undeclared_season(party: str, today: date, register: Register) -> date | None:
@@ -217,8 +238,14 @@ def _mwh(watts: int, day: date) -> float:
     return watts / WATTS * periods_in(day) / 2
 
 
-def _first_periods(absent: Mapping[str, Mask]) -> dict[str, int]:
-    return {name: int(periods.argmax()) + 1 for name, periods in absent.items()}
+def _first_periods(marked: Mapping[str, Mask], days: int) -> list[dict[str, int]]:
+    """For each day, the names that have any period marked, each with the first."""
+    firsts: list[dict[str, int]] = [{} for _ in range(days)]
+    for name, periods in marked.items():
+        for day, first in enumerate(((periods.argmax(1) + 1) * periods.any(1)).tolist()):
+            if first:
+                firsts[day][name] = first
+    return firsts
 
 
 def _demand_lost(party: str, day: date, register: Register) -> dict[str, float]:

@@ -9,7 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from settlewatch.rules.calendar import DAY, Timetable, days_from, periods_in
-from settlewatch.rules.credit.capability import GRAINS, CapabilityChange, DeclaredUnit
+from settlewatch.rules.credit.capability import (
+    GRAINS,
+    GRAINS_IN_MWH,
+    CapabilityChange,
+    DeclaredUnit,
+)
 from settlewatch.rules.credit.cover import CoverApart, CoverStep, Instrument
 from settlewatch.rules.credit.default import Process
 from settlewatch.rules.credit.doubt import UNEXAMINED, Findings
@@ -20,7 +25,6 @@ from settlewatch.rules.parameters import Parameters
 
 Floats = NDArray[np.float64]
 
-GRAINS_IN_MWH = GRAINS * KWH
 COLUMNS = 50
 """A grid has a row for each day, and a column for each period of the longest day."""
 

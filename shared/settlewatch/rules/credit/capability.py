@@ -9,13 +9,14 @@ import numpy as np
 
 from settlewatch.rules.calendar import DAY, is_working_day, periods_in
 from settlewatch.rules.declarations import may_lower_dc
-from settlewatch.rules.exact import KWH, WATTS, Ints, Series
+from settlewatch.rules.exact import KWH, WATTS, Ints, Series, product, total
 from settlewatch.rules.register import WHOLE, Register
 
 # Capabilities and their reallocated shares are not rounded. A grain is small enough for any of
 # them to be a whole number of grains: one watt for half an hour, times the finest share.
 _HALF_WATT_HOURS = 2000  # in a kWh
 GRAINS = _HALF_WATT_HOURS * WHOLE  # in a kWh
+GRAINS_IN_MWH = GRAINS * KWH
 
 
 @dataclass(frozen=True)
@@ -23,17 +24,16 @@ class Expected:
     """The volume that the credit check expects of a party's units."""
 
     grains: Ints
-    """For each period, export positive, as Python integers."""
+    """Export positive. It has a row for each day, or one that serves for all."""
     doubtful: bool
     """A unit's capability is lacking, or its registration is dated after the day."""
     lacking: bool
     """A unit has no capability, or has a declaration that could not be applied."""
 
     @cached_property
-    def mwh(self) -> float:
-        """In the whole day."""
-        grains: int = self.grains.sum()
-        return grains / (GRAINS * KWH)
+    def mwh(self) -> list[float]:
+        """In each whole day."""
+        return [grains / GRAINS_IN_MWH for grains in total(self.grains, 1).tolist()]
 
 
 def expected_volume(
@@ -45,10 +45,11 @@ def expected_volume(
 ) -> Expected:
     """Half an hour at each unit's capability, except where `stated` has its volume in kWh.
 
-    The capability is the day's own, or that in force on `as_on`.
+    The capability is the day's own, or that in force on `as_on`. `stated` has a row for each of
+    some days that are like `day`.
     """
     flat_watts, early, lacking, working = 0, False, False, is_working_day(day)
-    varying, reallocated = np.zeros(periods_in(day), np.int64), []
+    varying, reallocated = np.zeros((1, periods_in(day)), np.int64), []
     for unit in register.units_of(party, day):
         declared = (as_on and register.on(unit.bm_unit, as_on)) or unit
         watts = declared.working_day_watts if working else declared.non_working_day_watts
@@ -59,20 +60,20 @@ def expected_volume(
         if volume is None and not shares:
             flat_watts += watts or 0
             continue
-        volume = volume or Series.unknown(len(varying))
+        volume = volume or Series.unknown(periods_in(day))
         whole = np.where(volume.known, volume.values * _HALF_WATT_HOURS, watts or 0)
         if unit.party == party:
-            varying += whole
+            varying = varying + whole
         for subsidiary, share in shares.items():
             taken = whole.astype(object) * share.percent + share.fixed_kwh.astype(object) * GRAINS
             reallocated.append(((subsidiary == party) - (unit.party == party)) * taken)
-    grains = sum(reallocated, (varying + flat_watts).astype(object) * WHOLE)
+    grains = sum(reallocated, product(varying + flat_watts, WHOLE))
     return Expected(grains, early or lacking, lacking)
 
 
 def energy_indebtedness_grains(contract_kwh: Ints, expected: Expected) -> Ints:
     """For each period, what the party has sold beyond what its units are expected to deliver."""
-    owed: Ints = contract_kwh.astype(object) * GRAINS - expected.grains
+    owed: Ints = product(contract_kwh, GRAINS) - expected.grains
     return owed
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from settlewatch.rules.calendar import period_at, period_start
 from settlewatch.rules.credit import cover
 from settlewatch.rules.credit.assess import Assessment
-from settlewatch.rules.credit.book import COLUMNS, GRAINS_IN_MWH, Book, Floats, grid, or_zero
+from settlewatch.rules.credit.book import COLUMNS, Book, Floats, grid, or_zero
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.forecast.errors import Errors
 from settlewatch.rules.credit.project import Projection, assessed_by_period
 from settlewatch.rules.credit.window import ACTUAL, ASSESSED, METERED, OUTSIDE, UNKNOWN, window
@@ -52,10 +53,11 @@ class Course:
     def _departures(self) -> tuple[Floats, Floats]:
         """For each day and path, how much more is owed as it begins, and again by its end."""
         today, errors = self.kinds.shape[1] - len(self.dates), self.errors
-        past, cap = _before_each(self.kinds), self.each_day("cap")[:, None]
-        opening = (cap * ((past == ASSESSED) | (self.kinds == UNKNOWN))) @ errors.assessed_mwh
-        opening += (cap * (past == METERED)) @ errors.metered_mwh
-        opening += (past == ACTUAL) @ errors.charges_gbp
+        cap, wrong = self.each_day("cap")[:, None], slice(errors.first, None)
+        past, unknown = _before_each(self.kinds)[:, wrong], self.kinds[:, wrong] == UNKNOWN
+        opening = (cap * ((past == ASSESSED) | unknown)) @ errors.assessed_mwh[wrong]
+        opening += (cap * (past == METERED)) @ errors.metered_mwh[wrong]
+        opening += (past == ACTUAL) @ errors.charges_gbp[wrong]
         opening[0] = 0  # today's CCP is as it has been assessed
         counts = self.kinds.diagonal(today)[:, None] >= METERED
         return opening, cap * counts * errors.assessed_mwh[today:]

@@ -1,14 +1,16 @@
 """The spans of time for which each credit alert holds."""
 
-from bisect import bisect
-from collections.abc import Iterable, Sequence
+from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from math import inf
 
-from settlewatch.rules.calendar import DAY, PERIOD
+from settlewatch.rules.calendar import DAY, period_start
+from settlewatch.rules.credit.assess import Assessment
 from settlewatch.rules.credit.default import CreditState, Process, advance, shown_as
 from settlewatch.rules.credit.doubt import Doubt
 from settlewatch.rules.credit.doubts.elexon import Comparison
@@ -26,11 +28,14 @@ def thresholds(rules: Parameters) -> dict[str, Decimal]:
     }
 
 
+_ROUNDING = 0.006  # A CCP that is shown to two decimals is nearer than this to the exact one.
+
+
 @lru_cache(maxsize=16)
-def _either_side(clearing_points: Decimal, *limits: Decimal) -> list[float]:
-    """In order, just below and above each line, and each line at which an alert clears."""
+def _lines(clearing_points: Decimal, *limits: Decimal) -> list[Decimal]:
+    """In order: each line, and each at which an alert clears, between two that nothing passes."""
     lines = {*limits, *(limit - clearing_points for limit in limits)}
-    return sorted(float(line) + margin for line in lines for margin in (-1e-6, 1e-6))
+    return [Decimal("-Infinity"), *sorted(lines), Decimal("Infinity")]
 
 
 @dataclass(frozen=True)
@@ -79,27 +84,25 @@ class Standing:
             self.open.append(Episode(kind, start, rounded(ccp * 100) / 100, deadlines.get(kind)))
         return self._end([e for e in self.open if e.kind not in {*holding, "data_missing"}], start)
 
-    def judge_all(
-        self, first: datetime, ratios: Sequence[tuple[int, int] | None], rules: Parameters
-    ) -> tuple[list[CreditState], list[Episode]]:
-        """The state in each period from the one that begins at `first`, and the episodes ended.
+    def judge_all(self, now: Assessment) -> tuple[list[CreditState], list[Episode]]:
+        """The state in each of a day's periods, and the episodes ended.
 
         A period is passed over if it has no CCP, or if nothing can have changed: it lies between
         the same two lines as the one before, which changed nothing, and no deadline has come.
         """
-        lines = _either_side(rules.clearing_points, rules.cure_ccp, *thresholds(rules).values())
-        states, ended, state = [], [], self.state
+        rules, states, ended, state = now.rules, [], [], self.state
+        lines = _lines(rules.clearing_points, rules.cure_ccp, *thresholds(rules).values())
         calm = self.process.stage == "normal" and all(e.kind == "data_missing" for e in self.open)
-        settled_in = 0 if calm else None  # below every line
-        for index, ratio in enumerate(ratios):
-            if ratio:
-                band, deadline = bisect(lines, ratio[0] / ratio[1]), self.process.deadline
-                if band != settled_in or (deadline and first + index * PERIOD >= deadline):
-                    before = self.process, list(self.open)
-                    ended += self.judge(first + index * PERIOD, Fraction(*ratio), rules)
-                    # An odd band is too near a line for floating point to be trusted.
-                    at_rest = before == (self.process, self.open) and band % 2 == 0
-                    settled_in, state = band if at_rest else None, self.state
+        low, high = (-inf, float(lines[1]) - _ROUNDING) if calm else (inf, inf)
+        for period, shown in enumerate(now.ccps, 1):
+            deadline = self.process.deadline
+            is_due = deadline and period_start(now.date, period) >= deadline
+            if shown is not None and (is_due or not low < shown < high):
+                ccp, before = now.ccp_in(period) or Fraction(0), (self.process, list(self.open))
+                ended += self.judge(period_start(now.date, period), ccp, rules)
+                above, at_rest = bisect_left(lines, ccp), before == (self.process, self.open)
+                low = float(lines[above - 1]) + _ROUNDING if at_rest else inf
+                high, state = float(lines[above]) - _ROUNDING, self.state
             states.append(state)
         return states, ended
 
@@ -116,7 +119,9 @@ class Standing:
             if episode.gap and episode.gap[1] + DAY in unknown:
                 self.open[index] = replace(episode, gap=(episode.gap[0], episode.gap[1] + DAY))
         gaps = [episode for episode in self.open if episode.kind == "data_missing"]
-        fresh = [day for day in unknown if not any(_covers(e, day) for e in gaps)]
+        fresh = unknown
+        for first, last in (episode.gap for episode in gaps if episode.gap):
+            fresh = [day for day in fresh if not first <= day <= last]
         firsts = (day for day in fresh if day - DAY not in fresh)
         lasts = (day for day in fresh if day + DAY not in fresh)
         for rank, gap in enumerate(zip(firsts, lasts, strict=True)):

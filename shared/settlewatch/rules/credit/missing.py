@@ -1,6 +1,6 @@
 """The tables that a CCP lacks, whether or not that could hide a debt [ours]."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
@@ -16,7 +16,7 @@ class Missing:
 
 
 def missing(now: Assessment, doubts: Iterable[Doubt]) -> Missing:
-    tables = {table for _, tables in _lacking(now) for table in tables}
+    tables = set[str]().union(*[names for _, names in _lacking(now)])
     tables.update(*(doubt.tables for doubt in doubts if doubt.kind == "gap"))
     ours = (day.settled for day in now.counted_as["actual"] if not day.reported)
     estimated = any(settled and settled.first.estimated for settled in ours)
@@ -25,21 +25,27 @@ def missing(now: Assessment, doubts: Iterable[Doubt]) -> Missing:
 
 def missing_by_day(now: Assessment, doubts: Iterable[Doubt]) -> dict[date, set[str]]:
     """For the days of the window that lack any."""
-    by_day = {day: set(tables) for day, tables in _lacking(now) if tables}
+    by_day = {day: set(tables) for day, tables in _lacking(now)}
     for gap in (doubt for doubt in doubts if doubt.kind == "gap"):
         for day in {day.date for day in now.window}.intersection(gap.days):
             by_day.setdefault(day, set()).update(gap.tables)
     return by_day
 
 
-def _lacking(now: Assessment) -> Iterator[tuple[date, Iterable[str]]]:
-    yield from ((day.date, ["contracts"]) for day in now.counted_as["unknown"])
-    yield from ((d.date, d.settled.first.missing) for d in now.counted_as["actual"] if d.settled)
+def _lacking(now: Assessment) -> list[tuple[date, Iterable[str]]]:
+    lacking: list[tuple[date, Iterable[str]]] = [
+        (day.date, day.settled.first.missing)
+        for day in now.counted_as["actual"]
+        if day.settled and day.settled.first.missing
+    ]
+    lacking += [(day.date, ["contracts"]) for day in now.counted_as["unknown"]]
     for day in (*now.counted_as["metered"], *now.counted_as["assessed"]):
-        names = set(day.assessment_missing)
+        names = {*day.assessment_missing}
         if day.date == now.date:
             if names and now.book.periods_on(day.date).contracted[: now.period].all():
                 names.discard("contracts")
         elif (day.has_units or day.has_contracts) and charges_due(now.book, day.date) < now.date:
             names.update(day.awaits)
-        yield day.date, names
+        if names:
+            lacking.append((day.date, names))
+    return lacking

@@ -40,14 +40,16 @@ def news(outlook: Outlook) -> News | None:
     # With nothing near to lodge and no cover added, there is no need to ask what there was.
     if held is None or book.supposed or not (lodged > 0 or outlook.lodgings[99].pence):
         return None
+    steps, now = list(_taken_back(outlook, then, morning)), outlook.lodging.pence
+    _, oldest = steps[-1]
+    if oldest.projection is None or abs(now - oldest.lodging.pence) <= _NOISE * now:
+        return None
     moves, before = Counter[Cause](), outlook
-    for cause, earlier in _taken_back(outlook, then, morning):
+    for cause, earlier in steps:
         if earlier.projection is None:
             return None
         moves[cause] += before.lodging.pence - earlier.lodging.pence
         before = earlier
-    if abs(moves.total()) <= _NOISE * outlook.lodging.pence:
-        return None
     return News(then, {cause: pence for cause, pence in moves.items() if pence})
 
 

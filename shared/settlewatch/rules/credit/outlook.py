@@ -6,7 +6,8 @@ from functools import cached_property
 
 from settlewatch.rules.credit.advise import CONFIDENCES, Lodging, Withdrawal, lodging_at, withdrawal
 from settlewatch.rules.credit.assess import Assessment, assess
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book
+from settlewatch.rules.credit.book import Book
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.course import course, standing_still, without_new_contracts
 from settlewatch.rules.credit.doubt import NO_COVER
 from settlewatch.rules.credit.forecast.errors import likely_errors, misplaced_shares

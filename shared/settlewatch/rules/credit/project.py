@@ -11,7 +11,6 @@ import numpy as np
 
 from settlewatch.rules.calendar import Timetable
 from settlewatch.rules.credit.book import (
-    GRAINS_IN_MWH,
     Book,
     CreditDay,
     Floats,
@@ -19,6 +18,7 @@ from settlewatch.rules.credit.book import (
     Supposed,
     or_zero,
 )
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.forecast import extras
 from settlewatch.rules.credit.forecast.contracts import ExpectedContracts, expected_contracts
 from settlewatch.rules.credit.forecast.daily import Daily

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from settlewatch.rules.calendar import is_working_day, periods_in
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, Floats, Periods
-from settlewatch.rules.credit.capability import DeclaredUnit, declared_on
+from settlewatch.rules.credit.book import Book, Floats, Periods
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH, DeclaredUnit, declared_on
 from settlewatch.rules.credit.season import needed_dc_mw
 
 

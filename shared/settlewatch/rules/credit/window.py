@@ -25,7 +25,7 @@ KINDS: dict[int, Kind] = {
 
 def charges_due(book: Book, day: date) -> date:
     """The day of the II run. Its charges count from the day after."""
-    return book.timetable.due(day, "II", book.rules(day).ii_working_days)
+    return book.timetable.due(day, "II", book.parameters.on(day).ii_working_days)
 
 
 def window(book: Book, days: Sequence[date]) -> Ints:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 from settlewatch.presentation.words import day_spans
 from settlewatch.rules.calendar import is_working_day
 from settlewatch.rules.credit.assess import Assessment
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, CreditDay
+from settlewatch.rules.credit.book import CreditDay
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.doubt import Doubt
 
 # Shares of a day's energy. Each limit also grows with the party's own usual error, which for wind
@@ -56,15 +57,16 @@ def out_of_balance(now: Assessment, ahead: Sequence[CreditDay]) -> Iterator[Doub
             "party far longer than is plausible."
         )
         yield _doubt("volumes", ("contracts", "volumes"), cause, too_long)
-    if found := _long_days(_habit(_as_notified(unmetered)), habit):
+    if unmetered and (found := _long_days(_habit(_as_notified(unmetered)), habit)):
         cause = (
             "On {days}, physical notifications exceed contracts by {mwh:,.0f} MWh, which leaves "
             "the party far longer than is plausible."
         )
         yield _doubt("notifications", ("contracts", "physical_notifications"), cause, found)
-    # A day whose volumes are in doubt is no measure of the others.
-    sound = [day for day in metered if day.date not in too_long]
-    yield from _beyond_its_volumes(unmetered, sound)
+    if unmetered:
+        # A day whose volumes are in doubt is no measure of the others.
+        sound = [day for day in metered if day.date not in too_long]
+        yield from _beyond_its_volumes(unmetered, sound)
     if found := _long_trader([day for day in traded if not day.has_units]):
         cause = (
             "On {days}, the party has no units but bought {mwh:,.0f} MWh more than it sold. If it "

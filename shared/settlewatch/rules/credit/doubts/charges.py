@@ -6,7 +6,7 @@ from datetime import date
 from settlewatch.presentation.amounts import pounds
 from settlewatch.presentation.words import day_spans
 from settlewatch.rules.credit.assess import Assessment
-from settlewatch.rules.credit.book import GRAINS_IN_MWH
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.doubt import Doubt
 from settlewatch.rules.exact import PENCE
 

@@ -64,12 +64,12 @@ def _ccp_compared(before: Comparison, now: Assessment, reported: Reported) -> Co
     kwh, ccp = reported.indebtedness_kwh, reported.ccp_hundredths
     stated = np.flatnonzero((kwh.known | ccp.known)[: now.period]).tolist()
     for index in reversed(stated):
-        if not ((ratio := now.ratios[index]) and (cover := now.cover_pence[index])):
+        if (ours := now.ccp_in(index + 1)) is None or not (cover := now.cover_pence[index]):
             continue
         theirs = [ccp.values[index] / 100] if ccp.known[index] else []
         if kwh.known[index]:
             theirs.append(100 * kwh.values[index] / KWH * float(now.rules.cap or 0) * PENCE / cover)
-        points = [float(each) - ratio[0] / ratio[1] for each in theirs]
+        points = [float(each) - float(ours) for each in theirs]
         tolerance = float(now.rules.tolerance_ccp)
         if max(points) > tolerance:
             return replace(before, higher_on=now.date, higher_by=round(max(points), 2))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise, product
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,6 @@ def learn(values: Floats, rows: Ints, kinds: Ints, before: Prior, causes: Floats
     """From one or more `rows` of a figure for each day. `causes` has a column for each thing that
     may move it, in units in which an effect of 1 would be no surprise."""
     count, prior = len(kinds), PRIOR_MOVE * before.volume * 0.5 ** (len(rows) / _PRIOR_DAYS)
-    causes = np.zeros((count, 0)) if causes is None else causes - causes[rows].mean(axis=0)
     upsets = _upsets(values[rows], kinds[rows] == WORKING)
     seen = values[rows] - upsets
     expected = np.full(count, mean := seen.sum() / len(seen))
@@ -94,31 +93,38 @@ def learn(values: Floats, rows: Ints, kinds: Ints, before: Prior, causes: Floats
         each: Floats = (surprises**2).sum(axis=1) / freedom + prior**2 + 1e-18
         return each
 
-    # For each mixture: the causes' effects, by ridge regression, and what they leave unexplained.
-    surprises, white = whiten @ (seen - mean), whiten @ causes[rows]
-    weighed = white.mT / variance(surprises)[:, None, None]
-    unsure = np.linalg.inv(weighed @ white + np.eye(causes.shape[1]))
-    effects = unsure @ weighed @ surprises[..., None]
-    surprises = surprises - (white @ effects)[..., 0]
-    means = (causes[others] @ effects + carry @ surprises[..., None])[..., 0]
-
+    surprises, effects = whiten @ (seen - mean), np.zeros((len(odds), 0, 1))
+    means: Any = 0
+    if causes is not None:
+        # For each mixture: their effects, by ridge regression, and what they leave unexplained.
+        causes = causes - causes[rows].mean(axis=0)
+        white = whiten @ causes[rows]
+        weighed = white.mT / variance(surprises)[:, None, None]
+        unsure = np.linalg.inv(weighed @ white + np.eye(causes.shape[1]))
+        effects = unsure @ weighed @ surprises[..., None]
+        surprises, means = surprises - (white @ effects)[..., 0], causes[others] @ effects
+    means = (means + carry @ surprises[..., None])[..., 0]
     unexplained = variance(surprises)
     odds = odds - freedom / 2 * np.log(unexplained)
     weights = np.exp(odds - odds.max())
     weights /= weights.sum()
-    expected[others] += weights @ means
-    expected[rows], best = seen, weights.argmax()
-    apart, leverage = means - weights @ means, causes[others] - carry[best] @ white[best]
+    expected[others] += (usual := weights @ means)
+    expected[rows], apart = seen, means - usual
     covariance = (weights * unexplained @ doubt).reshape(len(others), len(others))
-    covariance += (apart.T * weights) @ apart + leverage @ unsure[best] @ leverage.T
+    covariance += (apart.T * weights) @ apart
+    if causes is not None:
+        leverage = causes[others] - carry[best := weights.argmax()] @ white[best]
+        covariance += leverage @ unsure[best] @ leverage.T
     later = np.maximum(others - rows[-1], 0)
     step = min(_DRIFT * before.unannounced, _MOST_DRIFT * np.sqrt(weights @ unexplained))
     covariance += step**2 * np.minimum.outer(later, later)
-    # The days ahead are drawn to the level expected, but less the further they are from it.
-    ahead = (later > 0) / max((later > 0).sum(), 1)
-    gap, pull = before.level - ahead @ expected[others], covariance @ ahead
-    gain = pull / (ahead @ pull + before.give_or_take**2 + gap**2 / 2 + 1e-18)
-    expected[others], covariance = expected[others] + gain * gap, covariance - gain[:, None] * pull
+    if before.give_or_take < np.inf:
+        # The days ahead are drawn to the level expected, but less the further they are from it.
+        ahead = (later > 0) / max(np.count_nonzero(later), 1)
+        gap, pull = before.level - ahead @ expected[others], covariance @ ahead
+        gain = pull / (ahead @ pull + before.give_or_take**2 + gap**2 / 2 + 1e-18)
+        expected[others] += gain * gap
+        covariance -= gain[:, None] * pull
     covariance.flat[:: len(others) + 1] *= 1 + 1e-9  # so that rounding cannot make it singular
     root = np.linalg.cholesky(covariance)
     return Daily(expected, others, root, np.sort(upsets), weights @ effects[..., 0], np.ones(count))

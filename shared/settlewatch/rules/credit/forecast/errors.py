@@ -33,6 +33,8 @@ class Errors:
     metered_mwh: Floats
     assessed_mwh: Floats
     """On a day that rests on Elexon's figure, the error in its share."""
+    first: int = 0
+    """The rows before this one are all zeros."""
 
 
 def likely_errors(projection: Projection) -> Errors:
@@ -74,7 +76,7 @@ def likely_errors(projection: Projection) -> Errors:
     errors = np.zeros((3, days, PATHS))
     errors[0, unsettled], errors[2, unsettled] = cost, sold
     errors[1, unsettled] = sold + straying(projection.metering, _IMBALANCE)
-    return Errors(*errors)
+    return Errors(errors[0], errors[1], errors[2], int(unsettled.min(initial=days)))
 
 
 def misplaced_shares(errors: Errors, shares_mwh: dict[int, float]) -> Errors:
@@ -89,7 +91,7 @@ def misplaced_shares(errors: Errors, shares_mwh: dict[int, float]) -> Errors:
     weights = np.exp(unevenly[np.arange(len(rows)) % _LEADS])
     assessed = errors.assessed_mwh.copy()
     assessed[rows] = even.sum() * weights / weights.sum(axis=0) - even
-    return replace(errors, assessed_mwh=assessed)
+    return replace(errors, assessed_mwh=assessed, first=min(errors.first, *rows))
 
 
 def get_ready() -> None:

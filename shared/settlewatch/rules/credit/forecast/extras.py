@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from settlewatch.rules.credit.book import GRAINS_IN_MWH, Book, Floats, or_zero
+from settlewatch.rules.credit.book import Book, Floats, or_zero
+from settlewatch.rules.credit.capability import GRAINS_IN_MWH
 from settlewatch.rules.credit.forecast.daily import Daily
 from settlewatch.rules.credit.forecast.habit import History
 from settlewatch.rules.credit.forecast.prices import ExpectedPrices
