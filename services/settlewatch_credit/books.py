@@ -5,8 +5,9 @@ from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
+from msgspec import structs
 
-from settlewatch.events.batch import Batch
+from settlewatch.events.batch import Batch, doubles
 from settlewatch.events.facts import Prices
 from settlewatch.rules.calendar import DAY, at_local, days_from, period_at, periods_in
 from settlewatch.rules.credit import book as rules
@@ -283,8 +284,8 @@ def _forward(bucket: Bucket[Day]) -> dict[date, Floats]:
 def _metering(bucket: Bucket[tables.Metering]) -> dict[date, tuple[Floats, tables.Metering]]:
     return {
         date.fromisoformat(day): (
-            np.array(each.imbalance_kwh) / KWH,
-            replace(each, imbalance_kwh=[]),
+            np.frombuffer(doubles(each.imbalance_kwh)) / KWH,
+            structs.replace(each, imbalance_kwh=[]),
         )
         for day, each in bucket.items()
     }

@@ -1,6 +1,6 @@
 """What the credit service stores. Its partitions divide the parties between them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, datetime
 from typing import TypeVar
 
@@ -41,14 +41,13 @@ class AsOf:
     process: Process
 
 
-@dataclass(frozen=True, slots=True)
-class Metering:
+class Metering(msgspec.Struct, frozen=True):
     """What the forecast needs of a day's first complete run."""
 
     imbalance_kwh: list[int]
     metered_mwh: float | None
     peak_import_mw: dict[str, float]
-    peak_export_mw: dict[str, float] = field(default_factory=dict)
+    peak_export_mw: dict[str, float] = {}
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
 def _load_pause_s(model: type[Row]) -> float:
     """A load comes a few days at a time, and each part would undo the work done on the last."""
     if not issubclass(model, Result):
-        return 1.0
+        return 0.6
     return 0.3 if "date" in model.identity else 0
 
 

@@ -5,6 +5,7 @@ A bucket is a small mapping that is loaded whole and written member by member: i
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
+from math import sqrt
 from typing import Any, Generic, Protocol, TypeVar
 
 import msgspec
@@ -285,8 +286,10 @@ class State:
         if self._size <= self._limit:
             return
         unwritten = self._parts.keys() - self._changes.keys() - self._drafting
-        for last_used, name in sorted((self._held[name].last_used, name) for name in unwritten):
-            if last_used >= latest or self._size <= self._limit * 0.9:
+        idle = {name: held for name in unwritten if (held := self._held[name]).last_used < latest}
+        # Loading a bucket again costs much the same whatever its size, so large ones go sooner.
+        for name in sorted(idle, key=lambda n: (idle[n].last_used - latest) * sqrt(idle[n].size)):
+            if self._size <= self._limit * 0.9:
                 return
             self._size -= self._held.pop(name).size
             for parts in self._parts.pop(name):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate, groupby
+from itertools import accumulate, compress, groupby
 from math import floor
 
 from settlewatch.rules.calendar import DAY, periods_in
@@ -21,7 +21,7 @@ from settlewatch.rules.exact import PENCE, natural_each, rounded
 from settlewatch.rules.parameters import Parameters
 
 
-@dataclass(frozen=True)
+@dataclass
 class Assessment:
     """A party's credit check in each period of a day, up to the one asked for."""
 
@@ -157,7 +157,8 @@ def _grains(day: CreditDay, kind: Kind) -> int:
 def _on_our_figures(book: Book, periods: Mapping[dt.date, int]) -> Iterator[Assessment]:
     windows = window(book, [*periods]).tolist()
     for (day, period), codes in zip(periods.items(), windows, strict=True):
-        days = [(entry, KINDS[code]) for entry, code in zip(book.days, codes, strict=True) if code]
+        entries = list(compress(book.days, codes))
+        days = list(zip(entries, map(KINDS.__getitem__, filter(None, codes)), strict=True))
         counted_as: dict[Kind, list[CreditDay]] = {kind: [] for kind in KINDS.values()}
         for entry, kind in days[:-1]:
             counted_as[kind].append(entry)
@@ -175,7 +176,7 @@ def _on_our_figures(book: Book, periods: Mapping[dt.date, int]) -> Iterator[Asse
             date=day,
             rules=book.rules(day),
             days=days,
-            window=[entry for entry, _ in days],
+            window=entries,
             counted_as=counted_as,
             actual_pence=actual,
             metered_grains=metered,

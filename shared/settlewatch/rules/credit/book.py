@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property, lru_cache
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from settlewatch.rules.calendar import DAY, Timetable, days_from, periods_in
@@ -35,42 +36,40 @@ FURTHEST = 400 * DAY
 _SPARE_DAYS = 8
 
 
-@dataclass(frozen=True, slots=True)
-class Assumed:
+class Assumed(Struct, frozen=True, omit_defaults=True):
     """What is held of a day before it is metered, for judging whether that is whole and likely."""
 
-    contract_mwh: float = 0
-    traded_mwh: float = 0
+    contract_mwh: float = 0.0
+    traded_mwh: float = 0.0
     """The sizes of both accounts' contracts, added up."""
     sells: bool = False
-    absent_from: dict[str, int] = field(default_factory=dict)
+    absent_from: dict[str, int] = {}
     """For each account that has contracts in only some periods, the first period without."""
-    volume_mwh: float = 0
+    volume_mwh: float = 0.0
     """The capability of the party's units, or their physical notifications."""
-    capability_mwh: float = 0
+    capability_mwh: float = 0.0
     """The sizes of all its units' capabilities, added up."""
     expected_mwh: float | None = None
     """The user's own forecast."""
     notified: bool = False
     """Most of the party is assessed on physical notifications."""
-    unnotified: dict[str, int] = field(default_factory=dict)
+    unnotified: dict[str, int] = {}
     """For each unit that lacks a physical notification, the first period without."""
-    unmetered: dict[str, int] = field(default_factory=dict)
+    unmetered: dict[str, int] = {}
     """The same, where it lacks a metered volume too."""
     unflagged: tuple[str, ...] = ()
     """The units that make physical notifications, but are not marked as credit-qualifying."""
     without_capability: tuple[str, ...] = ()
     stale: tuple[str, ...] = ()
     """The units whose capability dates from an earlier season."""
-    lost_mwh: dict[str, float] = field(default_factory=dict)
+    lost_mwh: dict[str, float] = {}
     """The capability of each importing unit that went to another party on this day."""
 
 
 _NOTHING_ASSUMED = Assumed()
 
 
-@dataclass(frozen=True, slots=True)
-class Measured:
+class Measured(Struct, frozen=True, omit_defaults=True):
     """Our own figures for a day's first complete run."""
 
     volume_mwh: float
@@ -78,14 +77,14 @@ class Measured:
     before_residual_gbp: float
     comparable: bool
     """They lack nothing but residuals, so Elexon's charges should be near them."""
-    implausible_units: dict[str, str] = field(default_factory=dict)
+    implausible_units: dict[str, str] = {}
     bm_cashflow_gbp: float | None = None
-    bm_gross_gbp: float = 0
-    balancing_mwh: float = 0
+    bm_gross_gbp: float = 0.0
+    balancing_mwh: float = 0.0
     """Like `bm_gross_gbp`, the sizes in each period, added up."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # Never changed, but a frozen one takes far longer to make.
 class CreditDay:
     """A day's totals. The credit service stores these, so every later field has a default."""
 
@@ -113,16 +112,15 @@ class CreditDay:
     """Those without volumes at the earliest run held."""
     assumed: Assumed = _NOTHING_ASSUMED
     measured: Measured | None = None
+    reported: bool = field(default=False, init=False)
+    """Whether its first charges are Elexon's own."""
+    energy_mwh: float = field(default=0, init=False)
+    """The greater of its volumes, once they are metered, and its contracts."""
 
-    @cached_property
-    def reported(self) -> bool:
-        """Whether its first charges are Elexon's own."""
-        return self.settled is not None and self.settled.first.reported
-
-    @cached_property
-    def energy_mwh(self) -> float:
-        """The greater of its volumes, once they are metered, and its contracts."""
-        return max(abs(self.measured.volume_mwh) if self.measured else 0, self.assumed.traded_mwh)
+    def __post_init__(self) -> None:
+        self.reported = self.settled is not None and self.settled.first.reported
+        metered_mwh = abs(self.measured.volume_mwh) if self.measured else 0
+        self.energy_mwh = max(metered_mwh, self.assumed.traded_mwh)
 
     @property
     def has_data(self) -> bool:

@@ -94,15 +94,16 @@ class Standing:
         lines = _lines(rules.clearing_points, rules.cure_ccp, *thresholds(rules).values())
         calm = self.process.stage == "normal" and all(e.kind == "data_missing" for e in self.open)
         low, high = (-inf, float(lines[1]) - _ROUNDING) if calm else (inf, inf)
+        deadline = self.process.deadline
         for period, shown in enumerate(now.ccps, 1):
-            deadline = self.process.deadline
             is_due = deadline and period_start(now.date, period) >= deadline
             if shown is not None and (is_due or not low < shown < high):
                 ccp, before = now.ccp_in(period) or Fraction(0), (self.process, list(self.open))
                 ended += self.judge(period_start(now.date, period), ccp, rules)
                 above, at_rest = bisect_left(lines, ccp), before == (self.process, self.open)
                 low = float(lines[above - 1]) + _ROUNDING if at_rest else inf
-                high, state = float(lines[above]) - _ROUNDING, self.state
+                high = float(lines[above]) - _ROUNDING
+                state, deadline = self.state, self.process.deadline
             states.append(state)
         return states, ended
 

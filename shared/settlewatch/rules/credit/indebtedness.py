@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
+
+from msgspec import Struct
 
 from settlewatch.rules.calendar import RUNS, Run
 from settlewatch.rules.exact import KWH, PENCE, rounded
 from settlewatch.rules.register import WHOLE
 
 
-@dataclass(frozen=True, slots=True)
-class RunCharges:
+class RunCharges(Struct, frozen=True, omit_defaults=True):
     """A party's complete charges for a day at one run."""
 
     run: Run
@@ -24,21 +24,9 @@ class RunCharges:
     missing: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class SettledDay:
+class SettledDay(Struct, frozen=True):
     first: RunCharges
     latest: RunCharges
-
-    @cached_property
-    def understated_parts(self) -> int | None:
-        first, latest = self.first.volume_parts, self.latest.volume_parts
-        return None if first is None or latest is None else first - latest
-
-    @cached_property
-    def values_pence(self) -> tuple[int, int] | None:
-        """At the first run and the latest. One alone would look like a revision."""
-        first, latest = self.first.value_pence, self.latest.value_pence
-        return None if first is None or latest is None else (first, latest)
 
 
 def settled_day(runs: Iterable[RunCharges]) -> SettledDay | None:
@@ -75,20 +63,26 @@ def charges_as_kwh(charges_pence: int, cap: Decimal) -> int:
 
 
 def rolling_sum(days: Sequence[SettledDay], cap: Decimal | None) -> RollingSum:
-    charges = sum(day.first.charges_pence for day in days)
-    changes = [day.understated_parts for day in days]
-    values = [pair for day in days if (pair := day.values_pence)]
-    missing = {name for day in days for name in (*day.first.missing, *day.latest.missing)}
-    if None in changes:
+    charges, changes, values, missing = 0, [], [], set[str]()
+    for day in days:
+        first, latest = day.first, day.latest
+        charges += first.charges_pence
+        missing.update(first.missing, latest.missing)
+        if first.volume_parts is not None and latest.volume_parts is not None:
+            changes.append(first.volume_parts - latest.volume_parts)
+        # One value alone would look like a revision.
+        if first.value_pence is not None and latest.value_pence is not None:
+            values.append((first.value_pence, latest.value_pence))
+    if len(changes) < len(days):
         missing.add("volumes")
-    if len(values) < len(changes) - changes.count(None):
+    if len(values) < len(changes):
         missing.add("prices")
     return RollingSum(
         charges_pence=charges,
         indebtedness_kwh=None if cap is None else charges_as_kwh(charges, cap),
-        value_first_pence=sum(first for first, _ in values),
-        value_latest_pence=sum(latest for _, latest in values),
-        understated_kwh=rounded(sum(filter(None, changes)), WHOLE),
+        value_first_pence=sum([first for first, _ in values]),
+        value_latest_pence=sum([latest for _, latest in values]),
+        understated_kwh=rounded(sum(changes), WHOLE),
         revised_days=sum(map(bool, changes)),
         missing=missing | ({"cap"} if cap is None else set()),
     )

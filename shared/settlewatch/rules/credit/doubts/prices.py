@@ -24,7 +24,7 @@ _LOWEST_MEAN_GBP = -30
 _TIMES_APART, _TIMES_TOO_LOW, _LEAST_DAYS = 3, 7, 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class PricedDay:
     mean_gbp: float
     implausible: bool
