@@ -86,8 +86,10 @@ class Column:
 
     def spans(self, figures: pl.Series) -> bool:
         """Whether they are all within its limits."""
-        ends: list[Any] = [figures.min(), figures.nan_max()] if self.kind in (float, int) else []
-        return all(end is None or (isfinite(end) and self.allows(end)) for end in ends)
+        if self.kind not in (float, int):
+            return True
+        ends = figures.min(), figures.max()  # They pass over a NaN, which the sum does not.
+        return isfinite(figures.sum()) and all(end is None or self.allows(end) for end in ends)
 
     def checked(self, value: object) -> Any:
         """Raises ValueError, in plain words, for a value outside the column's limits."""

@@ -165,10 +165,10 @@ def distinct(frame: pl.DataFrame) -> tuple[Ints, Ints]:
     hashes = frame.hash_rows().to_numpy()  # of 64 bits, so two are alike once in a billion batches
     # Most rows are like the one before, so only the start of each stretch is looked up.
     starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
-    firsts = starts[pl.Series(hashes[starts]).arg_unique().to_numpy()]
-    order = np.argsort(hashes[firsts]).astype(np.uint32)
-    which = order[np.searchsorted(hashes[firsts][order], hashes[starts])]
-    return firsts, which.repeat(np.diff(starts, append=len(frame)))
+    firsts = (stretches := pl.Series(hashes[starts])).arg_unique()
+    numbers = pl.Series(np.arange(len(firsts), dtype=np.uint32))
+    which = stretches.replace_strict(stretches.gather(firsts), numbers).to_numpy()
+    return starts[firsts.to_numpy()], which.repeat(np.diff(starts, append=len(frame)))
 
 
 def are_distinct(frame: pl.DataFrame) -> bool:
