@@ -42,4 +42,4 @@ async def test_one_step_follows_the_rows_unless_the_worker_is_behind(settings, b
         kinds = []
         while (kind := (await consumer.getone()).key.decode()) != "end":
             kinds.append(kind)
-    assert kinds == [topic, topic, *after_rows]
+    assert kinds == [topic, *after_rows]

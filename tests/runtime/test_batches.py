@@ -78,6 +78,18 @@ def test_a_batch_stores_the_same_bytes_and_reports_the_same_changes_as_rows(even
         assert by_batch.take_changes() == by_row.take_changes()
 
 
+@given(st.lists(st.lists(volumes(), min_size=1, max_size=4), min_size=2, max_size=4))
+def test_events_that_share_a_record_store_what_they_would_apart(events):
+    routing = Routing(catalogue.service("imbalance"), partitions=1, generation=1)
+    arrivals = (Arrival(MeteredVolume.topic, 0, 0, NOW, *encode(rows)) for rows in events)
+    (record,) = routing.records(routing.screen(arrival)[0] for arrival in arrivals)
+    apart, together = State(MemoryStore()), State(MemoryStore())
+    for rows in events:
+        VOLUMES.merge(apart, Batch.of(rows))
+    VOLUMES.merge(together, unpack(MeteredVolume, record.payload))
+    assert together.take_changes() == apart.take_changes()
+
+
 @given(volumes())
 def test_a_sheet_from_an_earlier_release_gives_the_day_that_it_holds(row):
     days = encoded_days(Batch.of([row]), COLUMNS)

@@ -45,6 +45,18 @@ def test_the_least_used_buckets_are_evicted_first():
     assert store.loads == 102
 
 
+def test_a_large_bucket_is_evicted_before_small_ones_that_are_a_little_older():
+    store = MemoryStore()
+    state = State(store, cache_bytes=200_000)
+    for name, count in ("small", 1), ("little", 1), ("large", 50_000), ("latest", 30_000):
+        LISTS.open(state, name).put("", list(range(count)))
+        store.write(state.take_changes())
+        state.trim()
+    for name, loads in ("small", 4), ("little", 4), ("large", 5):
+        LISTS.open(state, name)
+        assert store.loads == loads
+
+
 def test_work_too_large_for_the_cache_is_loaded_once_and_forgotten_when_it_moves_on():
     store = MemoryStore()
     state = State(store, cache_bytes=0)
