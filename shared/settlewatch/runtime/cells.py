@@ -28,6 +28,7 @@ _DAYS_AT_ONCE = 512  # so that they stay in the processor's cache
 # little-endian integers, whose width follows from their length.
 _Column = tuple[Packed, Packed]
 _ABSENT = 0, None
+_ALL = slice(None)  # This picks every row without copying any.
 _WIDTHS = {width: np.dtype(f"<i{width}") for width in (2, 4, 8)}
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -142,7 +143,7 @@ def _column(batch: Batch[Any], name: str, periods: Ints) -> list[Packed | None]:
         cells[gone] = np.where(_withdrawn_periods(batch)[gone], _WITHDRAWN, _UNSTATED)
     days = np.empty(len(batch), object)
     for count in (counts := set(periods.tolist())):
-        alike = periods == count if len(counts) > 1 else ...
+        alike = periods == count if len(counts) > 1 else _ALL
         days[alike] = _pack_each(cells[alike, :count])
     if not batch.model.model_fields[name].is_required():
         days[days == _UNSTATED] = None
@@ -195,7 +196,7 @@ def stack(days: Sequence[Day | None], name: str) -> Series | None:
     for width, rows in widths.items():
         alike: list[Any] = [_UNSTATED if packed[row] is None else packed[row] for row in rows]
         values = np.frombuffer(b"".join(alike), _WIDTHS[width]) if width else np.array(alike)
-        cells[rows if len(widths) > 1 else ...] = values.reshape(len(rows), -1)
+        cells[rows if len(widths) > 1 else _ALL] = values.reshape(len(rows), -1)
     is_narrow = widths.keys() <= {2, 4}
     return Series(cells, np.ones(cells.shape, np.bool_)) if is_narrow else _series(cells)
 

@@ -146,7 +146,7 @@ class Bucket(Generic[V]):
         else:
             self._raw[member] = raw
             growth += len(raw) + _MEMBER_BYTES
-        self._wrote(growth)[member] = raw
+        self._wrote({member: raw}, growth)
         return True
 
     def put_all(self, values: Mapping[str, V | None]) -> list[str]:
@@ -157,7 +157,7 @@ class Bucket(Generic[V]):
         """Store values that the table has already encoded, under names that are not yet held."""
         if members:
             self._raw.update(members)
-            self._wrote(_size(members)).update(members)
+            self._wrote(members, _size(members))
 
     def view(self, derive: "Callable[[Bucket[V]], T]") -> T:
         """`derive(self)`, remembered until the bucket changes. Treat it as read-only."""
@@ -174,10 +174,10 @@ class Bucket(Generic[V]):
                 self._amended.remove(member)
                 self.put(member, value)
 
-    def _wrote(self, growth: int) -> dict[str, bytes | None]:
+    def _wrote(self, members: Mapping[str, bytes | None], growth: int) -> None:
         self.size += growth
         self._views.clear()
-        return self._state.record(self._name, growth)
+        self._state.record(self._name, members, growth)
 
 
 def _size(members: Mapping[str, bytes]) -> int:
@@ -244,11 +244,11 @@ class State:
         self.opened[table.name, parts] = bucket
         return bucket
 
-    def record(self, bucket: str, growth: int) -> dict[str, bytes | None]:
-        """Gives the bucket's changes, for it to add to."""
+    def record(self, bucket: str, members: Mapping[str, bytes | None], growth: int) -> None:
         if bucket in self._parts:
             self._size += growth
-        return self._changes.setdefault(bucket, {}) if self._store else {}
+        if self._store:
+            self._changes.setdefault(bucket, {}).update(members)
 
     def opening_draft(self, bucket: str) -> None:
         if self._drafts >= _MOST_DRAFTS:

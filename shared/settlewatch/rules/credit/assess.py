@@ -20,6 +20,8 @@ from settlewatch.rules.credit.window import KINDS, Kind, window
 from settlewatch.rules.exact import PENCE, natural_each, rounded
 from settlewatch.rules.parameters import Parameters
 
+_HUNDREDTHS = 100 * 100  # of a point of CCP, in the whole cover
+
 
 @dataclass
 class Assessment:
@@ -107,13 +109,15 @@ class Assessment:
         if self.rules.cap is None:
             return [None] * self.period
         top, bottom = self.rules.cap.as_integer_ratio()
-        pence, per, hundredths = top * PENCE, bottom * GRAINS_IN_MWH, 100 * 100
-        opening = hundredths * (self.actual_pence * per + self.metered_grains * pence)
-        each, ccps = hundredths * pence, list[float | None]([None] * self.known_from)
+        pence, per = top * PENCE, bottom * GRAINS_IN_MWH  # A grain is worth pence / per.
+        opening = _HUNDREDTHS * (self.actual_pence * per + self.metered_grains * pence)
+        for_a_grain = _HUNDREDTHS * pence
+        ccps: list[float | None] = [None] * self.known_from
         for held, alike in groupby(self.cover_pence[self.known_from :]):
             start, stop = len(ccps), len(ccps) + len([*alike])
             if held:
-                owed = [opening + each * grains for grains in self.assessed_grains[start:stop]]
+                assessed = self.assessed_grains[start:stop]
+                owed = [opening + for_a_grain * grains for grains in assessed]
                 ccps += natural_each(owed, held * per, 100)
             else:
                 exact = map(self.ccp_in, range(start + 1, stop + 1))

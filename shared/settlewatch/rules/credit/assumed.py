@@ -161,8 +161,10 @@ def capability_mwh(
 ) -> Floats:
     """For each whole day, of the units that are assessed on it: as declared then, or on `as_on`."""
     kinds = [_kind_of_day(party, day, register) for day in days]
-    alike = dict(zip(kinds, days, strict=True))
-    mwh = {kind: _as_declared(party, day, register, as_on).mwh[0] for kind, day in alike.items()}
+    one_of_each = dict(zip(kinds, days, strict=True))
+    mwh = {
+        kind: _as_declared(party, day, register, as_on).mwh[0] for kind, day in one_of_each.items()
+    }
     return np.array([mwh[kind] for kind in kinds])
 
 
@@ -177,14 +179,14 @@ def assessed_days(
     and metered (MEI), which is on the `late`. Series are in kWh."""
     contract, held, count = together(contracts), early.portfolio, len(entries)
     assessed, metered = (total(each.grains(contract), 1).tolist() for each in (early, late))
-    kwh, by_day = np.array([each.values for each in contracts.values()]), (0, 2)
-    net_kwh, traded_kwh = kwh.sum(by_day).tolist(), abs(kwh).sum(by_day).tolist()
-    sells = np.any(kwh > 0, by_day).tolist()
-    accounts = _first_periods({name: each.known for name, each in contracts.items()}, count)
+    kwh = np.hstack([each.values for each in contracts.values()])  # both accounts in one row
+    net_kwh, traded_kwh = kwh.sum(1).tolist(), abs(kwh).sum(1).tolist()
+    sells = np.any(kwh > 0, 1).tolist()
+    accounts = _stating(contracts, count)
     absent = _first_periods({name: ~each.known for name, each in contracts.items()}, count)
     unnotified, unmetered = (_first_periods(each.absent, count) for each in (early, late))
     on_capability = (unit.bm_unit for unit in held.on_capability if unit.bm_unit in late.stated)
-    unflagged = _first_periods({unit: late.stated[unit].known for unit in on_capability}, count)
+    unflagged = _stating({unit: late.stated[unit] for unit in on_capability}, count)
     volumes_mwh = np.broadcast_to(early.expected.mwh, count).tolist()
     whole = np.all(contract.known, 1).tolist()
     for n, entry in enumerate(entries):
@@ -236,6 +238,12 @@ def _size_watts(unit: Registration, day: date) -> int:
 
 def _mwh(watts: int, day: date) -> float:
     return watts / WATTS * periods_in(day) / 2
+
+
+def _stating(series: Mapping[str, Series], days: int) -> list[list[str]]:
+    """For each day, the names of those that state any of its periods."""
+    stated = {name: np.any(each.known, 1).tolist() for name, each in series.items()}
+    return [[name for name in stated if stated[name][day]] for day in range(days)]
 
 
 def _first_periods(marked: Mapping[str, Mask], days: int) -> list[dict[str, int]]:

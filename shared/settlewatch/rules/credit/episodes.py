@@ -7,7 +7,6 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from math import inf
 
 from settlewatch.rules.calendar import DAY, period_start
 from settlewatch.rules.credit.assess import Assessment
@@ -29,6 +28,12 @@ def thresholds(rules: Parameters) -> dict[str, Decimal]:
 
 
 _ROUNDING = 0.006  # A CCP that is shown to two decimals is nearer than this to the exact one.
+_NOWHERE = 0.0, 0.0  # No CCP lies between these, so the next period is judged.
+
+
+def _clear_of(below: Decimal, above: Decimal) -> tuple[float, float]:
+    """A CCP that is shown as between these is certainly between the two lines."""
+    return float(below) + _ROUNDING, float(above) - _ROUNDING
 
 
 @lru_cache(maxsize=16)
@@ -93,16 +98,16 @@ class Standing:
         rules, states, ended, state = now.rules, [], [], self.state
         lines = _lines(rules.clearing_points, rules.cure_ccp, *thresholds(rules).values())
         calm = self.process.stage == "normal" and all(e.kind == "data_missing" for e in self.open)
-        low, high = (-inf, float(lines[1]) - _ROUNDING) if calm else (inf, inf)
+        low, high = _clear_of(lines[0], lines[1]) if calm else _NOWHERE
         deadline = self.process.deadline
         for period, shown in enumerate(now.ccps, 1):
             is_due = deadline and period_start(now.date, period) >= deadline
             if shown is not None and (is_due or not low < shown < high):
-                ccp, before = now.ccp_in(period) or Fraction(0), (self.process, list(self.open))
+                ccp, before = now.ccp_in(period), (self.process, list(self.open))
+                assert ccp is not None
                 ended += self.judge(period_start(now.date, period), ccp, rules)
                 above, at_rest = bisect_left(lines, ccp), before == (self.process, self.open)
-                low = float(lines[above - 1]) + _ROUNDING if at_rest else inf
-                high = float(lines[above]) - _ROUNDING
+                low, high = _clear_of(lines[above - 1], lines[above]) if at_rest else _NOWHERE
                 state, deadline = self.state, self.process.deadline
             states.append(state)
         return states, ended
