@@ -24,8 +24,8 @@ _set_fields, _set_given, _set_extra, _set_private = (
     )
 )
 
-as_text: Callable[[Any], str] = lru_cache(2**14, typed=True)(str)
-"""For the parts of a name. They repeat, and a date is slow to write out."""
+name_part: Callable[[Any], str] = lru_cache(2**14, typed=True)(str)
+"""A value as text. The same few repeat, and a date is slow to write out."""
 
 
 @cache
@@ -82,7 +82,7 @@ class Row(Part):
 
     @property
     def identifier(self) -> tuple[str, ...]:
-        return tuple(map(as_text, map(vars(self).__getitem__, self.identity)))
+        return tuple(map(name_part, map(vars(self).__getitem__, self.identity)))
 
 
 class Fact(Row):

@@ -10,7 +10,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import msgspec
 
-from settlewatch.events.base import as_text
+from settlewatch.events.base import name_part
 
 V = TypeVar("V")
 T = TypeVar("T")
@@ -35,7 +35,7 @@ _MOST_DRAFTS = 4096  # A decoded value is many times the size of its bytes.
 
 
 def join(*parts: object) -> str:
-    return SEPARATOR.join(map(as_text, parts))
+    return SEPARATOR.join(map(name_part, parts))
 
 
 def split(name: str) -> list[str]:
