@@ -27,14 +27,7 @@ async def test_one_step_follows_the_rows_unless_the_worker_is_behind(settings, b
         breaker = Breaker(settings.dead_letter_limit, redis, Names.of(settings, service))
         async with Publisher(settings) as publisher:
             await publisher.prepare(["inbox"])
-            router = Router(
-                {topic: topic},
-                inbox,
-                Routing(service, 1, 1),
-                breaker,
-                publisher,
-                publisher.producer,
-            )
+            router = Router({topic: topic}, inbox, Routing(service, 1, 1), breaker, publisher)
             await router.handle(messages, backlog=backlog)
             await router.handle([], backlog=backlog)
             await publisher.producer.send_and_wait(inbox, b"", b"end", 0)

@@ -59,14 +59,13 @@ def consumer_options(settings: Settings) -> dict[str, Any]:
 
 
 @asynccontextmanager
-async def open_producer(
-    settings: Settings, *, compressed: bool = True
-) -> AsyncIterator[AIOKafkaProducer]:
-    compressed &= settings.kafka_compression != "none"
+async def open_producer(settings: Settings) -> AsyncIterator[AIOKafkaProducer]:
     producer = AIOKafkaProducer(
         **client_options(settings),
         enable_idempotence=True,
-        compression_type=settings.kafka_compression if compressed else None,
+        compression_type=None
+        if settings.kafka_compression == "none"
+        else settings.kafka_compression,
         max_batch_size=960 * 1024,  # Before compression, so always within a broker's usual 1 MB.
     )
     async with _opened(settings, producer.start, producer.stop):

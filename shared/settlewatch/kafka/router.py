@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 import structlog
-from aiokafka import AIOKafkaProducer
 
 from settlewatch.kafka import metrics
 from settlewatch.kafka.breaker import Breaker
@@ -31,14 +30,10 @@ class Router:
         routing: Routing,
         breaker: Breaker,
         publisher: Publisher,
-        producer: AIOKafkaProducer,
     ) -> None:
-        """`topics` gives, for each topic's name in Kafka, its name without the prefix.
-
-        `publisher` is for dead letters, and `producer` for the inbox.
-        """
+        """`topics` gives, for each topic's name in Kafka, its name without the prefix."""
         self.topics: Sequence[str] = list(topics)
-        self._unprefixed, self._inbox, self._producer = topics, inbox, producer
+        self._unprefixed, self._inbox = topics, inbox
         self._routing, self._breaker, self._publisher = routing, breaker, publisher
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
@@ -59,7 +54,7 @@ class Router:
                 letters += refused
                 metrics.DEAD_LETTERS.labels(arrival.topic).inc(len(refused))
                 log.warning("refused", place=place, count=len(refused), cause=refused[0].cause)
-        send, deliveries, written = self._producer.send, [], set[int]()
+        send, deliveries, written = self._publisher.producer.send, [], set[int]()
         for partition, kind, payload in self._routing.records(screened):
             deliveries.append(await send(self._inbox, payload, kind.encode(), partition))
             written.add(partition)

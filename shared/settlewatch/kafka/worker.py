@@ -11,7 +11,7 @@ from settlewatch.kafka import history
 from settlewatch.kafka.archive import Archive, Checkpoint
 from settlewatch.kafka.breaker import Breaker, why_halted
 from settlewatch.kafka.clients import Kafka, open_kafka
-from settlewatch.kafka.connect import ON_DEMAND, open_consumer, open_producer
+from settlewatch.kafka.connect import ON_DEMAND, open_consumer
 from settlewatch.kafka.feed import Feed
 from settlewatch.kafka.fetching import open_fetcher
 from settlewatch.kafka.generations import establish, refuse_if_replaced
@@ -56,8 +56,6 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
         async with (
             Publisher(settings, service.name, patience_s=None) as publisher,
             open_consumer(settings, **ON_DEMAND) as reader,
-            # An inbox is read once and soon deleted, so compressing it would only cost time.
-            open_producer(settings, compressed=False) as producer,
             open_fetcher(settings) as fetcher,
         ):
             models = (*service.reads, *service.publishes)
@@ -68,7 +66,6 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
                 Routing(service, partitions, settings.generation, settings.first_date),
                 breaker,
                 publisher,
-                producer,
             )
             archive = Archive(settings, names, publisher.producer, reader)
             inbox = Inbox(service, settings, redis, publisher, archive, computing)
