@@ -45,15 +45,9 @@ def with_assessments(state: State, party: str, days: list[date]) -> Iterator[Cre
             metered = _qualifying(state, party, some, "metered")
             best = {unit: metered[unit].otherwise(fpn) for unit, fpn in early.stated.items()}
             late = DaysAssumed(party, some, register, best)
-        names, wh = list(map(str, some)), early.notified_wh()
-        tables.NOTIFIED.open(state, party, month).put_all(
-            {
-                name: Day.holding(periods_in(day), {"wh": wh.at(row)})
-                if tables.QUALIFYING.open(state, party, day)
-                else None
-                for row, (day, name) in enumerate(zip(some, names, strict=True))
-            }
-        )
+        names = list(map(str, some))
+        notified = dict(zip(names, _notified(state, early), strict=True))
+        tables.NOTIFIED.open(state, party, month).put_all(notified)
         expected = tables.EXPECTED.open(state, party, month).get_all(names)
         yield from assessed_days(
             entries.entries(state, party, some),
@@ -64,8 +58,23 @@ def with_assessments(state: State, party: str, days: list[date]) -> Iterator[Cre
         )
 
 
+def _notified(state: State, assumed: DaysAssumed) -> list[Day | None]:
+    """None for a day on which no unit has a physical notification or a metered volume."""
+    if not assumed.stated:
+        return [None] * len(assumed.days)
+    wh = assumed.notified_wh()
+    return [
+        Day.holding(periods_in(day), {"wh": wh.at(row)})
+        if tables.QUALIFYING.open(state, assumed.party, day)
+        else None
+        for row, day in enumerate(assumed.days)
+    ]
+
+
 def _qualifying(state: State, party: str, days: Sequence[date], column: str) -> dict[str, Series]:
-    """For each unit that has physical notifications or metered volumes on any of the days."""
+    """For each unit that has physical notifications or metered volumes on any of some like days."""
+    if not any(unit.may_qualify for unit in reference.register(state).units_of(party, days[0])):
+        return {}  # A bucket for each day, all empty, would crowd the cache.
     buckets = [tables.QUALIFYING.open(state, party, day) for day in days]
     units = set[str]().union(*(bucket.unordered() for bucket in buckets))
     return {unit: _column([bucket.get(unit) for bucket in buckets], column, days) for unit in units}

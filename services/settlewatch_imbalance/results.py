@@ -122,7 +122,7 @@ def qualifying_volumes(state: State, party_days: Sequence[PartyDay]) -> Iterator
         (day, party, unit)
         for day, party, _ in party_days
         for unit in day.register.units_of(party, day.date)
-        if unit.account == "P" or unit.credit_qualifying or unit.interconnector
+        if unit.may_qualify
     ]
     if not about:
         return

@@ -64,6 +64,11 @@ class Registration:
         """A virtual party's unit. Only primary units are credited [Code T4.5.1, T4.6.1]."""
         return self.bm_unit.startswith("V__")
 
+    @property
+    def may_qualify(self) -> bool:
+        """Whether its physical notifications can matter to the credit check."""
+        return self.account == "P" or self.credit_qualifying or self.interconnector
+
     def capability_watts(self, day: date) -> int | None:
         """The Credit Assessment capability, import negative."""
         return self.working_day_watts if is_working_day(day) else self.non_working_day_watts
