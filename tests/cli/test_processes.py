@@ -79,7 +79,7 @@ def test_a_unit_whose_id_names_another_group_is_estimated_in_whichever_process()
 @pytest.mark.slow
 def test_a_failure_in_a_worker_is_raised_with_its_traceback():
     spoilt = Cover.model_construct(party="A")
-    with started(1) as workers, pytest.raises(RuntimeError, match=r"(?s)Traceback.*AttributeError"):
+    with started(1) as workers, pytest.raises(RuntimeError, match=r"(?s)Traceback.*issued_at"):
         lead(workers, [spoilt])
 
 

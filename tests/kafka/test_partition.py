@@ -1,11 +1,12 @@
 import pytest
 
 from settlewatch.events.batch import Batch
-from settlewatch.events.packing import pack
+from settlewatch.events.packing import encode, pack
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.wire import dump
 from settlewatch.kafka.partition import STEP, Partition, Record
 from settlewatch.ops import StopError
+from settlewatch.runtime.cells import packed
 from settlewatch.runtime.engine import STEP_ROWS
 from tests.contract.toys import CHARGER, sale
 
@@ -59,7 +60,9 @@ def test_a_gap_in_the_inbox_stops_the_worker():
         Record(0, "contracts", next(pack([sale("A", 1, 2.0)])).replace(b"withdrawn", b"cancelled")),
         Record(0, "contracts", b"[]"),
         Record(0, "new", b""),
-        Record(0, "contracts", next(pack(Batch.of([sale("A", 1, 2.0)]))).replace(b"mwh", b"kwh")),
+        Record(
+            0, "contracts", encode(packed(Batch.of([sale("A", 1, 2.0)]))).replace(b"mwh", b"kwh")
+        ),
         Record(0, "metered-volumes/sheet", b"\x90"),
     ],
 )

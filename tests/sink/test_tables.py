@@ -212,7 +212,8 @@ async def test_every_advice_and_alert_is_kept_once_with_its_time_after_tidying(d
     said = [forecast("yes", 1), forecast("for_now", 2, 9000), forecast("no", 3, 12_000)]
     alerts = [alert(1), alert(2, status="cleared"), alert(3, withdrawn=True)]
     await deployment.sunk(*said, said[0], *alerts)
-    history = "SELECT verdict, lodge_gbp, published_at, published FROM advice_history ORDER BY 3"
+    columns = "verdict, lodge_gbp, published_at, published"
+    history = f"SELECT {columns} FROM advice_history ORDER BY published_at, revision"
     before = deployment.rows(history)
     await tidy(deployment.settings, [])
     await deployment.sunk()
