@@ -10,7 +10,7 @@ from settlewatch.rules.credit.assumed import DaysAssumed, alike, assessed_days, 
 from settlewatch.rules.credit.book import CreditDay, Periods
 from settlewatch.rules.exact import Series
 from settlewatch.runtime import reference
-from settlewatch.runtime.cells import Day, stack
+from settlewatch.runtime.cells import Day, column_of
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.state import State, join
 from settlewatch_credit import entries, tables
@@ -18,12 +18,12 @@ from settlewatch_credit import entries, tables
 
 def contracts(state: State, party: str, days: Sequence[date]) -> dict[str, Series]:
     """In kWh, by account, with a row for each day. The days are of one month and one length."""
-    month, accounts = month_of(days[0]), {}
+    month, count, accounts = month_of(days[0]), periods_in(days[0]), {}
     held = tables.CONTRACTS.open(state, party, month), tables.DEALS.open(state, party, month)
     for account in "CP":
         members = [join(account, day) for day in days]
-        stated = [_column(bucket.get_all(members), "mwh", days) for bucket in held if bucket]
-        accounts[account] = reduce(contract_volume, stated or [_column([], "mwh", days)])
+        stated = [column_of(bucket.get_all(members), "mwh", count) for bucket in held if bucket]
+        accounts[account] = reduce(contract_volume, stated or [Series.unknown((len(days), count))])
     return accounts
 
 
@@ -77,8 +77,5 @@ def _qualifying(state: State, party: str, days: Sequence[date], column: str) -> 
         return {}  # A bucket for each day, all empty, would crowd the cache.
     buckets = [tables.QUALIFYING.open(state, party, day) for day in days]
     units = set[str]().union(*(bucket.unordered() for bucket in buckets))
-    return {unit: _column([bucket.get(unit) for bucket in buckets], column, days) for unit in units}
-
-
-def _column(held: Sequence[Day | None], name: str, days: Sequence[date]) -> Series:
-    return stack(held, name) or Series.unknown((len(days), periods_in(days[0])))
+    count = periods_in(days[0])
+    return {unit: column_of([each.get(unit) for each in buckets], column, count) for unit in units}

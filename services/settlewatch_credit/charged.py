@@ -12,7 +12,7 @@ from settlewatch.rules.credit.indebtedness import RunCharges, SettledDay, settle
 from settlewatch.rules.exact import KWH, PENCE, scaled
 from settlewatch.rules.register import WHOLE
 from settlewatch.runtime.facts import live, month_of
-from settlewatch.runtime.state import SEPARATOR, State
+from settlewatch.runtime.state import State, join
 from settlewatch_credit import entries, tables
 
 _OBSTACLES = {"prices", "settlement_runs", "units", "volumes"}
@@ -21,14 +21,12 @@ _OBSTACLES = {"prices", "settlement_runs", "units", "volumes"}
 def with_charges(state: State, party: str, days: list[date]) -> Iterator[CreditDay]:
     """The entries of some days of one month, with their first and latest charges."""
     month = month_of(days[0])
-    held, reports = (
-        tables.CHARGES.open(state, party, month),
-        tables.REPORTED.open(state, party, month),
-    )
+    held = tables.CHARGES.open(state, party, month)
+    reports = tables.REPORTED.open(state, party, month)
     metering = tables.METERING.open(state, party, month)
     for entry in entries.entries(state, party, days):
         name = str(entry.date)
-        ours = list(filter(None, held.get_all(name + SEPARATOR + run for run in RUNS)))
+        ours = list(filter(None, held.get_all(join(name, run) for run in RUNS)))
         settled = settled_day(_complete_runs(ours, live(reports, name)))
         first = next((row for row in ours if settled and row.run == settled.first.run), None)
         metering.put(name, _metering(first, ours))

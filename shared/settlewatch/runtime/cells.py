@@ -201,6 +201,11 @@ def stack(days: Sequence[Day | None], name: str) -> Series | None:
     return Series(cells, np.ones(cells.shape, np.bool_)) if is_narrow else _series(cells)
 
 
+def column_of(days: Sequence[Day | None], name: str, periods: int) -> Series:
+    """As `stack`, but unknown throughout if no day has the column."""
+    return stack(days, name) or Series.unknown((len(days), periods))
+
+
 def microseconds(instant: datetime) -> int:
     return (instant - _EPOCH) // _MICROSECOND
 

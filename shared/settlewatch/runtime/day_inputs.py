@@ -22,7 +22,7 @@ from settlewatch.rules.loss_multipliers import ZonalMultipliers
 from settlewatch.rules.neutral_price import DayPrices, day_prices
 from settlewatch.rules.settlement import Inputs, Settled, settle
 from settlewatch.runtime import reference
-from settlewatch.runtime.cells import Day, holding_each, stack
+from settlewatch.runtime.cells import Day, column_of, holding_each
 from settlewatch.runtime.day_volumes import DayVolumes, estimated_units, stated_volumes
 from settlewatch.runtime.facts import DayTable, RecordTable, live, month_of
 from settlewatch.runtime.state import Bucket, State, Table, join, split
@@ -116,7 +116,7 @@ def has_prices_and_contracts(state: State, day: date) -> bool:
 def residual_rates(state: State, accounts: Accounts) -> Series:
     """By party, with one row that serves both accounts."""
     held = [RESIDUAL_RATES.open(state, each.day.date).get(each.run) for each in accounts.parties]
-    return _column(held, "residual_rate", accounts.periods).at(np.s_[:, None])
+    return column_of(held, "residual_rate", accounts.periods).at(np.s_[:, None])
 
 
 def _contracts(state: State, accounts: Accounts) -> Series:
@@ -124,7 +124,9 @@ def _contracts(state: State, accounts: Accounts) -> Series:
         (d.date, join(party, each)) for d, party, _ in accounts.party_days for each in ACCOUNTS
     ]
     notified, dealt = (
-        _column([table.open(state, day).get(name) for day, name in names], "mwh", accounts.periods)
+        column_of(
+            [table.open(state, day).get(name) for day, name in names], "mwh", accounts.periods
+        )
         for table in (CONTRACTS, _DEALT)
     )
     rows = np.arange(len(names)).reshape(-1, len(ACCOUNTS))
@@ -158,7 +160,7 @@ def _statements(bucket: Bucket[Day]) -> dict[str, Statements]:
 
 def _zonal(bucket: Bucket[Day]) -> ZonalMultipliers:
     names, days = zip(*bucket.items(), strict=True)
-    sides = [_column(days, side, days[0].periods) for side in ("delivering", "offtaking")]
+    sides = [column_of(days, side, days[0].periods) for side in ("delivering", "offtaking")]
     return ZonalMultipliers(list(map(split, names)), *sides)
 
 
@@ -170,12 +172,10 @@ def _prices(state: State, days: Sequence[date], periods: int) -> DayPrices:
     held = [_prices_held(state, day) for day in days]
     index = ([each for _, each in MARKET_INDEX.open(state, day).items()] for day in days)
     providers = [
-        (_column(nth, "mwh", periods), _column(nth, "price", periods))
+        (column_of(nth, "mwh", periods), column_of(nth, "price", periods))
         for nth in zip_longest(*index)
     ]
-    ssp, sbp, supplied = (_column(held, name, periods) for name in ("ssp", "sbp", "neutral_price"))
+    ssp, sbp, supplied = (
+        column_of(held, name, periods) for name in ("ssp", "sbp", "neutral_price")
+    )
     return day_prices(ssp, sbp, supplied, providers)
-
-
-def _column(days: Sequence[Day | None], name: str, periods: int) -> Series:
-    return stack(days, name) or Series.unknown((len(days), periods))

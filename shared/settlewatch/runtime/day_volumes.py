@@ -13,7 +13,7 @@ from settlewatch.rules.accounts import Accounts
 from settlewatch.rules.calendar import RUNS, Run
 from settlewatch.rules.exact import KWH, Series
 from settlewatch.rules.volumes import Detail, Volumes, across_groups, within_run
-from settlewatch.runtime.cells import Day, holding_each, stack
+from settlewatch.runtime.cells import Day, column_of, holding_each, stack
 from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import State, Table
 
@@ -55,7 +55,7 @@ def stated_volumes(state: State, accounts: Accounts) -> Volumes:
     names, days = [unit.bm_unit for unit in accounts.units], list[Day | None]()
     for day, _, run, rows, _ in accounts.parties:
         days += VOLUMES.open(state, day.date, run).get_all(names[rows])
-    kwh = stack(days, "mwh") or Series.unknown((len(days), accounts.periods))
+    kwh = column_of(days, "mwh", accounts.periods)
     metered = Volumes(kwh, {name: column for name in _DETAILS if (column := stack(days, name))})
 
     lacking = np.flatnonzero(~kwh.known.all(axis=1)).tolist()

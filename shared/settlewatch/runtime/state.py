@@ -278,7 +278,7 @@ class State:
         self.trim()
 
     def trim(self) -> None:
-        """Forget the least used buckets that hold nothing uncommitted.
+        """Forget idle buckets that hold nothing uncommitted, until the rest fit.
 
         Call it between pieces of work, with no bucket open.
         """

@@ -10,7 +10,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, compress, groupby
-from math import floor
+from math import ceil, floor
 
 from settlewatch.rules.calendar import DAY, periods_in
 from settlewatch.rules.credit import cover
@@ -151,7 +151,7 @@ def percentage(owed_pence: Fraction, cover_pence: int, rules: Parameters) -> Fra
 def cover_needed_pence(owed_pence: Fraction, rules: Parameters) -> int:
     """The least cover with which CCP does not pass `level_1_ccp`."""
     top, bottom = rules.level_1_ccp.as_integer_ratio()
-    return max(-(-100 * bottom * owed_pence.numerator // (top * owed_pence.denominator)), 0)
+    return max(ceil(owed_pence * Fraction(100 * bottom, top)), 0)
 
 
 def _grains(day: CreditDay, kind: Kind) -> int:
