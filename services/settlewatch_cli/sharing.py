@@ -6,7 +6,7 @@ from pathlib import Path
 
 import typer
 
-from settlewatch.heap import collecting_seldom, reuse_freed_memory
+from settlewatch.heap import collecting_seldom, reuse_freed_memory, share_one_heap
 from settlewatch_cli.memory import OUT_OF_MEMORY
 from settlewatch_cli.options import wrong_usage
 from settlewatch_pipeline.workers import Link, WorkerError, processes_for, started
@@ -19,6 +19,7 @@ def workers_for(paths: Sequence[Path], skip: Sequence[Path] = ()) -> Iterator[li
         count = processes_for(paths, skip) - 1
     except ValueError as error:
         wrong_usage(error)
+    share_one_heap()
     reuse_freed_memory()
     try:
         with started(count) as workers, collecting_seldom():

@@ -46,6 +46,8 @@ class _Stepped(NamedTuple):
 class _Share(LocalHost):
     """For one run only: once it has begun to step, it takes no more facts."""
 
+    redelivers = False
+
     def __init__(
         self, process: int, links: Sequence[Link | None], wanted: Sequence[type[Result]] | None
     ) -> None:

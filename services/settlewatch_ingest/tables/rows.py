@@ -34,10 +34,10 @@ class Rows:
         return col(name) if name in self else pl.lit(None).alias(name)
 
     def set(self, **columns: pl.Expr | pl.Series) -> None:
-        self.frame = self.frame.with_columns(**columns)
+        self.frame = self.frame.with_columns_seq(**columns)
 
     def any(self, condition: pl.Expr) -> bool:
-        return not self.frame.is_empty() and bool(self.frame.select(condition.any()).item())
+        return not self.frame.is_empty() and bool(self.frame.select_seq(condition.any()).item())
 
     def drop(self, condition: pl.Expr) -> None:
         if self.any(condition):
@@ -165,10 +165,11 @@ def distinct(frame: pl.DataFrame) -> tuple[Ints, Ints]:
     hashes = frame.hash_rows().to_numpy()  # of 64 bits, so two are alike once in a billion batches
     # Most rows are like the one before, so only the start of each stretch is looked up.
     starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
-    firsts = (stretches := pl.Series(hashes[starts])).arg_unique()
-    numbers = pl.Series(np.arange(len(firsts), dtype=np.uint32))
-    which = stretches.replace_strict(stretches.gather(firsts), numbers).to_numpy()
-    return starts[firsts.to_numpy()], which.repeat(np.diff(starts, append=len(frame)))
+    seen: dict[int, int] = {}
+    own_firsts = list(map(seen.setdefault, hashes[starts].tolist(), starts.tolist()))
+    firsts = np.array([*seen.values()])
+    which = firsts.searchsorted(own_firsts).astype(np.uint32)
+    return firsts, which.repeat(np.diff(starts, append=len(frame)))
 
 
 def are_distinct(frame: pl.DataFrame) -> bool:

@@ -97,11 +97,11 @@ class Batch(Generic[F]):
 
     def having(self, tests: Tests) -> Self:
         """Those whose fields pass their tests, which each different value is put to once."""
-        batch = self
+        wanted = []
         for name, test in tests.items():
-            if failing := {value for value in set(batch[name]) if not test(value)}:
-                batch = batch.where([value not in failing for value in batch[name]])
-        return batch
+            if failing := {value for value in set(self[name]) if not test(value)}:
+                wanted.append([value not in failing for value in self[name]])
+        return self.where(map(all, zip(*wanted, strict=True))) if wanted else self
 
     def needs(self, figures: Iterable[str], unused: Collection[str]) -> list[str]:
         """A withdrawal may name its periods in any column, so with one none is unused."""

@@ -128,9 +128,12 @@ class Feed:
                     self.fail(error)
 
     def _note_load(self, fetch: Fetch) -> None:
+        """A pause runs from when the load was sent, so it may be over before that is read."""
         if sum(len(message.value) for message in fetch.messages) > _LOAD_BYTES:
             pause_s = max(self._pauses_s.get(message.place.topic, 0) for message in fetch.messages)
-            self._loading_until_s = max(self._loading_until_s, time.monotonic() + pause_s)
+            age_s = max(time.time() - max(message.sent_at_s for message in fetch.messages), 0)
+            left_s = max(pause_s - age_s, min(pause_s, _LULL_S / 2))
+            self._loading_until_s = max(self._loading_until_s, time.monotonic() + left_s)
 
     async def _read_inbox(self, partitions: set[Place]) -> None:
         health.beat(self._inbox.name)

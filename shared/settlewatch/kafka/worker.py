@@ -77,16 +77,18 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
                 fetcher,
                 floors,
                 unhurried=service.unhurried,
-                pauses_s={settings.topic(m.topic): _load_pause_s(m) for m in service.reads},
+                pauses_s={settings.topic(m.topic): _load_pause_s(service, m) for m in service.reads},
             )
             await together(feed.run(), keep_inspecting(settings, service))
 
 
-def _load_pause_s(model: type[Row]) -> float:
+def _load_pause_s(service: Service, model: type[Row]) -> float:
     """A load comes a few days at a time, and each part would undo the work done on the last."""
     if not issubclass(model, Result):
         return 0.6
-    return 0.3 if "date" in model.identity else 0
+    if "date" not in model.identity or model in service.compares:
+        return 0
+    return 0.6 if service.unhurried else 0.3
 
 
 async def _prepare(kafka: Kafka, redis: Connection, service: Service) -> int:

@@ -35,20 +35,25 @@ _Models = tuple[type[Result], ...]
 
 
 class Engine:
-    def __init__(self, service: Service, state: State, generation: int = 1) -> None:
+    def __init__(
+        self, service: Service, state: State, generation: int = 1, *, redelivered: bool = True
+    ) -> None:
+        """Unless results may be `redelivered`, each is news, and no revision is remembered."""
         self.service, self.state, self.generation = service, state, generation
         self._models = {model.topic: model for model in service.publishes}
+        self._redelivered = redelivered
+        self._queue = _DIRTY.open(state).members()  # sorted, and so already a heap
 
     @property
     def dirty(self) -> int:
         """How many keys await a step."""
-        return len(_DIRTY.open(self.state))
+        return len(self._queue)
 
     def merge(self, rows: Iterable[Row] | Batch[Any]) -> None:
         keys: set[Key] = set()
         for model, alike in gathered([rows] if isinstance(rows, Batch) else rows):
             batch: Any = self.service.batch(alike)
-            if issubclass(model, Result):
+            if self._redelivered and issubclass(model, Result):
                 batch = list(filter(self._is_news, batch))
             if batch:
                 self.state.begin((batch.take([0]).heads() if in_columns(model) else batch)[0])
@@ -59,13 +64,12 @@ class Engine:
     def step(self, revision: int) -> list[Dumped]:
         """Compute the lowest dirty keys; give the results that differ or have gone."""
         self.state.close_drafts()
-        queue = _DIRTY.open(self.state).members()  # sorted, and so already a heap
         computed: dict[Key, list[Result]] = {}
         unchanged: dict[Key, _Models] = {}
         keys = rows = 0
-        while queue and keys < STEP_KEYS and rows < STEP_ROWS:
+        while self._queue and keys < STEP_KEYS and rows < STEP_ROWS:
             following: list[Key] = []
-            for key, items in self._compute(self._next_batch(queue)).items():
+            for key, items in self._compute(self._next_batch()).items():
                 results = computed[key] = []
                 for item in items:
                     if isinstance(item, tuple):
@@ -75,17 +79,16 @@ class Engine:
                     elif type(item) not in self.state.unread:
                         results.append(item)
                 keys, rows = keys + 1, rows + sum([row.weight for row in results])
-            for name in self._mark(following):
-                heapq.heappush(queue, name)
+            self._mark(following)
         changed = (self._diff(key, own, unchanged.get(key, ())) for key, own in computed.items())
         return list(numbered(chain.from_iterable(changed), self.generation, revision))
 
-    def _mark(self, keys: Iterable[Key]) -> Iterable[str]:
-        """Names those that were not already dirty."""
+    def _mark(self, keys: Iterable[Key]) -> None:
         dirty = _DIRTY.open(self.state)
         names = [*filterfalse(dirty.unordered().__contains__, {*map(SEPARATOR.join, keys)})]
         dirty.add_encoded(dict.fromkeys(names, _DIRTY.encode(True)))
-        return names
+        for name in names:
+            heapq.heappush(self._queue, name)
 
     def _pass_on_rivals(self) -> Iterator[Key]:
         for fault in rivals.take_news(self.state):
@@ -97,9 +100,10 @@ class Engine:
                 _RIVALS.open(self.state).put(fault.id, None if fault.withdrawn else fault)
                 yield _RIVAL, fault.id
 
-    def _next_batch(self, queue: list[str]) -> list[Key]:
+    def _next_batch(self) -> list[Key]:
         """Take from the queue the lowest key, and those after it that are of its batch."""
-        names, batch_of = [heapq.heappop(queue)], self.service.batch_of
+        queue, batch_of = self._queue, self.service.batch_of
+        names = [heapq.heappop(queue)]
         keys = [tuple(split(names[0]))]
         batch = None if keys[0][0] == _RIVAL else batch_of(keys[0])
         while queue and len(keys) < BATCH_KEYS and batch is not None:

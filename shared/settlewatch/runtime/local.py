@@ -14,6 +14,9 @@ from settlewatch.runtime.state import State
 
 
 class LocalHost:
+    redelivers = True
+    """Whether `publish` may be given a result that it has had, or an older revision of one."""
+
     def __init__(
         self,
         services: Sequence[Service],
@@ -35,7 +38,7 @@ class LocalHost:
         self.results = Holdings(generation=1)
         self.engines = {
             service.name: [
-                Engine(service, State(unread=self._unread))
+                Engine(service, State(unread=self._unread), redelivered=self.redelivers)
                 for _ in range(1 if service.single_partition else partitions)
             ]
             for service in self._services
