@@ -38,8 +38,8 @@ def merge(state: State, rows: Any) -> Iterator[Key]:
         changed = volumes.merge_metered(state, rows)
         for day, places in places_of(changed["date"]).items():
             if takes.any_on(state, day):
-                units = [changed["bm_unit"][place] for place in places]
-                yield from _references(state, day, _groups_of(state, units, day))
+                units = set(map(changed["bm_unit"].__getitem__, places))
+                yield from _references(state, day, _groups_of(state, units))
     elif model is CorrectedVolume:
         for day, group in volumes.merge_corrected(state, rows):
             yield from _references(state, day, [group])
@@ -103,17 +103,11 @@ def _references(state: State, day: date, groups: Iterable[str]) -> Iterator[Key]
     return ((REFERENCE, str(day), group) for group in groups if takes.is_held(state, group, day))
 
 
-def _groups_of(state: State, units: list[str], day: date) -> set[str]:
-    """The groups whose day the units' metered volumes may be part of."""
+def _groups_of(state: State, units: set[str]) -> set[str]:
+    """The groups whose days the units' metered volumes may be part of."""
     if moves.any_noted(state):  # A unit may yet move back before the next step.
         return set(takes.groups(state))
-    register, groups = reference.register(state), set()
-    for unit in units:
-        if (registration := register.on(unit, day)) and registration.gsp_group:
-            groups.add(registration.gsp_group)
-        elif footprint := volumes.footprint(state, unit):
-            groups |= footprint.corrected_in
-    return groups
+    return volumes.groups_of(state, units)
 
 
 def _merge_unit(state: State, row: Unit) -> Iterator[Key]:

@@ -69,6 +69,16 @@ def footprint(state: State, bm_unit: str) -> Footprint | None:
     return _FOOTPRINTS.open(state).get(bm_unit)
 
 
+def groups_of(state: State, units: set[str]) -> set[str]:
+    """Those that they were ever registered in or, while they had none, corrected in."""
+    by_group = reference.UNITS.open(state).view(_units_by_group)
+    groups = {group for group, own in by_group.items() if group and not own.isdisjoint(units)}
+    for unit in units.intersection(by_group.get(None, ())):
+        if held := footprint(state, unit):
+            groups |= held.corrected_in
+    return groups
+
+
 def reference_day(state: State, gsp_group: str, day: date) -> Reference | None:
     if not takes.is_held(state, gsp_group, day):
         return None

@@ -46,7 +46,7 @@ class _Stepped(NamedTuple):
 class _Share(LocalHost):
     """For one run only: once it has begun to step, it takes no more facts."""
 
-    redelivers = False
+    one_run = True
 
     def __init__(
         self, process: int, links: Sequence[Link | None], wanted: Sequence[type[Result]] | None

@@ -42,7 +42,10 @@ def merge(state: State, rows: Any) -> Iterator[Key]:
     if isinstance(first, DealPosition):
         yield from ((_DEALS, *changed) for changed in contracts.keep_deals(state, rows))
     elif isinstance(first, ours.Upstream):
-        for subject, day in ours.keep(state, rows):
+        comparable = rows
+        if state.one_run:
+            comparable = [row for row in rows if reported.covers(state, key(row) or "", row.date)]
+        for subject, day in ours.keep(state, comparable):
             if reported.covers(state, subject, day):
                 yield _COMPARE, str(day), subject
         if isinstance(first, DailyCharges) and RunChange not in state.unread:

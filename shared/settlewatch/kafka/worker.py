@@ -77,7 +77,9 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
                 fetcher,
                 floors,
                 unhurried=service.unhurried,
-                pauses_s={settings.topic(m.topic): _load_pause_s(service, m) for m in service.reads},
+                pauses_s={
+                    settings.topic(m.topic): _load_pause_s(service, m) for m in service.reads
+                },
             )
             await together(feed.run(), keep_inspecting(settings, service))
 

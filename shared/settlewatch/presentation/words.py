@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from datetime import date, datetime
+from functools import lru_cache
 
 from settlewatch.rules.calendar import LONDON
 
@@ -68,6 +69,11 @@ def spans(numbers: Iterable[int], show: Callable[[int], object] = str) -> str:
 
 
 def day_spans(days: Iterable[date]) -> str:
+    return _day_spans(tuple(days))
+
+
+@lru_cache(maxsize=256)  # Many parties lack the same days.
+def _day_spans(days: tuple[date, ...]) -> str:
     return spans(map(date.toordinal, days), date.fromordinal)
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import accumulate, pairwise, starmap
 from operator import attrgetter
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -102,6 +103,28 @@ class HeldUnits:
         return np.array([unit.interconnector for unit in self.units], np.bool_)
 
 
+class _Portfolio:
+    """A party's units on a day, in the order of its accounts."""
+
+    def __init__(self, register: Register, party: str, day: date) -> None:
+        every = register.units_of(party, day)
+        self.units = sorted([u for u in every if not u.secondary], key=attrgetter("account"))
+        self.secondary = [u.bm_unit for u in every if u.party == party and u.secondary]
+        self.shares = [register.shares(unit.bm_unit, day) for unit in self.units]
+        self.capability_watts = [unit.capability_watts(day) for unit in self.units]
+        self.consuming = [unit.account for unit in self.units].count("C")
+
+
+_portfolios = WeakKeyDictionary[Register, dict[object, _Portfolio]]()
+
+
+def _portfolio(register: Register, party: str, day: date) -> _Portfolio:
+    held = _portfolios.setdefault(register, {})
+    if (name := (party, register.kind_of_day(party, day))) not in held:
+        held[name] = _Portfolio(register, party, day)
+    return held[name]
+
+
 class Accounts(HeldUnits):
     """The days must be of one length, and under the same parameters.
 
@@ -119,19 +142,15 @@ class Accounts(HeldUnits):
         self.capability_watts: list[int | None] = []
         sizes, runs_before, runs_after = list[int](), list[int](), list[int]()
         for day, party, runs in party_days:
-            every = day.register.units_of(party, day.date)
-            units = sorted([u for u in every if not u.secondary], key=attrgetter("account"))
-            others = every if len(units) < len(every) else ()
-            secondary = [u.bm_unit for u in others if u.party == party and u.secondary]
+            held = _portfolio(day.register, party, day.date)
             for run in runs:
-                rows = slice(len(self.units), len(self.units) + len(units))
-                self.parties.append(PartyRun(day, party, run, rows, secondary))
-                self.units += units
-            self.holders += [party] * len(units) * len(runs)
-            self.shares += [day.register.shares(u.bm_unit, day.date) for u in units] * len(runs)
-            self.capability_watts += [u.capability_watts(day.date) for u in units] * len(runs)
-            consuming = [unit.account for unit in units].count("C")
-            sizes += [consuming, len(units) - consuming] * len(runs)
+                rows = slice(len(self.units), len(self.units) + len(held.units))
+                self.parties.append(PartyRun(day, party, run, rows, held.secondary))
+                self.units += held.units
+            self.holders += [party] * len(held.units) * len(runs)
+            self.shares += held.shares * len(runs)
+            self.capability_watts += held.capability_watts * len(runs)
+            sizes += [held.consuming, len(held.units) - held.consuming] * len(runs)
             runs_before += range(len(runs))
             runs_after += reversed(range(len(runs)))
 

@@ -182,6 +182,10 @@ class Register:
         changes = self._changes(party)
         return changes[bisect_right(changes, day) - 1]
 
+    def kind_of_day(self, party: str, day: date) -> tuple[date, bool, int]:
+        """On days with the same, a party has the same units, shares and capabilities."""
+        return self.spell(party, day), is_working_day(day), periods_in(day)
+
     def units_of(self, party: str, day: date) -> Sequence[Registration]:
         """The units that a party leads or shares, by name."""
         return self._portfolio(party, self.spell(party, day))

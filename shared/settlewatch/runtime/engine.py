@@ -35,13 +35,9 @@ _Models = tuple[type[Result], ...]
 
 
 class Engine:
-    def __init__(
-        self, service: Service, state: State, generation: int = 1, *, redelivered: bool = True
-    ) -> None:
-        """Unless results may be `redelivered`, each is news, and no revision is remembered."""
+    def __init__(self, service: Service, state: State, generation: int = 1) -> None:
         self.service, self.state, self.generation = service, state, generation
         self._models = {model.topic: model for model in service.publishes}
-        self._redelivered = redelivered
         self._queue = _DIRTY.open(state).members()  # sorted, and so already a heap
 
     @property
@@ -53,7 +49,7 @@ class Engine:
         keys: set[Key] = set()
         for model, alike in gathered([rows] if isinstance(rows, Batch) else rows):
             batch: Any = self.service.batch(alike)
-            if self._redelivered and issubclass(model, Result):
+            if issubclass(model, Result) and not self.state.one_run:
                 batch = list(filter(self._is_news, batch))
             if batch:
                 self.state.begin((batch.take([0]).heads() if in_columns(model) else batch)[0])
@@ -132,15 +128,16 @@ class Engine:
 
     def _diff(self, key: Key, results: list[Result], unchanged: _Models) -> Iterator[Dumped]:
         published = _PUBLISHED.open(self.state, *key[:-1])
-        before, now = published.get(key[-1]) or {}, {}
+        before, now, one_run = published.get(key[-1]) or {}, {}, self.state.one_run
         for row in results:
             name = SEPARATOR.join((row.topic, *row.identifier))
             if name in now:
                 raise RuntimeError(f"{self.service.name} gave {split(name)} twice for {key}")
-            now[name] = blake2b(text := dump(row), digest_size=12).digest()
-            if before.get(name) != now[name]:
+            text = dump(row)
+            now[name] = b"" if one_run else blake2b(text, digest_size=12).digest()
+            if one_run or before.get(name) != now[name]:
                 yield row, text
-        for name in sorted(before.keys() - now.keys()):
+        for name in sorted(before.keys() - now.keys()) if before else ():
             topic, *identifier = split(name)
             if (model := self._models[topic]) in unchanged:
                 now[name] = before[name]

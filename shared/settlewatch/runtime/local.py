@@ -14,8 +14,8 @@ from settlewatch.runtime.state import State
 
 
 class LocalHost:
-    redelivers = True
-    """Whether `publish` may be given a result that it has had, or an older revision of one."""
+    one_run = False
+    """As for `State`."""
 
     def __init__(
         self,
@@ -38,7 +38,7 @@ class LocalHost:
         self.results = Holdings(generation=1)
         self.engines = {
             service.name: [
-                Engine(service, State(unread=self._unread), redelivered=self.redelivers)
+                Engine(service, State(unread=self._unread, one_run=self.one_run))
                 for _ in range(1 if service.single_partition else partitions)
             ]
             for service in self._services

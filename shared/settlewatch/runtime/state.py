@@ -216,10 +216,13 @@ class State:
         store: Store | None = None,
         cache_bytes: int = CACHE_BYTES,
         unread: Set[type] = frozenset(),
+        one_run: bool = False,
     ) -> None:
         """Without a store, the cache is the state: it keeps everything and records no changes."""
         self.unread = unread
         """The kinds of result that nothing will read, which a service need not work out."""
+        self.one_run = one_run
+        """Every fact comes before any result, and each result once: nothing is kept for later."""
         self.in_hand: Any = ()
         """The latest row or key begun, to name if it fails or never ends."""
         self._store, self._limit = store, cache_bytes

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from settlewatch.rules.calendar import DAY, is_working_day, periods_in, season_start
+from settlewatch.rules.calendar import DAY, periods_in, season_start
 from settlewatch.rules.credit.book import Assumed, CreditDay, Floats, Periods
 from settlewatch.rules.credit.capability import (
     GRAINS_IN_MWH,
@@ -76,22 +76,17 @@ class _Portfolio:
 _portfolios = WeakKeyDictionary[Register, dict[object, _Portfolio]]()
 
 
-def _kind_of_day(party: str, day: date, register: Register) -> tuple[date, bool, int]:
-    """On days with the same, a party has the same units, shares and capabilities."""
-    return register.spell(party, day), is_working_day(day), periods_in(day)
-
-
 def alike(party: str, days: Iterable[date], register: Register) -> Iterable[list[date]]:
     """The days of each month and kind."""
     kinds = defaultdict(list)
     for day in days:
-        kinds[day.year, day.month, _kind_of_day(party, day, register)].append(day)
+        kinds[day.year, day.month, register.kind_of_day(party, day)].append(day)
     return kinds.values()
 
 
 def _portfolio(party: str, day: date, register: Register) -> _Portfolio:
     held = _portfolios.setdefault(register, {})
-    if (name := (party, season_start(day), _kind_of_day(party, day, register))) not in held:
+    if (name := (party, season_start(day), register.kind_of_day(party, day))) not in held:
         held[name] = _Portfolio(day, register.units_of(party, day))
     return held[name]
 
@@ -160,7 +155,7 @@ def capability_mwh(
     party: str, days: Sequence[date], register: Register, as_on: date | None = None
 ) -> Floats:
     """For each whole day, of the units that are assessed on it: as declared then, or on `as_on`."""
-    kinds = [_kind_of_day(party, day, register) for day in days]
+    kinds = [register.kind_of_day(party, day) for day in days]
     one_of_each = dict(zip(kinds, days, strict=True))
     mwh = {
         kind: _as_declared(party, day, register, as_on).mwh[0] for kind, day in one_of_each.items()
