@@ -128,10 +128,11 @@ class Days:
             return
         days, known = rows.frame.select("line", *self._fields), len(self._slots)
         firsts, which = distinct(days[self._fields])
-        hashes = days[self._fields][firsts].hash_rows().to_list()
+        days = days[firsts]
+        hashes = days[self._fields].hash_rows().to_list()
         slots = np.array([self._slots.setdefault(each, len(self._slots)) for each in hashes])
-        self._held.append(days[firsts[slots >= known]])
-        periods = np.array(list(map(periods_in, values_of(days["date"].gather(firsts)))))[which]
+        self._held.append(days.filter(slots >= known))
+        periods = np.array(list(map(periods_in, values_of(days["date"]))))[which]
         rows.set(place=pl.Series(slots[which] * PERIODS) + col("period") - 1)
         if (is_past := rows.frame["period"].to_numpy() > periods).any():
             rows.set(is_past=pl.Series(is_past))

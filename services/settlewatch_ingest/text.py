@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
+from settlewatch.rules.exact import Ints
 from settlewatch_ingest import limits
 from settlewatch_ingest.outcomes import BadFileError
 from settlewatch_ingest.sources import Source
@@ -39,9 +40,8 @@ class Block(NamedTuple):
     def frames(self, width: int, after_line: int = 0) -> Iterator[pl.DataFrame]:
         """Each `line`, its count of `cells`, and the first of them as "0", "1" and so on."""
         header = self.delimiter.join(map(str, range(width)))
-        content = f"{header}\n{self.text}".encode(errors="replace")
-        marks = content.translate(None, bytes(set(range(256)) - {10, ord(self.delimiter)}))
-        counts = np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == 10))
+        content = b"\n".join([header.encode(), self.text.encode(errors="replace")])
+        counts = _cells_in_each_line(content, self.delimiter)[1:]
         most = FRAME_CELLS // max(width, 8)
         for first in range(bisect_right(self.numbers, after_line), len(counts), most):
             cells = pl.read_csv(
@@ -56,6 +56,18 @@ class Block(NamedTuple):
             ).rechunk()
             numbers = pl.Series(self.numbers[first : first + most], dtype=pl.Int64)
             yield cells.with_columns(line=numbers, cells=counts[first : first + most])
+
+
+def _cells_in_each_line(content: bytes, delimiter: str) -> Ints:
+    """Delimiters are counted as bits, 64 at a time. NumPy lets other threads run meanwhile."""
+    characters = np.frombuffer(content, np.uint8)
+    word, bit = np.divmod(np.flatnonzero(characters == 10), 64)
+    marks = np.packbits(characters == ord(delimiter), bitorder="little")
+    words = np.pad(marks, (0, -len(marks) % 8)).view("<u8")
+    to_end_of_word = np.bitwise_count(words).cumsum(dtype=np.int64)[word]
+    to_end_of_line = to_end_of_word - np.bitwise_count(words[word] >> bit.astype(np.uint64))
+    cells: Ints = np.diff(to_end_of_line, prepend=0) + 1
+    return cells
 
 
 def blocks(source: Source, characters: int | None = None) -> Iterator[Block]:

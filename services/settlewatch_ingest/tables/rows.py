@@ -70,7 +70,7 @@ class Rows:
         chosen = self.frame if where is None else self.frame.with_row_index("at").filter(where)
         inputs = chosen[[source for source in dict.fromkeys(sources) if source in self]]
         firsts, which = distinct(inputs)
-        given = {column.name: values_of(column) for column in inputs[firsts]}
+        given = {column.name: values_of(column.gather(firsts)) for column in inputs}
         for source in (s for s in given if s in self._readers and inputs[s].dtype == pl.String):
             given[source] = [text and self._readers[source](text) for text in given[source]]
         results, absent = [None] * len(firsts), [None] * len(firsts)
@@ -164,12 +164,17 @@ def distinct(frame: pl.DataFrame) -> tuple[Ints, Ints]:
     """Where each different row first comes, and which of those each row is."""
     hashes = frame.hash_rows().to_numpy()  # of 64 bits, so two are alike once in a billion batches
     # Most rows are like the one before, so only the start of each stretch is looked up.
-    starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
-    seen: dict[int, int] = {}
-    own_firsts = list(map(seen.setdefault, hashes[starts].tolist(), starts.tolist()))
-    firsts = np.array([*seen.values()])
-    which = firsts.searchsorted(own_firsts).astype(np.uint32)
-    return firsts, which.repeat(np.diff(starts, append=len(frame)))
+    starts = _stretches(hashes)
+    order = hashes[starts].argsort()  # `np.unique` takes a stable sort, which is far slower.
+    bounds = _stretches(hashes[starts[order]])
+    earliest, which = np.minimum.reduceat(order, bounds), np.empty(len(starts), np.uint32)
+    which[order] = earliest.argsort().argsort().repeat(np.diff(bounds, append=len(order)))
+    return starts[np.sort(earliest)], which.repeat(np.diff(starts, append=len(frame)))
+
+
+def _stretches(values: Ints) -> Ints:
+    """Where each stretch of equal values starts."""
+    return np.flatnonzero(np.append(True, values[1:] != values[:-1]))
 
 
 def are_distinct(frame: pl.DataFrame) -> bool:
