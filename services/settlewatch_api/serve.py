@@ -28,7 +28,7 @@ from settlewatch_api.writer import Writer
 log = structlog.get_logger(__name__)
 
 _PATIENCE_S = 15
-_BULK: dict[type[Row], set[str]] = {model: bulk(model) for model in RESULTS.values() if bulk(model)}
+_BULK: dict[type[Row], set[str]] = {model: bulk(model) for model in RESULTS.values()}
 
 
 async def serve(settings: Settings) -> None:
@@ -71,7 +71,8 @@ async def _follow(settings: Settings, model: ReadModel, writer: Writer, web_serv
                 # The services refuse these; a clock from the future must not be our as-of time.
                 now_s = time.time()
                 usable = [
-                    not from_the_future(row, datetime.fromtimestamp(min(sent_at_s, now_s), UTC))
+                    isinstance(row, Result)
+                    or not from_the_future(row, datetime.fromtimestamp(min(sent_at_s, now_s), UTC))
                     for row, sent_at_s in zip(batch.rows, batch.sent_at_s, strict=True)
                 ]
                 rows, times_s = compress(batch.rows, usable), compress(batch.sent_at_s, usable)

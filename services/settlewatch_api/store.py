@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, get_origin
 
 from cramjam import zstd
 
-from settlewatch.events.base import Result
+from settlewatch.events.base import Result, name_part
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.topics import RESULTS
 from settlewatch.events.wire import Dumped
@@ -148,15 +148,15 @@ class Store:
                 self._db.execute(f'DELETE FROM "{topic}"')
         if row.generation < self.generation:
             return False
-        names = (*columns(type(row)), OWNER, "revision", "sequence", "withdrawn", "body")
-        found_by = [_value(row, name) for name in columns(type(row))[len(row.identity) :]]
+        model = type(row)
+        found_by = [_value(row, name) for name in columns(model)[len(row.identity) :]]
         values = (
             *row.identifier,
-            *(None if value is None else str(value) for value in found_by),
-            owner_of(row) if owner_column(type(row)) == OWNER else None,
+            *[None if value is None else name_part(value) for value in found_by],
+            owner_of(row) if owner_column(model) == OWNER else None,
             *(row.revision, self.next_sequence(), row.withdrawn, _packed(text)),
         )
-        return bool(self._db.execute(_upsert(type(row), names), values).rowcount)
+        return bool(self._db.execute(_upsert(model), values).rowcount)
 
     def select(
         self, model: type[Result], selection: Selection, limit: int, after: Sequence[str] = ()
@@ -209,7 +209,8 @@ class Store:
 
 
 @cache
-def _upsert(model: type[Result], names: tuple[str, ...]) -> str:
+def _upsert(model: type[Result]) -> str:
+    names = (*columns(model), OWNER, "revision", "sequence", "withdrawn", "body")
     values = {name: f'excluded."{name}"' for name in names[len(model.identity) :]}
     values[OWNER] = f"coalesce({values[OWNER]}, {OWNER})"
     updates = ", ".join(f'"{name}" = {value}' for name, value in values.items())

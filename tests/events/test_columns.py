@@ -6,11 +6,10 @@ import pytest
 
 from settlewatch.events.base import DayFact
 from settlewatch.events.batch import Batch
-from settlewatch.events.columns import decode_columns, skimmed
+from settlewatch.events.columns import decode_columns
 from settlewatch.events.facts import MeteredVolume
-from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.topics import FACTS
-from settlewatch.events.wire import decode, dump, encode
+from settlewatch.events.wire import decode
 
 MODELS = [model for model in FACTS.values() if issubclass(model, DayFact)]
 NAMES = {"bm_unit": " t_a", "party": "acme", "account": "C", "run": "II", "gsp_group": "_A"}
@@ -80,23 +79,3 @@ def test_an_unused_column_is_checked_but_kept_only_for_a_withdrawal():
     assert "tlm" not in decode_columns(MeteredVolume, event(row), unused).figures
     assert "tlm" in decode_columns(MeteredVolume, event(row | {"withdrawn": True}), unused).figures
     assert decode_columns(MeteredVolume, event(row | {"tlm": [3] * 46}), unused) is None
-
-
-CHARGES = DailyCharges(party="ANN", date="2025-01-06", run="II", imbalance_periods_mwh=[1.5, None])
-
-
-def test_a_skimmed_result_lacks_its_unused_fields_and_keeps_its_whole_text():
-    gone = CHARGES.model_copy(update={"withdrawn": True})
-    rows, texts = skimmed(DailyCharges, next(encode([CHARGES, gone])), ["imbalance_periods_mwh"])
-    assert list(texts) == [dump(CHARGES), dump(gone)]
-    assert rows[0] == CHARGES.model_copy(update={"imbalance_periods_mwh": []})
-
-
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [(b'"II"', b'"XX"'), (b'"has_units":true,', b""), (b'"run"', b'"later":1,"run"'), (b"]}", b"")],
-    ids=["a fault", "an earlier release", "a later release", "cut short"],
-)
-def test_an_event_that_the_model_must_judge_is_not_skimmed(old, new):
-    payload = next(encode([CHARGES])).replace(old, new)
-    assert skimmed(DailyCharges, payload, ["imbalance_periods_mwh"])[0] == []

@@ -158,4 +158,5 @@ def unchecked(model: Callable[P, R]) -> Callable[P, R]:
 def _maker(model: Any) -> Any:
     """Rows share their defaults, and their fields stay in the model's order."""
     defaults = {name: field.default for name, field in model.model_fields.items()}
-    return lambda **fields: model.restored(defaults | fields)
+    restored = model.restored
+    return lambda **fields: restored(defaults | fields)

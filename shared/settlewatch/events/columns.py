@@ -13,29 +13,18 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import msgspec
 from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
-from pydantic_core import to_json
 
-from settlewatch.events.base import DayFact, Row
+from settlewatch.events.base import DayFact
 from settlewatch.events.batch import Batch, Tests, as_figures
 from settlewatch.events.fields import Mwh
-from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION, R, decode
+from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION
 from settlewatch.rules.calendar import periods_in
 
 _BOUNDS = "ge", "gt", "le", "lt"
 _AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _BEYOND_ANY_MWH = b"0" * 8  # Fewer digits in a row are within the limits of `Mwh`.
 
-_TRUE = msgspec.Raw(b"true")
-
 Reader = Callable[[Any], Any]
-
-
-class _LooseEvent(msgspec.Struct):
-    schema_version: msgspec.Raw
-    rows: list[dict[str, msgspec.Raw]]
-
-
-_decode_loosely = msgspec.json.Decoder(_LooseEvent).decode
 
 
 def decode_columns(
@@ -65,32 +54,6 @@ def decode_columns(
     except (ValueError, RecursionError):
         return None
     return batch
-
-
-def skimmed(
-    model: type[R], payload: bytes, unused: Collection[str]
-) -> tuple[list[R], Iterator[bytes]]:
-    """An event's rows with these fields at their defaults, and the whole of each one's JSON.
-
-    Passing over a field costs far less than a check. It gives nothing if the model must judge
-    the event: one with a fault, or with rows that another release has laid out.
-    """
-    try:
-        event = _decode_loosely(payload) if len(payload) <= MAX_EVENT_BYTES else None
-    except (ValueError, RecursionError):
-        event = None
-    names, blanks = model.model_fields.keys(), _blanks(model, frozenset(unused))
-    if not event or not all(r.keys() == names or r.get("withdrawn") == _TRUE for r in event.rows):
-        return [], iter(())
-    short = _LooseEvent(event.schema_version, [row | blanks for row in event.rows])
-    rows, rejections = decode(model, msgspec.json.encode(short))
-    return [] if rejections else rows, map(msgspec.json.encode, event.rows)
-
-
-@cache
-def _blanks(model: type[Row], names: frozenset[str]) -> dict[str, msgspec.Raw]:
-    """Pydantic reads an empty list far sooner than it copies one that is a default."""
-    return {name: msgspec.Raw(to_json(model.model_fields[name].default)) for name in names}
 
 
 def _values(read: Reader, texts: Sequence[Any]) -> list[Any]:

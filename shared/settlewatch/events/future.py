@@ -8,9 +8,10 @@ from datetime import datetime, timedelta
 
 from settlewatch.events.base import DayFact, Fact, Result, Row
 from settlewatch.events.batch import Rows, Tests
-from settlewatch.events.columns import decode_columns, skimmed
+from settlewatch.events.columns import decode_columns
 from settlewatch.events.envelopes import unframed
 from settlewatch.events.facts import Clock, MeteredVolume
+from settlewatch.events.skimming import skimmed
 from settlewatch.events.wire import Rejection, decode, encode
 from settlewatch.rules.calendar import period_at
 
@@ -38,7 +39,7 @@ def screen_for_services(
 ) -> tuple[Rows, list[Rejection]]:
     """As `screen`, but a faultless event gives day facts as a batch, and drops `unused` fields."""
     body = unframed(payload)
-    if issubclass(model, Result) and unused and (rows := skimmed(model, body, unused)[0]):
+    if issubclass(model, Result) and (rows := skimmed(model, body, unused)):
         return rows, []
     if issubclass(model, DayFact) and (batch := decode_columns(model, body, unused, uses)):
         is_past = model is not MeteredVolume or max(batch["date"]) < now.date()

@@ -15,7 +15,7 @@ from settlewatch.events.batch import Batch, Packed, Rows, in_columns
 
 _MOST_BYTES = 768 * 1024
 # The hooks are for a model within a row.
-_encode = msgspec.msgpack.Encoder(enc_hook=lambda part: part.model_dump()).encode
+_encode = msgspec.msgpack.Encoder(enc_hook=vars).encode
 
 
 def encode(rows: Rows, without: Collection[str] = ()) -> bytes:

@@ -10,8 +10,8 @@ import structlog
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from settlewatch.events.base import Row
-from settlewatch.events.columns import skimmed
 from settlewatch.events.dead_letters import DeadLetter
+from settlewatch.events.skimming import skimmed, texts_in
 from settlewatch.events.topics import MODELS
 from settlewatch.events.wire import decode
 from settlewatch.kafka.connect import KafkaUnavailableError, open_admin, open_consumer
@@ -109,12 +109,10 @@ class Subscriber:
         texts: list[bytes | None] = []
         for record in (record for records in fetched.values() for record in records):
             model, payload = self._models[record.topic], record.value or b""
-            quick, whole = list[Row](), iter(list[bytes]())
-            if model in self._skim:
-                quick, whole = skimmed(model, payload, self._skim[model])
+            quick = skimmed(model, payload, self._skim[model]) if model in self._skim else []
             usable, rejections = (quick, []) if quick else decode(model, payload)
             rows += usable
-            texts += whole if quick else [None] * len(usable)
+            texts += texts_in(payload) if quick else [None] * len(usable)
             sent_at_s += [record.timestamp / 1000] * len(usable)
             events += [record.value] * len(usable)
             if rejections:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, cast
 from zlib import crc32
 
@@ -124,16 +125,30 @@ class Service:
                 for partition in self.partitions_for(row, count):
                     shares[partition].append(row)
             return shares
-        groups = batch.groups(batch.fields.keys() & (self.keyed_by or batch.model.identity))
-        firsts = batch.take([places[0] for places in groups]).heads()
-        for first, places in zip(firsts, groups, strict=True):
-            for partition in self.partitions_for(first, count):
+        names = tuple(filter(batch.fields.__contains__, self.keyed_by or batch.model.identity))
+        for places in batch.groups(names):
+            values = tuple([batch[name][places[0]] for name in names])
+            for partition in _partitions(self.key, cast(Any, batch.model), names, values, count):
                 shares[partition] += places
         return {partition: batch.take(sorted(places)) for partition, places in shares.items()}
 
     def partitions_for(self, row: Row, count: int) -> range:
-        key = self.key(row)
-        if key is None:
-            return range(count)
-        partition = crc32(key.encode()) % count
-        return range(partition, partition + 1)
+        return _partitions_for(self.key(row), count)
+
+
+@lru_cache(maxsize=2**13)  # Each fetch has much the same units or days.
+def _partitions(
+    key: Callable[[Row], str | None],
+    model: type[Row],
+    names: tuple[str, ...],
+    values: tuple[object, ...],
+    count: int,
+) -> range:
+    return _partitions_for(key(model.restored(dict(zip(names, values, strict=True)))), count)
+
+
+def _partitions_for(key: str | None, count: int) -> range:
+    if key is None:
+        return range(count)
+    partition = crc32(key.encode()) % count
+    return range(partition, partition + 1)

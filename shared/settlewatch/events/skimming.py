@@ -1,0 +1,75 @@
+"""Read a faultless event of results, passing over the fields that a reader has no use for.
+
+msgspec checks the fields of plain types, and the model's own field checks each of the others.
+Any doubt is left to the model to explain.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from datetime import date
+from functools import cache, lru_cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import msgspec
+from pydantic import TypeAdapter
+from pydantic.fields import FieldInfo
+
+from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION, R
+
+Reader = Callable[[bytes], Any]
+
+
+class _Texts(msgspec.Struct):
+    rows: list[msgspec.Raw]
+
+
+def skimmed(model: type[R], payload: bytes, unused: Collection[str]) -> list[R]:
+    """The rows, with these fields at their defaults. Passing over one costs far less than a check.
+
+    It gives none if the model must judge the event: one with a fault, with a withdrawal, or with
+    rows that another release has laid out.
+    """
+    read_event, readers, blanks = _readers(model, frozenset(unused))
+    try:
+        event = read_event(payload) if len(payload) <= MAX_EVENT_BYTES else None
+        if not event or event.schema_version != SCHEMA_VERSION or len(event.rows) > MAX_EVENT_ROWS:
+            return []
+        rows = [msgspec.structs.asdict(row) | blanks for row in event.rows]
+        for name, read in readers.items():
+            for row in rows:
+                row[name] = read(bytes(row[name]))
+    except (ValueError, RecursionError):
+        return []
+    return model.all_restored(rows)
+
+
+def texts_in(payload: bytes) -> Iterator[bytes]:
+    """The whole JSON of each row of an event that could be `skimmed`."""
+    return map(bytes, msgspec.json.decode(payload, type=_Texts).rows)
+
+
+@cache
+def _readers(
+    model: type[R], unused: frozenset[str]
+) -> tuple[Reader, dict[str, Reader], dict[str, Any]]:
+    """One for the event; one for each field that it leaves as JSON; and the unused defaults."""
+    fields = model.model_fields
+    used = {name: field for name, field in fields.items() if name not in unused}
+    plain = {n: f.annotation for n, f in used.items() if not f.metadata and _is_plain(f.annotation)}
+    kinds: list[Any] = [(name, plain.get(name, msgspec.Raw)) for name in fields]
+    row: Any = msgspec.defstruct("Row", kinds, forbid_unknown_fields=True, gc=False)
+    parts: list[Any] = [("schema_version", int), ("rows", list[row])]
+    read_event = msgspec.json.Decoder(msgspec.defstruct("Event", parts)).decode
+    readers = {name: _reader(field) for name, field in used.items() if name not in plain}
+    return read_event, readers, {name: fields[name].default for name in unused}
+
+
+def _reader(field: FieldInfo) -> Reader:
+    checked: Any = Annotated[field.annotation, *field.metadata, None]
+    return lru_cache(1)(TypeAdapter(checked).validate_json)  # Most rows are like the one before.
+
+
+def _is_plain(kind: Any) -> bool:
+    if get_origin(kind) in (list, dict, Union, UnionType):
+        return all(map(_is_plain, get_args(kind)))
+    return get_origin(kind) is Literal or kind in (bool, int, float, str, date, NoneType)
