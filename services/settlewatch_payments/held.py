@@ -1,9 +1,11 @@
 """What the service holds: charges of three kinds, the calendar, and advice notes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import lru_cache
+from itertools import groupby
 
+from settlewatch.events.base import name_part
 from settlewatch.events.facts import CalendarEntry, Invoice, ReportedCharges
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.results.outlook import Forecast
@@ -36,29 +38,33 @@ def keep_charges(state: State, row: ReportedCharges | DailyCharges) -> bool:
     return days.put(name, runs or None)
 
 
-def keep_forecast(state: State, row: Forecast) -> Iterator[str]:
+def keep_forecast(state: State, row: Forecast) -> list[str]:
     """Names the days whose forecast has changed, come or gone."""
     days, missing = _FORECAST.open(state, row.party), tuple(row.missing)
-    new = {str(day.date): Charges(round(day.charges_gbp * PENCE), missing) for day in row.charges}
-    for day in days.put_all(dict.fromkeys(days.unordered()) | new):
-        note_month(state, row.party, day)
-        yield day
+    new = {
+        name_part(day.date): Charges(round(day.charges_gbp * PENCE), missing) for day in row.charges
+    }
+    changed = days.put_all(dict.fromkeys(days.unordered()) | new)
+    for month in set(map(month_of, changed)):
+        note_month(state, row.party, month)
+    return changed
 
 
 def keep_invoice(state: State, row: Invoice) -> bool:
     return _INVOICES.merge(state, row)
 
 
-def bills_of(state: State, party: str, day: date) -> list[Bill]:
-    parameters, month, name = reference.parameters(state).on(day), month_of(day), str(day)
-    if not parameters.reports_on(party):
-        return []
-    rows = live(held, name) if (held := _REPORTED.open(state, party, month)) else ()
-    reported = {row.run: scaled(row.charges_gbp, PENCE) for row in rows}
-    calculated = _CALCULATED.open(state, party, month).get(name) or {}
-    return list(
-        bills(day, reported, calculated, _FORECAST.open(state, party).get(name), parameters)
-    )
+def bills_of(state: State, party: str, days: Iterable[date]) -> Iterator[list[Bill]]:
+    """For each of the days."""
+    history, forecast = reference.parameters(state), _FORECAST.open(state, party)
+    for month, alike in groupby(days, month_of):
+        reports, ours = _REPORTED.open(state, party, month), _CALCULATED.open(state, party, month)
+        for day in alike:
+            name, rules = name_part(day), history.on(day)
+            rows = live(reports, name) if reports else ()
+            reported = {row.run: scaled(row.charges_gbp, PENCE) for row in rows}
+            due = bills(day, reported, ours.get(name) or {}, forecast.get(name), rules)
+            yield list(due) if rules.reports_on(party) else []
 
 
 def note_month(state: State, party: str, day: date | str) -> None:

@@ -84,7 +84,7 @@ def _lines(
     """Each day and run that either side has in this payment. A forecast is not compared."""
     calendar, expected = held.calendar(state), {(bill.day, bill.run) for bill in bills}
     for day, run in sorted({*expected, *itemised}, key=lambda k: (k[0], RUNS.index(k[1]))):
-        of_day = held.bills_of(state, row.party, day)
+        [of_day] = held.bills_of(state, row.party, [day])
         ours = next((b.pence for b in of_day if b.run == run and b.basis != "forecast"), None)
         theirs = itemised.get((day, run))
         status: Agreement = "not_compared"

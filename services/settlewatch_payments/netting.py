@@ -6,7 +6,7 @@ from datetime import date
 from operator import attrgetter
 from typing import get_args
 
-from settlewatch.events.base import unchecked
+from settlewatch.events.base import name_part, unchecked
 from settlewatch.events.results.payments import NetPayment, Payment
 from settlewatch.rules.calendar import DAY
 from settlewatch.rules.exact import PENCE, natural
@@ -31,19 +31,19 @@ def file_days(state: State, party: str, days: Sequence[date]) -> tuple[list[Date
     calendar, by_day = held.calendar(state), []
     falling_due: dict[date, list[Bill]] = defaultdict(list)
     dates: set[date] = set()
-    for day in days:
-        dated = [(calendar.payment_date(day, b.run), b) for b in held.bills_of(state, party, day)]
+    for day, bills in zip(days, held.bills_of(state, party, days), strict=True):
+        dated = [(calendar.payment_date(day, bill.run), bill) for bill in bills]
         by_day.append(dated)
         for on, bill in dated:
             if on:
                 falling_due[on].append(bill)
         index = _DATES.open(state, party, month_of(day))
-        dates.update(index.get(str(day)) or ())
-        index.put(str(day), sorted({on for on, _ in dated if on}) or None)
+        dates.update(index.get(name := name_part(day)) or ())
+        index.put(name, sorted({on for on, _ in dated if on}) or None)
     dates.update(falling_due)
     filed = set(days)
     for on in sorted(dates):
-        due, name = _DUE.open(state, party, month_of(on)), str(on)
+        due, name = _DUE.open(state, party, month_of(on)), name_part(on)
         others = [bill for bill in due.get(name) or () if bill.day not in filed]
         due.put(name, sorted(others + falling_due[on], key=attrgetter("day")) or None)
     return by_day, dates
@@ -82,12 +82,13 @@ def net(
     held.note_month(state, party, payment_date)
     brought = _BROUGHT.open(state, party, month).get(name) or []
     due = _DUE.open(state, party, month).get(name) or []
-    bills = [*brought, *due]
-    billed = invoiced or calendar.is_billed(_pence(bills), payment_date)
+    bills, brought_pence, due_pence = [*brought, *due], _pence(brought), _pence(due)
+    pence = brought_pence + due_pence
+    billed = invoiced or calendar.is_billed(pence, payment_date)
     carried = [] if billed else bills
     following = payment_date + DAY
     moved = _BROUGHT.open(state, party, month_of(following)).put(str(following), carried or None)
-    if not (due or invoiced or (billed and _pence(brought))):
+    if not (due or invoiced or (billed and brought_pence)):
         return None, bills, moved
 
     absent = set(calendar.days_paid_on(payment_date, "SF")) - {bill.day for bill in due}
@@ -98,10 +99,10 @@ def net(
         party=party,
         payment_date=payment_date,
         advice_note_date=calendar.advice_note_date(payment_date),
-        net_gbp=_pence(due) / PENCE if any(bill.pence is not None for bill in due) else None,
-        brought_forward_gbp=_pence(brought) / PENCE,
-        carried_forward_gbp=_pence(carried) / PENCE,
-        payable_gbp=(_pence(bills) - _pence(carried)) / PENCE if basis else None,
+        net_gbp=due_pence / PENCE if any(bill.pence is not None for bill in due) else None,
+        brought_forward_gbp=brought_pence / PENCE,
+        carried_forward_gbp=(0 if billed else pence) / PENCE,
+        payable_gbp=(pence if billed else 0) / PENCE if basis else None,
         basis=basis,
         unknown_days=sorted(absent.union([bill.day for bill in bills if bill.pence is None])),
         missing=sorted(missing | {"volumes"} if absent else missing),
@@ -110,4 +111,4 @@ def net(
 
 
 def _pence(bills: Sequence[Bill]) -> int:
-    return sum(bill.pence or 0 for bill in bills)
+    return sum([bill.pence or 0 for bill in bills])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
-from settlewatch.events.base import Result, Row
+from settlewatch.events.base import Result, Row, name_part
 from settlewatch.events.facts import CalendarEntry, Invoice, Parameter, ReportedCharges
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.imbalance import DailyCharges
@@ -30,7 +30,7 @@ def key(row: Row) -> str | None:
 
 
 def _dated(kind: str, party: str, day: date | str) -> Key:
-    return kind, party, month_of(day), str(day)
+    return kind, party, month_of(day), name_part(day)
 
 
 def merge(state: State, rows: Sequence[Row]) -> Iterator[Key]:
