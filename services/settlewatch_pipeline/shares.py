@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.batch import Batch, Rows
-from settlewatch.events.packing import encode, unpack
+from settlewatch.events.packing import pack_whole, unpack
 from settlewatch.heap import reuse_freed_memory
 from settlewatch.rules.calendar import FIRST_DAY, is_bank_holiday
 from settlewatch.rules.credit.forecast import errors
@@ -105,7 +105,7 @@ class _Share(LocalHost):
         theirs = {(partition + turn) % count: own for partition, own in shares.items()}
         ours, unused = theirs.pop(self._process, None), service.unused_fields.get(model, ())
         for process, own in theirs.items():
-            self.pass_on(_Parcel(process, service.name, model, encode(own, unused)))
+            self.pass_on(_Parcel(process, service.name, model, pack_whole(own, unused)))
         if ours:  # These come last, so that the others can be getting on.
             self.engines[service.name][0].merge(ours)
             self.unsettled.add(service.name)

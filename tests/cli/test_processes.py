@@ -8,7 +8,9 @@ import pytest
 
 from settlewatch.events.facts import Clock, Cover, Take
 from settlewatch.events.results.estimation import EstimatedVolume
+from settlewatch.runtime.local import LocalHost
 from settlewatch_pipeline import shares
+from settlewatch_pipeline.catalogue import services
 from settlewatch_pipeline.shares import lead
 from settlewatch_pipeline.workers import SETTING, WorkerError, processes_for, started
 from settlewatch_synthetic.market import Market
@@ -55,16 +57,19 @@ def paused(folder):
 
 
 @pytest.mark.slow
-def test_three_processes_give_the_results_of_one(monkeypatch):
+def test_three_processes_give_the_results_of_one_and_of_a_host_that_runs_on(monkeypatch):
     market = Market(parties=5, units=8, groups=2, days=12, runs=("II", "SF"))
     facts = [*market.facts(), Clock(time=market.end, issued_at=market.end)]
     # A mistyped id is a doubt for a party in another partition.
     facts += [cover(f"SYNSUP0{letter}", 1000, market.start) for letter in "lIO"]
+    host = LocalHost(services())
+    host.publish(facts)
+    host.drain()
     alone = lead([], facts).figures()
     monkeypatch.setattr(shares, "_DAYS_AT_ONCE", 3)
     with started(2) as workers:
         shared = lead(workers, facts).figures()
-    assert shared == alone
+    assert shared == alone == host.results.figures()
     assert len({topic for topic, *_ in shared}) > 12
 
 

@@ -93,6 +93,23 @@ async def test_what_follows_a_load_is_a_backlog_until_it_pauses(
     assert router.backlogs[-1] == held
 
 
+async def test_a_load_that_paused_before_it_was_read_holds_nothing_up(settings, stages):
+    router, inbox = stages
+    async with open_fetcher(settings) as consumer, Publisher(settings) as publisher:
+        await publisher.publish([b.unit(f"U{n}", "ACME") for n in range(900)])
+        await asyncio.sleep(2)
+        feed = Feed(settings, group(settings), *stages, consumer, {}, pauses_s={router.name: 2})
+        running = asyncio.create_task(feed.run())
+        await eventually(lambda: feed.handled.get((router.name, 0)) == 4)
+        await eventually(lambda: feed.handled.get((inbox.name, 0)))
+        await asyncio.sleep(0.3)
+        await publisher.publish([b.unit("U", "ACME")])
+        await eventually(lambda: router.batches[-1] == [4])
+        running.cancel()
+        await asyncio.wait([running])
+    assert not router.backlogs[-1]
+
+
 @pytest.mark.parametrize("failing", [0, 1])
 async def test_a_failure_is_never_acknowledged_and_the_feed_leaves_its_group_even_if_cancelled(
     settings, stages, feed, failing

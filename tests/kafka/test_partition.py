@@ -1,7 +1,7 @@
 import pytest
 
 from settlewatch.events.batch import Batch
-from settlewatch.events.packing import encode, pack
+from settlewatch.events.packing import pack, pack_whole
 from settlewatch.events.results.imbalance import DailyCharges
 from settlewatch.events.wire import dump
 from settlewatch.kafka.partition import STEP, Partition, Record
@@ -61,7 +61,9 @@ def test_a_gap_in_the_inbox_stops_the_worker():
         Record(0, "contracts", b"[]"),
         Record(0, "new", b""),
         Record(
-            0, "contracts", encode(packed(Batch.of([sale("A", 1, 2.0)]))).replace(b"mwh", b"kwh")
+            0,
+            "contracts",
+            pack_whole(packed(Batch.of([sale("A", 1, 2.0)]))).replace(b"mwh", b"kwh"),
         ),
         Record(0, "metered-volumes/sheet", b"\x90"),
     ],

@@ -113,6 +113,12 @@ def test_a_key_computed_twice_in_a_step_publishes_only_its_last_answer():
     assert [row.days for row, _ in engine.step(1)] == [5]
 
 
+def test_in_one_run_a_key_computed_again_replaces_or_withdraws_what_it_gave():
+    engine = Engine(service(), State(one_run=True))
+    assert published(engine, charges(1, 10), charges(2, 20)) == [(1, 10), (2, 20), (31, 30)]
+    assert published(engine, charges(1, 15), charges(2, None)) == [(1, 15), (2, None), (31, 15)]
+
+
 def test_a_service_that_gives_one_result_twice_is_stopped():
     engine = Engine(service(lambda *_: [Indebtedness(party="A", date=TOTAL_DAY)] * 2), State())
     with pytest.raises(RuntimeError, match="twice"):

@@ -2,7 +2,7 @@
 
 import struct
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, compress, groupby, islice, repeat
 from math import isnan
@@ -102,10 +102,6 @@ class Batch(Generic[F]):
             if failing := {value for value in set(self[name]) if not test(value)}:
                 wanted.append([value not in failing for value in self[name]])
         return self.where(map(all, zip(*wanted, strict=True))) if wanted else self
-
-    def needs(self, figures: Iterable[str], unused: Collection[str]) -> list[str]:
-        """A withdrawal may name its periods in any column, so with one none is unused."""
-        return [name for name in figures if name not in unused or any(self["withdrawn"])]
 
     def groups(self, names: Iterable[str]) -> list[Sequence[int]]:
         """The places of the facts that are alike in these fields, in order of their first."""

@@ -44,10 +44,12 @@ def decode_columns(
         fields = {n: _values(readers[n], texts[n]) for n in texts if n not in model.scales}
         if not (batch := Batch(model, fields)).having(uses or {}):
             return batch
-        used, periods = batch.needs(model.scales, unused), list(map(periods_in, fields["date"]))
+        # A withdrawal may name its periods in any column, so with one none is unused.
+        unused = () if any(fields["withdrawn"]) else unused
+        periods = list(map(periods_in, fields["date"]))
         for name in (name for name in model.scales if any(texts[name])):
             days = _days(readers[name], texts[name], periods)
-            if name in used:
+            if name not in unused:
                 batch.figures[name] = as_figures(days)
             elif not (_is_mwh(model, name) and _are_short(texts[name], periods)):
                 deque(days, 0)

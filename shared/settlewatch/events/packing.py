@@ -18,14 +18,14 @@ _MOST_BYTES = 768 * 1024
 _encode = msgspec.msgpack.Encoder(enc_hook=vars).encode
 
 
-def encode(rows: Rows, without: Collection[str] = ()) -> bytes:
+def pack_whole(rows: Rows, without: Collection[str] = ()) -> bytes:
     """Of one model, as `Service.batch` gives them. Rows that stand lose the fields `without`."""
     return _encode(_columns(rows) if isinstance(rows, Batch) else _rows(rows, without))
 
 
 def pack(rows: Rows, without: Collection[str] = ()) -> Iterator[bytes]:
-    """As `encode`, in as many payloads as Kafka needs."""
-    payload = encode(rows, without)
+    """As `pack_whole`, in as many payloads as Kafka needs."""
+    payload = pack_whole(rows, without)
     if len(payload) <= _MOST_BYTES or len(rows) == 1:
         yield payload
         return

@@ -42,8 +42,7 @@ class Day(msgspec.Struct, array_like=True, gc=False):
     @classmethod
     def holding(cls, periods: int, columns: dict[str, Series]) -> Self:
         """Series that are not facts, and so are never merged, in the same compact form."""
-        cells = {name: np.where(s.known, s.values, _UNSTATED) for name, s in columns.items()}
-        return cls(periods, {name: (0, _pack(values)) for name, values in cells.items()})
+        return cls(periods, {name: (0, _pack(_marked(each))) for name, each in columns.items()})
 
     def encode(self) -> bytes:
         return _encode(self)
@@ -102,8 +101,8 @@ class Day(msgspec.Struct, array_like=True, gc=False):
 
     def _is_narrow(self, name: str) -> bool:
         """Too narrow to hold a marker, and so known in every period."""
-        packed = self.columns[name][1] if name in self.columns else 0
-        return isinstance(packed, bytes) and len(packed) < 8 * self.periods
+        cells = self.columns[name][1] if name in self.columns else 0
+        return isinstance(cells, bytes) and len(cells) < 8 * self.periods
 
     def _cells(self, name: str) -> tuple[Ints, Ints]:
         times, values = (_unpack(part, self.periods) for part in self.columns[name])
@@ -134,8 +133,7 @@ def packed(batch: Batch[Any], unused: Collection[str] = ()) -> Batch[Any]:
 def _column(batch: Batch[Any], name: str, periods: Ints) -> list[Packed | None]:
     """None for a fact that states nothing in it, and need not."""
     if name in batch.figures:
-        scaled = Series.rounding(batch.figures[name], batch.model.scales[name])
-        cells = np.where(scaled.known, scaled.values, _UNSTATED)
+        cells = _marked(Series.rounding(batch.figures[name], batch.model.scales[name]))
     else:
         cells = np.full((len(batch), PERIODS), _UNSTATED)
     if any(batch["withdrawn"]):
@@ -177,9 +175,8 @@ def holding_each(
     held: list[Day | None] = [None] * len(days)
     for periods, alike in places_of(len(figures) for _, _, figures in stated).items():
         cells = np.frombuffer(b"".join([doubles(stated[each][2]) for each in alike]))
-        scaled = Series.rounding(cells.reshape(-1, periods), scale)
-        packed = _pack_each(np.where(scaled.known, scaled.values, _UNSTATED)).tolist()
-        for (place, name, _), own in zip(map(stated.__getitem__, alike), packed, strict=True):
+        days_of = _pack_each(_marked(Series.rounding(cells.reshape(-1, periods), scale))).tolist()
+        for (place, name, _), own in zip(map(stated.__getitem__, alike), days_of, strict=True):
             day = held[place] = held[place] or Day(periods, {})
             day.columns[name] = 0, own
     return held
@@ -187,14 +184,14 @@ def holding_each(
 
 def stack(days: Sequence[Day | None], name: str) -> Series | None:
     """One column of several days of one length, a row each. None if no day has the column."""
-    packed: list[Any] = [d and d.columns.get(name, _ABSENT)[1] for d in days]
-    if packed.count(None) == len(days):
+    held: list[Any] = [d and d.columns.get(name, _ABSENT)[1] for d in days]
+    if held.count(None) == len(days):
         return None
     periods = next(filter(None, days)).periods
-    widths = places_of([len(each) // periods if type(each) is bytes else 0 for each in packed])
+    widths = places_of([len(each) // periods if type(each) is bytes else 0 for each in held])
     cells = np.empty((len(days), periods), np.int64)
     for width, rows in widths.items():
-        alike: list[Any] = [_UNSTATED if packed[row] is None else packed[row] for row in rows]
+        alike: list[Any] = [_UNSTATED if held[row] is None else held[row] for row in rows]
         values = np.frombuffer(b"".join(alike), _WIDTHS[width]) if width else np.array(alike)
         cells[rows if len(widths) > 1 else _ALL] = values.reshape(len(rows), -1)
     is_narrow = widths.keys() <= {2, 4}
@@ -208,6 +205,10 @@ def column_of(days: Sequence[Day | None], name: str, periods: int) -> Series:
 
 def microseconds(instant: datetime) -> int:
     return (instant - _EPOCH) // _MICROSECOND
+
+
+def _marked(series: Series) -> Ints:
+    return np.where(series.known, series.values, _UNSTATED)
 
 
 def _series(cells: Ints) -> Series:
@@ -230,15 +231,15 @@ def _pack(values: Ints) -> Packed:
 
 def _pack_each(rows: Ints) -> NDArray[np.object_]:
     low, high = rows.min(axis=1), rows.max(axis=1)
-    packed: NDArray[np.object_] = low.astype(object)
+    days: NDArray[np.object_] = low.astype(object)
     left = low != high
     for width, kind in _WIDTHS.items():
         if left.any():
             limit = 2 ** (8 * width - 1)
             fits = left if width == 8 else left & (low > -limit) & (high < limit)
-            packed[fits] = rows[fits].astype(kind).view(f"V{width * rows.shape[1]}").ravel()
+            days[fits] = rows[fits].astype(kind).view(f"V{width * rows.shape[1]}").ravel()
             left = left & ~fits
-    return packed
+    return days
 
 
 def _width(low: int, high: int) -> int:
@@ -246,10 +247,10 @@ def _width(low: int, high: int) -> int:
     return 2 if largest < 2**15 else 4 if largest < 2**31 else 8
 
 
-def _unpack(packed: Packed, periods: int) -> Ints:
-    if isinstance(packed, int):
-        return np.full(periods, packed, np.int64)
-    return np.frombuffer(packed, _WIDTHS[len(packed) // periods]).astype(np.int64)
+def _unpack(day: Packed, periods: int) -> Ints:
+    if isinstance(day, int):
+        return np.full(periods, day, np.int64)
+    return np.frombuffer(day, _WIDTHS[len(day) // periods]).astype(np.int64)
 
 
 @cache

@@ -137,7 +137,7 @@ class Engine:
             now[name] = b"" if one_run else blake2b(text, digest_size=12).digest()
             if one_run or before.get(name) != now[name]:
                 yield row, text
-        for name in sorted(before.keys() - now.keys()) if before else ():
+        for name in sorted(before.keys() - now.keys()):
             topic, *identifier = split(name)
             if (model := self._models[topic]) in unchanged:
                 now[name] = before[name]
@@ -145,5 +145,5 @@ class Engine:
             fields = dict(zip(model.identity, identifier, strict=True))
             row = model.model_validate_json(json.dumps({**fields, "withdrawn": True}))
             yield row, dump(row)
-        if now != before:
+        if now != before:  # `put` would have to encode it to tell.
             published.put(key[-1], now or None)

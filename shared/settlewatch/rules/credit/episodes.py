@@ -126,8 +126,8 @@ class Standing:
                 self.open[index] = replace(episode, gap=(episode.gap[0], episode.gap[1] + DAY))
         gaps = [episode for episode in self.open if episode.kind == "data_missing"]
         fresh = unknown
-        for first, last in (episode.gap for episode in gaps if episode.gap):
-            fresh = [day for day in fresh if not first <= day <= last]
+        for episode in gaps:
+            fresh = [day for day in fresh if not _covers(episode, day)]
         firsts = (day for day in fresh if day - DAY not in fresh)
         lasts = (day for day in fresh if day + DAY not in fresh)
         for rank, gap in enumerate(zip(firsts, lasts, strict=True)):

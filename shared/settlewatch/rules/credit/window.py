@@ -25,7 +25,7 @@ KINDS: dict[int, Kind] = {
 
 def charges_due(book: Book, day: date) -> date:
     """The day of the II run. Its charges count from the day after."""
-    return book.timetable.due(day, "II", book.parameters.on(day).ii_working_days)
+    return book.timetable.due(day, "II", book.rules(day).ii_working_days)
 
 
 def window(book: Book, days: Sequence[date]) -> Ints:
@@ -62,7 +62,7 @@ def _calendar(parameters: ParameterHistory, first: date, count: int) -> Ints:
 
 
 def _oldest(book: Book, today: date) -> int:
-    rules = book.parameters.on(today)
+    rules = book.rules(today)
     oldest = today.toordinal() - rules.credit_days + 1
     started = rules.trading_since.get(book.party)
     return max(oldest, started.toordinal()) if started else oldest
