@@ -28,7 +28,7 @@ from settlewatch_api.writer import Writer
 log = structlog.get_logger(__name__)
 
 _PATIENCE_S = 15
-_BULK: dict[type[Row], set[str]] = {model: bulk(model) for model in RESULTS.values()}
+_BULK: dict[type[Row], set[str]] = {model: bulk(model) for model in RESULTS.values() if bulk(model)}
 
 
 async def serve(settings: Settings) -> None:

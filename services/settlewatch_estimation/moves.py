@@ -41,10 +41,11 @@ def spans(state: State, bm_unit: str) -> Iterator[tuple[date, date, str]]:
         return
     first, end = footprint.first, footprint.last + FURTHEST_BACK
     changes = {day for day, _ in before + after if first < day < end}
+    # While it has no group, a unit is estimated in the one that it had on the reference day.
+    groups = footprint.corrected_in | {group for _, group in before + after if group}
     for start, stop in pairwise(sorted({first, *changes, end})):
         old, new = _group_on(before, start), _group_on(after, start)
         if not (old and old == new):
-            groups = footprint.corrected_in | {group for group in old + new if group}
             yield from ((start, stop - DAY, group) for group in groups)
 
 

@@ -61,10 +61,12 @@ def bills_of(state: State, party: str, days: Iterable[date]) -> Iterator[list[Bi
         reports, ours = _REPORTED.open(state, party, month), _CALCULATED.open(state, party, month)
         for day in alike:
             name, rules = name_part(day), history.on(day)
+            if not rules.reports_on(party):
+                yield []
+                continue
             rows = live(reports, name) if reports else ()
             reported = {row.run: scaled(row.charges_gbp, PENCE) for row in rows}
-            due = bills(day, reported, ours.get(name) or {}, forecast.get(name), rules)
-            yield list(due) if rules.reports_on(party) else []
+            yield list(bills(day, reported, ours.get(name) or {}, forecast.get(name), rules))
 
 
 def note_month(state: State, party: str, day: date | str) -> None:

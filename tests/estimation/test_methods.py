@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, timedelta
 
 import pytest
 
@@ -113,6 +113,20 @@ def test_a_unit_that_has_left_the_group_still_counts_on_the_reference_day_but_is
     moved = unit("BMU2", "P2", gsp_group="_B", start=weeks_before(1))
     host = run([*units(2), moved, take(DAY, 200), *settled_day(REFERENCE, 100, [-60, -40])])
     assert estimates(host, "issue_38") == [-120]
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "expected"), [("_B", None, [-120, -80]), (None, "_B", [-120])]
+)
+def test_a_unit_without_a_group_is_estimated_in_its_last_however_that_is_restated(
+    first, then, expected
+):
+    moved = unit("BMU2", "P2", gsp_group=first, start=weeks_before(1))
+    host = run([*units(2), moved, take(DAY, 200), *settled_day(REFERENCE, 100, [-60, -40])])
+    again = {"gsp_group": then, "issued_at": moved.issued_at + timedelta(hours=1)}
+    host.publish([moved.model_copy(update=again)])
+    host.drain()
+    assert estimates(host, "issue_38") == expected
 
 
 @pytest.mark.parametrize(

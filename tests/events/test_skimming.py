@@ -5,6 +5,7 @@ import pytest
 from settlewatch.events.results.imbalance import DailyCharges, ImbalanceCashflow
 from settlewatch.events.results.outlook import ChargesAhead, Forecast
 from settlewatch.events.skimming import skimmed, texts_in
+from settlewatch.events.topics import RESULTS
 from settlewatch.events.wire import decode, dump, encode
 
 DAY = {"party": "ANN", "date": "2025-01-06"}
@@ -24,6 +25,18 @@ def test_a_skimmed_result_lacks_its_unused_fields_and_keeps_its_whole_text():
     assert skimmed(DailyCharges, payload, blank) == [
         row.model_copy(update=blank) for row in (CHARGES, later)
     ]
+
+
+def test_the_text_of_a_row_is_one_line_however_it_was_sent():
+    spread = json.dumps(json.loads(next(encode([CHARGES]))), indent=0, separators=(",", ":"))
+    assert list(texts_in(spread.replace("\n", "\r\n").encode())) == [dump(CHARGES)]
+
+
+@pytest.mark.parametrize("model", RESULTS.values(), ids=RESULTS)
+def test_no_result_has_a_check_or_an_alias_that_skimming_would_miss(model):
+    checks = model.__pydantic_decorators__
+    assert not (checks.field_validators or checks.model_validators)
+    assert not any(field.alias for field in model.model_fields.values())
 
 
 @pytest.mark.parametrize("row", [CHARGES, CASHFLOW, FORECAST], ids=lambda row: row.topic)

@@ -168,7 +168,8 @@ def distinct(frame: pl.DataFrame) -> tuple[Ints, Ints]:
     order = hashes[starts].argsort()  # `np.unique` takes a stable sort, which is far slower.
     bounds = _stretches(hashes[starts[order]])
     earliest, which = np.minimum.reduceat(order, bounds), np.empty(len(starts), np.uint32)
-    which[order] = earliest.argsort().argsort().repeat(np.diff(bounds, append=len(order)))
+    ranks = earliest.argsort().argsort()
+    which[order] = ranks.repeat(np.diff(bounds, append=len(order)))
     return starts[np.sort(earliest)], which.repeat(np.diff(starts, append=len(frame)))
 
 

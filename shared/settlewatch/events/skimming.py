@@ -27,7 +27,7 @@ def skimmed(model: type[R], payload: bytes, unused: Collection[str]) -> list[R]:
     """The rows, with these fields at their defaults. Passing over one costs far less than a check.
 
     It gives none if the model must judge the event: one with a fault, with a withdrawal, or with
-    rows that another release has laid out.
+    rows that another release has laid out. Rows share their values, so treat those as read-only.
     """
     read_event, readers, blanks = _readers(model, frozenset(unused))
     try:
@@ -44,8 +44,9 @@ def skimmed(model: type[R], payload: bytes, unused: Collection[str]) -> list[R]:
 
 
 def texts_in(payload: bytes) -> Iterator[bytes]:
-    """The whole JSON of each row of an event that could be `skimmed`."""
-    return map(bytes, msgspec.json.decode(payload, type=_Texts).rows)
+    """The whole JSON of each row of an event that could be `skimmed`, on one line."""
+    one_line = payload.replace(b"\n", b"").replace(b"\r", b"")
+    return map(bytes, msgspec.json.decode(one_line, type=_Texts).rows)
 
 
 @cache
@@ -59,7 +60,8 @@ def _readers(
     kinds: list[Any] = [(name, plain.get(name, msgspec.Raw)) for name in fields]
     row: Any = msgspec.defstruct("Row", kinds, forbid_unknown_fields=True, gc=False)
     parts: list[Any] = [("schema_version", int), ("rows", list[row])]
-    read_event = msgspec.json.Decoder(msgspec.defstruct("Event", parts)).decode
+    event = msgspec.defstruct("Event", parts, forbid_unknown_fields=True)
+    read_event = msgspec.json.Decoder(event).decode
     readers = {name: _reader(field) for name, field in used.items() if name not in plain}
     return read_event, readers, {name: fields[name].default for name in unused}
 

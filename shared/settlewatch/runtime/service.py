@@ -76,7 +76,7 @@ class Service:
     """
 
     keyed_by: tuple[str, ...] = ()
-    """All the fields of a `Batch` that `key` may read, so that it is asked less often."""
+    """All the fields of a `Batch` that `key` is given, if not all of its identity."""
 
     batch_of: Callable[[Key], Key] = lambda key: key
     """Keys next in order are computed together if this is the same, so none may need another."""

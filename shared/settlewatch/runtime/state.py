@@ -228,7 +228,11 @@ class State:
         self.unread = unread
         """The kinds of result that nothing will read, which a service need not work out."""
         self.one_run = one_run
-        """Every fact comes before any result, and each result once: nothing is kept for later."""
+        """Every fact comes before any result, and no result is stale, so nothing is kept to tell.
+
+        A key that is computed again gives all its results again. A service that reads its own
+        must therefore name no work for one that has not changed.
+        """
         self.in_hand: Any = ()
         """The latest row or key begun, to name if it fails or never ends."""
         self._store, self._limit = store, cache_bytes
