@@ -71,8 +71,7 @@ async def _follow(settings: Settings, model: ReadModel, writer: Writer, web_serv
                 # The services refuse these; a clock from the future must not be our as-of time.
                 now_s = time.time()
                 usable = [
-                    isinstance(row, Result)
-                    or not from_the_future(row, datetime.fromtimestamp(min(sent_at_s, now_s), UTC))
+                    not from_the_future(row, datetime.fromtimestamp(min(sent_at_s, now_s), UTC))
                     for row, sent_at_s in zip(batch.rows, batch.sent_at_s, strict=True)
                 ]
                 rows, times_s = compress(batch.rows, usable), compress(batch.sent_at_s, usable)

@@ -27,6 +27,13 @@ def test_a_skimmed_result_lacks_its_unused_fields_and_keeps_its_whole_text():
     ]
 
 
+def test_an_event_with_a_withdrawal_is_left_to_the_model():
+    gone = DailyCharges(**DAY, run="SF", withdrawn=True)
+    payload = next(encode([CHARGES, gone]))
+    assert skimmed(DailyCharges, payload, ["imbalance_periods_mwh"]) == []
+    assert decode(DailyCharges, payload) == ([CHARGES, gone], [])
+
+
 def test_the_text_of_a_row_is_one_line_however_it_was_sent():
     spread = json.dumps(json.loads(next(encode([CHARGES]))), indent=0, separators=(",", ":"))
     assert list(texts_in(spread.replace("\n", "\r\n").encode())) == [dump(CHARGES)]

@@ -158,5 +158,4 @@ def unchecked(model: Callable[P, R]) -> Callable[P, R]:
 def _maker(model: Any) -> Any:
     """Rows share their defaults, and their fields stay in the model's order."""
     defaults = {name: field.default for name, field in model.model_fields.items()}
-    restored = model.restored
-    return lambda **fields: restored(defaults | fields)
+    return lambda **fields: model.restored(defaults | fields)

@@ -5,26 +5,23 @@ each other value once, however many rows repeat it. Any doubt is left to the mod
 """
 
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import compress
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
-from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
 from settlewatch.events.base import DayFact
 from settlewatch.events.batch import Batch, Tests, as_figures
 from settlewatch.events.fields import Mwh
-from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION
+from settlewatch.events.readers import Reader, field_reader, rows_reader
 from settlewatch.rules.calendar import periods_in
 
 _BOUNDS = "ge", "gt", "le", "lt"
 _AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _BEYOND_ANY_MWH = b"0" * 8  # Fewer digits in a row are within the limits of `Mwh`.
-
-Reader = Callable[[Any], Any]
 
 
 def decode_columns(
@@ -34,12 +31,9 @@ def decode_columns(
 
     `unused` figures are checked but not kept. If no row passes `uses`, no figure is even read.
     """
-    read_event, readers = _readers(model)
+    read_rows, readers = _readers(model)
     try:
-        event = read_event(payload) if len(payload) <= MAX_EVENT_BYTES else None
-        if not event or event.schema_version != SCHEMA_VERSION or len(event.rows) > MAX_EVENT_ROWS:
-            return None
-        columns = zip(*map(msgspec.structs.astuple, event.rows), strict=True)
+        columns = zip(*map(msgspec.structs.astuple, read_rows(payload)), strict=True)
         texts = dict(zip(model.model_fields, columns, strict=True))
         fields = {n: _values(readers[n], texts[n]) for n in texts if n not in model.scales}
         if not (batch := Batch(model, fields)).having(uses or {}):
@@ -90,15 +84,11 @@ def _readers(model: type[DayFact]) -> tuple[Reader, dict[str, Reader]]:
         kind = msgspec.Raw if name in model.scales else str | bool | None
         default = msgspec.NODEFAULT if field.is_required() else field.default
         fields.append((name, kind, msgspec.field(default=default, name=field.alias)))
-    row: Any = msgspec.defstruct("Row", fields, kw_only=True, forbid_unknown_fields=True, gc=False)
-    parts: list[Any] = [("schema_version", int), ("rows", list[row])]
-    event = msgspec.defstruct("Event", parts, forbid_unknown_fields=True)
-    return msgspec.json.Decoder(event).decode, readers
+    return rows_reader(fields), readers
 
 
 def _value_reader(field: FieldInfo) -> Reader:
-    checked: Any = Annotated[field.annotation, *field.metadata, None]
-    validate = TypeAdapter(checked).validate_json
+    validate = field_reader(field)
     return lru_cache(2**13)(lambda value: validate(msgspec.json.encode(value)))
 
 

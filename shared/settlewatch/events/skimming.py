@@ -4,19 +4,16 @@ msgspec checks the fields of plain types, and the model's own field checks each 
 Any doubt is left to the model to explain.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from functools import cache, lru_cache
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal, Union, get_args, get_origin
 
 import msgspec
-from pydantic import TypeAdapter
-from pydantic.fields import FieldInfo
 
-from settlewatch.events.wire import MAX_EVENT_BYTES, MAX_EVENT_ROWS, SCHEMA_VERSION, R
-
-Reader = Callable[[bytes], Any]
+from settlewatch.events.readers import Reader, field_reader, rows_reader
+from settlewatch.events.wire import R
 
 
 class _Texts(msgspec.Struct):
@@ -29,12 +26,9 @@ def skimmed(model: type[R], payload: bytes, unused: Collection[str]) -> list[R]:
     It gives none if the model must judge the event: one with a fault, with a withdrawal, or with
     rows that another release has laid out. Rows share their values, so treat those as read-only.
     """
-    read_event, readers, blanks = _readers(model, frozenset(unused))
+    read_rows, readers, blanks = _readers(model, frozenset(unused))
     try:
-        event = read_event(payload) if len(payload) <= MAX_EVENT_BYTES else None
-        if not event or event.schema_version != SCHEMA_VERSION or len(event.rows) > MAX_EVENT_ROWS:
-            return []
-        rows = [msgspec.structs.asdict(row) | blanks for row in event.rows]
+        rows = [msgspec.structs.asdict(row) | blanks for row in read_rows(payload)]
         for name, read in readers.items():
             for row in rows:
                 row[name] = read(bytes(row[name]))
@@ -57,18 +51,12 @@ def _readers(
     fields = model.model_fields
     used = {name: field for name, field in fields.items() if name not in unused}
     plain = {n: f.annotation for n, f in used.items() if not f.metadata and _is_plain(f.annotation)}
-    kinds: list[Any] = [(name, plain.get(name, msgspec.Raw)) for name in fields]
-    row: Any = msgspec.defstruct("Row", kinds, forbid_unknown_fields=True, gc=False)
-    parts: list[Any] = [("schema_version", int), ("rows", list[row])]
-    event = msgspec.defstruct("Event", parts, forbid_unknown_fields=True)
-    read_event = msgspec.json.Decoder(event).decode
-    readers = {name: _reader(field) for name, field in used.items() if name not in plain}
-    return read_event, readers, {name: fields[name].default for name in unused}
-
-
-def _reader(field: FieldInfo) -> Reader:
-    checked: Any = Annotated[field.annotation, *field.metadata, None]
-    return lru_cache(1)(TypeAdapter(checked).validate_json)  # Most rows are like the one before.
+    read_rows = rows_reader([(name, plain.get(name, msgspec.Raw)) for name in fields])
+    # Most rows are like the one before.
+    readers: dict[str, Reader] = {
+        name: lru_cache(1)(field_reader(field)) for name, field in used.items() if name not in plain
+    }
+    return read_rows, readers, {name: fields[name].default for name in unused}
 
 
 def _is_plain(kind: Any) -> bool:

@@ -90,7 +90,7 @@ def _load_pause_s(service: Service, model: type[Row]) -> float:
         return 0.6
     if "date" not in model.identity or model in service.compares:
         return 0
-    return 0.6 if service.unhurried else 0.3
+    return 0.6 if service.unhurried else 0.3  # An unhurried one lets events gather for the rest.
 
 
 async def _prepare(kafka: Kafka, redis: Connection, service: Service) -> int:

@@ -103,7 +103,7 @@ class HeldUnits:
         return np.array([unit.interconnector for unit in self.units], np.bool_)
 
 
-class _Portfolio:
+class _Layout:
     """A party's units on a day, in the order of its accounts."""
 
     def __init__(self, register: Register, party: str, day: date) -> None:
@@ -115,13 +115,13 @@ class _Portfolio:
         self.consuming = [unit.account for unit in self.units].count("C")
 
 
-_portfolios = WeakKeyDictionary[Register, dict[object, _Portfolio]]()
+_layouts = WeakKeyDictionary[Register, dict[object, _Layout]]()
 
 
-def _portfolio(register: Register, party: str, day: date) -> _Portfolio:
-    held = _portfolios.setdefault(register, {})
+def _layout(register: Register, party: str, day: date) -> _Layout:
+    held = _layouts.setdefault(register, {})
     if (name := (party, register.kind_of_day(party, day))) not in held:
-        held[name] = _Portfolio(register, party, day)
+        held[name] = _Layout(register, party, day)
     return held[name]
 
 
@@ -142,7 +142,7 @@ class Accounts(HeldUnits):
         self.capability_watts: list[int | None] = []
         sizes, runs_before, runs_after = list[int](), list[int](), list[int]()
         for day, party, runs in party_days:
-            held = _portfolio(day.register, party, day.date)
+            held = _layout(day.register, party, day.date)
             for run in runs:
                 rows = slice(len(self.units), len(self.units) + len(held.units))
                 self.parties.append(PartyRun(day, party, run, rows, held.secondary))

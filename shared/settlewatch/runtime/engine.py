@@ -107,7 +107,7 @@ class Engine:
                 break
             keys.append(key)
             names.append(heapq.heappop(queue))
-        _DIRTY.open(self.state).remove_all(names)
+        _DIRTY.open(self.state).put_all(dict.fromkeys(names))
         return keys
 
     def _compute(self, keys: list[Key]) -> Mapping[Key, Computed]:

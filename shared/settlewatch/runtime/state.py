@@ -153,12 +153,6 @@ class Bucket(Generic[V]):
         """As `put` for each. Names the members that changed."""
         return [member for member, value in values.items() if self.put(member, value)]
 
-    def remove_all(self, members: Iterable[str]) -> None:
-        """Each is held, and none is a draft."""
-        gone = {member: self._raw.pop(member) for member in members}
-        self._shared.clear()
-        self._wrote(dict.fromkeys(gone), -_size(gone))
-
     def add_encoded(self, members: Mapping[str, bytes]) -> None:
         """Store values that the table has already encoded, under names that are not yet held."""
         if members:

@@ -75,7 +75,7 @@ class Assessment:
     def owed_pence(self, period: int | None = None) -> Fraction:
         """(AEI + MEI + CEI) x CAP, not rounded, in the last period unless another is given."""
         grains = self.metered_grains + self.assessed_grains[(period or self.period) - 1]
-        return value_pence(grains, self.rules.cap or Decimal(0), self.actual_pence)
+        return value_pence(grains, self.rules.cap or Decimal(0)) + self.actual_pence
 
     def day_pence(self, cap: Decimal) -> dict[dt.date, Fraction]:
         """Each day's part of what is owed in the last period, at this CAP."""
@@ -136,10 +136,9 @@ def assess_each(book: Book, periods: Mapping[dt.date, int]) -> Iterator[Assessme
         yield _from_elexons_figure(ours) if book.reported and ours.unknown_days else ours
 
 
-def value_pence(grains: int, cap: Decimal, plus_pence: int = 0) -> Fraction:
+def value_pence(grains: int, cap: Decimal) -> Fraction:
     top, bottom = cap.as_integer_ratio()
-    per = bottom * GRAINS_IN_MWH
-    return Fraction(grains * top * PENCE + plus_pence * per, per)
+    return Fraction(grains * top * PENCE, bottom * GRAINS_IN_MWH)
 
 
 def percentage(owed_pence: Fraction, cover_pence: int, rules: Parameters) -> Fraction:
@@ -152,7 +151,7 @@ def percentage(owed_pence: Fraction, cover_pence: int, rules: Parameters) -> Fra
 def cover_needed_pence(owed_pence: Fraction, rules: Parameters) -> int:
     """The least cover with which CCP does not pass `level_1_ccp`."""
     top, bottom = rules.level_1_ccp.as_integer_ratio()
-    return max(ceil(Fraction(100 * bottom * owed_pence.numerator, top * owed_pence.denominator)), 0)
+    return max(ceil(owed_pence * Fraction(100 * bottom, top)), 0)
 
 
 def _grains(day: CreditDay, kind: Kind) -> int:

@@ -58,9 +58,8 @@ class Odds:
     @cached_property
     def breached(self) -> Floats:
         """For each day, the share of paths that have passed `level_1_ccp` by its end."""
-        passes = self.daily_shortfall > HALF_A_PENNY
-        firsts = passes.argmax(axis=0)[passes.any(axis=0)]
-        share: Floats = np.bincount(firsts, minlength=len(passes)).cumsum() / passes.shape[1]
+        passed = np.logical_or.accumulate(self.daily_shortfall > HALF_A_PENNY)
+        share: Floats = np.count_nonzero(passed, axis=1) / passed.shape[1]
         return share
 
     @cached_property
