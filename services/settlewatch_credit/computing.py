@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from functools import partial
+from itertools import chain
 
 from settlewatch.events.base import Result
 from settlewatch.events.results.credit import Indebtedness
@@ -18,7 +19,7 @@ from settlewatch_credit.alerts.records import unassessed
 from settlewatch_credit.assessed import with_assessments
 from settlewatch_credit.charged import with_charges
 from settlewatch_credit.evidence import stranger
-from settlewatch_credit.outlook import note_news, outlook
+from settlewatch_credit.outlook import note_news, outlooks
 from settlewatch_credit.overdue import overdue_runs
 from settlewatch_credit.position import positions
 from settlewatch_credit.stages import EVERYONE, OVERDUE, Stage
@@ -28,9 +29,15 @@ Work = Iterator[Result | Key | Unchanged]
 _NEWS = Stage.POSITIONS_SINCE, Stage.NEWS, Stage.ASSESSMENT, Stage.CHARGES, Stage.REPORTED
 
 
+def order(key: Key) -> Key:
+    """Code that has just run is in the processor's cache, so each stage is done for every party."""
+    party, stage, when = key
+    return stage, party, when
+
+
 def batch_of(key: Key) -> Key:
     party, stage, when = key
-    return party, stage, month_of(when)
+    return (stage,) if stage == Stage.OUTLOOK and party else (party, stage, month_of(when))
 
 
 def compute(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
@@ -39,12 +46,17 @@ def compute(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
         return {first: overdue_runs(state)}
     if party == EVERYONE:
         return {key: [(each, *key[1:]) for each in _concerned(state, *key[1:])] for key in keys}
+    if stage == Stage.OUTLOOK:
+        found = outlooks(state, keys)
+        return {key: chain(found[key], _after_outlook(key[0])) for key in keys}
     if stage in _OF_THE_PRESENT:
         return {first: _OF_THE_PRESENT[stage](state, party)}
     done: dict[Key, list[Result | Key]] = {key: [] for key in keys}
     if stage in _NEWS:
         note_news(state, party)
-        done[first] += [(party, Stage.OUTLOOK, ""), (party, Stage.IDENTITY, "")]
+        done[first].append((party, Stage.IDENTITY, ""))
+        if reference.clock(state):
+            done[first].append((party, Stage.OUTLOOK, ""))
     if stage in _OF_DAYS:
         by_day = {date.fromisoformat(key[2]): items for key, items in done.items()}
         for item in _OF_DAYS[stage](state, party, [*by_day]):
@@ -82,8 +94,7 @@ def _reported(state: State, party: str, days: list[date]) -> Iterator[Key]:
     return _positions(state, party, spans)
 
 
-def _outlook(state: State, party: str) -> Work:
-    yield from outlook(state, party)
+def _after_outlook(party: str) -> Iterator[Key]:
     yield party, Stage.ALERTS, ""  # they carry its advice
     yield party, Stage.ABSENCES, ""  # a doubt may have taken one over
 
@@ -154,7 +165,6 @@ _OF_DAYS: dict[str, Callable[[State, str, list[date]], Iterable[Result | Key]]] 
 }
 _OF_THE_PRESENT: dict[str, Callable[[State, str], Work]] = {
     Stage.ALERTS: credit_alerts,
-    Stage.OUTLOOK: _outlook,
     Stage.IDENTITY: _identity,
     Stage.ABSENCES: absence_alerts,
 }

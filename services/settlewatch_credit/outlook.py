@@ -1,6 +1,6 @@
 """What is published for a party at the clock: its ledger, its forecast, and the alerts on them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 from settlewatch.events.base import Result
@@ -20,6 +20,8 @@ from settlewatch_credit import books, tables
 from settlewatch_credit.alerts.records import record_alerts
 from settlewatch_credit.alerts.warnings import forget_warnings, warnings
 
+_AS_THEY_WERE = Unchanged((Ledger, Forecast, Alert))
+
 
 def note_news(state: State, party: str) -> None:
     """Something other than the clock has changed, so nothing that was published can stand."""
@@ -31,32 +33,55 @@ def has_ledger(state: State, party: str) -> bool:
     return party in tables.PRESENT.open(state) or party in tables.UNCOVERED.open(state)
 
 
-def outlook(state: State, party: str) -> Iterator[Result | Key | Unchanged]:
-    """A party without a cover record has only its ledger."""
+def outlooks(state: State, keys: Sequence[Key]) -> dict[Key, list[Result | Unchanged]]:
+    """Each part of the work is done for all their parties, and then the next."""
+    given, due = dict[Key, list[Result | Unchanged]](), dict[Key, Outlook]()
+    for key in keys:
+        state.begin(key)
+        if isinstance(found := _given_or_due(state, key[0]), Outlook):
+            due[key] = found
+        else:
+            given[key] = found
+    for key, ahead in due.items():
+        state.begin(key)
+        _ = ahead.projection  # It is kept, for the forecast.
+    for key, ahead in due.items():
+        state.begin(key)
+        given[key] = [_ledger(state, ahead)]
+    for key in list(due):
+        state.begin(key)
+        given[key] += _forecast(state, due.pop(key))  # Its paths are large, and go at once.
+    return given
+
+
+def _given_or_due(state: State, party: str) -> list[Result | Unchanged] | Outlook:
+    """Its results, if they need no forecast. A party without a cover record has only its ledger."""
     clock, present = reference.clock(state), tables.PRESENT.open(state).get(party)
     if clock is None or present is None:
         tables.ADVICE.open(state).put(party, None)
         forget_warnings(state, party)
         tables.STEADY.open(state).put(party, None)
-        yield from _ledger_alone(state, party)
-        return
+        return list(_ledger_alone(state, party))
     today, period = period_at(clock)
-    kept = tables.FORECASTS.open(state, party)
     if (steady := tables.STEADY.open(state).get(party)) and steady.holds(today, period):
-        if steady.differs(period) and (row := kept.get("forecast")):
-            yield steady.read_in(period, row)
-        yield Unchanged((Ledger, Forecast, Alert))
-        return
+        row = steady.differs(period) and tables.FORECASTS.open(state, party).get("forecast")
+        return [steady.read_in(period, row), _AS_THEY_WERE] if row else [_AS_THEY_WERE]
     book = books.to_project(state, party, today, present.standing.process, present.findings)
-    ahead = Outlook(book, today, period)
-    if _ledger_is_due(state, party, tables.AsOf(today, ahead.book.process)):
-        yield ledger_of(ahead.book, today, _recent_peak_mwh(state, party, today))
-    else:
-        yield Unchanged((Ledger,))
+    return Outlook(book, today, period)
+
+
+def _ledger(state: State, ahead: Outlook) -> Ledger | Unchanged:
+    book, today = ahead.book, ahead.day
+    if _ledger_is_due(state, book.party, tables.AsOf(today, book.process)):
+        return ledger_of(book, today, _recent_peak_mwh(state, book.party, today))
+    return Unchanged((Ledger,))
+
+
+def _forecast(state: State, ahead: Outlook) -> Iterator[Result]:
     yield (row := forecast(ahead))
-    tables.ADVICE.open(state).put(party, row.advice)
-    tables.STEADY.open(state).put(party, steady := steady_for_now(ahead))
-    kept.put("forecast", row if steady else None)
+    tables.ADVICE.open(state).put(row.party, row.advice)
+    tables.STEADY.open(state).put(row.party, steady := steady_for_now(ahead))
+    tables.FORECASTS.open(state, row.party).put("forecast", row if steady else None)
     yield from warnings(state, ahead, row)
     yield from record_alerts(state, ahead)
 

@@ -10,7 +10,7 @@ from settlewatch.events.results.faults import FoundFault
 from settlewatch.events.results.imbalance import DailyCharges, QualifyingVolume
 from settlewatch.events.results.outlook import Forecast, Ledger
 from settlewatch.runtime.service import Service
-from settlewatch_credit.computing import batch_of, compute
+from settlewatch_credit.computing import batch_of, compute, order
 from settlewatch_credit.merging import key, merge
 
 SERVICE = Service(
@@ -46,5 +46,7 @@ SERVICE = Service(
     key=key,
     merge=merge,
     compute=compute,
+    order=order,
     batch_of=batch_of,
+    batch_keys=31,  # a month's days
 )

@@ -37,8 +37,18 @@ def test_records_already_applied_are_skipped_and_a_run_ends_at_each_step():
 
 
 def test_a_run_of_large_records_is_cut_so_that_no_commit_is_huge():
-    records = [Record(offset, "contracts", bytes(1_500_000)) for offset in range(7)]
+    records = [Record(offset, "contracts", bytes(750_000)) for offset in range(7)]
     assert list(map(len, Partition(CHARGER, EmptyStore(0), 1).runs(records))) == [3, 3, 1]
+
+
+def test_runs_that_share_a_commit_count_towards_one_limit(monkeypatch):
+    monkeypatch.setattr("settlewatch.kafka.partition._RUN_BYTES", 2 * len(fact(0).payload))
+    partition = Partition(CHARGER, EmptyStore(0), 1)
+    partition.apply([fact(0), fact(1)])
+    assert not partition.must_commit
+    first, rest = partition.runs([fact(2), fact(3), fact(4)])
+    partition.apply(first)
+    assert (len(first), len(rest), partition.must_commit) == (1, 2, True)
 
 
 def test_a_step_takes_fewer_results_that_are_large(monkeypatch):

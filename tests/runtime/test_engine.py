@@ -98,6 +98,20 @@ def test_a_step_is_bounded_and_takes_the_lowest_keys(limit, monkeypatch):
     assert published(engine) == [(3, 1), (31, 3)]
 
 
+def test_keys_are_taken_in_the_services_order_by_whoever_holds_the_state(monkeypatch):
+    monkeypatch.setattr(engine_module, "STEP_KEYS", 1)
+    by_day = replace(service(), order=lambda key: (key[0], *reversed(key[1:])))
+    store, taken = MemoryStore(), []
+    rows = [charges(day, 1, party=party) for party in "AB" for day in (1, 2)]
+    for revision in range(6):
+        engine = Engine(by_day, State(store))
+        engine.merge([] if revision else rows)
+        taken += [f"{row.party}{row.date.day}" for row, _ in engine.step(revision)]
+        store.write(engine.state.take_changes())
+    assert taken == ["A1", "B1", "A2", "B2", "A31", "B31"]
+    assert Engine(by_day, State(store)).dirty == 0
+
+
 def test_a_key_computed_twice_in_a_step_publishes_only_its_last_answer():
     flag = Table.of("flag", int)
 
@@ -166,8 +180,7 @@ def test_a_new_generation_voids_what_is_held_on_every_topic():
     assert list(holdings.figures()) == [("indebtedness", "A", "2025-03-31")]
 
 
-def test_keys_computed_together_give_what_they_give_one_by_one(monkeypatch):
-    monkeypatch.setattr(engine_module, "BATCH_KEYS", 3)
+def test_keys_computed_together_give_what_they_give_one_by_one():
     batches = []
 
     def days_only(state, key):
@@ -178,7 +191,12 @@ def test_keys_computed_together_give_what_they_give_one_by_one(monkeypatch):
         return {key: list(days_only(state, key)) for key in keys}
 
     plain = service(days_only)
-    quick = replace(plain, compute=together, batch_of=lambda key: key if key[1] == "C" else key[:2])
+    quick = replace(
+        plain,
+        compute=together,
+        batch_keys=3,
+        batch_of=lambda key: key if key[1] == "C" else key[:2],
+    )
     rows = [charges(day, day, party=party) for party in "ABC" for day in range(1, 5)]
     engines = [Engine(each, State()) for each in (plain, quick)]
     assert published(engines[0], *rows) == published(engines[1], *rows) != []

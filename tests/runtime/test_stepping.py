@@ -22,8 +22,30 @@ BAND = Parameter(
     ids=["at once when idle", "not during a backlog", "unless the backlog lasts"],
 )
 async def test_a_step_is_asked_for(backlog, deferral_s, steps, monkeypatch):
-    world = World([catalogue.service("imbalance")], Random(0), monkeypatch)
+    shard, stage = await given_a_parameter(monkeypatch)
     monkeypatch.setattr(inbox, "_LONGEST_DEFERRAL_S", deferral_s)
+    await stage.handle(list(shard.log), backlog=backlog)
+    await stage.handle([], backlog=backlog)
+    assert [record.key for record in shard.log].count(STEP.encode()) == steps
+
+
+async def test_what_is_merged_in_a_backlog_is_committed_when_that_ends(monkeypatch):
+    shard, stage = await given_a_parameter(monkeypatch)
+    await stage.handle(list(shard.log), backlog=True)
+    assert shard.commits == []
+    await stage.handle([], backlog=False)
+    assert (shard.offset, shard.dirty) == (1, 1)
+
+
+async def test_a_step_is_committed_at_once_even_in_a_backlog(monkeypatch):
+    shard, stage = await given_a_parameter(monkeypatch)
+    shard.append(STEP.encode(), b"")
+    await stage.handle(list(shard.log), backlog=True)
+    assert shard.drained
+
+
+async def given_a_parameter(monkeypatch):
+    world = World([catalogue.service("imbalance")], Random(0), monkeypatch)
     for topic, payload in events_of([BAND]):
         world.topics[topic].append(payload)
     for router in world.routers:
@@ -32,7 +54,4 @@ async def test_a_step_is_asked_for(backlog, deferral_s, steps, monkeypatch):
     shard = world.shards[0]
     stage = shard.stage(Worker(world, shard))
     await stage.take_up({shard.place})
-    await stage.handle(list(shard.log), backlog=backlog)
-    await stage.handle([], backlog=backlog)
-    assert shard.dirty
-    assert [record.key for record in shard.log].count(STEP.encode()) == steps
+    return shard, stage

@@ -35,6 +35,10 @@ class _Owned:
     deferred_since_s: float = math.inf
     verified_s: float = field(default_factory=time.monotonic)
 
+    def has_work(self, idle: bool) -> bool:
+        unfinished = self.partition.dirty or not self.partition.is_committed
+        return bool(unfinished) or (idle and self.checkpoints.is_due())
+
 
 class Inbox:
     name = "inbox"
@@ -73,7 +77,7 @@ class Inbox:
             *(
                 self._advance(held, records[place], backlog, idle)
                 for place, held in self._owned.items()
-                if place in records or held.partition.dirty or (idle and held.checkpoints.is_due())
+                if place in records or held.has_work(idle)
             ),
             return_exceptions=True,
         )
@@ -103,14 +107,21 @@ class Inbox:
         for run in partition.runs(records):
             events = await asyncio.wrap_future(self._computing.submit(_apply, partition, run))
             await self._publisher.send(events, key)
-            # A step is always safe, so it need not wait for the commit.
-            last = run[-1] is records[-1]
-            await asyncio.gather(
-                asyncio.to_thread(partition.commit), self._ask_for_step(held, backlog or not last)
-            )
-            held.verified_s = time.monotonic()
+            if partition.must_commit:
+                await self._commit(held, backlog or run[-1] is not records[-1])
+        # The parts of a load fall in much the same buckets, so they are written together.
+        if not (backlog or partition.is_committed):
+            await self._commit(held, backlog)
         await self._ask_for_step(held, backlog)
-        await held.checkpoints.advance(partition.dirty, idle=idle)
+        if partition.is_committed:
+            await held.checkpoints.advance(partition.dirty, idle=idle)
+
+    async def _commit(self, held: _Owned, backlog: bool) -> None:
+        """A step is always safe, so it need not wait for the commit."""
+        await asyncio.gather(
+            asyncio.to_thread(held.partition.commit), self._ask_for_step(held, backlog)
+        )
+        held.verified_s = time.monotonic()
 
     async def _ask_for_step(self, held: _Owned, backlog: bool) -> None:
         now_s = time.monotonic()

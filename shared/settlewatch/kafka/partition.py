@@ -17,7 +17,7 @@ from settlewatch.runtime.state import CACHE_BYTES, Changes, Contents, State, Sto
 
 STEP = "step"
 
-_RUN_BYTES = 4 << 20  # Redis serves nobody else while it commits a run.
+_RUN_BYTES = 2 << 20  # Redis serves nobody else while it commits a run.
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +40,8 @@ class OffsetStore(Store, Protocol):
 class Partition:
     """For each of `runs`: `apply` it, publish what that gives, and only then `commit`.
 
-    A crash before the commit repeats the same results with the same revisions.
+    A crash before the commit repeats the same results with the same revisions. Runs without a step
+    give no results, so several may share a commit, until it `must_commit`.
     """
 
     def __init__(
@@ -56,11 +57,16 @@ class Partition:
         self._models = {model.topic: model for model in service.reads}
         self.offset = store.offset
         self.dirty = self._engine.dirty
+        self.must_commit, self._uncommitted_bytes = False, 0
+
+    @property
+    def is_committed(self) -> bool:
+        return self.offset == self.store.offset
 
     def runs(self, records: Sequence[Record]) -> Iterator[list[Record]]:
         """The records not yet applied, cut by size and after each step so that no write is huge."""
         run: list[Record] = []
-        expected, size = self.offset, 0
+        expected, size = self.offset, self._uncommitted_bytes
         for record in records:
             if record.offset > expected:
                 raise StopError(
@@ -86,11 +92,14 @@ class Partition:
                     self._merge(record)
                 self.offset = record.offset + 1
         self.dirty = self._engine.dirty
+        self._uncommitted_bytes += sum(len(record.payload) for record in run)
+        self.must_commit = run[-1].kind == STEP or self._uncommitted_bytes > _RUN_BYTES
         return results
 
     def commit(self) -> None:
         state = self._engine.state
         self.store.commit(state.take_changes(), self.offset, self.dirty, state.contents)
+        self.must_commit, self._uncommitted_bytes = False, 0
 
     def _describe(self) -> str:
         work = self._engine.state.in_hand

@@ -31,6 +31,8 @@ from settlewatch.settings import Settings, SettingsError
 
 log = structlog.get_logger(__name__)
 
+_LOAD_PAUSE_S = 0.6
+
 
 async def work(service: Service, settings: Settings) -> None:
     """Run until cancelled. Any other ending is an exception, after which a restart is safe."""
@@ -86,11 +88,8 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
 
 def _load_pause_s(service: Service, model: type[Row]) -> float:
     """A load comes a few days at a time, and each part would undo the work done on the last."""
-    if not issubclass(model, Result):
-        return 0.6
-    if "date" not in model.identity or model in service.compares:
-        return 0
-    return 0.6 if service.unhurried else 0.3  # An unhurried one lets events gather for the rest.
+    is_daily = "date" in model.identity and model not in service.compares
+    return _LOAD_PAUSE_S if is_daily or not issubclass(model, Result) else 0
 
 
 async def _prepare(kafka: Kafka, redis: Connection, service: Service) -> int:

@@ -4,11 +4,10 @@ It does no I/O beyond reading its state, and is deterministic: given the same in
 batched, it gives the same results with the same revisions. Every host is built on it.
 """
 
-import heapq
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from hashlib import blake2b
-from itertools import chain, filterfalse
+from itertools import chain
 from typing import Any
 
 from settlewatch.events.base import Result, Row
@@ -16,6 +15,7 @@ from settlewatch.events.batch import Batch, gathered, in_columns
 from settlewatch.events.results.faults import FoundFault
 from settlewatch.events.wire import Dumped, dump, numbered
 from settlewatch.runtime import rivals
+from settlewatch.runtime.agenda import Agenda
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Computed, Key, Service, Unchanged
 from settlewatch.runtime.state import SEPARATOR, State, Table, split
@@ -23,9 +23,7 @@ from settlewatch.runtime.state import SEPARATOR, State, Table, split
 # A step stops at whichever comes first, so that no change makes one huge write.
 STEP_KEYS = 1000
 STEP_ROWS = 2000
-BATCH_KEYS = 64
 
-_DIRTY = Table.of("dirty", bool)
 _SEEN = Table.of("seen", int)  # the highest revision merged of each result from upstream
 _PUBLISHED = Table.of("published", dict[str, bytes])  # for each key, a digest of each result
 _RIVALS = Table("rivals", dump, FoundFault.model_validate_json)
@@ -38,12 +36,12 @@ class Engine:
     def __init__(self, service: Service, state: State, generation: int = 1) -> None:
         self.service, self.state, self.generation = service, state, generation
         self._models = {model.topic: model for model in service.publishes}
-        self._queue = _DIRTY.open(state).members()  # sorted, and so already a heap
+        self._agenda = Agenda(state, lambda key: key if key[0] == _RIVAL else service.order(key))
 
     @property
     def dirty(self) -> int:
         """How many keys await a step."""
-        return len(self._queue)
+        return len(self._agenda)
 
     def merge(self, rows: Iterable[Row] | Batch[Any]) -> None:
         keys: set[Key] = set()
@@ -55,15 +53,16 @@ class Engine:
                 self.state.begin((batch.take([0]).heads() if in_columns(model) else batch)[0])
                 keys.update(self.service.merge(self.state, batch))
         keys.update(self._pass_on_rivals())
-        self._mark(keys)
+        self._agenda.add(keys)
+        self._agenda.save()
 
     def step(self, revision: int) -> list[Dumped]:
-        """Compute the lowest dirty keys; give the results that differ or have gone."""
+        """Compute the first dirty keys; give the results that differ or have gone."""
         self.state.close_drafts()
         computed: dict[Key, list[Result]] = {}
         unchanged: dict[Key, _Models] = {}
         keys = rows = 0
-        while self._queue and keys < STEP_KEYS and rows < STEP_ROWS:
+        while self._agenda and keys < STEP_KEYS and rows < STEP_ROWS:
             following: list[Key] = []
             for key, items in self._compute(self._next_batch()).items():
                 results = computed[key] = []
@@ -75,16 +74,10 @@ class Engine:
                     elif type(item) not in self.state.unread:
                         results.append(item)
                 keys, rows = keys + 1, rows + sum([row.weight for row in results])
-            self._mark(following)
+            self._agenda.add(following)
+        self._agenda.save()
         changed = (self._diff(key, own, unchanged.get(key, ())) for key, own in computed.items())
         return list(numbered(chain.from_iterable(changed), self.generation, revision))
-
-    def _mark(self, keys: Iterable[Key]) -> None:
-        dirty = _DIRTY.open(self.state)
-        names = [*filterfalse(dirty.unordered().__contains__, {*map(SEPARATOR.join, keys)})]
-        dirty.add_encoded(dict.fromkeys(names, _DIRTY.encode(True)))
-        for name in names:
-            heapq.heappush(self._queue, name)
 
     def _pass_on_rivals(self) -> Iterator[Key]:
         for fault in rivals.take_news(self.state):
@@ -97,17 +90,13 @@ class Engine:
                 yield _RIVAL, fault.id
 
     def _next_batch(self) -> list[Key]:
-        """Take from the queue the lowest key, and those after it that are of its batch."""
-        queue, batch_of = self._queue, self.service.batch_of
-        names = [heapq.heappop(queue)]
-        keys = [tuple(split(names[0]))]
-        batch = None if keys[0][0] == _RIVAL else batch_of(keys[0])
-        while queue and len(keys) < BATCH_KEYS and batch is not None:
-            if batch_of(key := tuple(split(queue[0]))) != batch:
-                break
-            keys.append(key)
-            names.append(heapq.heappop(queue))
-        _DIRTY.open(self.state).put_all(dict.fromkeys(names))
+        """Take the first key, and those after it that are of its batch."""
+        agenda, batch_of, most = self._agenda, self.service.batch_of, self.service.batch_keys
+        keys = [agenda.take()]
+        if keys[0][0] != _RIVAL:
+            batch = batch_of(keys[0])
+            while agenda and len(keys) < most and batch_of(agenda.first) == batch:
+                keys.append(agenda.take())
         return keys
 
     def _compute(self, keys: list[Key]) -> Mapping[Key, Computed]:

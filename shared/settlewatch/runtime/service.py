@@ -14,7 +14,7 @@ from settlewatch.runtime.facts import DayTable
 from settlewatch.runtime.state import State
 
 Key = tuple[str, ...]
-"""Names one piece of work. Keys are computed in sorted order, so order them by dependency."""
+"""Names one piece of work. It is stored, and results belong to it, so its form must not change."""
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,14 @@ class Service:
     keyed_by: tuple[str, ...] = ()
     """All the fields of a `Batch` that `key` is given, if not all of its identity."""
 
+    order: Callable[[Key], Key] = lambda key: key
+    """A key's parts, in the order by which keys are sorted. Each must sort after those it needs."""
+
     batch_of: Callable[[Key], Key] = lambda key: key
     """Keys next in order are computed together if this is the same, so none may need another."""
+
+    batch_keys: int = 64
+    """The most that are."""
 
     reports_rivals_in: tuple[type[Fact], ...] = ()
     """The tables in which two values with one issue time are published, as a `FoundFault`.
