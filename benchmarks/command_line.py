@@ -2,6 +2,7 @@
 
 import compileall
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -25,15 +26,23 @@ def start_up_s(*arguments: str) -> float:
     return median(_timed(_COMMAND, *arguments)["seconds"] for _ in range(5))
 
 
-def run_beside_polars(load: Load, folder: Path, out: Path) -> dict[str, dict[str, float]]:
-    """Each has the machine to itself, and finds the files in the page cache."""
-    tables, theirs = folder / "tables", folder / "polars"
+def run_beside_polars(load: Load, folder: Path, out: Path, times: int = 3) -> dict[str, Any]:
+    """The median of each, taken in turn."""
+    tables, theirs, as_of = folder / "tables", folder / "polars", load.clock.time.isoformat()
     write_tables(load.facts(), tables)
-    ours = _timed(_COMMAND, "run", tables, "--out", out, "--as-of", load.clock.time.isoformat())
-    peer = _timed("benchmarks.polars_peer", tables, theirs, load.market.last_day)
+    runs, scripts = [], []
+    for _ in range(times):
+        _clear_the_way(tables, out)
+        runs.append(_timed(_COMMAND, "run", tables, "--out", out, "--as-of", as_of))
+        _clear_the_way(tables, theirs)
+        scripts.append(_timed("benchmarks.polars_peer", tables, theirs, load.market.last_day))
+    ours, peer = _median(runs), _median(scripts)
     return {
         "settlewatch": {**ours, "input_mb": _size_mb(tables), "output_mb": _size_mb(out)},
         "polars": {**peer, "output_mb": _size_mb(theirs)},
+        "seconds_in_turn": [
+            each["seconds"] for pair in zip(runs, scripts, strict=True) for each in pair
+        ],
         "largest_differences": largest_differences(out, theirs),
     }
 
@@ -65,6 +74,15 @@ def compile_source() -> None:
     root = Path(__file__).resolve().parent.parent
     for folder in ("shared", "services", "benchmarks"):
         compileall.compile_dir(root / folder, quiet=1)
+
+
+def _clear_the_way(tables: Path, out: Path) -> None:
+    """Each finds the files in the page cache, no earlier results, and nothing being written out."""
+    shutil.rmtree(out, ignore_errors=True)
+    os.sync()
+    for path in tables.iterdir():
+        with path.open("rb") as file, Path(os.devnull).open("wb") as nowhere:
+            shutil.copyfileobj(file, nowhere)
 
 
 def _median(runs: list[dict[str, float]]) -> dict[str, float]:

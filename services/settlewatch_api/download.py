@@ -8,9 +8,9 @@ from typing import get_args, get_origin
 from pydantic import BaseModel
 
 from settlewatch.events.base import Result
+from settlewatch.events.compact import compact
 from settlewatch.events.results.outlook import Forecast
 from settlewatch.events.topics import RESULTS
-from settlewatch.events.wire import dump
 from settlewatch.tables import RESULT_LAYOUTS, ResultLayout
 
 
@@ -32,7 +32,7 @@ def downloads() -> dict[str, ResultLayout]:
 def csv_chunks(layout: ResultLayout, rows: Iterable[Result]) -> Iterator[bytes]:
     from settlewatch import result_csv  # Polars is large, and only a download needs it.
 
-    return result_csv.csv_chunks(layout, map(dump, rows))
+    return result_csv.csv_chunks(layout, map(compact, rows))
 
 
 def _line_for_each_row(model: type[Result]) -> ResultLayout:

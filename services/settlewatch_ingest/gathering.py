@@ -15,7 +15,7 @@ from settlewatch.events.batch import PERIODS, Floats
 from settlewatch.events.facts import Deal, MeteredVolume, Parameter, Prices
 from settlewatch.events.future import from_the_future
 from settlewatch.rules.calendar import DAY, periods_in
-from settlewatch_ingest.outcomes import BadFileError, Facts, values_of
+from settlewatch_ingest.outcomes import BadFileError, Facts
 from settlewatch_ingest.stamps import Stamp
 from settlewatch_ingest.tables.columns import TIME, Column, column_of
 from settlewatch_ingest.tables.rows import OTHER, Rows, are_distinct, distinct
@@ -132,9 +132,11 @@ class Days:
         hashes = days[self._fields].hash_rows().to_list()
         slots = np.array([self._slots.setdefault(each, len(self._slots)) for each in hashes])
         self._held.append(days.filter(slots >= known))
-        periods = np.array(list(map(periods_in, values_of(days["date"]))))[which]
-        rows.set(place=pl.Series(slots[which] * PERIODS) + col("period") - 1)
-        if (is_past := rows.frame["period"].to_numpy() > periods).any():
+        dates, of_day = np.unique(days["date"].to_numpy(), return_inverse=True)
+        periods = np.array([*map(periods_in, dates.tolist())])[of_day][which]
+        period = rows.frame["period"].to_numpy()
+        rows.set(place=pl.Series((slots * PERIODS - 1)[which] + period))
+        if (is_past := period > periods).any():
             rows.set(is_past=pl.Series(is_past))
             # A sheet may give every day 50 periods, and fill the spare ones with zeros.
             is_late = col("is_past") & col(names[0]).ne_missing(0)

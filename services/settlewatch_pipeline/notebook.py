@@ -13,9 +13,9 @@ from pydantic import ValidationError
 
 from settlewatch.events.base import Fact
 from settlewatch.events.batch import Batch, rows_in
+from settlewatch.events.compact import compact
 from settlewatch.events.facts import Parameter, Prices
 from settlewatch.events.fields import in_utc
-from settlewatch.events.wire import dump
 from settlewatch.frames import frame, of_models
 from settlewatch.outlook.explain import Move, Part, explain
 from settlewatch.outlook.plan import PlanMonth, PlanStress, PlanYear
@@ -132,7 +132,7 @@ class Results:
         def side_by_side(layout: ResultLayout) -> pl.DataFrame:
             cases = {"base": found.before.forecast, "scenario": found.after.forecast}
             return pl.concat(
-                frame(layout, [dump(row)]).select(pl.lit(case).alias("case"), "*")
+                frame(layout, [compact(row)]).select(pl.lit(case).alias("case"), "*")
                 for case, row in cases.items()
             )
 

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from settlewatch.events.base import Result
-from settlewatch.events.wire import dump
+from settlewatch.events.compact import compact
 from settlewatch.frames import frame
 from settlewatch.outlook.verdict import with_problems
 from settlewatch.tables import RESULT_LAYOUTS, ResultLayout
@@ -45,7 +45,7 @@ class Table:
         return list(self.layout.model.identity)
 
     def lines(self, rows: Sequence[Result]) -> pl.DataFrame:
-        return frame(self.layout, (dump(self.amend(row)) for row in rows))
+        return frame(self.layout, (compact(self.amend(row)) for row in rows))
 
 
 def _table_of(file: str) -> Table:

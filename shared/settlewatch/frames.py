@@ -10,10 +10,12 @@ import polars as pl
 from pydantic import BaseModel
 
 from settlewatch import lay_outs
-from settlewatch.lay_outs import JSON_TYPES, Texts, json_types, leaves
+from settlewatch.events.compact import Compact
+from settlewatch.lay_outs import JSON_TYPES, Held, json_types, leaves
 from settlewatch.tables import NAME_LISTS, ResultLayout, decimals
 
 PIECE_BYTES = 2 << 20
+_SERIES_BYTES = 500  # about
 
 _TYPES: dict[type, Any] = {**JSON_TYPES, date: pl.Date, datetime: pl.Datetime}
 # Columns that a layout makes, where no field has the name or its field is of another type.
@@ -24,9 +26,9 @@ _LAID_OUT = {
 }
 
 
-def frame(layout: ResultLayout, texts: Iterable[bytes]) -> pl.DataFrame:
-    """The lines of these rows of JSON, in their order. Unknown is null, and times are London's."""
-    parts = [lines(layout, piece) for piece in list(pieces(texts)) or [[]]]
+def frame(layout: ResultLayout, rows: Iterable[Compact]) -> pl.DataFrame:
+    """The lines of these rows, in their order. Unknown is null, and times are London's."""
+    parts = [lines(layout, piece) for piece in list(pieces(rows)) or [[]]]
     return _dated(pl.concat(parts), column_types(layout))
 
 
@@ -35,26 +37,26 @@ def of_models(
 ) -> pl.DataFrame:
     """A line for each row, and a column for each field."""
     columns = [name for name in model.model_fields if name not in without]
-    texts = [row.model_dump_json(include=set(columns)).encode() for row in rows]
+    held = [Compact(row.model_dump_json(include=set(columns)).encode()) for row in rows]
     types = _types(model, *columns)
-    return _dated(_as_shown(lay_outs.read(texts, json_types(model, columns)), types), types)
+    return _dated(_as_shown(lay_outs.read(held, json_types(model, columns)), types), types)
 
 
-def pieces(texts: Iterable[bytes]) -> Iterator[Texts]:
+def pieces(rows: Iterable[Compact]) -> Iterator[Held]:
     """A few rows at a time, since their lines take many times the room."""
     piece, size = [], 0
-    for text in texts:
-        piece.append(text)
-        if (size := size + len(text)) >= PIECE_BYTES:
+    for row in rows:
+        piece.append(row)
+        if (size := size + len(row.json) + _SERIES_BYTES * len(row.series)) >= PIECE_BYTES:
             yield piece
             piece, size = [], 0
     if piece:
         yield piece
 
 
-def lines(layout: ResultLayout, texts: Texts) -> pl.DataFrame:
+def lines(layout: ResultLayout, rows: Held) -> pl.DataFrame:
     """As `frame`, but dates and times are still text."""
-    table: pl.DataFrame = getattr(lay_outs, layout.lay_out)(layout, texts)
+    table: pl.DataFrame = getattr(lay_outs, layout.lay_out)(layout, rows)
     if layout.per_period:
         table = table.drop_nulls(layout.per_period)
     return _as_shown(table, column_types(layout), layout.measured_by)

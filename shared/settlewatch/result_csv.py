@@ -8,28 +8,29 @@ from typing import Any
 
 import polars as pl
 
+from settlewatch.events.compact import Compact
 from settlewatch.frames import as_time, column_types, lines, pieces
-from settlewatch.lay_outs import Texts
+from settlewatch.lay_outs import Held
 from settlewatch.spreadsheet import as_text, without_pound_signs
 from settlewatch.tables import ResultLayout, decimals
 
 _AT_ONCE = 3  # Polars lets other threads run, and no one piece keeps every core busy.
 
 
-def csv_chunks(layout: ResultLayout, texts: Iterable[bytes]) -> Iterator[bytes]:
-    """The header, and then the lines of a few rows of JSON at a time, in UTF-8."""
+def csv_chunks(layout: ResultLayout, rows: Iterable[Compact]) -> Iterator[bytes]:
+    """The header, and then the lines of a few rows at a time, in UTF-8."""
     yield ",".join(layout.columns).encode() + b"\n"
     begun = deque[Future[bytes]]()
     with ThreadPoolExecutor(_AT_ONCE) as threads:
-        for piece in pieces(texts):
+        for piece in pieces(rows):
             begun.append(threads.submit(_csv, layout, piece))
             if len(begun) == _AT_ONCE:
                 yield begun.popleft().result()
         yield from map(Future.result, begun)
 
 
-def _csv(layout: ResultLayout, texts: Texts) -> bytes:
-    table, chunk = lines(layout, texts), BytesIO()
+def _csv(layout: ResultLayout, rows: Held) -> bytes:
+    table, chunk = lines(layout, rows), BytesIO()
     columns = column_types(layout).items()
     written = table.select(_written(table, *column, layout.measured_by) for column in columns)
     written.write_csv(chunk, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z")

@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from settlewatch.events.base import Result
+from settlewatch.events.compact import Compact
 from settlewatch.events.results.alerts import Alert
 from settlewatch.events.results.correction import CorrectedVolume, CorrectionFactor
 from settlewatch.events.results.credit import CreditPosition, Indebtedness, Owed
@@ -60,14 +61,14 @@ class ResultLayout:
     def columns(self) -> list[str]:
         return self.header.split()
 
-    def rows(self, results: Holdings) -> list[bytes]:
-        """As JSON, in the order of the leading columns."""
-        held, identity = results.texts(self.model), self.model.identity
+    def rows(self, results: Holdings) -> list[Compact]:
+        """In the order of the leading columns."""
+        held, identity = results.held(self.model), self.model.identity
         leading = dict.fromkeys(name for name in (*self.columns, *identity) if name in identity)
-        texts = [held[name] for name in sorted(held, key=itemgetter(*map(identity.index, leading)))]
+        rows = [held[name] for name in sorted(held, key=itemgetter(*map(identity.index, leading)))]
         if sort_key := self.sort_key:
-            texts.sort(key=lambda text: sort_key(msgspec.json.decode(text)))
-        return texts
+            rows.sort(key=lambda row: sort_key(msgspec.json.decode(row.json)))
+        return rows
 
 
 RESULT_LAYOUTS = {

@@ -4,6 +4,7 @@ from decimal import Decimal
 import pytest
 
 from settlewatch.events import facts
+from settlewatch.events.compact import compact
 from settlewatch.events.results.imbalance import ChangeCauses, DailyCharges
 from settlewatch.events.results.reconciliation import RunChange
 from settlewatch.events.wire import MAX_EVENT_BYTES, dump
@@ -91,7 +92,7 @@ def test_the_causes_sum_exactly_to_the_change_in_charges(seed):
         )
         whole = exactly([now.charges_gbp, -was.charges_gbp])
         assert exactly(parts(row).values()) == exactly([row.change_gbp]) == whole
-        lines = frame(RESULT_LAYOUTS["change_causes.csv"], [dump(row)])
+        lines = frame(RESULT_LAYOUTS["change_causes.csv"], [compact(row)])
         assert exactly(lines["change_gbp"]) == whole
         by_unit = exactly(each.change_gbp for each in row.units)
         assert by_unit == exactly([row.volume_gbp, row.correction_gbp, row.loss_multiplier_gbp])

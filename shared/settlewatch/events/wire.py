@@ -55,7 +55,8 @@ def numbered(results: Iterable[Dumped], generation: int, revision: int) -> Itera
     before, after = _NUMBERS % (0, 0), _NUMBERS % (generation, revision)
     for row, text in results:
         vars(row).update(numbers)
-        yield row, text.replace(before, after, 1) if text.startswith(before) else dump(row)
+        is_usual = text.startswith(before) or not text
+        yield row, text.replace(before, after, 1) if is_usual else dump(row)
 
 
 def encode(rows: Iterable[Row], sender: Sender = NOBODY) -> Iterator[bytes]:

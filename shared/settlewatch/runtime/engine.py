@@ -57,7 +57,10 @@ class Engine:
         self._agenda.save()
 
     def step(self, revision: int) -> list[Dumped]:
-        """Compute the first dirty keys; give the results that differ or have gone."""
+        """Compute the first dirty keys; give the results that differ or have gone.
+
+        In `one_run` they come without their JSON.
+        """
         self.state.close_drafts()
         computed: dict[Key, list[Result]] = {}
         unchanged: dict[Key, _Models] = {}
@@ -122,8 +125,8 @@ class Engine:
             name = SEPARATOR.join((row.topic, *row.identifier))
             if name in now:
                 raise RuntimeError(f"{self.service.name} gave {split(name)} twice for {key}")
-            text = dump(row)
-            now[name] = b"" if one_run else blake2b(text, digest_size=12).digest()
+            text = b"" if one_run else dump(row)
+            now[name] = text and blake2b(text, digest_size=12).digest()
             if one_run or before.get(name) != now[name]:
                 yield row, text
         for name in sorted(before.keys() - now.keys()):

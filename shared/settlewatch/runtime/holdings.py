@@ -5,20 +5,20 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from settlewatch.events.base import Result
+from settlewatch.events.compact import Compact, compact, expanded
 from settlewatch.events.results.alerts import Alert, AlertKind
 from settlewatch.events.topics import RESULTS
-from settlewatch.events.wire import dump
 
 R = TypeVar("R", bound=Result)
 
 EARLY_WARNINGS = (AlertKind.FORECAST_BREACH, AlertKind.EXPOSURE)
 
-Entry = tuple[str, tuple[str, ...], bytes | None]
-"""A result's topic, its identifier and, unless it is withdrawn, its JSON."""
+Entry = tuple[str, tuple[str, ...], Compact | None]
+"""A result's topic, its identifier and, unless it is withdrawn, the result."""
 
 
-def entry(row: Result, text: bytes) -> Entry:
-    return row.topic, row.identifier, None if row.withdrawn else text
+def entry(row: Result) -> Entry:
+    return row.topic, row.identifier, None if row.withdrawn else compact(row)
 
 
 class Revisions:
@@ -40,11 +40,11 @@ class Revisions:
 
 
 class Holdings:
-    """The results in force. They are kept as JSON, which is a fifth of the size of the models."""
+    """The results in force."""
 
     def __init__(self, generation: int = 0) -> None:
         self._revisions = Revisions(generation)
-        self._rows: dict[str, dict[tuple[str, ...], bytes]] = defaultdict(dict)
+        self._rows: dict[str, dict[tuple[str, ...], Compact]] = defaultdict(dict)
 
     @property
     def generation(self) -> int:
@@ -56,36 +56,36 @@ class Holdings:
             self._rows.clear()
         if not self._revisions.accept(row):
             return False
-        self.put_all([entry(row, dump(row))])
+        self.put_all([entry(row)])
         return True
 
     def put_all(self, entries: Iterable[Entry]) -> None:
         """For results that come straight from an engine, and so are all news."""
-        for topic, identifier, text in entries:
-            if text is None:
+        for topic, identifier, held in entries:
+            if held is None:
                 self._rows[topic].pop(identifier, None)
             else:
-                self._rows[topic][identifier] = text
+                self._rows[topic][identifier] = held
 
     def amend(self, row: Result) -> None:
         """Put a row in the place of the one held, whatever its revision."""
-        self._rows[row.topic][row.identifier] = dump(row)
+        self._rows[row.topic][row.identifier] = compact(row)
 
     def rows(self, model: type[R]) -> Iterator[R]:
         """In order of identity."""
         held = self._rows[model.topic]
-        return (model.model_validate_json(held[name]) for name in sorted(held))
+        return (expanded(model, held[name]) for name in sorted(held))
 
-    def texts(self, model: type[Result]) -> Mapping[tuple[str, ...], bytes]:
-        """Each row's JSON, by its identifier."""
+    def held(self, model: type[Result]) -> Mapping[tuple[str, ...], Compact]:
+        """By identifier."""
         return self._rows[model.topic]
 
     def identifiers(self, model: type[Result]) -> list[tuple[str, ...]]:
         return sorted(self._rows[model.topic])
 
     def get(self, model: type[R], *identifier: object) -> R | None:
-        raw = self._rows[model.topic].get(tuple(map(str, identifier)))
-        return None if raw is None else model.model_validate_json(raw)
+        held = self._rows[model.topic].get(tuple(map(str, identifier)))
+        return None if held is None else expanded(model, held)
 
     def comparable(self) -> "Holdings":
         """A view to read, without the one thing that depends on when facts arrived.
@@ -99,7 +99,7 @@ class Holdings:
                 if alert.status != "open":
                     continue
                 alert.id, alert.date, alert.period = "", None, None
-            view._rows[Alert.topic][alert.identifier] = dump(alert)
+            view._rows[Alert.topic][alert.identifier] = compact(alert)
         return view
 
     def figures(self) -> dict[tuple[str, ...], dict[str, object]]:

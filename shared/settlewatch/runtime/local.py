@@ -78,10 +78,10 @@ class LocalHost:
     def steps(self, service: str) -> Iterator[list[Entry]]:
         """The wanted results of each, until nothing is dirty. A service may read its own."""
         while engine := next((each for each in self.engines[service] if each.dirty), None):
-            dumped = engine.step(next(self._revisions))
-            yield [entry(row, text) for row, text in dumped if type(row) in self._wanted]
+            rows = [row for row, _ in engine.step(next(self._revisions))]
+            yield [entry(row) for row in rows if type(row) in self._wanted]
             by_model = defaultdict(list)
-            for row, _ in dumped:
+            for row in rows:
                 by_model[type(row)].append(row)
                 for subscriber in self._subscribers:
                     subscriber(row)
