@@ -40,9 +40,7 @@ def run_beside_polars(load: Load, folder: Path, out: Path, times: int = 3) -> di
     return {
         "settlewatch": {**ours, "input_mb": _size_mb(tables), "output_mb": _size_mb(out)},
         "polars": {**peer, "output_mb": _size_mb(theirs)},
-        "seconds_in_turn": [
-            each["seconds"] for pair in zip(runs, scripts, strict=True) for each in pair
-        ],
+        "each_s": [[each["seconds"] for each in side] for side in (runs, scripts)],
         "largest_differences": largest_differences(out, theirs),
     }
 

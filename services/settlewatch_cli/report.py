@@ -72,8 +72,7 @@ def report(
 def _get_ready(service: str) -> None:
     """One party's credit is assessed in one process, which leaves this one free."""
     if service == "credit":
-        from settlewatch.report.contents import MODELS
-        from settlewatch_pipeline.shares import get_ready
+        from settlewatch_pipeline import catalogue
 
-        get_ready(MODELS)
+        catalogue.get_ready(catalogue.service(service))
         import_module("settlewatch.report.page")

@@ -9,6 +9,7 @@ from settlewatch.events.results.deals import DealPosition
 from settlewatch.events.results.faults import FoundFault
 from settlewatch.events.results.imbalance import DailyCharges, QualifyingVolume
 from settlewatch.events.results.outlook import Forecast, Ledger
+from settlewatch.rules.credit.forecast import errors
 from settlewatch.runtime.service import Service
 from settlewatch_credit.computing import batch_of, compute, order
 from settlewatch_credit.merging import key, merge
@@ -49,4 +50,5 @@ SERVICE = Service(
     order=order,
     batch_of=batch_of,
     batch_keys=31,  # a month's days
+    get_ready=errors.get_ready,
 )

@@ -161,6 +161,7 @@ SERVICE = Service(
     keyed_by=("date",),
     compute=computing.compute,
     batch_of=computing.batch_of,
+    stand_ins=(EstimatedVolume,),
     unused_fields={
         EstimatedVolume: EstimatedVolume.values_other_than("mwh"),
         DealPosition: DealPosition.values_other_than("mwh"),

@@ -2,6 +2,7 @@
 
 from pkgutil import resolve_name
 
+from settlewatch.rules.calendar import FIRST_DAY, is_bank_holiday
 from settlewatch.runtime.service import Service
 
 # In graph order: each reads only the results of those before it.
@@ -23,3 +24,12 @@ def service(name: str) -> Service:
 
 def services() -> list[Service]:
     return [service(name) for name in COMPUTING]
+
+
+def get_ready(*idle: Service) -> None:
+    """Do now what would otherwise be left until it was first needed."""
+    is_bank_holiday(FIRST_DAY)
+    for each in idle:
+        each.get_ready()
+        for model in each.publishes:
+            model.model_rebuild()

@@ -15,12 +15,10 @@ from settlewatch.events.base import Fact, Result, Row
 from settlewatch.events.batch import Batch, Rows
 from settlewatch.events.packing import pack_whole, unpack
 from settlewatch.heap import reuse_freed_memory
-from settlewatch.rules.calendar import FIRST_DAY, is_bank_holiday
-from settlewatch.rules.credit.forecast import errors
 from settlewatch.runtime.holdings import Holdings
 from settlewatch.runtime.local import LocalHost
 from settlewatch.runtime.service import Service
-from settlewatch_pipeline.catalogue import services
+from settlewatch_pipeline.catalogue import get_ready, services
 from settlewatch_pipeline.workers import Link, WorkerError
 
 _DAYS_AT_ONCE = 2**14  # A file's worth would be copied several times over.
@@ -151,14 +149,6 @@ def _hear_out(worker: Link, share: _Share) -> None:
         raise RuntimeError(f"a process that shared the work has failed:\n{message.failure}")
 
 
-def get_ready(models: Iterable[type[Result]]) -> None:
-    """Do in idle time what would otherwise be left until it was first needed."""
-    for model in models:
-        model.model_rebuild()
-    is_bank_holiday(FIRST_DAY)
-    errors.get_ready()
-
-
 def follow() -> None:
     """All that a worker does, until the first process ends it or has itself gone."""
     first = Link(sys.stdin.buffer, os.fdopen(sys.stdout.fileno(), "wb"))  # buffered, even with -u
@@ -177,7 +167,7 @@ def follow() -> None:
 
 
 def _obey(first: Link) -> None:
-    get_ready(model for service in services() for model in service.publishes)
+    get_ready(*services())
     process, count, wanted = first.receive()
     share = _Share(process, [None if n == process else first for n in range(count)], wanted)
     while True:

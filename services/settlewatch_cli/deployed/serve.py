@@ -65,7 +65,8 @@ async def _main(name: str, settings: Settings) -> None:
         jobs.append(doubt_while_stale(settings))
         if settings.clock_overdue_s:
             jobs.append(watch_time(settings))
-    jobs.append(work(catalogue.service(name), settings))
+    catalogue.get_ready(service := catalogue.service(name))
+    jobs.append(work(service, settings))
     gc.freeze()  # What has been imported is never garbage.
     share_one_heap()  # Else each thread keeps the memory that it frees.
     reuse_freed_memory()

@@ -31,8 +31,6 @@ from settlewatch.settings import Settings, SettingsError
 
 log = structlog.get_logger(__name__)
 
-_LOAD_PAUSE_S = 0.6
-
 
 async def work(service: Service, settings: Settings) -> None:
     """Run until cancelled. Any other ending is an exception, after which a restart is safe."""
@@ -88,8 +86,11 @@ async def _work(service: Service, settings: Settings, computing: Executor) -> No
 
 def _load_pause_s(service: Service, model: type[Row]) -> float:
     """A load comes a few days at a time, and each part would undo the work done on the last."""
-    is_daily = "date" in model.identity and model not in service.compares
-    return _LOAD_PAUSE_S if is_daily or not issubclass(model, Result) else 0
+    if not issubclass(model, Result):
+        return 0.6
+    if "date" not in model.identity or model in (*service.compares, *service.stand_ins):
+        return 0
+    return 0.6 if service.unhurried else 0.4  # An unhurried one lets events gather for the rest.
 
 
 async def _prepare(kafka: Kafka, redis: Connection, service: Service) -> int:

@@ -101,8 +101,14 @@ class Service:
     compares: Mapping[type[Row], type[Fact]] = field(default_factory=dict)
     """The rows that it reads only to set them beside a kind of fact, which may never come."""
 
+    stand_ins: tuple[type[Row], ...] = ()
+    """The rows that count only where others are lacking. A load of them holds nothing up."""
+
     unhurried: bool = False
     """No credit alert waits for it, so on Kafka it lets events gather for a moment."""
+
+    get_ready: Callable[[], object] = lambda: None
+    """Does in idle time what its first step would otherwise have to wait for."""
 
     # These keep an inbox small. A release that comes to use what they left out needs a rebuild.
     uses: Mapping[type[Row], Mapping[str, Callable[[Any], bool]]] = field(default_factory=dict)
