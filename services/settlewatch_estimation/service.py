@@ -83,7 +83,7 @@ def compute(state: State, key: Key) -> Iterator[Result | Key]:
         if alerts.is_noted(state, group, day):
             yield ALERT, str(day), group
         dependants = list(_dependants(state, group, day))
-        if _reference_changed(state, group, day, is_used=bool(dependants)):
+        if state.one_run or _reference_changed(state, group, day, is_used=bool(dependants)):
             yield from ((ESTIMATE, str(later), group) for later in dependants)
     elif stage == ESTIMATE:
         made = results.estimate_day(state, group, day)

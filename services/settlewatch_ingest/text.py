@@ -52,7 +52,7 @@ class Block(NamedTuple):
                 empty_string_is_null=False,
                 truncate_ragged_lines=True,
                 skip_rows_after_header=first,
-                n_rows=most,
+                n_rows=most if first + most < len(counts) else None,
             ).rechunk()
             numbers = pl.Series(self.numbers[first : first + most], dtype=pl.Int64)
             yield cells.with_columns(line=numbers, cells=counts[first : first + most])
@@ -61,7 +61,8 @@ class Block(NamedTuple):
 def _cells_in_each_line(content: bytes, delimiter: str) -> Ints:
     """Delimiters are counted as bits, 64 at a time. NumPy lets other threads run meanwhile."""
     characters = np.frombuffer(content, np.uint8)
-    word, bit = np.divmod(np.flatnonzero(characters == 10), 64)
+    ends = np.flatnonzero(characters == 10)
+    word, bit = ends >> 6, ends & 63
     marks = np.packbits(characters == ord(delimiter), bitorder="little")
     words = np.pad(marks, (0, -len(marks) % 8)).view("<u8")
     to_end_of_word = np.bitwise_count(words).cumsum(dtype=np.int64)[word]

@@ -107,7 +107,7 @@ def test_keys_are_taken_in_the_services_order_by_whoever_holds_the_state(monkeyp
         engine = Engine(by_day, State(store))
         engine.merge([] if revision else rows)
         taken += [f"{row.party}{row.date.day}" for row, _ in engine.step(revision)]
-        store.write(engine.state.take_changes())
+        store.write(engine.take_changes())
     assert taken == ["A1", "B1", "A2", "B2", "A31", "B31"]
     assert Engine(by_day, State(store)).dirty == 0
 
@@ -160,7 +160,7 @@ def test_a_subscriber_ends_with_the_newest_however_rows_steps_and_evictions_fall
             roomy.merge([row])
             cramped.merge([row])
         if random.random() < 0.5:
-            store.write(cramped.state.take_changes())
+            store.write(cramped.take_changes())
 
     holdings = Holdings()
     for row in random.sample(results * 2, 2 * len(results)):

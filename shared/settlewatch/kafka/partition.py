@@ -97,8 +97,8 @@ class Partition:
         return results
 
     def commit(self) -> None:
-        state = self._engine.state
-        self.store.commit(state.take_changes(), self.offset, self.dirty, state.contents)
+        changes, contents = self._engine.take_changes(), self._engine.state.contents
+        self.store.commit(changes, self.offset, self.dirty, contents)
         self.must_commit, self._uncommitted_bytes = False, 0
 
     def _describe(self) -> str:

@@ -10,15 +10,14 @@ _DIRTY = Table.of("dirty", bool)
 
 
 class Agenda:
-    """It is in the state only as of the last `save`, since most keys come and go within a step."""
+    """The state has it as of the last `save`. Most keys come and go between one and the next."""
 
     def __init__(self, state: State, order: Callable[[Key], Key]) -> None:
         self._stored, self._order = _DIRTY.open(state), order
-        self._keys: dict[str, Key] = {}
-        self._places: list[str] = []  # a heap
-        self._added, self._taken = set[Key](), set[Key]()
-        self.add(tuple(split(name)) for name in self._stored.unordered())
-        self._added.clear()
+        stored = (tuple(split(name)) for name in self._stored.unordered())
+        self._keys = {SEPARATOR.join(order(key)): key for key in stored}
+        self._places = sorted(self._keys)  # and so already a heap
+        self._unsaved: dict[str, Key] = {}
 
     def __len__(self) -> int:
         return len(self._places)
@@ -32,18 +31,20 @@ class Agenda:
             if (place := SEPARATOR.join(self._order(key))) not in self._keys:
                 self._keys[place] = key
                 heappush(self._places, place)
-                self._added.add(key)
+                self._came_or_went(place, key)
 
     def take(self) -> Key:
         """The first."""
-        if (key := self._keys.pop(heappop(self._places))) in self._added:
-            self._added.remove(key)
-        else:
-            self._taken.add(key)
+        key = self._keys.pop(place := heappop(self._places))
+        self._came_or_went(place, key)
         return key
 
     def save(self) -> None:
-        come, gone = self._added - self._taken, self._taken - self._added
-        self._stored.put_all(dict.fromkeys(map(SEPARATOR.join, gone)))
-        self._stored.add_encoded(dict.fromkeys(map(SEPARATOR.join, come), _DIRTY.encode(True)))
-        self._added, self._taken = set(), set()
+        for place, key in self._unsaved.items():
+            self._stored.put(SEPARATOR.join(key), place in self._keys or None)
+        self._unsaved = {}
+
+    def _came_or_went(self, place: str, key: Key) -> None:
+        """Doing one and then the other leaves nothing to save."""
+        if self._unsaved.pop(place, None) is None:
+            self._unsaved[place] = key

@@ -18,7 +18,7 @@ from settlewatch.runtime import rivals
 from settlewatch.runtime.agenda import Agenda
 from settlewatch.runtime.facts import month_of
 from settlewatch.runtime.service import Computed, Key, Service, Unchanged
-from settlewatch.runtime.state import SEPARATOR, State, Table, split
+from settlewatch.runtime.state import SEPARATOR, Changes, State, Table, split
 
 # A step stops at whichever comes first, so that no change makes one huge write.
 STEP_KEYS = 1000
@@ -54,7 +54,6 @@ class Engine:
                 keys.update(self.service.merge(self.state, batch))
         keys.update(self._pass_on_rivals())
         self._agenda.add(keys)
-        self._agenda.save()
 
     def step(self, revision: int) -> list[Dumped]:
         """Compute the first dirty keys; give the results that differ or have gone.
@@ -78,9 +77,13 @@ class Engine:
                         results.append(item)
                 keys, rows = keys + 1, rows + sum([row.weight for row in results])
             self._agenda.add(following)
-        self._agenda.save()
         changed = (self._diff(key, own, unchanged.get(key, ())) for key, own in computed.items())
         return list(numbered(chain.from_iterable(changed), self.generation, revision))
+
+    def take_changes(self) -> Changes:
+        """As for `State`, with the keys that await a step."""
+        self._agenda.save()
+        return self.state.take_changes()
 
     def _pass_on_rivals(self) -> Iterator[Key]:
         for fault in rivals.take_news(self.state):
