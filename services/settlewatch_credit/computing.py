@@ -30,14 +30,15 @@ _NEWS = Stage.POSITIONS_SINCE, Stage.NEWS, Stage.ASSESSMENT, Stage.CHARGES, Stag
 
 
 def order(key: Key) -> Key:
-    """Code that has just run is in the processor's cache, so each stage is done for every party."""
+    """Days go party by party, so that few are marked at once. The present then goes stage by
+    stage, which is a fifth quicker, since code that has just run is in the processor's cache."""
     party, stage, when = key
-    return stage, party, when
+    return ("days", party, stage, when) if stage < Stage.ALERTS else ("present", stage, party, when)
 
 
 def batch_of(key: Key) -> Key:
     party, stage, when = key
-    return (stage,) if stage == Stage.OUTLOOK and party else (party, stage, month_of(when))
+    return (stage,) if stage == Stage.OUTLOOK else (party, stage, month_of(when))
 
 
 def compute(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
@@ -55,7 +56,7 @@ def compute(state: State, keys: Sequence[Key]) -> Mapping[Key, Computed]:
     if stage in _NEWS:
         note_news(state, party)
         done[first].append((party, Stage.IDENTITY, ""))
-        if reference.clock(state):
+        if reference.clock(state):  # The first will bring every party's.
             done[first].append((party, Stage.OUTLOOK, ""))
     if stage in _OF_DAYS:
         by_day = {date.fromisoformat(key[2]): items for key, items in done.items()}

@@ -7,7 +7,7 @@ from settlewatch.runtime.service import Key
 
 
 class Stage(StrEnum):
-    """Keys are stored, and computed stage by stage, party by party and the oldest day first."""
+    """Keys are stored. A party's are computed stage by stage, and the oldest day first."""
 
     ALL_SINCE = "0-all-since"  # stands for every stage of every day from the date
     UNITS_SINCE = "0-units-since"  # the same, for the stages that depend on the party's units

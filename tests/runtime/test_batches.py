@@ -21,6 +21,7 @@ from settlewatch.kafka.sheets import unpack_sheets
 from settlewatch.runtime.cells import encoded_days, packed
 from settlewatch.runtime.day_volumes import VOLUMES
 from settlewatch.runtime.facts import DayTable
+from settlewatch.runtime.service import partitions_for
 from settlewatch.runtime.state import State
 from settlewatch_pipeline import catalogue
 from settlewatch_synthetic.market import Market
@@ -104,7 +105,8 @@ def test_each_fact_of_a_batch_goes_to_the_partitions_that_its_key_names(service)
     for model, batch in gathered(facts):
         if model in service.reads and isinstance(batch, Batch):
             used, shares = service.batch(batch).heads(), service.shares(batch, 3)
-            expected = {n: [r for r in used if n in service.partitions_for(r, 3)] for n in range(3)}
+            places = [(row, partitions_for(service.key(row), 3)) for row in used]
+            expected = {n: [row for row, own in places if n in own] for n in range(3)}
             assert {n: shares[n].heads() if n in shares else [] for n in range(3)} == expected
 
 

@@ -134,32 +134,31 @@ class Service:
         shares: dict[int, list[Any]] = defaultdict(list)
         if not isinstance(batch, Batch):
             for row in batch:
-                for partition in self.partitions_for(row, count):
+                for partition in partitions_for(self.key(row), count):
                     shares[partition].append(row)
             return shares
         names = tuple(filter(batch.fields.__contains__, self.keyed_by or batch.model.identity))
         for places in batch.groups(names):
             values = tuple([batch[name][places[0]] for name in names])
-            for partition in _partitions(self.key, cast(Any, batch.model), names, values, count):
+            for partition in _partitions_by_fields(
+                self.key, cast(Any, batch.model), names, values, count
+            ):
                 shares[partition] += places
         return {partition: batch.take(sorted(places)) for partition, places in shares.items()}
 
-    def partitions_for(self, row: Row, count: int) -> range:
-        return _partitions_for(self.key(row), count)
-
 
 @lru_cache(maxsize=2**13)  # Each fetch has much the same units or days.
-def _partitions(
+def _partitions_by_fields(
     key: Callable[[Row], str | None],
     model: type[Row],
     names: tuple[str, ...],
     values: tuple[object, ...],
     count: int,
 ) -> range:
-    return _partitions_for(key(model.restored(dict(zip(names, values, strict=True)))), count)
+    return partitions_for(key(model.restored(dict(zip(names, values, strict=True)))), count)
 
 
-def _partitions_for(key: str | None, count: int) -> range:
+def partitions_for(key: str | None, count: int) -> range:
     if key is None:
         return range(count)
     partition = crc32(key.encode()) % count
