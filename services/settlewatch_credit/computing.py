@@ -33,7 +33,9 @@ def order(key: Key) -> Key:
     """Days go party by party, so that few are marked at once. The present then goes stage by
     stage, which is a fifth quicker, since code that has just run is in the processor's cache."""
     party, stage, when = key
-    return ("days", party, stage, when) if stage < Stage.ALERTS else ("present", stage, party, when)
+    if stage == Stage.OUTLOOK or stage in _OF_THE_PRESENT:
+        return "present", stage, party, when
+    return "days", party, stage, when
 
 
 def batch_of(key: Key) -> Key:

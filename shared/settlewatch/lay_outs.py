@@ -213,8 +213,10 @@ def _counts(held: Held, name: str) -> list[int]:
 
 
 def _joined(series: Sequence[bytes | None], counts: Sequence[int]) -> Floats:
-    """End to end. One that is empty is unknown in each of its row's periods."""
-    whole = [each or _UNKNOWN * count for each, count in zip(series, counts, strict=True)]
+    """End to end, for the rows that have periods. One that is empty is unknown in each of them."""
+    whole = [each or _UNKNOWN * count for each, count in zip(series, counts, strict=True) if count]
+    if [len(each) // len(_UNKNOWN) for each in whole] != [*filter(None, counts)]:
+        raise ValueError("the series of a result differ in length")
     return np.frombuffer(b"".join(whole))
 
 

@@ -1,5 +1,7 @@
 from datetime import date
 
+import pytest
+
 from settlewatch import frames
 from settlewatch.events.results.estimation import EstimatedVolume
 from settlewatch.events.results.imbalance import ImbalanceCashflow
@@ -60,6 +62,17 @@ def test_each_value_compared_has_its_own_status_and_the_decimals_of_its_figure()
         "A,2025-07-03,indebtedness_mwh,,,2,2.000,1.000,1.000,differs,,",
         "A,2025-07-03,indebtedness_mwh,,,3,,3.000,,not_compared,,",
     ]
+
+
+def test_a_series_of_the_wrong_length_never_runs_on_into_another_partys_lines():
+    rows = cashflow("A", [1, 2], cashflow_gbp=[1, 2, 99]), cashflow("B", [3, 4], cashflow_gbp=[4])
+    with pytest.raises(ValueError, match="differ in length"):
+        lines("imbalance.csv", *rows)
+
+
+def test_a_row_without_periods_has_no_lines_whatever_else_it_holds():
+    rows = cashflow("A", [], cashflow_gbp=[99]), cashflow("B", [3, 4], cashflow_gbp=[5, 6])
+    assert [line.split(",")[7] for line in lines("imbalance.csv", *rows)] == ["5.00", "6.00"]
 
 
 def test_a_file_made_in_many_pieces_keeps_its_order(monkeypatch):

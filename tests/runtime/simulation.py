@@ -197,7 +197,8 @@ class World:
         self.workers = [Worker(self, shard) for shard in self.shards]
 
         async def without_checkpoints(shard, *_):
-            return SimpleNamespace(store=FencedStore(self, shard), is_due=bool, advance=AsyncMock())
+            store = FencedStore(self, shard)
+            return SimpleNamespace(store=store, is_due=lambda **_: False, advance=AsyncMock())
 
         monkeypatch.setattr(inbox.Checkpoints, "open", without_checkpoints)
         monkeypatch.setattr(inbox, "_VERIFY_EVERY_S", -math.inf)

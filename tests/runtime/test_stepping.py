@@ -37,6 +37,14 @@ async def test_what_is_merged_in_a_backlog_is_committed_when_that_ends(monkeypat
     assert (shard.offset, shard.dirty) == (1, 1)
 
 
+async def test_a_backlog_does_not_put_off_a_checkpoint_that_is_due(monkeypatch):
+    shard, stage = await given_a_parameter(monkeypatch)
+    checkpoints = stage._owned[shard.place].checkpoints
+    checkpoints.is_due = lambda **_: True
+    await stage.handle(list(shard.log), backlog=True)
+    assert (shard.offset, checkpoints.advance.await_count) == (1, 1)
+
+
 async def test_a_step_is_committed_at_once_even_in_a_backlog(monkeypatch):
     shard, stage = await given_a_parameter(monkeypatch)
     shard.append(STEP.encode(), b"")

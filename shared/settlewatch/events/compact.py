@@ -40,7 +40,7 @@ def expanded(model: type[R], held: Compact) -> R:
 
 @cache
 def blank_series(model: type[BaseModel]) -> dict[str, Any]:
-    """The fields that hold series, each with its value when it has none."""
+    """The fields that hold series, each with its empty value. One that may be null stays JSON."""
     return {
         name: field.default
         for name, field in model.model_fields.items()

@@ -50,13 +50,14 @@ def dump(row: Row) -> bytes:
 
 
 def numbered(results: Iterable[Dumped], generation: int, revision: int) -> Iterator[Dumped]:
-    """Number results, without writing all their JSON again."""
+    """Number results, without writing all their JSON again. One that came with none has none."""
     numbers = {"generation": generation, "revision": revision}
     before, after = _NUMBERS % (0, 0), _NUMBERS % (generation, revision)
     for row, text in results:
         vars(row).update(numbers)
-        is_usual = text.startswith(before) or not text
-        yield row, text.replace(before, after, 1) if is_usual else dump(row)
+        if text:
+            text = text.replace(before, after, 1) if text.startswith(before) else dump(row)
+        yield row, text
 
 
 def encode(rows: Iterable[Row], sender: Sender = NOBODY) -> Iterator[bytes]:

@@ -30,7 +30,7 @@ class Stage(Protocol):
     topics: Sequence[str]
 
     async def handle(self, messages: Sequence[Message], *, backlog: bool) -> None:
-        """Return only when the messages are safe to forget. Called with none when idle."""
+        """Return only when a crash could lose none of them. Called with none when idle."""
 
 
 class KeepingStage(Stage, Protocol):

@@ -110,7 +110,8 @@ class Inbox:
             if partition.must_commit:
                 await self._commit(held, backlog or run[-1] is not records[-1])
         # The parts of a load fall in much the same buckets, so they are written together.
-        if not (backlog or partition.is_committed):
+        may_wait = backlog and not held.checkpoints.is_due(idle=idle)
+        if not (may_wait or partition.is_committed):
             await self._commit(held, backlog)
         await self._ask_for_step(held, backlog)
         if partition.is_committed:

@@ -18,6 +18,7 @@ class Agenda:
         self._keys = {SEPARATOR.join(order(key)): key for key in stored}
         self._places = sorted(self._keys)  # and so already a heap
         self._unsaved: dict[str, Key] = {}
+        """Those that are here but not stored, or stored but no longer here."""
 
     def __len__(self) -> int:
         return len(self._places)
@@ -41,7 +42,7 @@ class Agenda:
 
     def save(self) -> None:
         for place, key in self._unsaved.items():
-            self._stored.put(SEPARATOR.join(key), place in self._keys or None)
+            self._stored.put(SEPARATOR.join(key), True if place in self._keys else None)
         self._unsaved = {}
 
     def _came_or_went(self, place: str, key: Key) -> None:

@@ -129,7 +129,7 @@ class Engine:
             if name in now:
                 raise RuntimeError(f"{self.service.name} gave {split(name)} twice for {key}")
             text = b"" if one_run else dump(row)
-            now[name] = text and blake2b(text, digest_size=12).digest()
+            now[name] = b"" if one_run else blake2b(text, digest_size=12).digest()
             if one_run or before.get(name) != now[name]:
                 yield row, text
         for name in sorted(before.keys() - now.keys()):
