@@ -26,6 +26,7 @@ async def test_a_step_is_asked_for(backlog, deferral_s, steps, monkeypatch):
     monkeypatch.setattr(inbox, "_LONGEST_DEFERRAL_S", deferral_s)
     await stage.handle(list(shard.log), backlog=backlog)
     await stage.handle([], backlog=backlog)
+    assert stage._owned[shard.place].partition.dirty  # In a backlog it is not yet stored.
     assert [record.key for record in shard.log].count(STEP.encode()) == steps
 
 
